@@ -1,0 +1,1 @@
+from sparsefield.domain import Domain

@@ -1,0 +1,40 @@
+"""Temperature units: recognised by their label, never guessed from values."""
+
+import re
+from typing import Any
+
+_SPELLINGS = {
+    "degC": {"c", "celsius", "centigrade"},
+    "K": {"k", "kelvin", "kelvins"},
+    "degF": {"f", "fahrenheit"},
+}
+# Each unit as (scale, offset) of degrees Celsius.
+_FROM_CELSIUS = {"degC": (1.0, 0.0), "K": (1.0, 273.15), "degF": (1.8, 32.0)}
+
+
+def temperature_unit(label: object) -> str | None:
+    """``"degC"``, ``"K"`` or ``"degF"`` for any usual spelling, and None for anything else."""
+    text = str(label).lower().replace("℃", "c").replace("℉", "f")
+    word = re.sub(r"degrees?|deg|[°º_\s.]", "", text)
+    return next((unit for unit, words in _SPELLINGS.items() if word in words), None)
+
+
+def convert_temperature(values: Any, source: object, target: object) -> Any:
+    """Convert between two labelled temperature units."""
+    source_unit, target_unit = temperature_unit(source), temperature_unit(target)
+    if source_unit is None or target_unit is None:
+        raise ValueError(
+            f"Cannot convert from {source!r} to {target!r}: both must be temperature units "
+            "(degC, K or degF). State the true units if the label is missing or wrong."
+        )
+    if source_unit == target_unit:
+        return values
+    scale, offset = _FROM_CELSIUS[source_unit]
+    new_scale, new_offset = _FROM_CELSIUS[target_unit]
+    return (values - offset) * (new_scale / scale) + new_offset
+
+
+def display_unit(label: object) -> str:
+    """A unit as it is printed: ``°C``, ``K``, ``°F``, the label itself, or nothing."""
+    symbols = {"degC": "°C", "K": "K", "degF": "°F", None: str(label or "")}
+    return symbols[temperature_unit(label)]

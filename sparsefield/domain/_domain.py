@@ -1,0 +1,295 @@
+"""The one class that knows where the nodes are."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from sparsefield._resources import require_memory
+from sparsefield._storable import storable
+from sparsefield.domain._axes import check_lonlat, find_axes, km_per_unit, lonlat_transformer
+from sparsefield.domain._layout import Layout, as_floats
+from sparsefield.domain._positions import find_positions, lonlat_of, spread
+from sparsefield.domain._region import as_polygon, inside
+
+EARTH_RADIUS_KM = 6371.0088
+# A logger farther than this from a station is another site with a microclimate of its own.
+_SAME_STATION_KM = 0.05
+
+
+@storable
+class Domain:
+    """The N nodes of a map: their positions, distances, and the way back to a grid.
+
+    Build one with `from_field`, `from_lonlat` or `from_xy`. Nodes are the valid cells in
+    row-major (y, x) order. Distances are great-circle kilometres wherever longitude and
+    latitude are known, and straight lines otherwise.
+
+    Attributes
+    ----------
+    lon, lat : ndarray of shape (N,) or None
+        Degrees, where known.
+    x, y : ndarray of shape (N,) or None
+        Planar positions in `distance_units`, where known.
+    crs : str or None
+        The coordinate reference system, as WKT.
+    distance_units : {"km", "cells", None}
+        None where positions were inferred from a bare table.
+    covariates : dict of ndarray of shape (N,)
+        Static properties of the nodes, such as elevation.
+
+    Examples
+    --------
+    >>> domain = Domain.from_xy([0, 3000], [0, 4000], units="m")
+    >>> float(domain.distances([0], [1])[0, 0])
+    5.0
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        lonlat: np.ndarray | None = None,
+        xy: np.ndarray | None = None,
+        crs: pyproj.CRS | None = None,
+        distance_units: str | None = "km",
+    ) -> None:
+        self._layout = layout
+        self.lon, self.lat = (None, None) if lonlat is None else lonlat.T.copy()
+        self.x, self.y = (None, None) if xy is None else xy.T[:2].copy()
+        self.crs = None if crs is None else crs.to_wkt()
+        self.distance_units = distance_units
+        self.covariates: dict[str, np.ndarray] = {}
+        # Euclidean coordinates for trees and kernels: on the sphere, or in the plane.
+        self._points = np.ascontiguousarray(xy if lonlat is None else _on_sphere(*lonlat.T))
+        if not np.isfinite(self._points).all():
+            raise ValueError("Coordinates must be finite: some are NaN or infinite.")
+
+    @classmethod
+    def from_lonlat(cls, lon: ArrayLike, lat: ArrayLike) -> "Domain":
+        """Nodes at longitudes and latitudes in degrees, of shape (N,) or (H, W)."""
+        coords = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
+        layout, lonlat = _paired(lon, lat, coords)
+        return cls(layout, lonlat=lonlat)
+
+    @classmethod
+    def from_xy(cls, x: ArrayLike, y: ArrayLike, units: str = "km", crs: Any = None) -> "Domain":
+        """Nodes at planar positions of shape (N,) or (H, W), in "km", "m" or "ft".
+
+        With a projected `crs` (anything that pyproj reads) they also get longitude and latitude.
+        """
+        try:
+            system = None if crs is None else pyproj.CRS.from_user_input(crs)
+        except pyproj.exceptions.CRSError:
+            raise ValueError(f"Unknown crs {crs!r}. Give a code such as 'EPSG:2056'.") from None
+        if system is not None and not system.is_projected:
+            raise ValueError(f"{system.name} is not a projected system: use Domain.from_lonlat.")
+        layout, xy = _paired(x, y, {"x": {"units": units}, "y": {"units": units}}, system)
+        xy = xy * km_per_unit(units)
+        lonlat = None if system is None else lonlat_of(xy, system)
+        if lonlat is not None and not np.isfinite(lonlat).all():
+            raise ValueError(f"The positions lie outside {crs}. Are they really in {units}?")
+        return cls(layout, lonlat=lonlat, xy=xy, crs=system)
+
+    @classmethod
+    def from_field(cls, Y: Any) -> "Domain":
+        """The nodes of a DataArray (gridded, or by station) or of a (T, H, W) array.
+
+        A grid cell is a node if it has a value in any snapshot. Every station is a node.
+        Other numeric coordinates of the nodes, such as elevation, become covariates.
+        """
+        if not isinstance(Y, xr.DataArray):
+            values = as_floats(Y)
+            if values.ndim != 3:
+                raise ValueError(
+                    f"Domain.from_field takes a DataArray or a (T, H, W) array, got shape "
+                    f"{values.shape}. For a table, use Domain.from_lonlat or Domain.from_xy."
+                )
+            Y = xr.DataArray(values, dims=("time", "y", "x"))
+        axes = find_axes(Y)
+        valid = Y.notnull().any([dim for dim in Y.dims if dim not in axes.dims])
+        valid_cells = valid.transpose(*axes.dims).values.ravel()
+        if not valid_cells.any():
+            raise ValueError("The data have no valid cell: every value is missing (NaN).")
+        cells = np.flatnonzero(valid_cells | (len(axes.dims) == 1))
+        layout = Layout.of(Y, axes.dims, cells)
+        found = find_positions(Y, axes)
+        lonlat = None if found.lonlat is None else found.lonlat[cells]
+        xy = None if found.xy_km is None else found.xy_km[cells]
+        if lonlat is not None or xy is not None:
+            domain = cls(layout, lonlat=lonlat, xy=xy, crs=found.crs)
+        elif axes.x and axes.y:  # no unit is stated, and none is guessed
+            xy = np.column_stack([spread(Y, name, axes.dims) for name in (axes.x, axes.y)])
+            domain = cls(layout, xy=xy[cells], distance_units="cells")
+        elif len(axes.dims) == 2:
+            rows, columns = np.unravel_index(cells, layout.shape)
+            domain = cls(layout, xy=np.column_stack([columns, rows]) * 1.0, distance_units="cells")
+        else:
+            raise ValueError("The stations have no coordinates: add 'lon' and 'lat' to them.")
+        for name, (dims, values, _) in layout.coords.items():
+            is_position = name in (axes.lon, axes.lat, axes.x, axes.y, *axes.dims)
+            if set(dims) == set(axes.dims) and values.dtype.kind in "fiu" and not is_position:
+                domain.covariates[name] = spread(Y, name, axes.dims)[cells]
+        return domain
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes, N."""
+        return len(self._points)
+
+    @property
+    def names(self) -> np.ndarray | None:
+        """The stations' names as text, or None on a grid."""
+        labels = self._layout.labels
+        return None if labels is None else labels.astype(str)
+
+    def flatten(self, Y: Any) -> np.ndarray:
+        """Fields as an array of shape (T, N), or (N,) for a single field."""
+        return self._layout.flatten(Y)
+
+    def to_xarray(self, values: ArrayLike, time: Any = None) -> xr.DataArray:
+        """Node values of shape (N,) or (T, N) on the original coordinates, NaN off the area."""
+        array = np.asarray(values)
+        if array.ndim not in (1, 2) or array.shape[-1] != self.n_nodes:
+            raise ValueError(
+                f"Expected values of shape ({self.n_nodes},) or (T, {self.n_nodes}), "
+                f"got {array.shape}."
+            )
+        return self._layout.label(self._layout.unflatten(array), time)
+
+    def distances(self, rows: Any = None, columns: Any = None) -> np.ndarray:
+        """Distances between two lists of nodes (all of them by default), as a matrix."""
+        first, second = (self._points if i is None else self._points[i] for i in (rows, columns))
+        require_memory(8.0 * len(first) * len(second), "This distance matrix", "Ask for less.")
+        return self._between(np.atleast_2d(first), np.atleast_2d(second))
+
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+        """The index of the node at each longitude and latitude.
+
+        A point more than about one cell from every node (50 m from every station) is an error.
+        """
+        lon, lat = np.broadcast_arrays(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
+        nodes, gaps, outside = self._nearest(lon.ravel(), lat.ravel())
+        if outside.any():
+            worst = int(np.argmax(gaps))
+            raise ValueError(
+                f"{outside.sum()} point(s) lie outside the domain: lon {lon.flat[worst]:g}, lat "
+                f"{lat.flat[worst]:g} is {gaps[worst]:,.1f} km from the nearest node. "
+                "Leave them out, or check that longitude and latitude are not swapped."
+            )
+        return nodes.reshape(lon.shape)[()]
+
+    def within(self, region: Any) -> np.ndarray:
+        """A mask of the nodes in a (west, south, east, north) box or a GeoJSON polygon."""
+        return inside(as_polygon(region), *self._lonlat("A region"))
+
+    def with_covariates(self, **covariates: Any) -> "Domain":
+        """A copy with static properties of the nodes added, such as ``elevation=...``."""
+        result = copy.copy(self)
+        result.covariates = dict(self.covariates)
+        for name, values in covariates.items():
+            flat = self.flatten(values).astype(float)
+            if flat.ndim != 1 or not np.isfinite(flat).all():
+                raise ValueError(f"The covariate {name!r} needs one finite value for each node.")
+            result.covariates[name] = flat
+        return result
+
+    def make_grid(self, resolution: float, margin: float = 0.0) -> "Domain":
+        """A regular grid of `resolution` km over the nodes, and `margin` km around them.
+
+        It lies in the local UTM zone where longitude and latitude are known.
+        """
+        if not (0 < resolution < np.inf and 0 <= margin < np.inf):
+            raise ValueError("resolution must be above 0 km and margin at least 0 km.")
+        coords: dict[str, Any] = {}
+        if self.lon is not None and self.lat is not None:
+            zone = int((self.lon[0] + 180) % 360 // 6) + 1
+            crs = pyproj.CRS.from_epsg((32600 if self.lat.mean() >= 0 else 32700) + zone)
+            coords["crs"] = ((), 0, crs.to_cf())
+            to_lonlat = lonlat_transformer(crs.to_wkt())
+            xy = np.column_stack(to_lonlat.transform(self.lon, self.lat, direction="INVERSE"))
+        elif self.distance_units == "km":
+            xy = self._points * 1000
+        else:
+            raise ValueError("A grid needs a domain with coordinates in degrees or km.")
+        step = resolution * 1000
+        low = np.floor((xy.min(axis=0) - margin * 1000) / step)
+        high = np.ceil((xy.max(axis=0) + margin * 1000) / step)
+        require_memory(200 * np.prod(high - low + 1), "This grid", "Use a coarser resolution.")
+        x, y = (np.arange(a, b + 1) * step for a, b in zip(low, high, strict=True))
+        for name, values in (("x", x), ("y", y[::-1])):
+            attrs = {"units": "m", "standard_name": f"projection_{name}_coordinate"}
+            coords[name] = (name, values, attrs)
+        return Domain.from_field(xr.DataArray(np.zeros((len(y), len(x))), coords, ("y", "x")))
+
+    def __repr__(self) -> str:
+        shape = " × ".join(map(str, self._layout.shape))
+        grid = f" of a {shape} grid" if len(self._layout.shape) == 2 else ""
+        return f"Domain({self.n_nodes} nodes{grid}, distances in {self.distance_units})"
+
+    def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Distances between two sets of Euclidean points of this domain's kind."""
+        chords = cdist(first, second)
+        return chords if self.lon is None else _arc(chords)
+
+    def _lonlat(self, purpose: str) -> tuple[np.ndarray, np.ndarray]:
+        if self.lon is None or self.lat is None:
+            raise ValueError(
+                f"{purpose} needs longitude and latitude, which this domain lacks. Fit on data "
+                "with coordinates, or pass domain=Domain.from_lonlat(lon, lat)."
+            )
+        return self.lon, self.lat
+
+    def _nearest(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each point's nearest node, its distance, and whether that is too far to count."""
+        self._lonlat("Locating a sensor")
+        tree = KDTree(self._points)
+        gaps, nodes = tree.query(_on_sphere(lon, lat))
+        reach = _SAME_STATION_KM
+        if self.names is None and self.n_nodes > 1:
+            # The fourth neighbour spans a cell's longer side; a mask's edge would overstate it.
+            sample = self._points[:: max(1, self.n_nodes // 2000)]
+            neighbour = min(4 if len(self._layout.shape) == 2 else 1, self.n_nodes - 1)
+            reach = max(reach, float(np.median(tree.query(sample, [neighbour + 1])[0])))
+        return nodes, _arc(gaps), gaps > reach
+
+
+def _on_sphere(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    check_lonlat(lon, lat)
+    lon, lat = np.radians(lon), np.radians(lat)
+    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return EARTH_RADIUS_KM * np.column_stack(unit)
+
+
+def _arc(chords: np.ndarray) -> np.ndarray:
+    """The haversine distance that a chord spans."""
+    half_angle = np.minimum(chords * (0.5 / EARTH_RADIUS_KM), 1.0)
+    np.arcsin(half_angle, out=half_angle)
+    half_angle *= 2 * EARTH_RADIUS_KM
+    return half_angle
+
+
+def _paired(
+    first: ArrayLike, second: ArrayLike, attrs: dict[str, Any], crs: pyproj.CRS | None = None
+) -> tuple[Layout, np.ndarray]:
+    """The layout and (N, 2) positions of two coordinate arrays."""
+    a, b = np.array(first, dtype=float), np.array(second, dtype=float)
+    if a.shape != b.shape or a.ndim not in (1, 2) or a.size == 0:
+        raise ValueError(
+            f"{' and '.join(attrs)} must give one value for each node, but have shapes "
+            f"{a.shape} and {b.shape}. For a grid's axes, pass them through numpy.meshgrid."
+        )
+    dims = ("node",) if a.ndim == 1 else ("row", "column")
+    coords = {name: (dims, v, attrs[name]) for name, v in zip(attrs, (a, b), strict=True)}
+    if isinstance(first, pd.Series) and first.index.dtype.kind not in "iu":
+        coords["node"] = (dims, np.array(first.index.tolist(), dtype=str), {})
+    if crs is not None:
+        coords["crs"] = ((), np.array(0), crs.to_cf())
+    layout = Layout(dims, a.shape, np.arange(a.size), coords, None if crs is None else "crs")
+    return layout, np.column_stack([a.ravel(), b.ravel()])

@@ -1,0 +1,1 @@
+"""Reading and writing: grids, station tables, maps and model files."""
