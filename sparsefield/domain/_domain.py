@@ -1,6 +1,7 @@
 """The one class that knows where the nodes are."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -232,6 +233,16 @@ class Domain:
         shape = " × ".join(map(str, self._layout.shape))
         grid = f" of a {shape} grid" if len(self._layout.shape) == 2 else ""
         return f"Domain({self.n_nodes} nodes{grid}, distances in {self.distance_units})"
+
+    def _subset(self, nodes: np.ndarray) -> "Domain":
+        """Some of the nodes, on the same grid."""
+        part = copy.copy(self)
+        part._layout = replace(self._layout, cells=self._layout.cells[nodes])
+        for name in ("lon", "lat", "x", "y", "_points"):
+            if getattr(self, name) is not None:
+                setattr(part, name, getattr(self, name)[nodes])
+        part.covariates = {name: values[nodes] for name, values in self.covariates.items()}
+        return part
 
     def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Distances between two sets of Euclidean points of this domain's kind."""

@@ -1,0 +1,1 @@
+"""The covariance learned from a history, shared by reconstruction and placement. Internal."""

@@ -1,0 +1,168 @@
+"""Scale each snapshot's variance so that intervals hold what they claim on held-out data."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+
+from sparsefield._storable import storable
+from sparsefield.exceptions import CalibrationWarning
+
+MIN_SNAPSHOTS = 20
+_BUDGETS = (1, 3, 6, 10, 18, 30, 55, 100)
+_TARGETS = 48
+_SNAPSHOTS = 48
+
+# (readings, sensors, noise variance, targets) -> (mean, unscaled variance, evidence)
+Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Standardised errors (n, targets) of one layout, and each snapshot's evidence (n, 4)."""
+
+    budget: int
+    errors: np.ndarray
+    evidence: np.ndarray
+    noisy: bool = False
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A variance factor from the number of readings and from how surprising they are."""
+
+    budgets: np.ndarray = field(default_factory=lambda: np.ones(1))
+    log_factors: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    prior_count: float = 4.0
+    leave_one_out_share: float = 0.5
+    exponent: float = 1.0
+    noise_slope: float = 0.0
+
+    def factor(self, evidence: np.ndarray) -> np.ndarray:
+        """The factor for each row of evidence, as `Posterior.evidence` defines it."""
+        count, mahalanobis, leave_one_out, noise_share = evidence.T
+        surprise = mahalanobis + self.leave_one_out_share * (leave_one_out - mahalanobis)
+        scale = (self.prior_count + np.maximum(surprise, 0)) / (self.prior_count + count)
+        return self.typical(count) * np.exp(self.noise_slope * noise_share) * scale**self.exponent
+
+    def typical(self, count: np.ndarray) -> np.ndarray:
+        """The factor for unsurprising readings."""
+        log_count = np.log(np.maximum(count, 1))
+        return np.exp(np.interp(log_count, np.log(self.budgets), self.log_factors))
+
+
+def run_trials(
+    predict: Predictor,
+    held_out: np.ndarray,
+    draw_sensors: Callable[[int, bool, np.random.Generator], np.ndarray],
+    rng: np.random.Generator,
+) -> Iterable[Outcome]:
+    """Hide all but a few nodes of held-out snapshots, for every budget, with and without noise."""
+    n_nodes = held_out.shape[1]
+    for budget in sorted({min(budget, n_nodes * 3 // 4) for budget in _BUDGETS} - {0}):
+        for informed in (True, False, True, False):
+            sensors = draw_sensors(budget, informed, rng)
+            targets = rng.permutation(np.setdiff1d(np.arange(n_nodes), sensors))[:_TARGETS]
+            snapshots = held_out[rng.permutation(len(held_out))[:_SNAPSHOTS]]
+            known = np.isfinite(snapshots)
+            snapshots = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]
+            if not len(snapshots):
+                continue
+            readings, truth, noise = snapshots[:, sensors], snapshots[:, targets], 0.0
+            for noisy in (False, True)[: 1 + (budget > 3)]:
+                readings = readings + noise * rng.standard_normal(readings.shape)
+                mean, variance, evidence = predict(
+                    readings, sensors, np.full(budget, noise**2), targets
+                )
+                spread = np.sqrt(np.where(variance > 0, variance, np.nan))
+                yield Outcome(budget, np.abs(mean - truth) / spread, evidence, noisy)
+                noise = np.sqrt(np.nanmean((mean - truth) ** 2)) * np.exp(rng.uniform(-1, 2))
+
+
+def fit_calibration(outcomes: Iterable[Outcome]) -> Calibration:
+    """First how the factor follows the evidence, then its level at each budget."""
+    groups: dict[int, list[Outcome]] = {}
+    noisy = []
+    for outcome in outcomes:
+        rows = np.isfinite(outcome.errors).any(axis=1)
+        outcome = replace(outcome, errors=outcome.errors[rows], evidence=outcome.evidence[rows])
+        if rows.any():
+            (noisy if outcome.noisy else groups.setdefault(outcome.budget, [])).append(outcome)
+    if not groups:
+        return Calibration()
+    pooled = [_stack(groups[budget]) for budget in sorted(groups)]
+    shape = _fit_shape(pooled)
+    counts = np.array([evidence[:, 0].mean() for _, evidence in pooled])
+    calibration = replace(
+        shape,
+        budgets=np.maximum.accumulate(np.maximum(counts, 1)),
+        log_factors=np.array([_log_factor(shape, *group) for group in pooled]),
+    )
+    if noisy:
+        errors, evidence = _stack(noisy)
+        slopes = np.linspace(-3, 3, 25)
+        misses = [_log_factor(replace(calibration, noise_slope=s), errors, evidence) for s in slopes]
+        best = np.argmin(np.abs(misses) + 1e-3 * np.abs(slopes))
+        calibration = replace(calibration, noise_slope=float(slopes[best]))
+    return calibration
+
+
+def widen_if_short(calibration: Calibration, n_snapshots: int) -> Calibration:
+    """Warn of a history too short to calibrate on, and widen the intervals up to twofold."""
+    if n_snapshots >= MIN_SNAPSHOTS:
+        return calibration
+    widening = 2 - n_snapshots / MIN_SNAPSHOTS
+    warnings.warn(
+        f"{n_snapshots} snapshot(s) are too little history to calibrate the intervals, so they "
+        f"are widened {widening:.2f} times. Fit on {MIN_SNAPSHOTS} snapshots or more.",
+        CalibrationWarning,
+        stacklevel=4,
+    )
+    return replace(calibration, log_factors=calibration.log_factors + 2 * np.log(widening))
+
+
+def interval_scale(errors: np.ndarray) -> float:
+    """The factor on σ that best serves both the 50% and the 90% interval.
+
+    Errors have heavier tails than a Gaussian, so no single factor is exact for both.
+    """
+    half, most = np.nanquantile(errors, [0.5, 0.9]) / ndtri(np.array([0.75, 0.95]))
+    return max(float(half**0.35 * most**0.65), 0.05)
+
+
+def _stack(outcomes: list[Outcome]) -> tuple[np.ndarray, np.ndarray]:
+    width = max(outcome.errors.shape[1] for outcome in outcomes)
+    padded = [
+        np.pad(o.errors, ((0, 0), (0, width - o.errors.shape[1])), constant_values=np.nan)
+        for o in outcomes
+    ]
+    return np.vstack(padded), np.vstack([outcome.evidence for outcome in outcomes])
+
+
+def _log_factor(calibration: Calibration, errors: np.ndarray, evidence: np.ndarray) -> float:
+    return 2 * np.log(interval_scale(errors / np.sqrt(calibration.factor(evidence))[:, None]))
+
+
+def _fit_shape(pooled: list[tuple[np.ndarray, np.ndarray]]) -> Calibration:
+    summaries = [(np.nanmean(errors, axis=1) + 1e-6, evidence) for errors, evidence in pooled]
+    start = np.array([np.log(4.0), 0.5, 1.0])
+
+    def shape(x: np.ndarray) -> Calibration:
+        return Calibration(
+            prior_count=float(np.exp(x[0])), leave_one_out_share=float(x[1]), exponent=float(x[2])
+        )
+
+    def loss(x: np.ndarray) -> float:
+        total = 0.0
+        for error, evidence in summaries:
+            spread = np.sqrt(shape(x).factor(evidence))
+            total += np.log(spread).mean() + np.log((error / spread).mean())
+        return total / len(summaries) + 2e-3 * float(((x - start) ** 2).sum())
+
+    # The exponent's floor keeps σ responsive to weather that the history never saw.
+    bounds = [(-1.0, 4.0), (0.0, 1.0), (0.5, 1.2)]
+    return shape(minimize(loss, start, method="L-BFGS-B", bounds=bounds).x.round(2))

@@ -1,0 +1,87 @@
+"""Learn a calibrated prior from a history: fill, cross-validate, fit, calibrate."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sparsefield._linalg import spaced
+from sparsefield._resources import progress_bar, require_memory
+from sparsefield.covariance._calibration import Calibration, fit_calibration, run_trials
+from sparsefield.covariance._folds import N_FOLDS, Fold, make_folds
+from sparsefield.covariance._gaps import fill_gaps
+from sparsefield.covariance._mixture import Mixture, Settings
+from sparsefield.covariance._moments import MAX_RANK, fit_moments, unit_points
+from sparsefield.covariance._posterior import Posterior
+from sparsefield.covariance._tuning import tune
+
+_TUNING_NODES = 1000
+_SAMPLE_SNAPSHOTS = 120
+_MAX_REGIMES = 8
+_SNAPSHOTS_PER_REGIME = 12
+
+
+@dataclass(frozen=True)
+class Learned:
+    """The prior, its calibration, and the folds (on `nodes`) that both were chosen on."""
+
+    mixture: Mixture
+    calibration: Calibration
+    folds: list[Fold]
+    nodes: np.ndarray
+    n_snapshots: int
+    sample: np.ndarray  # some snapshots, with their gaps filled
+
+
+def learn(
+    values: np.ndarray, points: np.ndarray, n_regimes: int | None = None, calibrate: bool = True
+) -> Learned:
+    """With `n_regimes=None`, regimes are used where cross-validation shows that they help."""
+    require_memory(
+        8.0 * (3 * min(MAX_RANK, len(values)) + 60) * values.shape[1],
+        "Learning this covariance",
+        "Cut a smaller region or use a coarser grid.",
+    )
+    with progress_bar(None, "Learning the covariance", total=4) as bar:
+        filled, points = fill_gaps(values, points), unit_points(points)
+        if len(filled) < len(values):
+            values = values[~np.isnan(values).all(axis=1)]
+        count = n_regimes or min(_MAX_REGIMES, len(values) // _SNAPSHOTS_PER_REGIME)
+        nodes = spaced(len(points), _TUNING_NODES, jitter=True)
+        enough = len(values) >= 2 * N_FOLDS and len(points) > 1
+        folds = make_folds(values, filled, points, nodes, count) if enough else []
+        bar.update()
+        if folds:
+            settings, mixed = tune(folds, keep_regimes=n_regimes is not None)
+        else:  # nothing to validate on, so lean on the kernel and not on the sample
+            settings, mixed = Settings(kernel_share=2.0, nugget=0.2, taper_range=1.0), False
+        bar.update()
+        if not mixed:
+            folds = [Fold(fold.moments.pooled(), fold.held_out) for fold in folds]
+        mixture = Mixture(fit_moments(filled, points, count if mixed else 1), settings)
+        bar.update()
+        calibration = _calibrate(folds if calibrate else [], settings)
+    sample = filled[spaced(len(filled), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
+    return Learned(mixture, calibration, folds, nodes, len(values), sample)
+
+
+def _calibrate(folds: list[Fold], settings: Settings) -> Calibration:
+    rng = np.random.default_rng(0)
+    return fit_calibration(
+        outcome
+        for fold in folds
+        for outcome in run_trials(
+            partial(_predict, Mixture(fold.moments, settings)), fold.held_out, fold.draw_sensors, rng
+        )
+    )
+
+
+def _predict(
+    mixture: Mixture,
+    readings: np.ndarray,
+    sensors: np.ndarray,
+    noise_variance: np.ndarray,
+    targets: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    posterior = Posterior(mixture, readings, sensors, noise_variance)
+    return *posterior.moments(targets), posterior.evidence()

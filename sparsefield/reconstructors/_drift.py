@@ -1,0 +1,65 @@
+"""A linear dependence on covariates such as elevation, fitted snapshot by snapshot."""
+
+import numpy as np
+
+from sparsefield._resources import chunks
+from sparsefield.domain import Domain
+
+
+def check_target(target: Domain, domain: Domain) -> None:
+    """Refuse a target that does not lie in the fitted domain's space, or asks for more."""
+    if not isinstance(target, Domain):
+        raise TypeError(f"target must be a sparsefield.Domain, not {type(target).__name__}.")
+    same_kind = (target.lon is None) == (domain.lon is None)
+    if not same_kind or domain.distance_units not in {target.distance_units} - {None}:
+        raise ValueError(
+            "The target and the fitted domain must both have longitude and latitude, or both "
+            "be planar in the same units. Give Domain.from_xy a crs to place it on the globe."
+        )
+    for name, values in target.covariates.items():
+        if name not in domain.covariates:
+            raise ValueError(
+                f"The target has the covariate {name!r}, but the fitted domain has only "
+                f"{list(domain.covariates)}. Add it with Domain.with_covariates before fitting."
+            )
+        if not (np.isfinite(values).all() and np.isfinite(domain.covariates[name]).all()):
+            raise ValueError(f"The covariate {name!r} has missing values. Fill or drop it.")
+
+
+class Drift:
+    """Slopes of values (n, m) at some nodes on the covariates that a target has."""
+
+    def __init__(
+        self, values: np.ndarray, nodes: np.ndarray, domain: Domain, target: Domain
+    ) -> None:
+        at_nodes = np.column_stack([domain.covariates[name] for name in target.covariates])
+        centre, scale = at_nodes.mean(axis=0), at_nodes.std(axis=0)
+        scale[scale == 0] = np.inf
+        design = (at_nodes[nodes] - centre) / scale
+        self._target = (np.column_stack(list(target.covariates.values())) - centre) / scale
+        n_covariates = design.shape[1]
+        present = (~np.isnan(values)).astype(float)
+        counts = present.sum(axis=1, keepdims=True)
+        anomalies = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+        self._centres = present @ design / counts
+        gram = np.einsum("nm,mi,mj->nij", present, design, design, optimize=True)
+        gram -= counts[..., None] * self._centres[:, :, None] * self._centres[:, None]
+        inverse = np.linalg.inv(gram + 1e-3 * np.eye(n_covariates))
+        moment = anomalies @ design
+        slopes = np.einsum("nij,nj->ni", inverse, moment)
+        explained = (slopes * moment).sum(axis=1)
+        spare = counts[:, 0] - 1 - n_covariates
+        noise = np.maximum((anomalies**2).sum(axis=1) - explained, 0) / np.maximum(spare, 1)
+        # Slopes that chance could explain shrink to nothing (James and Stein's rule).
+        kept = np.clip(1 - n_covariates * noise / (explained + 1e-300), 0, 1) * (spare > 1)
+        self._slopes = slopes * kept[:, None]
+        self._covariance = inverse * (noise * kept)[:, None, None]
+        self.residuals = values - self._slopes @ design.T
+
+    def restore(self, mean: np.ndarray, std: np.ndarray) -> None:
+        """Add the drift at the target, and its slopes' uncertainty, in place."""
+        for part in chunks(mean.shape[1], len(mean) * self._target.shape[1]):
+            mean[:, part] += self._slopes @ self._target[part].T
+            lever = self._target[part] - self._centres[:, None]
+            variance = ((lever @ self._covariance) * lever).sum(axis=2)
+            std[:, part] = np.sqrt(std[:, part] ** 2 + variance)

@@ -1,0 +1,104 @@
+"""What IDW and kriging share: a pooled variogram, and prediction at any point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsefield._linalg import spaced
+from sparsefield._resources import chunks
+from sparsefield.covariance._calibration import (
+    Calibration,
+    fit_calibration,
+    run_trials,
+    widen_if_short,
+)
+from sparsefield.covariance._gaps import fill_gaps
+from sparsefield.covariance._kriging_system import KrigingSystem
+from sparsefield.covariance._variogram import Variogram, fit_pooled
+from sparsefield.domain import Domain
+from sparsefield.reconstructors._base import BaseReconstructor, Prediction
+from sparsefield.reconstructors._drift import Drift
+from sparsefield.reconstructors._readings import Readings
+
+_SAMPLE_SNAPSHOTS = 240
+_SAMPLE_NODES = 1000
+
+
+class Interpolator(BaseReconstructor):
+    """A reconstructor whose weights depend on distances alone."""
+
+    _solves_outages = True
+    variogram_: Variogram
+    _calibration: Calibration | None
+
+    def _system(self, batch: Readings) -> KrigingSystem:
+        distances = self.domain_.distances(batch.sensors, batch.sensors)
+        return KrigingSystem(self.variogram_, distances, batch.values, batch.noise_variance)
+
+    def _learn_variogram(self, Y: np.ndarray, model: str, calibrate: bool) -> None:
+        """Pool a variogram over a sample of the history, and calibrate σ on hidden nodes."""
+        rows = np.flatnonzero([not np.isnan(row).all() for row in Y])
+        nodes = spaced(Y.shape[1], _SAMPLE_NODES, jitter=True)
+        sample = Y[np.ix_(rows[spaced(len(rows), _SAMPLE_SNAPSHOTS, True)], nodes)].astype(float)
+        recorded = ~np.isnan(sample).all(axis=0)
+        sample, nodes = sample[:, recorded], nodes[recorded]
+        part = self.domain_._subset(nodes)
+        self.variogram_ = fit_pooled(model, fill_gaps(sample, part._points), part)
+        self._calibration = Calibration()
+        if not calibrate:
+            return
+
+        def predict(*trial: np.ndarray) -> tuple[np.ndarray, ...]:
+            values, sensors, noise_variance, targets = trial
+            batch = Readings(values, nodes[sensors], noise_variance).merged(self.domain_._points)[0]
+            system = self._system(batch)
+            distances = self.domain_.distances(batch.sensors, nodes[targets])
+            return *self._moments(system, distances), system.evidence()
+
+        def draw(count: int, _: bool, rng: np.random.Generator) -> np.ndarray:
+            return rng.permutation(len(nodes))[:count]
+
+        rng = np.random.default_rng(0)
+        outcomes = [o for _ in range(3) for o in run_trials(predict, sample, draw, rng)]
+        self._calibration = widen_if_short(fit_calibration(outcomes), len(rows))
+
+    def _moments(self, system: KrigingSystem, distances: np.ndarray) -> Prediction:
+        """The mean and unscaled variance at targets this far from the sensors."""
+        return system.moments(distances)
+
+    def _interpolate(self, batch: Readings, points: np.ndarray) -> Prediction:
+        system = self._system(batch)
+        scale = np.sqrt(self._factor(system))[:, None]
+        mean, std = (np.empty((len(batch.values), len(points))) for _ in range(2))
+        places = self.domain_._points[batch.sensors]
+        per_target = len(places) + len(mean) + int((~system.observed).sum())
+        for part in chunks(len(points), per_target, budget=2**20):
+            mean[:, part], variance = self._moments(system, self.domain_._between(places, points[part]))
+            np.multiply(scale, np.sqrt(variance), out=std[:, part])
+        return mean, std
+
+    def _factor(self, system: KrigingSystem) -> np.ndarray:
+        if self._calibration is None:
+            return np.ones(len(system.observed))
+        return self._calibration.factor(system.evidence())
+
+    def _solve(self, batch: Readings) -> Prediction:
+        return self._interpolate(batch, self.domain_._points)
+
+    def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
+        if not target.covariates:
+            return self._interpolate(batch, target._points)
+        drift = Drift(batch.values, batch.sensors, self.domain_, target)
+        mean, std = self._interpolate(replace(batch, values=drift.residuals), target._points)
+        drift.restore(mean, std)
+        return mean, std
+
+    def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        system = self._system(batch)
+        mean, variance = system.moments(self.domain_.distances(batch.sensors, batch.sensors))
+        residual, spread = system.leave_one_out()
+        return (
+            np.where(system.observed, batch.values - residual, mean),
+            np.where(system.observed, spread, variance + batch.noise_variance),
+            self._factor(system),
+        )

@@ -1,0 +1,139 @@
+"""Match labelled readings to a model's nodes and units."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield._units import convert_temperature, temperature_unit
+from sparsefield.domain import Domain
+from sparsefield.domain._axes import axis_role, find_axes, time_dim
+from sparsefield.domain._history import refuse_infinities
+from sparsefield.domain._positions import find_positions
+from sparsefield.exceptions import DataWarning
+from sparsefield.reconstructors._readings import Readings
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """Readings (n, m) in the model's units, possibly lazy, with their nodes and labels."""
+
+    values: Any
+    sensors: np.ndarray
+    names: np.ndarray
+    time: Any
+    single: bool
+
+    def readings(self, model: Any, values: Any) -> Readings:
+        """Some of the rows, loaded and checked against the model's history."""
+        table = np.asarray(values, dtype=float)
+        refuse_infinities(table, "The readings")
+        departures = (table - model._usual_mean[self.sensors])[~np.isnan(table)]
+        # No weather moves a whole network this far, but a change of units does.
+        if departures.size and abs(gap := np.median(departures)) > max(45, 6 * model._usual_std.mean()):
+            warnings.warn(
+                f"The readings lie {gap:+.0f} from the history's values: are they in other units "
+                "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return Readings(table, self.sensors, model._noise_variance(self.sensors, self.names))
+
+
+def match_readings(model: Any, readings: Any, units: str | None, drop_outside: bool) -> Labelled:
+    """Find each sensor's node, by position where there is one and else by name."""
+    data = _as_data_array(readings)
+    dim = time_dim(data) or (str(data.dims[0]) if data.ndim == 2 else None)
+    if data.ndim != 1 + bool(dim) or not data.size:
+        raise ValueError(
+            f"Readings need dimensions (time, station) or (station,), and at least one value; "
+            f"got {dict(data.sizes)}."
+        )
+    data = data.transpose(dim, ...) if dim else data
+    station = data.dims[-1]
+    names = np.array([str(name) for name in data[station].values])
+    sensors, outside = _find_nodes(model.domain_, data if dim else data.expand_dims("_"), names)
+    if outside:
+        message = f"Sensors outside the domain: {'; '.join(list(outside.values())[:8])}"
+        message += f"; and {len(outside) - 8} more." if len(outside) > 8 else "."
+        if not drop_outside or len(outside) == len(names):
+            raise ValueError(
+                f"{message} Correct their positions, or leave them out with drop_outside."
+            )
+        warnings.warn(f"{message} They are left out.", DataWarning, stacklevel=4)
+    kept = np.setdiff1d(np.arange(len(names)), list(outside))
+    values = (data.data if dim else data.data[None])[:, kept].astype(float)
+    values = _in_units(values, units or data.attrs.get("units"), model.units_)
+    time = data.coords.get(dim or "time")
+    return Labelled(values, sensors[kept], names[kept], None if time is None else time.values, not dim)
+
+
+def _as_data_array(readings: Any) -> xr.DataArray:
+    if isinstance(readings, xr.DataArray):
+        return readings
+    if isinstance(readings, pd.Series):
+        return xr.DataArray(readings.to_numpy(float), {"station": readings.index.to_numpy()})
+    if not isinstance(readings, pd.DataFrame):
+        raise TypeError(
+            "Labelled readings are a DataArray, DataFrame or Series. "
+            "For plain arrays, give the sensors' nodes: predict(y_S, S)."
+        )
+    roles = {axis_role(column, xr.DataArray()): column for column in readings.columns}
+    if not {"lon", "lat"} <= set(roles):
+        coords = {"time": readings.index, "station": readings.columns.to_numpy()}
+        return xr.DataArray(readings.to_numpy(float), coords, ("time", "station"))
+    labels = [c for c in readings if str(c).lower() in ("station", "name", "id", "sensor")]
+    rest = readings.drop(columns=[roles["lon"], roles["lat"], *labels]).select_dtypes("number")
+    names = readings[labels[0]] if labels else readings.index
+    if rest.shape[1] != 1 or (labels and names.duplicated().any()):
+        raise ValueError(
+            "A table of sensors needs one row for each, with lon, lat and one column of values; "
+            f"it has {list(rest)}. For several snapshots use read_stations."
+        )
+    coords = {role: ("station", readings[roles[role]].to_numpy(float)) for role in ("lon", "lat")}
+    return xr.DataArray(
+        rest.iloc[:, 0].to_numpy(float), {"station": names.to_numpy(), **coords}, ("station",)
+    )
+
+
+def _find_nodes(
+    domain: Domain, data: xr.DataArray, names: np.ndarray
+) -> tuple[np.ndarray, dict[int, str]]:
+    """Each sensor's node, and a description of those that have none."""
+    known = {name: node for node, name in enumerate([] if domain.names is None else domain.names)}
+    by_name = np.array([known.get(name, -1) for name in names])
+    lonlat = find_positions(data, find_axes(data)).lonlat
+    if lonlat is None or (domain.lon is None and known):
+        if not known:
+            raise ValueError("The readings need 'lon' and 'lat' coordinates for their stations.")
+        lost = np.flatnonzero(by_name < 0)
+        return by_name, {int(i): f"'{names[i]}' is not a fitted station" for i in lost}
+    placed = np.isfinite(lonlat).all(axis=1)
+    nodes, gaps, outside = by_name.copy(), np.zeros(len(names)), by_name < 0
+    nodes[placed], gaps[placed], outside[placed] = domain._nearest(*lonlat[placed].T)
+    for index in np.flatnonzero((by_name >= 0) & ~outside):
+        # Of several stations at one place, the name tells which.
+        if domain.distances(by_name[[index]], nodes[[index]]).item() < 0.1:
+            nodes[index] = by_name[index]
+    return nodes, {
+        int(i): f"'{names[i]}' is {gaps[i]:,.2f} km from the nearest node"
+        if placed[i]
+        else f"'{names[i]}' has no position"
+        for i in np.flatnonzero(outside)
+    }
+
+
+def _in_units(values: Any, given: str | None, wanted: str | None) -> Any:
+    if temperature_unit(given) and temperature_unit(wanted):
+        return convert_temperature(values, given, wanted)
+    if given and wanted and given != wanted:
+        warnings.warn(
+            f"The readings are in {given!r} and the model in {wanted!r}, which cannot be "
+            "converted. They are used as they are.",
+            DataWarning,
+            stacklevel=5,
+        )
+    return values
