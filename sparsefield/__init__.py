@@ -1,2 +1,5 @@
 from sparsefield.domain import Domain
-from sparsefield.reconstructors import IDW, EmpiricalGaussian, OrdinaryKriging, check_sensors
+from sparsefield.reconstructors import *
+from sparsefield.placement import *
+from sparsefield.io import *
+from sparsefield.exceptions import *

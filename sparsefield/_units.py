@@ -38,3 +38,8 @@ def display_unit(label: object) -> str:
     """A unit as it is printed: ``°C``, ``K``, ``°F``, the label itself, or nothing."""
     symbols = {"degC": "°C", "K": "K", "degF": "°F", None: str(label or "")}
     return symbols[temperature_unit(label)]
+
+
+def same_unit(first: object, second: object) -> bool:
+    """Whether two labels are spellings of one unit."""
+    return display_unit(first) == display_unit(second)

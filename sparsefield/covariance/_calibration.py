@@ -1,6 +1,5 @@
 """Scale each snapshot's variance so that intervals hold what they claim on held-out data."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from sparsefield._storable import storable
+from sparsefield._warn import warn
 from sparsefield.exceptions import CalibrationWarning
 
 MIN_SNAPSHOTS = 20
@@ -116,11 +116,10 @@ def widen_if_short(calibration: Calibration, n_snapshots: int) -> Calibration:
     if n_snapshots >= MIN_SNAPSHOTS:
         return calibration
     widening = 2 - n_snapshots / MIN_SNAPSHOTS
-    warnings.warn(
+    warn(
         f"{n_snapshots} snapshot(s) are too little history to calibrate the intervals, so they "
         f"are widened {widening:.2f} times. Fit on {MIN_SNAPSHOTS} snapshots or more.",
         CalibrationWarning,
-        stacklevel=4,
     )
     return replace(calibration, log_factors=calibration.log_factors + 2 * np.log(widening))
 

@@ -16,6 +16,7 @@ from sparsefield.domain import Domain
 
 _NEIGHBOURS = 32
 _PROBES = 200
+_SAMPLE_SNAPSHOTS = 120
 
 
 @storable
@@ -28,8 +29,9 @@ class Extension:
     calibration: Calibration
 
     @classmethod
-    def fit(cls, sample: np.ndarray, domain: Domain) -> "Extension":
-        """From a complete sample of the history."""
+    def fit(cls, history: np.ndarray, domain: Domain) -> "Extension":
+        """From a history without gaps."""
+        sample = history[spaced(len(history), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
         raw = cls(domain, fit_pooled("exponential", sample, domain, local=True), Calibration())
         errors, evidence = raw._probe(sample, np.zeros_like(sample))
         return replace(raw, calibration=fit_calibration([Outcome(1, errors, evidence)]))

@@ -9,23 +9,29 @@ from sparsefield.covariance._moments import Moments, fit_moments
 
 N_FOLDS = 5
 _MAX_SNAPSHOTS = 2000
+_MAX_SITES = 1000
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Moments fitted without one block of time, and that block's true values."""
+    """The history without one block of time, its moments, and that block's true values."""
 
+    history: np.ndarray
     moments: Moments
     held_out: np.ndarray
+    filled: np.ndarray  # the held-out block with its gaps filled
 
-    def draw_sensors(self, count: int, informed: bool, rng: np.random.Generator) -> np.ndarray:
-        """A random layout, or one chosen as a planner would from a random half of the sites."""
-        n_nodes, rank = self.moments.basis.shape
-        order = rng.permutation(n_nodes)
-        if not informed or rank < count:
-            return order[:count]
-        sites = order[: max(n_nodes // 2, min(n_nodes, 2 * count))]
-        return sites[pivot_rows(self.moments.basis[sites, :count], count)]
+
+def draw_sensors(
+    basis: np.ndarray, count: int, informed: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """A random layout, or one chosen as a planner would from a random half of the sites."""
+    n_nodes, rank = basis.shape
+    order = rng.choice(n_nodes, min(n_nodes, _MAX_SITES + count), replace=False)
+    if not informed or rank < count:
+        return order[:count]
+    sites = order[: max(n_nodes // 2, min(n_nodes, 2 * count))]
+    return sites[pivot_rows(basis[sites, :count], count)]
 
 
 def make_folds(
@@ -34,7 +40,9 @@ def make_folds(
     """Folds on some nodes and a bounded number of snapshots, so that their cost is bounded."""
     rows = spaced(len(values), _MAX_SNAPSHOTS, jitter=True)
     truth, complete = (table[np.ix_(rows, nodes)].astype(float) for table in (values, filled))
-    return [
-        Fold(fit_moments(np.delete(complete, block, 0), points[nodes], n_regimes), truth[block])
-        for block in np.array_split(np.arange(len(rows)), N_FOLDS)
-    ]
+    folds = []
+    for block in np.array_split(np.arange(len(rows)), N_FOLDS):
+        history = np.delete(complete, block, 0)
+        moments = fit_moments(history, points[nodes], n_regimes)
+        folds.append(Fold(history, moments, truth[block], complete[block]))
+    return folds

@@ -1,6 +1,6 @@
 """Learn a calibrated prior from a history: fill, cross-validate, fit, calibrate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from sparsefield._linalg import spaced
 from sparsefield._resources import progress_bar, require_memory
 from sparsefield.covariance._calibration import Calibration, fit_calibration, run_trials
-from sparsefield.covariance._folds import N_FOLDS, Fold, make_folds
+from sparsefield.covariance._folds import N_FOLDS, Fold, draw_sensors, make_folds
 from sparsefield.covariance._gaps import fill_gaps
 from sparsefield.covariance._mixture import Mixture, Settings
 from sparsefield.covariance._moments import MAX_RANK, fit_moments, unit_points
@@ -16,7 +16,6 @@ from sparsefield.covariance._posterior import Posterior
 from sparsefield.covariance._tuning import tune
 
 _TUNING_NODES = 1000
-_SAMPLE_SNAPSHOTS = 120
 _MAX_REGIMES = 8
 _SNAPSHOTS_PER_REGIME = 12
 
@@ -29,8 +28,7 @@ class Learned:
     calibration: Calibration
     folds: list[Fold]
     nodes: np.ndarray
-    n_snapshots: int
-    sample: np.ndarray  # some snapshots, with their gaps filled
+    history: np.ndarray  # with its gaps filled
 
 
 def learn(
@@ -57,12 +55,11 @@ def learn(
             settings, mixed = Settings(kernel_share=2.0, nugget=0.2, taper_range=1.0), False
         bar.update()
         if not mixed:
-            folds = [Fold(fold.moments.pooled(), fold.held_out) for fold in folds]
+            folds = [replace(fold, moments=fold.moments.pooled()) for fold in folds]
         mixture = Mixture(fit_moments(filled, points, count if mixed else 1), settings)
         bar.update()
         calibration = _calibrate(folds if calibrate else [], settings)
-    sample = filled[spaced(len(filled), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
-    return Learned(mixture, calibration, folds, nodes, len(values), sample)
+    return Learned(mixture, calibration, folds, nodes, filled)
 
 
 def _calibrate(folds: list[Fold], settings: Settings) -> Calibration:
@@ -71,7 +68,7 @@ def _calibrate(folds: list[Fold], settings: Settings) -> Calibration:
         outcome
         for fold in folds
         for outcome in run_trials(
-            partial(_predict, Mixture(fold.moments, settings)), fold.held_out, fold.draw_sensors, rng
+            partial(_predict, Mixture(fold.moments, settings)), fold.held_out, partial(draw_sensors, fold.moments.basis), rng
         )
     )
 

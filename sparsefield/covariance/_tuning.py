@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsefield._linalg import spaced
-from sparsefield.covariance._folds import Fold
+from sparsefield.covariance._folds import Fold, draw_sensors
 from sparsefield.covariance._mixture import Block, Mixture, Settings
 from sparsefield.covariance._moments import Moments
 from sparsefield.covariance._posterior import Posterior
@@ -60,7 +60,7 @@ def _trials(folds: list[Fold]) -> list[_Trial]:
         snapshots = fold.held_out[spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)]
         for count in sorted({min(budget, max(1, n_nodes * 2 // 3)) for budget in _BUDGETS}):
             for informed in (True, False):
-                sensors = fold.draw_sensors(count, informed, rng)
+                sensors = draw_sensors(fold.moments.basis, count, informed, rng)
                 targets = rng.permutation(np.setdiff1d(np.arange(n_nodes), sensors))[:_TARGETS]
                 known = np.isfinite(snapshots)
                 rows = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]

@@ -18,6 +18,7 @@ _DEGREE_UNITS = {
     "lon": {"degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"},
     "lat": {"degrees_north", "degree_north", "degrees_n", "degree_n", "degreesn", "degreen"},
 }
+MAPPING_MARKERS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _TIME_NAMES = {"time", "day", "date", "datetime", "valid_time", "t", "snapshot"}
 _KM_PER_UNIT = {
     **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], 1.0),
@@ -91,8 +92,7 @@ def grid_mapping_name(data: xr.DataArray) -> str | None:
     stated = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping"))
     if stated in data.coords:
         return str(stated)
-    markers = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-    return next((str(n) for n, c in data.coords.items() if markers & set(c.attrs)), None)
+    return next((str(n) for n, c in data.coords.items() if MAPPING_MARKERS & set(c.attrs)), None)
 
 
 def find_crs(data: xr.DataArray) -> pyproj.CRS | None:
@@ -104,6 +104,14 @@ def find_crs(data: xr.DataArray) -> pyproj.CRS | None:
         return pyproj.CRS.from_user_input(data.attrs["crs"])
     except (pyproj.exceptions.CRSError, KeyError):
         return None
+
+
+def read_crs(crs: object) -> pyproj.CRS:
+    """A system from anything that pyproj reads."""
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"Unknown crs {crs!r}. Give a code such as 'EPSG:2056'.") from None
 
 
 def km_per_unit(units: str) -> float:

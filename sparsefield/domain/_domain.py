@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from sparsefield._resources import require_memory
 from sparsefield._storable import storable
-from sparsefield.domain._axes import check_lonlat, find_axes, km_per_unit, lonlat_transformer
+from sparsefield.domain._axes import check_lonlat, find_axes, km_per_unit, lonlat_transformer, read_crs
 from sparsefield.domain._layout import Layout, as_floats
 from sparsefield.domain._positions import find_positions, lonlat_of, spread
 from sparsefield.domain._region import as_polygon, inside
@@ -85,10 +85,7 @@ class Domain:
 
         With a projected `crs` (anything that pyproj reads) they also get longitude and latitude.
         """
-        try:
-            system = None if crs is None else pyproj.CRS.from_user_input(crs)
-        except pyproj.exceptions.CRSError:
-            raise ValueError(f"Unknown crs {crs!r}. Give a code such as 'EPSG:2056'.") from None
+        system = None if crs is None else read_crs(crs)
         if system is not None and not system.is_projected:
             raise ValueError(f"{system.name} is not a projected system: use Domain.from_lonlat.")
         layout, xy = _paired(x, y, {"x": {"units": units}, "y": {"units": units}}, system)

@@ -76,9 +76,9 @@ class EmpiricalGaussian(Sampler):
     def _adopt(self, learned: Learned) -> None:
         self._mixture = learned.mixture
         self._calibration = (
-            widen_if_short(learned.calibration, learned.n_snapshots) if self.calibrate else None
+            widen_if_short(learned.calibration, len(learned.history)) if self.calibrate else None
         )
-        self._extension = Extension.fit(learned.sample, self.domain_)
+        self._extension = Extension.fit(learned.history, self.domain_)
         self.n_regimes_ = len(learned.mixture.log_priors)
         self.settings_ = asdict(learned.mixture.settings)
 

@@ -1,6 +1,5 @@
 """Match labelled readings to a model's nodes and units."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from sparsefield.domain import Domain
 from sparsefield.domain._axes import axis_role, find_axes, time_dim
 from sparsefield.domain._history import refuse_infinities
 from sparsefield.domain._positions import find_positions
+from sparsefield._warn import warn
 from sparsefield.exceptions import DataWarning
 from sparsefield.reconstructors._readings import Readings
 
@@ -34,11 +34,10 @@ class Labelled:
         departures = (table - model._usual_mean[self.sensors])[~np.isnan(table)]
         # No weather moves a whole network this far, but a change of units does.
         if departures.size and abs(gap := np.median(departures)) > max(45, 6 * model._usual_std.mean()):
-            warnings.warn(
+            warn(
                 f"The readings lie {gap:+.0f} from the history's values: are they in other units "
                 "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",
                 DataWarning,
-                stacklevel=4,
             )
         return Readings(table, self.sensors, model._noise_variance(self.sensors, self.names))
 
@@ -63,7 +62,7 @@ def match_readings(model: Any, readings: Any, units: str | None, drop_outside: b
             raise ValueError(
                 f"{message} Correct their positions, or leave them out with drop_outside."
             )
-        warnings.warn(f"{message} They are left out.", DataWarning, stacklevel=4)
+        warn(f"{message} They are left out.", DataWarning)
     kept = np.setdiff1d(np.arange(len(names)), list(outside))
     values = (data.data if dim else data.data[None])[:, kept].astype(float)
     values = _in_units(values, units or data.attrs.get("units"), model.units_)
@@ -130,10 +129,9 @@ def _in_units(values: Any, given: str | None, wanted: str | None) -> Any:
     if temperature_unit(given) and temperature_unit(wanted):
         return convert_temperature(values, given, wanted)
     if given and wanted and given != wanted:
-        warnings.warn(
+        warn(
             f"The readings are in {given!r} and the model in {wanted!r}, which cannot be "
             "converted. They are used as they are.",
             DataWarning,
-            stacklevel=5,
         )
     return values

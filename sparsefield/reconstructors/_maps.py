@@ -1,6 +1,5 @@
 """Labelled readings in, a CF dataset of maps out."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ import xarray as xr
 from sparsefield._checks import check_number
 from sparsefield._version import __version__
 from sparsefield.domain import Domain
+from sparsefield._warn import warn
 from sparsefield.exceptions import DataWarning
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._faults import find_faults
@@ -79,11 +79,10 @@ def _solve(model: Any, labelled: Labelled, target: Domain | None, values: Any) -
 def _faulty(model: Any, labelled: Labelled) -> np.ndarray:
     flagged = find_faults(model, labelled.readings(model, labelled.values)).kinds != ""
     if flagged.any():
-        warnings.warn(
+        warn(
             f"{flagged.sum()} faulty reading(s) are left out, from the stations "
             f"{labelled.names[flagged.any(axis=0)][:10].tolist()}. check_sensors lists them.",
             DataWarning,
-            stacklevel=4,
         )
     return flagged
 

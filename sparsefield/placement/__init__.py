@@ -1,0 +1,8 @@
+"""Selectors that say where sensors should go."""
+
+from sparsefield.placement._farthest import FarthestPoint
+from sparsefield.placement._podqr import PODQR
+from sparsefield.placement._random import RandomPlacement
+from sparsefield.placement._variance import VarianceReduction
+
+__all__ = ["PODQR", "FarthestPoint", "RandomPlacement", "VarianceReduction"]

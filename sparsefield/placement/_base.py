@@ -1,0 +1,81 @@
+"""What every selector shares: validation, the constraints, and the warning on a short result."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sparsefield._warn import warn
+from sparsefield.domain import Domain
+from sparsefield.domain._history import as_history
+from sparsefield.exceptions import BudgetWarning
+from sparsefield.placement._constraints import Plan, make_plan
+
+
+class BaseSelector(BaseEstimator):
+    """The base of all selectors, which write ``_fit(Y)`` and ``_extend(plan)``."""
+
+    def __init__(self, *, domain: Domain | None = None) -> None:
+        self.domain = domain
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Learn from a history, in any form that a reconstructor takes. `y` is ignored."""
+        history = as_history(X, self.domain)
+        vars(self).pop("n_features_in_", None)
+        self.domain_ = history.domain
+        self._fit(history.values)
+        self.n_features_in_ = self.domain_.n_nodes
+        return self
+
+    def select(
+        self, m: int, dmin: float = 0.0, *, existing: Any = None, allowed: Any = None
+    ) -> np.ndarray:
+        """Choose sensors.
+
+        Parameters
+        ----------
+        m : int
+            The size of the whole network, existing sensors included.
+        dmin : float, default 0
+            The least distance between any two sensors, in km (in cells without coordinates).
+        existing : node indices, optional
+            Sensors that stay. `Domain.locate` finds their nodes.
+        allowed : boolean mask, node indices or GeoJSON polygon, optional
+            Where new sensors may go.
+
+        Returns
+        -------
+        integer array of at most m nodes, the existing ones first
+            It is shorter, with a `BudgetWarning`, if no more sensors fit.
+        """
+        check_is_fitted(self)
+        plan = make_plan(self.domain_, m, dmin, existing, allowed)
+        self._extend(plan)
+        return self._result(plan)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_features_in_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _fit(self, Y: np.ndarray) -> None:
+        """Geometry alone is enough for some strategies."""
+
+    def _extend(self, plan: Plan) -> None:
+        """Add sensors to the plan while it is open."""
+        raise NotImplementedError
+
+    def _result(self, plan: Plan) -> np.ndarray:
+        if len(plan.sensors) < plan.size:
+            warn(
+                f"Only {len(plan.sensors)} of the {plan.size} sensors asked for fit: "
+                f"{plan.describe()}. Relax that, or ask for fewer.",
+                BudgetWarning,
+            )
+        return np.array(plan.sensors, dtype=np.intp)

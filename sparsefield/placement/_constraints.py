@@ -1,0 +1,162 @@
+"""A network under construction, and the rules that it must keep."""
+
+import copy
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield._checks import check_count, check_nodes, check_number
+from sparsefield.domain import Domain
+
+_ROUNDING = 1e-12
+
+
+class Plan:
+    """The sensors so far, and `free`: the nodes where the next one may go."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        size: int,
+        dmin: float,
+        allowed: np.ndarray,
+        costs: np.ndarray,
+        max_cost: float,
+    ) -> None:
+        self.domain, self.size, self.dmin = domain, size, dmin
+        self.allowed, self.costs, self.max_cost = allowed, costs, max_cost
+        self.sensors: list[int] = []
+        self.n_existing = 0
+        self.free = allowed & (costs <= self.funds)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether another sensor is wanted, and fits."""
+        return len(self.sensors) < self.size and bool(self.free.any())
+
+    @property
+    def funds(self) -> float:
+        """What is left to spend. Existing sensors are paid for."""
+        spent = self.costs[self.sensors[self.n_existing :]].sum()
+        return self.max_cost * (1 + _ROUNDING) - float(spent)
+
+    def add(self, node: int) -> None:
+        self.sensors.append(int(node))
+        self.free[node] = False
+        if self.dmin:
+            self.free &= ~self.crowds([node], None)[0]
+        if self.max_cost < np.inf:
+            self.free &= self.costs <= self.funds
+
+    def add_best(self, merit: np.ndarray) -> int:
+        """Add the free node of the highest merit."""
+        self.add(int(np.where(self.free, merit, -np.inf).argmax()))
+        return self.sensors[-1]
+
+    def crowds(self, sensors: Any, nodes: Any) -> np.ndarray:
+        """Which nodes lie too close to each of the sensors."""
+        return self.domain.distances(sensors, nodes) < self.dmin
+
+    def with_sensors(self, sensors: list[int]) -> "Plan":
+        """The same rules with other sensors, of which the existing ones come first."""
+        plan = copy.copy(self)
+        plan.sensors = []
+        plan.free = self.allowed & (self.costs <= plan.funds)
+        for node in sensors:
+            plan.add(node)
+        return plan
+
+    def describe(self) -> str:
+        """The rules in force, in words."""
+        rules = {
+            f"dmin is {self.dmin:g} {self.domain.distance_units}": self.dmin > 0,
+            f"{self.n_existing} existing sensor(s) stay": self.n_existing > 0,
+            f"{self.allowed.sum()} site(s) are allowed": not self.allowed.all(),
+            f"max_cost is {self.max_cost:g}": self.max_cost < np.inf,
+        }
+        stated = [text for text, applies in rules.items() if applies]
+        return ", and ".join(stated) or f"the domain has {self.domain.n_nodes} nodes"
+
+
+def make_plan(
+    domain: Domain,
+    m: Any,
+    dmin: Any,
+    existing: Any = None,
+    allowed: Any = None,
+    costs: Any = None,
+    max_cost: Any = None,
+) -> Plan:
+    """A plan that holds the existing sensors. Rules that conflict are an error."""
+    size, dmin = check_count("m", m), check_number("dmin", dmin)
+    if dmin and domain.distance_units is None:
+        raise ValueError(
+            "dmin needs real distances, and a bare table has none. "
+            "Pass domain=Domain.from_lonlat(lon, lat) to the selector."
+        )
+    if (costs is None) != (max_cost is None):
+        raise ValueError("costs and max_cost go together: give both, or neither.")
+    prices, limit = np.zeros(domain.n_nodes), np.inf
+    if costs is not None:
+        prices, limit = node_values("costs", costs, domain), check_number("max_cost", max_cost)
+    plan = Plan(domain, size, dmin, _allowed_mask(allowed, domain), prices, limit)
+    kept = check_nodes("existing", [] if existing is None else np.atleast_1d(existing), domain.n_nodes)
+    kept = pd.unique(kept)
+    if len(kept) > size:
+        raise ValueError(
+            f"existing and m conflict: {len(kept)} sensors exist, but m is {size}. "
+            "m counts the whole network."
+        )
+    close = np.argwhere(np.triu(plan.crowds(kept, kept), 1)) if len(kept) else []
+    if len(close):
+        first, second = kept[close[0]]
+        raise ValueError(
+            f"existing and dmin conflict: the sensors at nodes {first} and {second} are "
+            f"{domain.distances([first], [second]).item():.3g} {domain.distance_units} apart, "
+            f"under dmin={dmin:g}. Lower dmin, or leave one of them out."
+        )
+    plan.n_existing = len(kept)
+    for node in kept:
+        plan.add(node)
+    ruled_out = not plan.allowed.any() or not (plan.allowed & (prices <= plan.funds)).any()
+    if len(kept) < size and not plan.free.any() and (ruled_out or allowed is not None):
+        raise ValueError(f"The constraints conflict and leave no site: {plan.describe()}.")
+    return plan
+
+
+def node_values(name: str, values: Any, domain: Domain) -> np.ndarray:
+    """One finite value of at least zero for each node, from a number, a vector or a grid."""
+    flat = np.full(domain.n_nodes, values, float) if np.isscalar(values) else _flatten(name, values, domain)
+    if not (np.isfinite(flat).all() and (flat >= 0).all()):
+        raise ValueError(f"{name} must be finite and not negative at every node. Fill its gaps.")
+    return flat
+
+
+def _flatten(name: str, values: Any, domain: Domain) -> np.ndarray:
+    if isinstance(values, pd.Series):
+        values = values.to_frame().T
+    try:
+        flat = domain.flatten(values).astype(float)
+    except ValueError as error:
+        raise ValueError(f"{name} needs one value for each node. {error}") from None
+    if flat.size != domain.n_nodes:
+        raise ValueError(f"{name} needs one value for each node, got shape {np.shape(values)}.")
+    return flat.ravel()
+
+
+def _allowed_mask(allowed: Any, domain: Domain) -> np.ndarray:
+    if allowed is None:
+        return np.ones(domain.n_nodes, dtype=bool)
+    if isinstance(allowed, str | os.PathLike | Mapping) or hasattr(allowed, "__geo_interface__"):
+        return domain.within(allowed)
+    array = np.asarray(allowed)
+    is_flags = array.size == domain.n_nodes > 2 and np.isin(array, (0, 1)).all()
+    if array.dtype == bool or array.ndim > 1 or is_flags or isinstance(allowed, xr.DataArray):
+        return _flatten("allowed", allowed, domain) > 0
+    if array.shape == (4,) and array.dtype.kind == "f":
+        return domain.within(allowed)
+    return np.isin(np.arange(domain.n_nodes), check_nodes("allowed", array, domain.n_nodes))

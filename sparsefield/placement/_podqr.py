@@ -1,0 +1,67 @@
+"""POD-QR placement (the paper's section 2.5)."""
+
+import numpy as np
+
+from sparsefield._checks import check_count
+from sparsefield._linalg import leading_modes
+from sparsefield._resources import require_memory
+from sparsefield._storable import storable
+from sparsefield.covariance._gaps import fill_gaps
+from sparsefield.domain import Domain
+from sparsefield.placement._base import BaseSelector
+from sparsefield.placement._constraints import Plan
+from sparsefield.placement._farthest import spread_out
+
+_SMALL_DOMAIN = 4000
+_MODES = {True: 1000, False: 128}
+
+
+@storable
+class PODQR(BaseSelector):
+    """Pivoted QR on the history's leading modes, over the nodes that the constraints allow.
+
+    Without constraints it picks what SciPy's pivoted QR picks. Once the modes are used up,
+    further sensors go as far as possible from the others.
+
+    Parameters
+    ----------
+    rank : int, optional
+        The number of modes. By default as many as there are sensors, up to 1,000, or up to 128
+        on domains of more than 4,000 nodes.
+    domain : Domain, optional
+        The geometry of a history that is a plain table.
+
+    Attributes
+    ----------
+    modes_ : ndarray of shape (N, r)
+        The POD basis of the history less its mean over time.
+    """
+
+    def __init__(self, *, rank: int | None = None, domain: Domain | None = None) -> None:
+        self.rank = rank
+        self.domain = domain
+
+    def _fit(self, Y: np.ndarray) -> None:
+        rank = _MODES[Y.shape[1] <= _SMALL_DOMAIN] if self.rank is None else check_count("rank", self.rank)
+        require_memory(16.0 * min(rank, len(Y)) * Y.shape[1], "This POD", "Lower the rank.")
+        filled = fill_gaps(Y, self.domain_._points)
+        self.modes_ = leading_modes(filled, filled.mean(axis=0, dtype=float), rank).basis
+
+    def _extend(self, plan: Plan) -> None:
+        modes = np.ascontiguousarray(self.modes_[:, : self.rank or plan.size])
+        left = np.einsum("nr,nr->n", modes, modes)
+        negligible = 1e-12 * left.max()
+        directions, seen = np.empty((0, modes.shape[1])), 0
+        while plan.is_open:
+            for node in plan.sensors[seen:]:
+                row = modes[node]
+                for _ in range(2):  # a second pass restores what rounding lost
+                    row = row - directions.T @ (directions @ row)
+                if row @ row > negligible:
+                    directions = np.vstack([directions, row / np.linalg.norm(row)])
+                    left -= (modes @ directions[-1]) ** 2
+            seen = len(plan.sensors)
+            if left[plan.free].max() <= negligible:
+                break
+            plan.add_best(left)
+        spread_out(plan)

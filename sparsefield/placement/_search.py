@@ -1,0 +1,97 @@
+"""Search for the sensors that leave the least posterior variance: greedy steps, then swaps."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sparsefield._resources import chunks, progress_bar
+from sparsefield.covariance._mixture import Mixture
+from sparsefield.placement._constraints import Plan
+
+_MIN_GAIN = 1e-5
+_SWAPS_PER_SENSOR = 4
+
+
+class Search:
+    """One Gaussian on sorted candidate sites, judged at weighted targets."""
+
+    def __init__(
+        self,
+        prior: Mixture,
+        sites: np.ndarray,
+        targets: np.ndarray,
+        weights: np.ndarray,
+        noise_variance: np.ndarray,
+    ) -> None:
+        self.prior, self.sites, self.noise = prior, sites, noise_variance[sites]
+        self.total = float(weights @ prior.variances(targets)[0])
+        self.variance = prior.variances(sites)[0] + self.noise
+        self.cross = np.empty((len(sites), len(targets)))
+        for part in chunks(*self.cross.shape, budget=2**19):
+            self.cross[part] = prior.covariance(sites[part], targets)[0] * np.sqrt(weights)
+        self._rows: dict[int, np.ndarray] = {}
+
+    def remaining(self, sensors: list[int]) -> float:
+        """The weighted mean variance that these sensors leave."""
+        return self.total - float((self._condition(sensors)[2] ** 2).sum())
+
+    def grow(self, plan: Plan, by_cost: bool = False) -> None:
+        """Add whichever site removes the most variance (for its cost), while any fits."""
+        _, gains, effects = self._condition(plan.sensors)
+        cross, variance = self.cross - gains.T @ effects, self.variance - (gains**2).sum(axis=0)
+        prices = plan.costs[self.sites] + 1e-6 * plan.max_cost + 1e-300 if by_cost else 1.0
+        while plan.is_open and (free := plan.free[self.sites]).any():
+            merit = np.einsum("st,st->s", cross, cross) / self._floored(variance) / prices
+            slot = int(np.where(free, merit, -np.inf).argmax())
+            plan.add(self.sites[slot])
+            root = np.sqrt(self._floored(variance)[slot])
+            gain = (self._row(slot) - gains[:, slot] @ gains) / root
+            cross -= np.outer(gain, cross[slot] / root)
+            gains, variance = np.vstack([gains, gain]), variance - gain**2
+
+    def swap(self, plan: Plan) -> Plan:
+        """Make the best move of one sensor to another site, until none helps."""
+        sensors, fixed = list(plan.sensors), plan.n_existing
+        crowded = plan.crowds(sensors, self.sites)
+        costs = plan.costs[self.sites]
+        for _ in progress_bar(range(_SWAPS_PER_SENSOR * (len(sensors) - fixed)), "Moving sensors"):
+            change, remaining = self._swap_gains(sensors)
+            slots = np.searchsorted(self.sites, sensors)
+            funds = plan.funds + plan.costs[plan.sensors[fixed:]].sum() - costs[slots[fixed:]].sum()
+            possible = (crowded.sum(axis=0) == crowded) & plan.allowed[self.sites]
+            possible &= costs <= funds + costs[slots, None]
+            possible[:fixed] = possible[:, slots] = False
+            change[~possible] = -np.inf
+            mover, slot = np.unravel_index(change.argmax(), change.shape)
+            if not change[mover, slot] > _MIN_GAIN * abs(remaining):
+                break
+            sensors[mover] = int(self.sites[slot])
+            crowded[mover] = plan.crowds([sensors[mover]], self.sites)[0]
+        return plan.with_sensors(sensors)
+
+    def _swap_gains(self, sensors: list[int]) -> tuple[np.ndarray, float]:
+        """The variance removed by moving each sensor to each site, and what remains now."""
+        whitener, gains, effects = self._condition(sensors)
+        cross, variance = self.cross - gains.T @ effects, self.variance - (gains**2).sum(axis=0)
+        # Taking a sensor away adds one rank-one term back to the posterior.
+        away = whitener.T / np.linalg.norm(whitener, axis=0)[:, None]
+        at_sites, at_targets = away @ gains, away @ effects
+        lost = (at_targets**2).sum(axis=1, keepdims=True)
+        won = np.einsum("st,st->s", cross, cross) + at_sites * (2 * at_targets @ cross.T + at_sites * lost)
+        remaining = self.total - float((effects**2).sum())
+        return won / self._floored(variance + at_sites**2) - lost, remaining
+
+    def _condition(self, sensors: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The sensors' whitener, and how each whitened reading moves the sites and targets."""
+        slots = np.searchsorted(self.sites, sensors).astype(int)
+        rows = np.array([self._row(slot) for slot in slots]).reshape(len(slots), len(self.sites))
+        whitener = solve_triangular(np.linalg.cholesky(rows[:, slots]), np.eye(len(slots)), lower=True)
+        return whitener, whitener @ rows, whitener @ self.cross[slots]
+
+    def _row(self, slot: int) -> np.ndarray:
+        if slot not in self._rows:
+            self._rows[slot] = self.prior.covariance(self.sites[[slot]], self.sites)[0, 0]
+            self._rows[slot][slot] += self.noise[slot]
+        return self._rows[slot]
+
+    def _floored(self, variance: np.ndarray) -> np.ndarray:
+        return np.maximum(variance, 1e-13 * self.variance)

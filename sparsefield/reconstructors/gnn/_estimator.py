@@ -1,0 +1,212 @@
+"""The graph neural reconstructor."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsefield._checks import as_generator, check_choice, check_count, check_number
+from sparsefield._resources import chunks
+from sparsefield._storable import storable
+from sparsefield.covariance._learning import Learned, learn
+from sparsefield.covariance._posterior import Posterior
+from sparsefield.domain import Domain
+from sparsefield.reconstructors._base import Prediction
+from sparsefield.reconstructors._gaussian import EmpiricalGaussian
+from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._sampler import Sampler
+from sparsefield.reconstructors.gnn._graph import interleave
+
+
+@storable
+class GNNReconstructor(Sampler):
+    """A graph attention network that predicts μ and σ, trained on random sensor sets.
+
+    By default it corrects an `EmpiricalGaussian`, learning from snapshots that the prior never
+    saw, and falls back on that prior if a held-out block of time shows no gain. With
+    ``prior=None`` it is the network of Snaiki and Merabtine, which learns the field itself.
+
+    Parameters
+    ----------
+    prior : {"gaussian", None}, default "gaussian"
+    n_members : int, default 1
+        Networks in a deep ensemble. Each takes as long as the first.
+    budget_range : (int, int), default (5, 50)
+        The numbers of sensors to train on. Beyond twice the largest, a prior answers alone.
+    max_steps, width, n_layers : int, optional
+        By default 1,500 steps of width 32 with 2 layers on a prior, and 3,000 steps of width 64
+        with 4 layers without one. A short history gets at most 20 steps for each snapshot.
+    n_heads : int, default 4
+    n_neighbors : int, default 8
+    global_node : bool, default True
+    n_fourier : int, default 64
+        Frequencies that encode position. 0 leaves position out.
+    fourier_scale : float, default 6
+        The highest frequencies, in waves across the domain.
+    dropout : float, default 0.02
+    smoothness : float, default 0.001
+        The weight of the penalty on steps in μ, which are measured in the field's typical
+        spatial spread. With a prior, it applies to the correction.
+    learning_rate : float, default 0.005
+    batch_size : int, default 12
+    patience : int, default 6
+        Checks of the last fifth of the history (20 in a full run) without gain before stopping.
+    max_nodes : int, default 1000
+        A larger domain is split into interleaved graphs of this size, each with all the sensors.
+    noise_std : float, array or dict, default 0
+        The sensors' noise: one value, or one for each sensor, node or station name.
+    calibrate : bool, default True
+        Scale σ by held-out errors at each budget. False is the paper's protocol.
+    device : str, default "cpu"
+    random_state : int, Generator or None, default 0
+    verbose : bool, optional
+        Whether to show training's progress. By default it appears after five seconds.
+    domain : Domain, optional
+        The geometry of a history that is a plain table.
+
+    Attributes
+    ----------
+    prior_ : EmpiricalGaussian or None
+    fell_back_ : bool
+        Whether the prior answers alone, because the network did not improve on it.
+    validation_gain_ : float
+        The share by which validation CRPS lies below the prior's (or an untrained network's).
+    training_log_ : list of dict
+        `member`, `step`, `seconds` and `validation_crps` at each check.
+    """
+
+    def __init__(
+        self,
+        *,
+        prior: str | None = "gaussian",
+        n_members: int = 1,
+        budget_range: tuple[int, int] = (5, 50),
+        max_steps: int | None = None,
+        width: int | None = None,
+        n_layers: int | None = None,
+        n_heads: int = 4,
+        n_neighbors: int = 8,
+        global_node: bool = True,
+        n_fourier: int = 64,
+        fourier_scale: float = 6.0,
+        dropout: float = 0.02,
+        smoothness: float = 0.001,
+        learning_rate: float = 0.005,
+        batch_size: int = 12,
+        patience: int = 6,
+        max_nodes: int = 1000,
+        noise_std: Any = 0.0,
+        calibrate: bool = True,
+        device: str = "cpu",
+        random_state: Any = 0,
+        verbose: bool | None = None,
+        domain: Domain | None = None,
+    ) -> None:
+        self.prior = prior
+        self.n_members = n_members
+        self.budget_range = budget_range
+        self.max_steps = max_steps
+        self.width = width
+        self.n_layers = n_layers
+        self.n_heads = n_heads
+        self.n_neighbors = n_neighbors
+        self.global_node = global_node
+        self.n_fourier = n_fourier
+        self.fourier_scale = fourier_scale
+        self.dropout = dropout
+        self.smoothness = smoothness
+        self.learning_rate = learning_rate
+        self.batch_size = batch_size
+        self.patience = patience
+        self.max_nodes = max_nodes
+        self.noise_std = noise_std
+        self.calibrate = calibrate
+        self.device = device
+        self.random_state = random_state
+        self.verbose = verbose
+        self.domain = domain
+
+    def predict_components(self, y_S: Any, S: Any = None) -> tuple[np.ndarray, ...]:
+        """μ, and the aleatoric and epistemic parts of σ, whose squares sum to σ².
+
+        The epistemic part is the spread of the members' means, and so zero with one member.
+        Arguments and shapes are those of `predict`.
+        """
+        readings, single = self._read(y_S, S)
+        usual = self._usual_mean, self._usual_std, 0 * self._usual_std
+        parts = self._assemble(readings, self._solve_parts, usual, pin=True)
+        return tuple(part[0] for part in parts) if single else parts
+
+    @property
+    def _solves_outages(self) -> bool:  # type: ignore[override]
+        return self.fell_back_
+
+    def _fit(self, Y: np.ndarray) -> None:
+        self._check_parameters()
+        from sparsefield.reconstructors.gnn._fitting import fit_networks
+
+        learned = None if self.prior is None else learn(Y, self.domain_._points, None, self.calibrate)
+        self.prior_ = None if learned is None else self._adopt_prior(learned)
+        result = fit_networks(self, Y, learned, as_generator(self.random_state))
+        self._trained, self.validation_gain_, self.training_log_ = result
+        self.fell_back_ = self._trained is None
+
+    def _check_parameters(self) -> None:
+        check_choice("prior", self.prior, ("gaussian", None))
+        for name in ("n_members", "n_heads", "n_neighbors", "batch_size", "patience", "max_nodes"):
+            check_count(name, getattr(self, name))
+        for name in ("max_steps", "width", "n_layers"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
+        check_count("n_fourier", self.n_fourier, 0)
+        check_number("dropout", self.dropout, 0.0, 0.95)
+        for name in ("fourier_scale", "smoothness", "learning_rate"):
+            check_number(name, getattr(self, name))
+        if np.shape(self.budget_range) != (2,):
+            raise ValueError(f"budget_range must be (fewest, most), got {self.budget_range!r}.")
+        fewest, most = self.budget_range
+        check_count("The end of budget_range", most, check_count("budget_range", fewest))
+
+    def _adopt_prior(self, learned: Learned) -> EmpiricalGaussian:
+        prior = EmpiricalGaussian(noise_std=self.noise_std, calibrate=self.calibrate)
+        for name in ("domain_", "units_", "_usual_mean", "_usual_std"):
+            setattr(prior, name, getattr(self, name))
+        prior._adopt(learned)
+        prior.n_features_in_ = self.domain_.n_nodes
+        return prior
+
+    def _solve(self, batch: Readings) -> Prediction:
+        mean, aleatoric, epistemic = self._solve_parts(batch)
+        return mean, np.hypot(aleatoric, epistemic, out=aleatoric)
+
+    def _solve_parts(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        trained, count = self._trained, len(batch.sensors)
+        if trained is None or (self.prior_ is not None and count > trained.max_sensors):
+            mean, std = self._need_prior("This")._solve(batch)
+            return mean, std, np.zeros(std.shape)
+        members = trained.members(self.device)
+        mean, aleatoric, epistemic = (np.empty((len(batch.values), self.domain_.n_nodes)) for _ in "mae")
+        factor = trained.factor(count)
+        for part in interleave(self.domain_.n_nodes, trained.max_nodes):
+            nodes = np.union1d(part, batch.sensors)
+            own = np.searchsorted(nodes, part)
+            for rows in chunks(len(batch.values), len(nodes), budget=2**16):
+                inputs = trained.encoder.encode(batch.take(rows, slice(None)), nodes, trained.panel)
+                centre, *variances = (values[:, own] for values in members.predict(inputs))
+                mean[rows, part] = centre
+                aleatoric[rows, part], epistemic[rows, part] = np.sqrt(factor * np.array(variances))
+        return mean, aleatoric, epistemic
+
+    def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
+        return self._need_prior("A map where there is no history")._solve_on(batch, target)
+
+    def _posterior(self, batch: Readings) -> Posterior:
+        return self._need_prior("Sampling")._posterior(batch)
+
+    def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        judge = super() if self.prior_ is None else self.prior_
+        return judge._cross_predict(batch)
+
+    def _need_prior(self, purpose: str) -> EmpiricalGaussian:
+        if self.prior_ is None:
+            raise ValueError(f"{purpose} needs a prior. Fit with prior='gaussian', the default.")
+        return self.prior_

@@ -1,0 +1,127 @@
+"""The residual attention network and its two outputs (equations 12 to 15)."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import gelu
+
+from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
+from sparsefield.reconstructors.gnn._features import Inputs
+from sparsefield.reconstructors.gnn._graph import Graph
+from sparsefield.reconstructors.gnn._recipe import Shape
+
+LOG_VARIANCE_BOUNDS = (-12.0, 4.0)
+_SEEDING = threading.Lock()
+
+
+class Block(nn.Module):
+    """``h + F(h, neighbours)``: layer norm, attention, a nonlinearity, and dropout."""
+
+    def __init__(self, shape: Shape, attention: type[StockAttention]) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(shape.width)
+        self.attention = attention(shape.width, shape.heads)
+        self.own = nn.Linear(shape.width, shape.width, bias=False)
+        self.out = nn.Linear(shape.width, shape.width)
+        self.dropout = shape.dropout
+
+    def forward(self, hidden: Tensor, graph: Graph, rng: np.random.Generator | None) -> Tensor:
+        normed = self.norm(hidden)
+        update = gelu(self.attention.attend(normed, graph) + self.own(normed))
+        if rng is not None and self.dropout:
+            # Whole channels drop out, since neighbouring nodes would stand in for each other.
+            kept = rng.random(hidden.shape[1:]) >= self.dropout
+            update = update * hidden.new_tensor(kept / (1 - self.dropout))
+        return hidden + self.out(update)
+
+
+class Network(nn.Module):
+    """From `Inputs` to the normalised residual r and log-variance ℓ, each (n, nodes)."""
+
+    def __init__(self, shape: Shape, attention: type[StockAttention]) -> None:
+        super().__init__()
+        width = shape.width
+        self.dynamic = nn.Linear(shape.dynamic, width)
+        self.static = nn.Linear(shape.static, width, bias=False)
+        self.blocks = nn.ModuleList(Block(shape, attention) for _ in range(shape.layers))
+        self.head = nn.Linear(width, 2 + shape.opinions)
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+        if shape.summary:
+            self.summary = nn.Sequential(
+                nn.Linear(shape.summary, width), nn.GELU(), nn.Linear(width, width)
+            )
+            self.static.weight.data *= 0.3  # a node's position should matter only if it proves to
+        else:
+            self.dynamic.weight.data *= 2.0  # few nodes carry a reading, so each must stand out
+
+    def forward(self, inputs: Inputs, rng: np.random.Generator | None = None) -> tuple[Tensor, Tensor]:
+        """Dropout is active where a generator is given."""
+        hidden = self.dynamic(self.tensor(inputs.dynamic))
+        hidden = hidden + self.static(self.tensor(inputs.static))[:, None]
+        if inputs.summary is not None:
+            hidden = hidden + self.summary(self.tensor(inputs.summary))
+        for block in self.blocks:
+            hidden = block(hidden, inputs.graph, rng)
+        outputs = self.head(hidden[: inputs.graph.n_physical])
+        residual = outputs[..., 0]
+        if inputs.departures is not None:
+            residual = 0.1 * residual + (outputs[..., 2:] * self.tensor(inputs.departures)).sum(-1)
+        return residual.T, bounded(outputs[..., 1]).T
+
+    def tensor(self, values: np.ndarray) -> Tensor:
+        like = self.head.weight
+        return torch.as_tensor(values, dtype=like.dtype, device=like.device)
+
+    def weights(self) -> dict[str, np.ndarray]:
+        """The parameters as arrays, which pickle and save without torch."""
+        return {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
+
+
+@dataclass(frozen=True)
+class Members:
+    """The networks of an ensemble."""
+
+    networks: list[Network]
+
+    @classmethod
+    def restore(cls, shape: Shape, weights: list[dict[str, np.ndarray]], device: str) -> "Members":
+        networks = [make_network(shape, 0, device) for _ in weights]
+        for network, arrays in zip(networks, weights, strict=True):
+            network.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+        return cls(networks)
+
+    def predict(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """μ, and the aleatoric and epistemic variances, in the data's units."""
+        with torch.no_grad():
+            outputs = [torch.stack(network(inputs)).cpu().numpy() for network in self.networks]
+        residuals, log_variances = np.array(outputs, dtype=float).swapaxes(0, 1)
+        return (
+            inputs.centre + inputs.scale * residuals.mean(axis=0),
+            inputs.scale**2 * np.exp(log_variances).mean(axis=0),
+            inputs.scale**2 * residuals.var(axis=0),
+        )
+
+
+def bounded(log_variance: Tensor) -> Tensor:
+    """A smooth bound that leaves values near zero alone, and never stops the gradient."""
+    low, high = LOG_VARIANCE_BOUNDS
+    limit = torch.where(log_variance < 0, -low, high)
+    return limit * torch.tanh(log_variance / limit)
+
+
+def make_network(
+    shape: Shape, seed: int, device: str, attention: type[StockAttention] = SharedAttention
+) -> Network:
+    """A seeded network. Torch's global random state is left as it was."""
+    with _SEEDING, torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        network = Network(shape, attention)
+    try:
+        return network.to(torch.device(device))
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(f"The device {device!r} cannot be used ({reason}). Try 'cpu'.") from None

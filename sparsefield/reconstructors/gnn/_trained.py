@@ -1,0 +1,42 @@
+"""All that prediction needs of a trained ensemble, held without torch."""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sparsefield._storable import storable
+from sparsefield.reconstructors.gnn._features import Encoder
+from sparsefield.reconstructors.gnn._opinions import Panel
+from sparsefield.reconstructors.gnn._recipe import Shape
+
+# Kept apart from the model, so that predicting never changes what is pickled or saved.
+_RESTORED: "WeakKeyDictionary[TrainedEnsemble, dict[str, Any]]" = WeakKeyDictionary()
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class TrainedEnsemble:
+    """Each member's weights, and the factor on the variance at the ends of the budget range."""
+
+    encoder: Encoder
+    panel: Panel | None
+    shape: Shape
+    weights: list[dict[str, np.ndarray]]
+    max_nodes: int
+    max_sensors: int
+    budgets: np.ndarray
+    log_factors: np.ndarray
+
+    def members(self, device: str) -> Any:
+        """The networks, built on first use."""
+        from sparsefield.reconstructors.gnn._network import Members
+
+        restored = _RESTORED.setdefault(self, {})
+        if device not in restored:
+            restored[device] = Members.restore(self.shape, self.weights, device)
+        return restored[device]
+
+    def factor(self, count: int) -> float:
+        return float(np.exp(np.interp(np.log(count), np.log(self.budgets), self.log_factors)))
