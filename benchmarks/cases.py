@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -57,8 +58,27 @@ def load_case(name: str) -> Case:
     if name == "bern":
         parts = [read_bern(f"data_harmonized_{number}.csv") for number in (2, 3)]
         reliable = xr.concat(parts, "time", join="inner").isnull().mean("time") < 0.004
-        train, test = (part.sel(station=reliable.station[reliable]).dropna("time") for part in parts)
+        train, test = (
+            part.sel(station=reliable.station[reliable]).dropna("time") for part in parts
+        )
         return Case(name, train, test, 0.3)
     variable, end, start, dmin = _GRIDS[name]
     field = sf.open_field(data_folder() / name / "*.nc", variable)
     return Case(name, field.sel(time=slice(None, end)), field.sel(time=slice(start, None)), dmin)
+
+
+def scores(truth: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> dict[str, float]:
+    """RMSE averaged over snapshots, CRPS and coverage, wherever the truth is not NaN."""
+    return {
+        "rmse": float(np.sqrt(np.nanmean((truth - mu) ** 2, axis=1)).mean()),
+        "crps": sf.metrics.crps(truth, mu, sigma),
+        "90%": sf.metrics.coverage(truth, mu, sigma, 0.9),
+    }
+
+
+def score(model: Any, case: Case, sensors: np.ndarray, readings: Any = None) -> dict[str, float]:
+    """A model's scores in the test period, on the nodes without a sensor."""
+    truth = model.domain_.flatten(case.test).astype(float)
+    mu, sigma = model.predict(truth[:, sensors] if readings is None else readings, sensors, True)
+    truth[:, sensors] = np.nan
+    return scores(truth, mu, sigma)

@@ -25,7 +25,9 @@ def check_number(name: str, value: Any, low: float = 0.0, high: float = np.inf) 
 
 def check_choice(name: str, value: Any, choices: Any) -> None:
     """One of a few values."""
-    if not any(value is choice or (isinstance(value, str) and value == choice) for choice in choices):
+    if not any(
+        value is choice or (isinstance(value, str) and value == choice) for choice in choices
+    ):
         raise ValueError(f"{name} must be one of {list(choices)}, got {value!r}.")
 
 

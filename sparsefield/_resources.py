@@ -1,6 +1,7 @@
 """Memory limits, chunking and progress bars."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -50,8 +51,12 @@ def chunks(n_items: int, values_per_item: int, budget: int = 2**21) -> Iterator[
 def progress_bar(
     items: Iterable[Any] | None, label: str, show: bool | None = None, total: int | None = None
 ) -> tqdm:
-    """A bar on standard error. With ``show=None`` it appears once work has lasted 5 seconds."""
+    """A bar on standard error.
+
+    With ``show=None`` it appears once work has lasted 5 seconds. In a log it is redrawn rarely.
+    """
     delay = 5 if show is None else 0
+    interval = 0.5 if getattr(sys.stderr, "isatty", bool)() or "ipykernel" in sys.modules else 10
     return tqdm(
-        items, label, total, leave=False, disable=show is False, delay=delay, mininterval=1
+        items, label, total, False, disable=show is False, delay=delay, mininterval=interval
     )

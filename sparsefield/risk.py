@@ -26,7 +26,13 @@ def exceedance_probability(mu: Any, sigma: Any, threshold: Any) -> Any:
         raise ValueError(f"threshold must be a number, got {threshold!r}.")
     if isinstance(mu, xr.DataArray):
         return xr.apply_ufunc(
-            _exceedance, mu, sigma, threshold, dask="parallelized", output_dtypes=[float], keep_attrs=False
+            _exceedance,
+            mu,
+            sigma,
+            threshold,
+            dask="parallelized",
+            output_dtypes=[float],
+            keep_attrs=False,
         )
     return _exceedance(mu, sigma, threshold)
 

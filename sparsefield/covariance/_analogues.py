@@ -53,7 +53,11 @@ def nearest(now: np.ndarray, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def local_regression(
-    readings: np.ndarray, past: np.ndarray, weights: np.ndarray, covariance: np.ndarray
+    readings: np.ndarray,
+    past: np.ndarray,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    noise_variance: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Condition on a blend of the analogues' own covariance and the overall one.
 
@@ -63,6 +67,6 @@ def local_regression(
     centre = np.einsum("nk,nkm->nm", weights, past)
     spread = past - centre[:, None]
     blended = _LOCAL_SHARE * (spread.mT * weights[:, None]) @ spread
-    blended += (1 - _LOCAL_SHARE) * covariance
+    blended += (1 - _LOCAL_SHARE) * covariance + np.diag(noise_variance)
     pull = np.linalg.solve(blended, (readings - centre)[..., None])
     return weights * (1 + _LOCAL_SHARE * (spread @ pull)[..., 0]), (1 - _LOCAL_SHARE) * pull[..., 0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,6 +16,7 @@ MIN_SNAPSHOTS = 20
 _BUDGETS = (1, 3, 6, 10, 18, 30, 55, 100)
 _TARGETS = 48
 _SNAPSHOTS = 48
+_CHANCE = 1.1  # the factor on σ that luck and a shorter history can explain
 
 # (readings, sensors, noise variance, targets) -> (mean, unscaled variance, evidence)
 Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
@@ -41,18 +43,21 @@ class Calibration:
     leave_one_out_share: float = 0.5
     exponent: float = 1.0
     noise_slope: float = 0.0
+    log_widening: np.ndarray | float = 0.0  # beyond what the held-out blocks ask for
 
     def factor(self, evidence: np.ndarray) -> np.ndarray:
         """The factor for each row of evidence, as `Posterior.evidence` defines it."""
         count, mahalanobis, leave_one_out, noise_share = evidence.T
         surprise = mahalanobis + self.leave_one_out_share * (leave_one_out - mahalanobis)
         scale = (self.prior_count + np.maximum(surprise, 0)) / (self.prior_count + count)
-        return self.typical(count) * np.exp(self.noise_slope * noise_share) * scale**self.exponent
+        typical = at_budget(count, self.budgets, self.log_factors + self.log_widening)
+        return typical * np.exp(self.noise_slope * noise_share) * scale**self.exponent
 
-    def typical(self, count: np.ndarray) -> np.ndarray:
-        """The factor for unsurprising readings."""
-        log_count = np.log(np.maximum(count, 1))
-        return np.exp(np.interp(log_count, np.log(self.budgets), self.log_factors))
+
+def at_budget(count: Any, budgets: np.ndarray, log_factors: np.ndarray | float) -> Any:
+    """A factor that is known at some budgets, at any number of readings."""
+    known = np.broadcast_to(log_factors, budgets.shape)
+    return np.exp(np.interp(np.log(np.maximum(count, 1)), np.log(budgets), known))
 
 
 def run_trials(
@@ -85,16 +90,9 @@ def run_trials(
 
 def fit_calibration(outcomes: Iterable[Outcome]) -> Calibration:
     """First how the factor follows the evidence, then its level at each budget."""
-    groups: dict[int, list[Outcome]] = {}
-    noisy = []
-    for outcome in outcomes:
-        rows = np.isfinite(outcome.errors).any(axis=1)
-        outcome = replace(outcome, errors=outcome.errors[rows], evidence=outcome.evidence[rows])
-        if rows.any():
-            (noisy if outcome.noisy else groups.setdefault(outcome.budget, [])).append(outcome)
-    if not groups:
+    pooled, noisy = _by_budget(outcomes)
+    if not pooled:
         return Calibration()
-    pooled = [_stack(groups[budget]) for budget in sorted(groups)]
     shape = _fit_shape(pooled)
     counts = np.array([evidence[:, 0].mean() for _, evidence in pooled])
     calibration = replace(
@@ -105,10 +103,23 @@ def fit_calibration(outcomes: Iterable[Outcome]) -> Calibration:
     if noisy:
         errors, evidence = _stack(noisy)
         slopes = np.linspace(-3, 3, 25)
-        misses = [_log_factor(replace(calibration, noise_slope=s), errors, evidence) for s in slopes]
+        misses = [
+            _log_factor(replace(calibration, noise_slope=s), errors, evidence) for s in slopes
+        ]
         best = np.argmin(np.abs(misses) + 1e-3 * np.abs(slopes))
         calibration = replace(calibration, noise_slope=float(slopes[best]))
     return calibration
+
+
+def widen_for_drift(calibration: Calibration, outcomes: Iterable[Outcome]) -> Calibration:
+    """Widen the intervals at the budgets where a long held-out period was far harder to predict."""
+    pooled = _by_budget(outcomes)[0]
+    if not pooled:
+        return calibration
+    counts = np.maximum.accumulate([max(evidence[:, 0].mean(), 1) for _, evidence in pooled])
+    excess = np.array([_log_factor(calibration, *group) for group in pooled])
+    widening = at_budget(calibration.budgets, counts, np.maximum(excess - 2 * np.log(_CHANCE), 0))
+    return replace(calibration, log_widening=np.log(widening))
 
 
 def widen_if_short(calibration: Calibration, n_snapshots: int) -> Calibration:
@@ -121,7 +132,7 @@ def widen_if_short(calibration: Calibration, n_snapshots: int) -> Calibration:
         f"are widened {widening:.2f} times. Fit on {MIN_SNAPSHOTS} snapshots or more.",
         CalibrationWarning,
     )
-    return replace(calibration, log_factors=calibration.log_factors + 2 * np.log(widening))
+    return replace(calibration, log_widening=calibration.log_widening + 2 * np.log(widening))
 
 
 def interval_scale(errors: np.ndarray) -> float:
@@ -131,6 +142,18 @@ def interval_scale(errors: np.ndarray) -> float:
     """
     half, most = np.nanquantile(errors, [0.5, 0.9]) / ndtri(np.array([0.75, 0.95]))
     return max(float(half**0.35 * most**0.65), 0.05)
+
+
+def _by_budget(outcomes: Iterable[Outcome]) -> tuple[list[Any], list[Outcome]]:
+    """Exact sensors' errors and evidence for each budget in order, and the noisy outcomes."""
+    groups: dict[int, list[Outcome]] = {}
+    noisy: list[Outcome] = []
+    for outcome in outcomes:
+        rows = np.isfinite(outcome.errors).any(axis=1)
+        outcome = replace(outcome, errors=outcome.errors[rows], evidence=outcome.evidence[rows])
+        if rows.any():
+            (noisy if outcome.noisy else groups.setdefault(outcome.budget, [])).append(outcome)
+    return [_stack(groups[budget]) for budget in sorted(groups)], noisy
 
 
 def _stack(outcomes: list[Outcome]) -> tuple[np.ndarray, np.ndarray]:

@@ -37,11 +37,16 @@ def draw_sensors(
 def make_folds(
     values: np.ndarray, filled: np.ndarray, points: np.ndarray, nodes: np.ndarray, n_regimes: int
 ) -> list[Fold]:
-    """Folds on some nodes and a bounded number of snapshots, so that their cost is bounded."""
+    """Five consecutive blocks, then the first and the last third.
+
+    The thirds expose patterns that change slowly, such as from month to month, and which short
+    blocks share with their neighbours. Nodes and snapshots are bounded, and so is the cost.
+    """
     rows = spaced(len(values), _MAX_SNAPSHOTS, jitter=True)
     truth, complete = (table[np.ix_(rows, nodes)].astype(float) for table in (values, filled))
+    order = np.arange(len(rows))
     folds = []
-    for block in np.array_split(np.arange(len(rows)), N_FOLDS):
+    for block in np.array_split(order, N_FOLDS) + np.array_split(order, 3)[::2]:
         history = np.delete(complete, block, 0)
         moments = fit_moments(history, points[nodes], n_regimes)
         folds.append(Fold(history, moments, truth[block], complete[block]))

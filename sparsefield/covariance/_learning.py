@@ -1,5 +1,6 @@
 """Learn a calibrated prior from a history: fill, cross-validate, fit, calibrate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,7 +8,13 @@ import numpy as np
 
 from sparsefield._linalg import spaced
 from sparsefield._resources import progress_bar, require_memory
-from sparsefield.covariance._calibration import Calibration, fit_calibration, run_trials
+from sparsefield.covariance._calibration import (
+    Calibration,
+    Outcome,
+    fit_calibration,
+    run_trials,
+    widen_for_drift,
+)
 from sparsefield.covariance._folds import N_FOLDS, Fold, draw_sensors, make_folds
 from sparsefield.covariance._gaps import fill_gaps
 from sparsefield.covariance._mixture import Mixture, Settings
@@ -27,6 +34,7 @@ class Learned:
     mixture: Mixture
     calibration: Calibration
     folds: list[Fold]
+    ends: list[Fold]  # the first and the last third
     nodes: np.ndarray
     history: np.ndarray  # with its gaps filled
 
@@ -50,7 +58,7 @@ def learn(
         folds = make_folds(values, filled, points, nodes, count) if enough else []
         bar.update()
         if folds:
-            settings, mixed = tune(folds, keep_regimes=n_regimes is not None)
+            settings, mixed = tune(folds[:N_FOLDS], keep_regimes=n_regimes is not None)
         else:  # nothing to validate on, so lean on the kernel and not on the sample
             settings, mixed = Settings(kernel_share=2.0, nugget=0.2, taper_range=1.0), False
         bar.update()
@@ -58,19 +66,21 @@ def learn(
             folds = [replace(fold, moments=fold.moments.pooled()) for fold in folds]
         mixture = Mixture(fit_moments(filled, points, count if mixed else 1), settings)
         bar.update()
-        calibration = _calibrate(folds if calibrate else [], settings)
-    return Learned(mixture, calibration, folds, nodes, filled)
+        blocks, ends = folds[:N_FOLDS], folds[N_FOLDS:]
+        calibration = Calibration()
+        if calibrate:
+            calibration = fit_calibration(_outcomes(blocks, settings))
+            calibration = widen_for_drift(calibration, _outcomes(ends * 2, settings))
+    return Learned(mixture, calibration, blocks, ends, nodes, filled)
 
 
-def _calibrate(folds: list[Fold], settings: Settings) -> Calibration:
+def _outcomes(folds: list[Fold], settings: Settings) -> Iterator[Outcome]:
     rng = np.random.default_rng(0)
-    return fit_calibration(
-        outcome
-        for fold in folds
-        for outcome in run_trials(
-            partial(_predict, Mixture(fold.moments, settings)), fold.held_out, partial(draw_sensors, fold.moments.basis), rng
+    for fold in folds:
+        predict = partial(_predict, Mixture(fold.moments, settings))
+        yield from run_trials(
+            predict, fold.held_out, partial(draw_sensors, fold.moments.basis), rng
         )
-    )
 
 
 def _predict(

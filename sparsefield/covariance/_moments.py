@@ -65,8 +65,12 @@ def fit_moments(values: np.ndarray, points: np.ndarray, n_regimes: int) -> Momen
         anomalies = values[:, columns] - mean[columns] - level[:, None]
         total[columns] = np.einsum("tn,tn->n", anomalies, anomalies) / n_snapshots
     mode_variance = modes.strengths**2 / n_snapshots
-    remainder = np.maximum(total - np.einsum("nr,nr,r->n", modes.basis, modes.basis, mode_variance), 0)
-    rough = np.maximum(total - modes.basis[:, :_SMOOTH_MODES] ** 2 @ mode_variance[:_SMOOTH_MODES], 0)
+    remainder = np.maximum(
+        total - np.einsum("nr,nr,r->n", modes.basis, modes.basis, mode_variance), 0
+    )
+    rough = np.maximum(
+        total - modes.basis[:, :_SMOOTH_MODES] ** 2 @ mode_variance[:_SMOOTH_MODES], 0
+    )
     # A history that never changes its pattern says nothing of scale but through its mean.
     floor = 1e-14 * (mean**2).mean()
     scale = next((v for v in (total.mean(), mean.var(), level.var()) if v > floor), 1.0)

@@ -54,7 +54,9 @@ class Posterior:
         for rows, directions in self.free:
             weighted = directions * np.sqrt(self.weights[:, None, rows, None])
             for k in range(n_components):
-                lost = (weighted[k].reshape(-1, n_sensors) @ gain[k]).reshape(-1, len(rows), n_nodes)
+                lost = (weighted[k].reshape(-1, n_sensors) @ gain[k]).reshape(
+                    -1, len(rows), n_nodes
+                )
                 variance[rows] += np.einsum("dnb,dnb->nb", lost, lost)
         return mean, variance
 
@@ -77,7 +79,9 @@ class Posterior:
         pull, precision = self._leave_one_out_terms
         surprise = (pull**2 / precision).sum(axis=2)
         noise_share = (precision * self.observed) @ self.noise_variance / np.maximum(self.counts, 1)
-        averaged = [(self.weights * v).sum(axis=0) for v in (self.mahalanobis, surprise, noise_share)]
+        averaged = [
+            (self.weights * v).sum(axis=0) for v in (self.mahalanobis, surprise, noise_share)
+        ]
         return np.column_stack([self.counts, *averaged])
 
     def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
@@ -105,10 +109,14 @@ class Posterior:
         precision = np.where(self.observed, np.maximum(precision, 1e-14 * full), 1.0)
         return self.whitened @ self.whitener * self.observed, precision
 
-    def _weigh(self, distance: np.ndarray, half_logdet: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def _weigh(
+        self, distance: np.ndarray, half_logdet: np.ndarray, counts: np.ndarray
+    ) -> np.ndarray:
         """Regime probabilities from a Student-t likelihood, tempered since no regime is exact."""
         settings = self.mixture.settings
-        likelihood = -half_logdet - 0.5 * (settings.tail + counts) * np.log1p(distance / settings.tail)
+        likelihood = -half_logdet - 0.5 * (settings.tail + counts) * np.log1p(
+            distance / settings.tail
+        )
         temper = settings.sharpness * np.sqrt(20 / np.maximum(counts, 5))
         priors = self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
         return softmax(temper * likelihood + priors, axis=0)

@@ -65,7 +65,9 @@ def _trials(folds: list[Fold]) -> list[_Trial]:
                 known = np.isfinite(snapshots)
                 rows = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]
                 if len(rows):
-                    block = Mixture(fold.moments, Settings()).block(sensors, np.r_[sensors, targets])
+                    block = Mixture(fold.moments, Settings()).block(
+                        sensors, np.r_[sensors, targets]
+                    )
                     readings, truth = rows[:, sensors], rows[:, targets]
                     trials.append(_Trial(fold.moments, sensors, targets, block, readings, truth))
     return trials

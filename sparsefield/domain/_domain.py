@@ -14,7 +14,13 @@ from scipy.spatial.distance import cdist
 
 from sparsefield._resources import require_memory
 from sparsefield._storable import storable
-from sparsefield.domain._axes import check_lonlat, find_axes, km_per_unit, lonlat_transformer, read_crs
+from sparsefield.domain._axes import (
+    check_lonlat,
+    find_axes,
+    km_per_unit,
+    lonlat_transformer,
+    read_crs,
+)
 from sparsefield.domain._layout import Layout, as_floats
 from sparsefield.domain._positions import find_positions, lonlat_of, spread
 from sparsefield.domain._region import as_polygon, inside
@@ -67,6 +73,7 @@ class Domain:
         self.crs = None if crs is None else crs.to_wkt()
         self.distance_units = distance_units
         self.covariates: dict[str, np.ndarray] = {}
+        self._synthetic = False
         # Euclidean coordinates for trees and kernels: on the sphere, or in the plane.
         self._points = np.ascontiguousarray(xy if lonlat is None else _on_sphere(*lonlat.T))
         if not np.isfinite(self._points).all():
@@ -134,6 +141,7 @@ class Domain:
             is_position = name in (axes.lon, axes.lat, axes.x, axes.y, *axes.dims)
             if set(dims) == set(axes.dims) and values.dtype.kind in "fiu" and not is_position:
                 domain.covariates[name] = spread(Y, name, axes.dims)[cells]
+        domain._synthetic = "synthetic" in str(Y.attrs.get("source"))
         return domain
 
     @property

@@ -27,6 +27,8 @@ class History:
 
 def as_history(Y: Any, domain: Domain | None = None) -> History:
     """Validate a history. Its geometry is `domain`, or else whatever `Y` itself tells."""
+    if isinstance(Y, History):
+        return Y
     if domain is not None and not isinstance(domain, Domain):
         raise TypeError(f"domain must be a sparsefield.Domain, not {type(domain).__name__}.")
     if isinstance(Y, xr.Dataset):

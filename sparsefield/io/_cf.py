@@ -46,7 +46,9 @@ def pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.D
     time = time_dim(data)
     placed = {d for n, c in data.coords.items() if axis_role(n, c) for d in c.dims}
     if placed:
-        data = data.squeeze([d for d, n in data.sizes.items() if n == 1 and d not in {*placed, time}])
+        data = data.squeeze(
+            [d for d, n in data.sizes.items() if n == 1 and d not in {*placed, time}]
+        )
     if time is None and (data.ndim == 2 and len(placed) != 1):
         data = data.expand_dims("time")
     elif time != "time":
@@ -90,7 +92,9 @@ def _classic_is_whole(path: Path) -> bool:
 
 def _check_length(path: Path, whole: bool) -> None:
     if not whole:
-        raise ValueError(f"{path} is cut short: it is smaller than its header says. Fetch it again.")
+        raise ValueError(
+            f"{path} is cut short: it is smaller than its header says. Fetch it again."
+        )
 
 
 def _decode(raw: xr.Dataset) -> xr.Dataset:

@@ -5,9 +5,10 @@ import unicodedata
 
 from sparsefield._units import temperature_unit
 
+_TIME = "date|time|datetime|timestamp|datum|zeit|uhrzeit|zeitstempel|heure|fecha"
 _STATION = "station|sensor|logger|log|site|device|stn|messstelle|standort"
 _NAMES = {
-    "time": r"(.* )?(date|time|datetime|timestamp|datum|zeit|uhrzeit|zeitstempel|heure|fecha)( .*)?",
+    "time": rf"(.* )?({_TIME})( .*)?",
     "station": rf"({_STATION})s? ?(id|name|code|nr|no|number|abbr)?|id|name",
     "value": r"(air |luft)?temp[a-z]*( .*)?|t|ta|tair|t air|t2m|tmax|tmin|value|reading|wert",
     "lon": r"(.* )?(lon|long|lng|longitude|lange|langengrad)( .*)?|(ost|east|easting|x)( .*)?",

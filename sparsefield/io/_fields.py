@@ -97,7 +97,7 @@ def _find_window(data: xr.DataArray, polygon: shapely.Geometry) -> tuple[dict[st
         mask[rows] = inside(polygon, *lonlat.T).reshape(mask[rows].shape)
     if not mask.any():
         raise ValueError(
-            f"The region is empty: no cell's centre lies in {np.round(polygon.bounds, 3).tolist()}. "
+            f"The region is empty: no cell lies in {np.round(polygon.bounds, 3).tolist()}. "
             "Give it as (west, south, east, north) in degrees, over the file's area."
         )
     kept = [np.unique(indices) for indices in np.nonzero(mask)]
@@ -134,7 +134,7 @@ def _join(parts: list[xr.DataArray], files: list[Path]) -> xr.DataArray:
         units = [p.attrs.get("units") for p in (field, part)]
         if not same_unit(*units):
             raise ValueError(
-                f"{files[0]} is in {units[0]!r} but {file} in {units[1]!r}. Convert with to_celsius."
+                f"{files[0]} is in {units[0]!r} but {file} in {units[1]!r}. Set to_celsius."
             )
         if type(part.indexes.get("time")) is not type(field.indexes.get("time")):
             raise ValueError(f"{files[0]} and {file} have different calendars. Convert one.")

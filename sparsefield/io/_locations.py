@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield.domain._axes import check_lonlat, lonlat_transformer, read_crs
 from sparsefield._warn import warn
+from sparsefield.domain._axes import check_lonlat, lonlat_transformer, read_crs
 from sparsefield.exceptions import DataWarning
 from sparsefield.io._numbers import parse_numbers, refuse_unreadable
 from sparsefield.io._table import Table
@@ -133,6 +133,6 @@ def _check_degrees(places: pd.DataFrame, source: str) -> None:
     if swapped.any():
         raise ValueError(
             f"Latitude and longitude look swapped in {source} for the stations "
-            f"{places.index[swapped].tolist()[:8]}. Swap them back, or name the columns lon and lat."
+            f"{places.index[swapped].tolist()[:8]}. Swap them back, or set lon and lat."
         )
     check_lonlat(*lonlat.T)

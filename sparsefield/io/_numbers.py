@@ -15,7 +15,9 @@ _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:[°º][cf]?|℃)?")
 _SPACING = str.maketrans({"−": "-", "–": "-", " ": "", "\xa0": "", "\u202f": "", "'": "", "’": ""})
 
 
-def parse_numbers(cells: pd.DataFrame, missing: Iterable[Any] = ()) -> tuple[np.ndarray, np.ndarray]:
+def parse_numbers(
+    cells: pd.DataFrame, missing: Iterable[Any] = ()
+) -> tuple[np.ndarray, np.ndarray]:
     """The cells' values, and a mask of those that are neither a number nor marked missing."""
     stated = {str(code).strip().lower() for code in missing}
     codes = {_number(code) for code in stated}

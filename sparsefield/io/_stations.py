@@ -11,6 +11,7 @@ from sparsefield._units import temperature_unit
 from sparsefield._warn import warn
 from sparsefield.exceptions import DataWarning
 from sparsefield.io._columns import roles_of, split_unit
+from sparsefield.io._joining import join_tables
 from sparsefield.io._locations import match_stations, position_columns, read_positions
 from sparsefield.io._numbers import MISSING_CODES, parse_numbers, refuse_unreadable
 from sparsefield.io._table import MAX_CELLS, Table, read_table
@@ -46,7 +47,8 @@ def read_stations(
 
     Parameters
     ----------
-    readings : path or DataFrame
+    readings : path or DataFrame, or a list of them
+        Several tables are joined by time and station.
     locations : path or DataFrame, optional
         A row for each station, with its longitude and latitude. A long table may hold its own.
     time, station, value : str, optional
@@ -74,6 +76,9 @@ def read_stations(
         With `lon` and `lat` where known. Times are UTC if their zone is known, in which case
         ``attrs["timezone"]`` says so, and otherwise as written.
     """
+    if isinstance(readings, list | tuple):
+        options = {name: item for name, item in locals().items() if name != "readings"}
+        return join_tables([read_stations(part, **options) for part in readings])
     table = read_table(readings, encoding, sheet)
     missing = [*MISSING_CODES, *([missing] if np.isscalar(missing) else missing)]
     covariates = [covariates] if isinstance(covariates, str) else covariates
@@ -180,7 +185,9 @@ def _read_values(
     if not (kept & numeric).any():
         refuse_unreadable(table.cells[columns], unreadable, header, table.source)
         raise ValueError(f"{table.source} holds no readings. Its columns are {header[:12]}.")
-    lost = [header[c] or f"number {c + 1}" for c in np.array(columns)[is_text | (unnamed & numeric)]]
+    lost = [
+        header[c] or f"number {c + 1}" for c in np.array(columns)[is_text | (unnamed & numeric)]
+    ]
     columns = np.array(columns)[kept].tolist()
     if labels is not None and len(columns) > 1:
         names = [header[column] for column in columns]

@@ -20,7 +20,8 @@ _CLOCK = (
 _STAMP = re.compile(
     r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
     r"(?P<a>\d{1,4}|[^\W\d_]{3,9})(?:st|nd|rd|th)?[./\s-]+"
-    r"(?P<b>\d{1,2}|[^\W\d_]{3,9})(?:st|nd|rd|th)?[./\s,-]+(?P<c>\d{4}|\d{1,2})(?![\d:])\.?" + _CLOCK
+    r"(?P<b>\d{1,2}|[^\W\d_]{3,9})(?:st|nd|rd|th)?[./\s,-]+(?P<c>\d{4}|\d{1,2})(?![\d:])\.?"
+    + _CLOCK
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[t ]?(\d\d)?:?(\d\d)?:?(\d\d)?(z)?")
 _UNIX = re.compile(r"1[0-8]\d{8}(\d{3})?")
@@ -40,7 +41,9 @@ def zone_in(texts: list[str]) -> tzinfo | None:
 def named_zone(name: str) -> tzinfo:
     """A zone from its name or its offset."""
     try:
-        return _fixed_zone(name.lower()) if _ZONE.fullmatch(name.lower()) else zoneinfo.ZoneInfo(name)
+        return (
+            _fixed_zone(name.lower()) if _ZONE.fullmatch(name.lower()) else zoneinfo.ZoneInfo(name)
+        )
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(
             f"Unknown timezone {name!r}. Give a name such as 'Europe/Zurich', or '+02:00'."
@@ -60,7 +63,9 @@ def parse_times(
     matches = []
     for text, place in zip(spellings, places, strict=True):
         if (match := _match(text)) is None:
-            raise ValueError(f"{place} is not a date. Write it like 2024-07-31 14:00, or remove it.")
+            raise ValueError(
+                f"{place} is not a date. Write it like 2024-07-31 14:00, or remove it."
+            )
         matches.append(match)
     dayfirst = _day_comes_first(matches, places, dayfirst)
     stamps = []
@@ -75,7 +80,9 @@ def parse_times(
     plain = [(s.astimezone(UTC) if s.tzinfo else s).replace(tzinfo=None) for s in stamps]
     times, local = np.array(plain, dtype="datetime64[ns]")[which], ~aware[which]
     if zone is not None and local.any():
-        times[local] = _to_utc(pd.Series(times[local], cells.index[local]), zone, groups[local], source)
+        times[local] = _to_utc(
+            pd.Series(times[local], cells.index[local]), zone, groups[local], source
+        )
     return pd.DatetimeIndex(times), zone is not None or bool(aware.all())
 
 

@@ -104,7 +104,9 @@ def make_plan(
     if costs is not None:
         prices, limit = node_values("costs", costs, domain), check_number("max_cost", max_cost)
     plan = Plan(domain, size, dmin, _allowed_mask(allowed, domain), prices, limit)
-    kept = check_nodes("existing", [] if existing is None else np.atleast_1d(existing), domain.n_nodes)
+    kept = check_nodes(
+        "existing", [] if existing is None else np.atleast_1d(existing), domain.n_nodes
+    )
     kept = pd.unique(kept)
     if len(kept) > size:
         raise ValueError(
@@ -130,7 +132,11 @@ def make_plan(
 
 def node_values(name: str, values: Any, domain: Domain) -> np.ndarray:
     """One finite value of at least zero for each node, from a number, a vector or a grid."""
-    flat = np.full(domain.n_nodes, values, float) if np.isscalar(values) else _flatten(name, values, domain)
+    flat = (
+        np.full(domain.n_nodes, values, float)
+        if np.isscalar(values)
+        else _flatten(name, values, domain)
+    )
     if not (np.isfinite(flat).all() and (flat >= 0).all()):
         raise ValueError(f"{name} must be finite and not negative at every node. Fill its gaps.")
     return flat

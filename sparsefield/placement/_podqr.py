@@ -42,7 +42,11 @@ class PODQR(BaseSelector):
         self.domain = domain
 
     def _fit(self, Y: np.ndarray) -> None:
-        rank = _MODES[Y.shape[1] <= _SMALL_DOMAIN] if self.rank is None else check_count("rank", self.rank)
+        rank = (
+            _MODES[Y.shape[1] <= _SMALL_DOMAIN]
+            if self.rank is None
+            else check_count("rank", self.rank)
+        )
         require_memory(16.0 * min(rank, len(Y)) * Y.shape[1], "This POD", "Lower the rank.")
         filled = fill_gaps(Y, self.domain_._points)
         self.modes_ = leading_modes(filled, filled.mean(axis=0, dtype=float), rank).basis

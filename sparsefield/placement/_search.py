@@ -76,7 +76,9 @@ class Search:
         away = whitener.T / np.linalg.norm(whitener, axis=0)[:, None]
         at_sites, at_targets = away @ gains, away @ effects
         lost = (at_targets**2).sum(axis=1, keepdims=True)
-        won = np.einsum("st,st->s", cross, cross) + at_sites * (2 * at_targets @ cross.T + at_sites * lost)
+        won = np.einsum("st,st->s", cross, cross) + at_sites * (
+            2 * at_targets @ cross.T + at_sites * lost
+        )
         remaining = self.total - float((effects**2).sum())
         return won / self._floored(variance + at_sites**2) - lost, remaining
 
@@ -84,7 +86,9 @@ class Search:
         """The sensors' whitener, and how each whitened reading moves the sites and targets."""
         slots = np.searchsorted(self.sites, sensors).astype(int)
         rows = np.array([self._row(slot) for slot in slots]).reshape(len(slots), len(self.sites))
-        whitener = solve_triangular(np.linalg.cholesky(rows[:, slots]), np.eye(len(slots)), lower=True)
+        whitener = solve_triangular(
+            np.linalg.cholesky(rows[:, slots]), np.eye(len(slots)), lower=True
+        )
         return whitener, whitener @ rows, whitener @ self.cross[slots]
 
     def _row(self, slot: int) -> np.ndarray:

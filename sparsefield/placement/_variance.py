@@ -1,7 +1,6 @@
 """Placement by the variance that it leaves."""
 
 from collections.abc import Iterable
-
 from typing import Any
 
 import numpy as np
@@ -71,9 +70,13 @@ class VarianceReduction(BaseSelector):
             The most that the new sensors may cost together.
         """
         check_is_fitted(self)
-        return self._result(self._optimise(make_plan(self.domain_, m, dmin, existing, allowed, costs, max_cost)))
+        return self._result(
+            self._optimise(make_plan(self.domain_, m, dmin, existing, allowed, costs, max_cost))
+        )
 
-    def expected_error(self, budgets: Iterable[int], dmin: float = 0.0, **constraints: Any) -> pd.DataFrame:
+    def expected_error(
+        self, budgets: Iterable[int], dmin: float = 0.0, **constraints: Any
+    ) -> pd.DataFrame:
         """The RMSE to expect of `EmpiricalGaussian` with the sensors chosen for each budget.
 
         The model's own variance is too hopeful, so it is scaled by the errors that such layouts
@@ -89,7 +92,9 @@ class VarianceReduction(BaseSelector):
             plan = self._optimise(make_plan(self.domain_, budget, dmin, **constraints))
             search = self._search(np.sort(plan.sensors), unobserved_by=plan.sensors)
             ratio = error_ratio(self._rehearsals, len(plan.sensors))
-            rows.append((budget, len(plan.sensors), ratio * max(search.remaining(plan.sensors), 0) ** 0.5))
+            rows.append(
+                (budget, len(plan.sensors), ratio * max(search.remaining(plan.sensors), 0) ** 0.5)
+            )
         return pd.DataFrame(rows, columns=["budget", "n_sensors", "rmse"])
 
     def sensors_needed(self, rmse: float, dmin: float = 0.0, **constraints: Any) -> int:
@@ -113,14 +118,18 @@ class VarianceReduction(BaseSelector):
 
     def _fit(self, Y: np.ndarray) -> None:
         domain, nodes = self.domain_, np.arange(Y.shape[1])
-        self._weights = node_values("weights", 1.0 if self.weights is None else self.weights, domain)
+        self._weights = node_values(
+            "weights", 1.0 if self.weights is None else self.weights, domain
+        )
         if not self._weights.any():
             raise ValueError("weights must be above zero at some node.")
         self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), domain.names)
         learned = learn(Y, domain._points, calibrate=False)
         self._prior = learned.mixture.pooled()
         noise = self._noise_variance[learned.nodes]
-        self._rehearsals = [Rehearsal.of(fold, learned.mixture.settings, noise) for fold in learned.folds]
+        self._rehearsals = [
+            Rehearsal.of(fold, learned.mixture.settings, noise) for fold in learned.ends
+        ]
 
     def _optimise(self, plan: Plan) -> Plan:
         free = np.flatnonzero(plan.free)
@@ -150,7 +159,9 @@ class VarianceReduction(BaseSelector):
         if len(targets) > _TARGETS:  # sample them in proportion to their weight
             marks = (np.arange(_TARGETS) + np.random.default_rng(0).random(_TARGETS)) / _TARGETS
             drawn = np.searchsorted(np.cumsum(weights), marks * weights.sum())
-            targets, weights = np.unique(targets[drawn.clip(max=len(targets) - 1)], return_counts=True)
+            targets, weights = np.unique(
+                targets[drawn.clip(max=len(targets) - 1)], return_counts=True
+            )
         return Search(self._prior, sites, targets, weights / weights.sum(), self._noise_variance)
 
 

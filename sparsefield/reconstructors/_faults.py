@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._checks import check_count, check_number
 from sparsefield._resources import chunks, progress_bar
-from sparsefield.reconstructors._labelled import match_readings
+from sparsefield._warn import warn
+from sparsefield.exceptions import DataWarning
+from sparsefield.reconstructors._labelled import Labelled, match_readings
 from sparsefield.reconstructors._readings import Readings
 
 _TOLERANCE = 0.5
@@ -74,7 +77,11 @@ def check_sensors(
         batch = model._read(readings, S)[0]
     else:
         labelled = match_readings(model, readings, units, drop_outside)
-        batch, time, names = labelled.readings(model, labelled.values), labelled.time, labelled.names
+        batch, time, names = (
+            labelled.readings(model, labelled.values),
+            labelled.time,
+            labelled.names,
+        )
     faults = find_faults(model, batch, tolerance, window)
     rows, columns = flagged = np.nonzero(faults.kinds != "")
     residual = (batch.values - faults.expected)[flagged]
@@ -90,6 +97,28 @@ def check_sensors(
             "z": residual / faults.std[flagged],
         }
     )
+
+
+def faulty(model: Any, labelled: Labelled) -> np.ndarray:
+    """A mask of the readings to leave out of a map, which are reported."""
+    flagged = find_faults(model, labelled.readings(model, labelled.values)).kinds != ""
+    if flagged.any():
+        warn(
+            f"{flagged.sum()} faulty reading(s) are left out, from the stations "
+            f"{labelled.names[flagged.any(axis=0)][:10].tolist()}. check_sensors lists them.",
+            DataWarning,
+        )
+    return flagged
+
+
+def without_faults(model: Any, readings: xr.DataArray, drop_outside: bool) -> xr.DataArray:
+    """(time, station) readings with NaN in place of the faulty ones."""
+    labelled = match_readings(model, readings, None, drop_outside)
+    flagged = np.zeros(readings.shape, dtype=bool)
+    flagged[:, np.isin(readings[readings.dims[1]].astype(str), labelled.names)] = faulty(
+        model, labelled
+    )
+    return readings.where(~flagged)
 
 
 def find_faults(
@@ -115,7 +144,9 @@ def find_faults(
         expected[rows], variance[rows], factor[rows] = update
     residual, std = values - expected, np.sqrt(variance * factor[:, None])
     shift = _lasting(residual, window)
-    offset = (np.abs(_lasting(residual / std, window)) > _OFFSET_SIGMAS) & (np.abs(shift) > tolerance)
+    offset = (np.abs(_lasting(residual / std, window)) > _OFFSET_SIGMAS) & (
+        np.abs(shift) > tolerance
+    )
     offset &= residual * np.sign(shift) > 0.25 * np.abs(shift)
     spike = np.abs(residual) > np.maximum(_SPIKE_SIGMAS * std, tolerance)
     judged = counts[:, None] >= _MIN_SENSORS

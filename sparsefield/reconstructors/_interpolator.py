@@ -73,7 +73,9 @@ class Interpolator(BaseReconstructor):
         places = self.domain_._points[batch.sensors]
         per_target = len(places) + len(mean) + int((~system.observed).sum())
         for part in chunks(len(points), per_target, budget=2**20):
-            mean[:, part], variance = self._moments(system, self.domain_._between(places, points[part]))
+            mean[:, part], variance = self._moments(
+                system, self.domain_._between(places, points[part])
+            )
             np.multiply(scale, np.sqrt(variance), out=std[:, part])
         return mean, std
 

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._units import convert_temperature, temperature_unit
+from sparsefield._warn import warn
 from sparsefield.domain import Domain
 from sparsefield.domain._axes import axis_role, find_axes, time_dim
 from sparsefield.domain._history import refuse_infinities
 from sparsefield.domain._positions import find_positions
-from sparsefield._warn import warn
 from sparsefield.exceptions import DataWarning
 from sparsefield.reconstructors._readings import Readings
 
@@ -33,7 +33,9 @@ class Labelled:
         refuse_infinities(table, "The readings")
         departures = (table - model._usual_mean[self.sensors])[~np.isnan(table)]
         # No weather moves a whole network this far, but a change of units does.
-        if departures.size and abs(gap := np.median(departures)) > max(45, 6 * model._usual_std.mean()):
+        if departures.size and abs(gap := np.median(departures)) > max(
+            45, 6 * model._usual_std.mean()
+        ):
             warn(
                 f"The readings lie {gap:+.0f} from the history's values: are they in other units "
                 "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",
@@ -67,7 +69,9 @@ def match_readings(model: Any, readings: Any, units: str | None, drop_outside: b
     values = (data.data if dim else data.data[None])[:, kept].astype(float)
     values = _in_units(values, units or data.attrs.get("units"), model.units_)
     time = data.coords.get(dim or "time")
-    return Labelled(values, sensors[kept], names[kept], None if time is None else time.values, not dim)
+    return Labelled(
+        values, sensors[kept], names[kept], None if time is None else time.values, not dim
+    )
 
 
 def _as_data_array(readings: Any) -> xr.DataArray:
@@ -113,6 +117,11 @@ def _find_nodes(
     placed = np.isfinite(lonlat).all(axis=1)
     nodes, gaps, outside = by_name.copy(), np.zeros(len(names)), by_name < 0
     nodes[placed], gaps[placed], outside[placed] = domain._nearest(*lonlat[placed].T)
+    turned = lonlat[placed & (np.abs(lonlat[:, 0]) <= 90), ::-1]
+    if outside.all() and not domain._nearest(*turned.T)[2].all():
+        raise ValueError(
+            "Every sensor is outside the domain, since latitude and longitude are swapped."
+        )
     for index in np.flatnonzero((by_name >= 0) & ~outside):
         # Of several stations at one place, the name tells which.
         if domain.distances(by_name[[index]], nodes[[index]]).item() < 0.1:

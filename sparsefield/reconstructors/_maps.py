@@ -11,10 +11,8 @@ import xarray as xr
 from sparsefield._checks import check_number
 from sparsefield._version import __version__
 from sparsefield.domain import Domain
-from sparsefield._warn import warn
-from sparsefield.exceptions import DataWarning
 from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._faults import find_faults
+from sparsefield.reconstructors._faults import faulty
 from sparsefield.reconstructors._labelled import Labelled, match_readings
 from sparsefield.risk import exceedance_probability
 
@@ -38,7 +36,7 @@ def reconstruct_maps(
     labelled = match_readings(model, readings, units, drop_outside)
     values, layout = labelled.values, (target or model.domain_)._layout
     if drop_faulty:
-        values = np.where(_faulty(model, labelled), np.nan, values)
+        values = np.where(faulty(model, labelled), np.nan, values)
     solve = partial(_solve, model, replace(labelled, values=None, time=None), target)
     if hasattr(values, "map_blocks"):
         rows = max(1, _VALUES_PER_CHUNK // int(np.prod(layout.shape)))
@@ -57,16 +55,21 @@ def reconstruct_maps(
         fields = solve(values)
     mean, std = (layout.label(f[0] if labelled.single else f, labelled.time) for f in fields)
     unit = {"units": model.units_} if model.units_ else {}
+    source = f"sparsefield {__version__} {type(model).__name__}"
+    source += ", fitted on synthetic data" * model.domain_._synthetic
     maps = xr.Dataset(
         {
             "mean": mean.assign_attrs(long_name="reconstructed mean", **unit),
             "std": std.assign_attrs(long_name="predictive standard deviation", **unit),
         },
-        attrs={"Conventions": "CF-1.8", "source": f"sparsefield {__version__} {type(model).__name__}"},
+        attrs={"Conventions": "CF-1.8", "source": source},
     )
     if threshold is not None:
         maps["exceedance_probability"] = exceedance_probability(mean, std, threshold).assign_attrs(
-            mean.attrs, long_name="probability of exceeding the threshold", units="1", threshold=threshold
+            mean.attrs,
+            long_name="probability of exceeding the threshold",
+            units="1",
+            threshold=threshold,
         )
     return _with_crs(maps, target or model.domain_)
 
@@ -74,17 +77,6 @@ def reconstruct_maps(
 def _solve(model: Any, labelled: Labelled, target: Domain | None, values: Any) -> tuple[Any, ...]:
     layout = (target or model.domain_)._layout
     return tuple(map(layout.unflatten, model._estimate(labelled.readings(model, values), target)))
-
-
-def _faulty(model: Any, labelled: Labelled) -> np.ndarray:
-    flagged = find_faults(model, labelled.readings(model, labelled.values)).kinds != ""
-    if flagged.any():
-        warn(
-            f"{flagged.sum()} faulty reading(s) are left out, from the stations "
-            f"{labelled.names[flagged.any(axis=0)][:10].tolist()}. check_sensors lists them.",
-            DataWarning,
-        )
-    return flagged
 
 
 def _with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:

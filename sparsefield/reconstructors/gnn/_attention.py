@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag, leaky_relu
+from torch.linalg import vecdot
+from torch.nn.functional import embedding_bag, leaky_relu, linear
 from torch_geometric.nn import GATConv
 
 from sparsefield.reconstructors.gnn._graph import Graph
+
+_SAFE_LOGIT = 30.0  # exp() of this neither overflows nor turns denormal
 
 
 class StockAttention(GATConv):
@@ -27,20 +30,15 @@ class SharedAttention(StockAttention):
     """The same parameters and result. Each weighted sum is one fused `embedding_bag`."""
 
     def attend(self, features: Tensor, graph: Graph) -> Tensor:
-        n_nodes, n_snapshots, _ = features.shape
+        n_nodes, n_snapshots, width = features.shape
         plan = _plan(graph, n_snapshots * self.heads, features.device)
-        values = self.lin(features)
-        to_scores = [torch.block_diag(*a[0, :, :, None]) for a in (self.att_src, self.att_dst)]
-        source, target = ((values @ matrix).view(n_nodes, -1) for matrix in to_scores)
-        with torch.no_grad():  # each node's largest logit, which keeps the softmax finite
-            largest = embedding_bag(plan.sources, source, plan.starts, mode="max") + target
-            shift = leaky_relu(largest, self.negative_slope).index_select(0, plan.targets)
-        logits = source.index_select(0, plan.sources) + target.index_select(0, plan.targets)
-        weights = (leaky_relu(logits, self.negative_slope) - shift).exp()
-        totals = torch.zeros_like(source).index_add(0, plan.targets, weights)
-        rows = values.view(-1, self.out_channels)
-        sums = _PassGradient.apply(plan.sum(rows.detach(), weights), rows, weights.detach(), plan)
-        return (sums / totals[..., None]).reshape(features.shape) + self.bias
+        per_head = self.lin.weight.view(self.heads, -1, width)
+        to_scores = (torch.cat([self.att_src, self.att_dst])[..., None] * per_head).sum(dim=2)
+        scores = linear(features, to_scores.flatten(0, 1)).view(n_nodes, n_snapshots, 2, -1)
+        source, target = scores.permute(2, 0, 1, 3).reshape(2, n_nodes, -1)
+        values = self.lin(features).view(n_nodes, -1, self.out_channels)
+        sums = _Attend.apply(values, source, target, plan, self.negative_slope)
+        return sums.view_as(features) + self.bias
 
 
 class _Plan:
@@ -50,32 +48,56 @@ class _Plan:
         starts = np.searchsorted(graph.targets, np.arange(graph.n_nodes))
         reverse = np.argsort(graph.sources, kind="stable")
         self.sources, self.targets, self.starts, self.reverse = (
-            torch.as_tensor(a, device=device) for a in (graph.sources, graph.targets, starts, reverse)
+            torch.as_tensor(a, device=device)
+            for a in (graph.sources, graph.targets, starts, reverse)
         )
+        self.edges = torch.arange(len(reverse), device=device)
         copy = torch.arange(copies, device=device)[:, None]
         self.rows = (self.sources * copies + copy).ravel()
         self.bags = (self.starts + copy * len(self.sources)).ravel()
 
-    def sum(self, rows: Tensor, weights: Tensor) -> Tensor:
-        """Each node's sum of its neighbours' rows, of shape (nodes, copies, channels)."""
-        flat = weights.T.reshape(-1)
+    def gather(self, values: Tensor, weights: Tensor) -> Tensor:
+        """Each node's weighted sum of its neighbours' values (nodes, copies, channels)."""
+        rows, flat = values.flatten(0, 1), weights.T.reshape(-1)
         sums = embedding_bag(self.rows, rows, self.bags, mode="sum", per_sample_weights=flat)
         return sums.view(weights.shape[1], -1, rows.shape[1]).transpose(0, 1)
 
+    def total(self, on_edges: Tensor) -> Tensor:
+        """Each node's sum over the edges that reach it."""
+        return embedding_bag(self.edges, on_edges, self.starts, mode="sum")
 
-class _PassGradient(torch.autograd.Function):
-    """The gradient for the summed rows. On a symmetric graph it is the same kind of sum."""
+
+class _Attend(torch.autograd.Function):
+    """Softmax attention. On a symmetric graph each gradient is the same kind of weighted sum."""
 
     @staticmethod
-    def forward(context: Any, sums: Tensor, rows: Tensor, weights: Tensor, plan: _Plan) -> Tensor:
-        context.weights, context.plan, context.shape = weights, plan, rows.shape
-        return sums.contiguous()
+    def forward(
+        context: Any, values: Tensor, source: Tensor, target: Tensor, plan: _Plan, slope: float
+    ) -> Tensor:
+        logits = source.index_select(0, plan.sources).add_(target.index_select(0, plan.targets))
+        weights = leaky_relu(logits, slope)
+        if source.abs().max() + target.abs().max() > _SAFE_LOGIT:
+            largest = embedding_bag(plan.edges, weights, plan.starts, mode="max")
+            weights.sub_(largest.index_select(0, plan.targets)).clamp_(min=-_SAFE_LOGIT)
+        weights.exp_().div_(plan.total(weights).index_select(0, plan.targets))
+        sums = plan.gather(values, weights).contiguous()
+        context.save_for_backward(values, logits, weights, sums)
+        context.plan, context.slope = plan, slope
+        return sums
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        reverse = context.weights.index_select(0, context.plan.reverse)
-        back = context.plan.sum(gradient.reshape(context.shape), reverse)
-        return gradient, back.reshape(context.shape), None, None
+        values, logits, weights, sums = context.saved_tensors
+        plan, slope, gradient = context.plan, context.slope, gradient.contiguous()
+        # An edge's logit has the gradient: its slope × weight × gradient · (its value − the sum).
+        sloped = (logits > 0).to(weights.dtype).mul_(1 - slope).add_(slope).mul_(weights)
+        along = vecdot(gradient, sums)
+        to_target = vecdot(gradient, plan.gather(values, sloped)) - along * plan.total(sloped)
+        sloped = sloped.index_select(0, plan.reverse)
+        to_source = vecdot(values, plan.gather(gradient, sloped))
+        to_source -= plan.total(sloped * along.index_select(0, plan.sources))
+        to_values = plan.gather(gradient, weights.index_select(0, plan.reverse))
+        return to_values, to_source, to_target, None, None
 
 
 _plan = lru_cache(maxsize=4)(_Plan)

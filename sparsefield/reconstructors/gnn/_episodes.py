@@ -65,7 +65,9 @@ class Episodes:
     def draw_from(self, periods: list[Period], size: int, rng: np.random.Generator) -> Episode:
         return self.draw(periods[rng.integers(len(periods))], size, rng)
 
-    def draw(self, period: Period, size: int, rng: np.random.Generator, at: float | None = None) -> Episode:
+    def draw(
+        self, period: Period, size: int, rng: np.random.Generator, at: float | None = None
+    ) -> Episode:
         """An episode whose budget is log-uniform, or `at` that quantile of the range."""
         low, high = np.log(self.budgets)
         budget = round(np.exp(low + (high - low) * (rng.random() if at is None else at)))

@@ -15,6 +15,7 @@ from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors._sampler import Sampler
 from sparsefield.reconstructors.gnn._graph import interleave
+from sparsefield.reconstructors.gnn._recipe import Size
 
 
 @storable
@@ -32,26 +33,30 @@ class GNNReconstructor(Sampler):
         Networks in a deep ensemble. Each takes as long as the first.
     budget_range : (int, int), default (5, 50)
         The numbers of sensors to train on. Beyond twice the largest, a prior answers alone.
-    max_steps, width, n_layers : int, optional
-        By default 1,500 steps of width 32 with 2 layers on a prior, and 3,000 steps of width 64
-        with 4 layers without one. A short history gets at most 20 steps for each snapshot.
+    max_steps : int, optional
+        By default 500 on a prior and 2,000 without one, and fewer on a short history.
+    width, n_layers : int, optional
+        By default 32 and 2 on a prior, and 64 and 4 without one.
     n_heads : int, default 4
     n_neighbors : int, default 8
     global_node : bool, default True
-    n_fourier : int, default 64
-        Frequencies that encode position. 0 leaves position out.
+    n_fourier : int, optional
+        Frequencies that encode position: by default none on a prior, and 64 without one.
     fourier_scale : float, default 6
         The highest frequencies, in waves across the domain.
-    dropout : float, default 0.02
+    dropout : float, optional
+        By default 0.1 on a prior, and 0.02 without one.
     smoothness : float, default 0.001
         The weight of the penalty on steps in μ, which are measured in the field's typical
         spatial spread. With a prior, it applies to the correction.
     learning_rate : float, default 0.005
-    batch_size : int, default 12
-    patience : int, default 6
-        Checks of the last fifth of the history (20 in a full run) without gain before stopping.
-    max_nodes : int, default 1000
+    batch_size : int, optional
+        Snapshots in a step: by default 24 on a prior, and 12 without one.
+    patience : int, default 4
+        Checks of the last fifth of the history (10 in a full run) without gain before stopping.
+    max_nodes : int, optional
         A larger domain is split into interleaved graphs of this size, each with all the sensors.
+        By default 160 on a prior, and 700 without one.
     noise_std : float, array or dict, default 0
         The sensors' noise: one value, or one for each sensor, node or station name.
     calibrate : bool, default True
@@ -86,14 +91,14 @@ class GNNReconstructor(Sampler):
         n_heads: int = 4,
         n_neighbors: int = 8,
         global_node: bool = True,
-        n_fourier: int = 64,
+        n_fourier: int | None = None,
         fourier_scale: float = 6.0,
-        dropout: float = 0.02,
+        dropout: float | None = None,
         smoothness: float = 0.001,
         learning_rate: float = 0.005,
-        batch_size: int = 12,
-        patience: int = 6,
-        max_nodes: int = 1000,
+        batch_size: int | None = None,
+        patience: int = 4,
+        max_nodes: int | None = None,
         noise_std: Any = 0.0,
         calibrate: bool = True,
         device: str = "cpu",
@@ -144,7 +149,9 @@ class GNNReconstructor(Sampler):
         self._check_parameters()
         from sparsefield.reconstructors.gnn._fitting import fit_networks
 
-        learned = None if self.prior is None else learn(Y, self.domain_._points, None, self.calibrate)
+        learned = (
+            None if self.prior is None else learn(Y, self.domain_._points, None, self.calibrate)
+        )
         self.prior_ = None if learned is None else self._adopt_prior(learned)
         result = fit_networks(self, Y, learned, as_generator(self.random_state))
         self._trained, self.validation_gain_, self.training_log_ = result
@@ -152,13 +159,13 @@ class GNNReconstructor(Sampler):
 
     def _check_parameters(self) -> None:
         check_choice("prior", self.prior, ("gaussian", None))
-        for name in ("n_members", "n_heads", "n_neighbors", "batch_size", "patience", "max_nodes"):
+        size = Size.of(self)
+        for name in ("n_members", "n_heads", "n_neighbors", "patience"):
             check_count(name, getattr(self, name))
-        for name in ("max_steps", "width", "n_layers"):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name))
-        check_count("n_fourier", self.n_fourier, 0)
-        check_number("dropout", self.dropout, 0.0, 0.95)
+        for name in ("max_steps", "width", "n_layers", "batch_size", "max_nodes"):
+            check_count(name, getattr(size, name))
+        check_count("n_fourier", size.n_fourier, 0)
+        check_number("dropout", size.dropout, 0.0, 0.95)
         for name in ("fourier_scale", "smoothness", "learning_rate"):
             check_number(name, getattr(self, name))
         if np.shape(self.budget_range) != (2,):
@@ -184,12 +191,14 @@ class GNNReconstructor(Sampler):
             mean, std = self._need_prior("This")._solve(batch)
             return mean, std, np.zeros(std.shape)
         members = trained.members(self.device)
-        mean, aleatoric, epistemic = (np.empty((len(batch.values), self.domain_.n_nodes)) for _ in "mae")
+        mean, aleatoric, epistemic = (
+            np.empty((len(batch.values), self.domain_.n_nodes)) for _ in "mae"
+        )
         factor = trained.factor(count)
         for part in interleave(self.domain_.n_nodes, trained.max_nodes):
             nodes = np.union1d(part, batch.sensors)
             own = np.searchsorted(nodes, part)
-            for rows in chunks(len(batch.values), len(nodes), budget=2**16):
+            for rows in chunks(len(batch.values), len(nodes), budget=2**14):
                 inputs = trained.encoder.encode(batch.take(rows, slice(None)), nodes, trained.panel)
                 centre, *variances = (values[:, own] for values in members.predict(inputs))
                 mean[rows, part] = centre

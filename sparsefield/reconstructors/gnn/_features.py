@@ -52,7 +52,9 @@ class Encoder:
         dynamic = np.zeros((graph.n_nodes, len(values), channels), dtype=np.float32)
         # Noisy sensors may share a node, which then gets their average.
         slots = np.searchsorted(nodes, batch.sensors)
-        shares = np.stack(at_sensors, axis=-1).swapaxes(0, 1) / np.bincount(slots)[slots, None, None]
+        shares = (
+            np.stack(at_sensors, axis=-1).swapaxes(0, 1) / np.bincount(slots)[slots, None, None]
+        )
         np.add.at(dynamic[..., : len(at_sensors)], slots, shares)
         for channel, feature in enumerate(everywhere, len(at_sensors)):
             dynamic[: len(nodes), :, channel] = feature.T

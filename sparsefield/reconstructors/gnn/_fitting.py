@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from sparsefield._linalg import spaced
-from sparsefield.covariance._calibration import Calibration, interval_scale, widen_if_short
+from sparsefield.covariance._calibration import (
+    Calibration,
+    at_budget,
+    interval_scale,
+    widen_if_short,
+)
 from sparsefield.covariance._gaps import fill_gaps
 from sparsefield.covariance._learning import Learned
 from sparsefield.covariance._mixture import Mixture
@@ -17,15 +22,13 @@ from sparsefield.reconstructors.gnn._episodes import Episode, Episodes, Period, 
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
 from sparsefield.reconstructors.gnn._network import Members, make_network
 from sparsefield.reconstructors.gnn._opinions import Panel
-from sparsefield.reconstructors.gnn._recipe import Schedule, Shape
+from sparsefield.reconstructors.gnn._recipe import Schedule, Shape, Size
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 from sparsefield.reconstructors.gnn._training import train, validation_crps
 
-# Steps, width and layers: for a correction to a prior, and for a network on its own.
-_DEFAULTS = {True: (1500, 32, 2), False: (3000, 64, 4)}
-_STEPS_PER_SNAPSHOT = 20
+_STEPS_PER_SNAPSHOT = 3
 _VALIDATION_SHARE = 0.2
-_VALIDATION_EPISODES = 24
+_VALIDATION_EPISODES = 16
 _MIN_GAIN = 0.003
 
 
@@ -35,14 +38,20 @@ def fit_networks(
     """The ensemble (None to fall back on the prior), its validation gain, and the training log."""
     if learned is not None and not learned.folds:
         return None, 0.0, []
+    size = Size.of(model)
     points = unit_points(model.domain_._points)
     history = fill_gaps(Y, points) if learned is None else learned.history
     sample = history[spaced(len(history), 200)].astype(float)
     unit = next((s for s in (sample.std(axis=1).mean(), sample.std()) if s > 1e-9), 1.0)
     noise = typical_noise(model.noise_std, np.arange(len(points)), len(points))
-    projection = draw_projection(points.shape[1], model.n_fourier, model.fourier_scale, rng)
+    projection = draw_projection(points.shape[1], size.n_fourier, model.fourier_scale, rng)
     encoder = Encoder(
-        points, projection, 0.1 * unit, model.n_neighbors, bool(model.global_node), bool(noise.any())
+        points,
+        projection,
+        0.1 * unit,
+        model.n_neighbors,
+        bool(model.global_node),
+        bool(noise.any()),
     )
     if learned is None:
         truth = Y if len(history) == len(Y) else Y[~np.isnan(Y).all(axis=1)]
@@ -52,10 +61,10 @@ def fit_networks(
         *periods, held_out = _out_of_fold(learned, model.calibrate)
         nodes = learned.nodes
     episodes = Episodes(
-        replace(encoder, points=points[nodes]), model.budget_range, model.max_nodes, noise[nodes]
+        replace(encoder, points=points[nodes]), model.budget_range, size.max_nodes, noise[nodes]
     )
     quantiles = np.linspace(0, 1, _VALIDATION_EPISODES)
-    validation = [episodes.draw(held_out, 24, rng, at) for at in quantiles]
+    validation = [episodes.draw(held_out, 2 * size.batch_size, rng, at) for at in quantiles]
     validation = [episode for episode in validation if np.isfinite(episode.truth).any()]
     if not validation and learned is not None:
         return None, 0.0, []
@@ -64,14 +73,15 @@ def fit_networks(
             f"The network needs nodes to hide, but the history has {len(points)} feature(s) "
             "(nodes) or next to no values in its last fifth."
         )
-    steps, width, layers = _DEFAULTS[learned is not None]
-    shape = _shape(validation[0].inputs, model, model.width or width, model.n_layers or layers)
-    steps = model.max_steps or min(steps, _STEPS_PER_SNAPSHOT * len(history))
+    shape = _shape(validation[0].inputs, size, model.n_heads)
+    steps = model.max_steps or min(
+        size.max_steps, _STEPS_PER_SNAPSHOT * len(history) * (1 if learned else 6)
+    )
     schedule = Schedule(steps, model.learning_rate, model.smoothness, model.patience, model.verbose)
     weights, log = [], []
     for member, own in enumerate(rng.spawn(model.n_members)):
         network = make_network(shape, int(own.integers(2**31)), model.device)
-        draw = partial(episodes.draw_from, periods, model.batch_size, own)
+        draw = partial(episodes.draw_from, periods, size.batch_size, own)
         trained = train(network, draw, validation, schedule, unit, own)
         weights.append(trained.weights)
         names = ("member", "step", "seconds", "validation_crps")
@@ -84,11 +94,15 @@ def fit_networks(
     if model.calibrate:
         log_factors = _log_factors(members, validation, episodes.budgets)
     if learned is not None:
-        panel = Panel.fit(history, learned.mixture, model.prior_._calibration)
-    elif model.calibrate:
-        log_factors += widen_if_short(Calibration(), len(history)).log_factors
-    limits = model.max_nodes, 2 * model.budget_range[1]
-    ensemble = TrainedEnsemble(encoder, panel, shape, weights, *limits, episodes.budgets, log_factors)
+        panel = Panel.fit(history, learned.mixture, _unwidened(learned, model.calibrate))
+    widening = Calibration()
+    if model.calibrate:
+        widening = model.prior_._calibration if learned else widen_if_short(widening, len(history))
+    grid = np.union1d(episodes.budgets, widening.budgets)
+    factors = at_budget(grid, episodes.budgets, log_factors)
+    factors *= at_budget(grid, widening.budgets, widening.log_widening)
+    limits = size.max_nodes, 2 * model.budget_range[1]
+    ensemble = TrainedEnsemble(encoder, panel, shape, weights, *limits, grid, np.log(factors))
     return ensemble, gain, log
 
 
@@ -96,17 +110,22 @@ def _out_of_fold(learned: Learned, calibrate: bool) -> list[Period]:
     periods = []
     for fold in learned.folds:
         prior = Mixture(fold.moments, learned.mixture.settings)
-        panel = Panel.fit(fold.history, prior, learned.calibration if calibrate else None)
+        panel = Panel.fit(fold.history, prior, _unwidened(learned, calibrate))
         periods.append(Period(fold.held_out, fold.filled, fold.moments.basis, panel))
     return periods
 
 
-def _shape(inputs: Inputs, model: Any, width: int, layers: int) -> Shape:
-    if width % model.n_heads:
-        raise ValueError(f"width ({width}) must be a multiple of n_heads ({model.n_heads}).")
+def _unwidened(learned: Learned, calibrate: bool) -> Calibration | None:
+    """The network would only learn to undo a widening, so that is applied after it."""
+    return replace(learned.calibration, log_widening=0.0) if calibrate else None
+
+
+def _shape(inputs: Inputs, size: Size, heads: int) -> Shape:
+    if size.width % heads:
+        raise ValueError(f"width ({size.width}) must be a multiple of n_heads ({heads}).")
     arrays = (inputs.dynamic, inputs.static, inputs.summary, inputs.departures)
     dynamic, static, summary, opinions = (0 if a is None else a.shape[-1] for a in arrays)
-    return Shape(dynamic, static, summary, opinions, width, layers, model.n_heads, model.dropout)
+    return Shape(dynamic, static, summary, opinions, size.width, size.n_layers, heads, size.dropout)
 
 
 def _log_factors(members: Members, validation: list[Episode], budgets: np.ndarray) -> np.ndarray:
@@ -120,7 +139,9 @@ def _log_factors(members: Members, validation: list[Episode], budgets: np.ndarra
         mean, aleatoric, epistemic = members.predict(episode.inputs)
         scale = interval_scale(np.abs(episode.truth - mean) / np.sqrt(aleatoric + epistemic))
         if episode.inputs.departures is not None:
-            scale /= interval_scale(np.abs(episode.truth - episode.inputs.centre) / episode.inputs.scale)
+            scale /= interval_scale(
+                np.abs(episode.truth - episode.inputs.centre) / episode.inputs.scale
+            )
         logs.append(2 * np.log(scale))
     counts = np.log([episode.budget for episode in validation])
     centred = counts - counts.mean()

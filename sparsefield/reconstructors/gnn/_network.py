@@ -58,7 +58,9 @@ class Network(nn.Module):
         else:
             self.dynamic.weight.data *= 2.0  # few nodes carry a reading, so each must stand out
 
-    def forward(self, inputs: Inputs, rng: np.random.Generator | None = None) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, inputs: Inputs, rng: np.random.Generator | None = None
+    ) -> tuple[Tensor, Tensor]:
         """Dropout is active where a generator is given."""
         hidden = self.dynamic(self.tensor(inputs.dynamic))
         hidden = hidden + self.static(self.tensor(inputs.static))[:, None]

@@ -52,7 +52,9 @@ class Panel:
         """Every opinion on sorted `nodes`, given the readings' own level and spread."""
         slots = np.searchsorted(nodes, batch.sensors)
 
-        def condition(mixture: Mixture, cross: np.ndarray) -> tuple[Posterior, np.ndarray, np.ndarray]:
+        def condition(
+            mixture: Mixture, cross: np.ndarray
+        ) -> tuple[Posterior, np.ndarray, np.ndarray]:
             posterior = Posterior(
                 mixture, batch.values, batch.sensors, batch.noise_variance, cross[..., slots]
             )
@@ -62,7 +64,9 @@ class Panel:
         tiny = 1e-10 * self.prior.moments.scales[0]
         prior, mean, variance = condition(self.prior, self.prior.covariance(batch.sensors, nodes))
         evidence = prior.evidence()
-        factor = np.ones(len(mean)) if self.calibration is None else self.calibration.factor(evidence)
+        factor = (
+            np.ones(len(mean)) if self.calibration is None else self.calibration.factor(evidence)
+        )
         std = np.sqrt(variance * factor[:, None])
 
         pooled, settings = self.prior.pooled(), self.prior.settings
@@ -117,7 +121,6 @@ class Panel:
         slots = np.searchsorted(nodes, batch.sensors)
         fields = self.analogues.at(nodes)
         past, whitener = fields[:, slots], pooled.whitener[0]
-        covariance = cross[:, slots] + np.diag(batch.noise_variance / 0.15)
         errors = fields - past @ (whitener.T @ (whitener @ cross))
         errors = (errors - errors.mean(axis=0)).astype(np.float32)
         squares = errors**2
@@ -126,7 +129,9 @@ class Panel:
         means, variances = [], []
         for metric in metrics:
             rows, weights = nearest(batch.values @ metric, past @ metric)
-            blend, pull = local_regression(batch.values, past[rows], weights, covariance)
+            blend, pull = local_regression(
+                batch.values, past[rows], weights, cross[:, slots], batch.noise_variance
+            )
             spread_out = np.zeros((2, len(rows), len(past)))
             np.put_along_axis(spread_out, rows[None], np.array([blend, weights]), axis=2)
             means.append(spread_out[0] @ fields + pull @ cross)

@@ -1,6 +1,7 @@
 """The network's size and its training schedule, as plain values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from sparsefield._storable import storable
 
@@ -18,6 +19,31 @@ class Shape:
     layers: int
     heads: int
     dropout: float
+
+
+@dataclass(frozen=True)
+class Size:
+    """The settings whose best value depends on whether there is a prior."""
+
+    max_steps: int
+    width: int
+    n_layers: int
+    n_fourier: int
+    dropout: float
+    batch_size: int
+    max_nodes: int
+
+    @classmethod
+    def of(cls, model: Any) -> "Size":
+        """The defaults, with whatever the model sets itself."""
+        stated = {field.name: getattr(model, field.name) for field in fields(cls)}
+        defaults = _ALONE if model.prior is None else _ON_A_PRIOR
+        return replace(defaults, **{name: v for name, v in stated.items() if v is not None})
+
+
+# A prior already knows each place, so features of position would only let the network overfit.
+_ON_A_PRIOR = Size(500, 32, 2, 0, 0.1, 24, 160)
+_ALONE = Size(2000, 64, 4, 64, 0.02, 12, 700)
 
 
 @dataclass(frozen=True)

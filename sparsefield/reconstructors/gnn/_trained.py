@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sparsefield._storable import storable
+from sparsefield.covariance._calibration import at_budget
 from sparsefield.reconstructors.gnn._features import Encoder
 from sparsefield.reconstructors.gnn._opinions import Panel
 from sparsefield.reconstructors.gnn._recipe import Shape
@@ -18,7 +19,7 @@ _RESTORED: "WeakKeyDictionary[TrainedEnsemble, dict[str, Any]]" = WeakKeyDiction
 @storable
 @dataclass(frozen=True, eq=False)
 class TrainedEnsemble:
-    """Each member's weights, and the factor on the variance at the ends of the budget range."""
+    """Each member's weights, and the factor on the variance at some budgets."""
 
     encoder: Encoder
     panel: Panel | None
@@ -39,4 +40,4 @@ class TrainedEnsemble:
         return restored[device]
 
     def factor(self, count: int) -> float:
-        return float(np.exp(np.interp(np.log(count), np.log(self.budgets), self.log_factors)))
+        return float(at_budget(count, self.budgets, self.log_factors))

@@ -21,7 +21,7 @@ from sparsefield.reconstructors.gnn._loss import (
 from sparsefield.reconstructors.gnn._network import Members, Network
 from sparsefield.reconstructors.gnn._recipe import Schedule
 
-_CHECKS = 20
+_CHECKS = 10
 _MIN_INTERVAL = 10
 
 
@@ -51,7 +51,9 @@ def train(
         for step in bar:
             # Warm up, hold, then fall to zero.
             share = step / (schedule.steps + 1)
-            optimiser.param_groups[0]["lr"] = schedule.learning_rate * min(30 * share, 1, 1.6 * (1 - share))
+            optimiser.param_groups[0]["lr"] = schedule.learning_rate * min(
+                30 * share, 1, 1.6 * (1 - share)
+            )
             optimiser.zero_grad()
             with torch.enable_grad():
                 objective(network, draw(), schedule.smoothness, unit, rng).backward()
@@ -74,7 +76,11 @@ def train(
 
 
 def objective(
-    network: Network, episode: Episode, smoothness: float, unit: float, rng: np.random.Generator | None
+    network: Network,
+    episode: Episode,
+    smoothness: float,
+    unit: float,
+    rng: np.random.Generator | None,
 ) -> Tensor:
     """The paper's loss, or for a correction to a prior the CRPS relative to the prior's σ."""
     inputs, tensor = episode.inputs, network.tensor

@@ -1,0 +1,102 @@
+"""The commands `benchmark` and `demo`."""
+
+import tempfile
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, BadParameter, Option, echo
+
+from sparsefield.cli._inputs import Reading, parse_list, with_reading
+from sparsefield.datasets import make_city
+from sparsefield.evaluation import Impairments, run_benchmark, summarize
+from sparsefield.evaluation._cluster import on_cluster
+from sparsefield.evaluation._study import DEFAULT_METHODS, METHODS, PLACEMENTS
+from sparsefield.reconstructors import IDW, EmpiricalGaussian, GNNReconstructor, OrdinaryKriging
+
+Out = Annotated[Path, Option("--out", "-o", help="The folder for the results.")]
+Jobs = Annotated[int, Option(help="Worker processes.")]
+Methods = Annotated[str, Option(help=f"Any of {', '.join(METHODS)}.")]
+Placements = Annotated[str, Option(help=f"Any of {', '.join(PLACEMENTS)}.")]
+
+
+def demo(
+    out: Out = Path("sparsefield-demo"),
+    quick: Annotated[bool, Option("--quick", help="One summer, and a barely trained GNN.")] = False,
+    jobs: Jobs = 2,
+) -> None:
+    """Run the paper's protocol on a synthetic city, and write a report."""
+    echo("This city is synthetic: its figures say nothing of real data.")
+    city, options = make_city(), dict[str, Any](threshold=32.5, n_jobs=jobs)
+    if quick:
+        city = city.sel(time=slice("2024-04", "2024-08"))
+        models = GNNReconstructor(max_steps=30), EmpiricalGaussian(), OrdinaryKriging(), IDW()
+        names = (METHODS[name][0] for name in ("gnn", "gaussian", "kriging", "idw"))
+        options |= {
+            "estimators": dict(zip(names, models, strict=True)),
+            "budgets": (10, 30),
+            "n_seeds": 1,
+        }
+    _run(city, out, "A synthetic city, mapped from a few sensors", options)
+
+
+@with_reading
+def benchmark(
+    files: Annotated[list[str], Argument(help="NetCDF files, Zarr stores or station tables.")],
+    reading: Reading,
+    out: Out = Path("sparsefield-results"),
+    budgets: Annotated[str, Option(help="The numbers of sensors to try.")] = "10,20,30,40",
+    dmin: Annotated[float, Option(help="The least distance between sensors, in km.")] = 4.0,
+    test_start: Annotated[
+        str | None, Option(help="The test period's first date. By default the last year.")
+    ] = None,
+    threshold: Annotated[
+        float | None, Option(help="The heat threshold, in the data's units.")
+    ] = None,
+    methods: Methods = ",".join(DEFAULT_METHODS),
+    placements: Placements = ",".join(PLACEMENTS),
+    seeds: Annotated[int, Option(help="Repeats of the random placement.")] = 3,
+    noise_std: Annotated[float, Option(help="Noise to add to the test readings.")] = 0.0,
+    outage_rate: Annotated[float, Option(help="The share of test readings to drop.")] = 0.0,
+    jobs: Jobs = 2,
+    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
+    cache: Annotated[Path | None, Option(help="A folder that lets a stopped run resume.")] = None,
+) -> None:
+    """Run the paper's protocol on your files, and write a report."""
+    if not all(item.isdecimal() for item in parse_list(budgets)):
+        raise BadParameter(f"--budgets takes whole numbers such as 10,20,30, not {budgets!r}.")
+    options = {
+        "estimators": parse_list(methods),
+        "selectors": parse_list(placements),
+        "budgets": [int(item) for item in parse_list(budgets)],
+        "dmin": dmin,
+        "cv": test_start,
+        "threshold": threshold,
+        "n_seeds": seeds,
+        "n_jobs": -1 if scheduler else jobs,
+        "cache": cache,
+    }
+    if noise_std or outage_rate:
+        options["impairments"] = Impairments(noise_std=noise_std, outage_rate=outage_rate)
+    history = reading.read(files)
+    more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    with on_cluster(scheduler):
+        _run(history, out, f"Mapping {Path(files[0]).name}{more} from a few sensors", options)
+
+
+def _run(history: Any, out: Path, title: str, options: dict[str, Any]) -> None:
+    from sparsefield.report import write_results
+
+    # Find out now, not after the long run, if the results cannot be written.
+    tempfile.TemporaryFile(dir=next(p for p in (out, *out.parents) if p.exists())).close()
+    study = run_benchmark(history, **options)
+    answers = write_results(study, out, title=title)
+    first = study.table.selector.iloc[0]
+    echo(
+        summarize(study.table, ["rmse", "crps", "coverage_90"], selector=first).to_string(
+            index=False
+        )
+    )
+    for question, answer in answers.items():
+        echo(f"\n{question}\n{textwrap.indent(textwrap.fill(answer, 90), '  ')}")
+    echo(f"\nOpen {out / 'report.html'}. The tables and figures are beside it.")

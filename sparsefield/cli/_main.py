@@ -1,0 +1,65 @@
+"""The entry point: commands, and errors and warnings as single lines."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from sparsefield._version import __version__
+from sparsefield.cli._benchmark import benchmark, demo
+from sparsefield.cli._network import check, fit, place, predict
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (demo, benchmark, fit, place, predict, check):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Temperature maps with honest uncertainty from a few sensors, and where to put them."""
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"sparsefield {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with 0, 1 for a failure, or 2 for a wrong command line."""
+    said: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _say("warning", str(message))
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            status = app(arguments, prog_name="sparsefield", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except Exception as error:
+        if os.environ.get("SPARSEFIELD_TRACEBACK"):
+            raise
+        _say("error", _explain(error))
+        status = getattr(error, "exit_code", 1)
+    sys.exit(status)
+
+
+def _explain(error: Exception) -> str:
+    if hasattr(error, "format_message"):
+        return f"{error.format_message()} See --help."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, ValueError | OSError | MemoryError | ImportError | TypeError):
+        return str(error)
+    return f"{type(error).__name__}: {error}. Set SPARSEFIELD_TRACEBACK=1 to see where."
+
+
+def _say(kind: str, message: str) -> None:
+    typer.echo(f"{kind}: {' '.join(message.split())}", err=True)

@@ -1,0 +1,8 @@
+"""Score methods across sensor budgets, and summarise the scores."""
+
+from sparsefield.evaluation._harness import cross_validate_budgets
+from sparsefield.evaluation._impairments import Impairments
+from sparsefield.evaluation._study import Study, run_benchmark
+from sparsefield.evaluation._summary import summarize
+
+__all__ = ["Impairments", "Study", "cross_validate_budgets", "run_benchmark", "summarize"]

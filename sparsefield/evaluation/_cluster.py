@@ -1,0 +1,28 @@
+"""Send the harness's tasks to a Dask cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import joblib
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Within the block, joblib uses the scheduler at this address, if one is given."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except OSError:
+        raise OSError(
+            f"No Dask scheduler answers at {address}. Start it, or check the address."
+        ) from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield

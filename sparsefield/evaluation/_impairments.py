@@ -1,0 +1,45 @@
+"""Make perfect readings look like a real network's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsefield._checks import as_generator, check_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impairments:
+    """Noise, outages and faults to add to the test readings. The truth stays clean.
+
+    Parameters
+    ----------
+    noise_std : float, default 0
+        Gaussian noise. The harness also tells it to estimators whose own `noise_std` is 0.
+    outage_rate : float, default 0
+        The chance that a sensor is down in a snapshot.
+    fault_rate : float, default 0
+        The share of sensors that are off throughout.
+    fault_size : float, default 3
+        How far they are off, up or down.
+    """
+
+    noise_std: float = 0.0
+    outage_rate: float = 0.0
+    fault_rate: float = 0.0
+    fault_size: float = 3.0
+
+    def __post_init__(self) -> None:
+        for name in ("noise_std", "fault_size"):
+            check_number(name, getattr(self, name))
+        for name in ("outage_rate", "fault_rate"):
+            check_number(name, getattr(self, name), 0.0, 1.0)
+
+    def apply(self, readings: np.ndarray, random_state: Any = 0) -> np.ndarray:
+        """An impaired copy of readings of shape (n, m)."""
+        rng, count = as_generator(random_state), readings.shape[1]
+        impaired = readings + self.noise_std * rng.standard_normal(readings.shape)
+        faulty = rng.permutation(count)[: round(self.fault_rate * count)]
+        impaired[:, faulty] += self.fault_size * rng.choice([-1.0, 1.0], len(faulty))
+        impaired[rng.random(readings.shape) < self.outage_rate] = np.nan
+        return impaired

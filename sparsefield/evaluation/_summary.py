@@ -1,0 +1,95 @@
+"""Pool the harness's rows over folds and seeds, in the form of the paper's tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sparsefield.evaluation._scoring import RESERVED
+
+_GROUPS = ["selector", "budget", "estimator"]
+
+
+def summarize(
+    table: pd.DataFrame, scores: Sequence[str] | None = None, *, selector: str | None = None
+) -> pd.DataFrame:
+    """Each score as the text "mean ± standard deviation" across snapshots.
+
+    ``summarize(table, ["rmse", "mae"])`` has the form of the paper's Table 1, and the
+    probabilistic scores for one `selector` that of its Table 2.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `cross_validate_budgets`, per snapshot or not.
+    scores : list of str, optional
+        By default all of them.
+    selector : str, optional
+        Keep only this placement.
+
+    Returns
+    -------
+    DataFrame
+        A row for each selector, budget and estimator, with the number of sensors really placed.
+    """
+    pooled = pool(table)
+    names = check_scores(table, scores)
+    if selector is not None:
+        pooled = choose(pooled, "selector", selector)
+    summary = pooled[["selector", "budget", "n_sensors", "estimator"]].reset_index(drop=True)
+    for name in names:
+        pairs = zip(pooled[name], pooled[f"{name}_std"], strict=True)
+        summary[name] = [_plus_minus(mean, std) for mean, std in pairs]
+    return summary
+
+
+def pool(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each selector, budget and estimator, over all their snapshots."""
+    names = check_scores(table, None)
+    counts = (
+        table["n_snapshots"] if "n_snapshots" in table else table[names].notna().any(axis=1) * 1
+    )
+    keys = [
+        pd.Series(pd.Categorical(table[k], table[k].unique()), table.index, name=k) for k in _GROUPS
+    ]
+
+    def mean(values: pd.Series) -> pd.Series:
+        weights = counts * values.notna()
+        return (values * weights).groupby(keys, observed=True).sum() / weights.groupby(
+            keys, observed=True
+        ).sum()
+
+    placed = table.n_sensors.groupby(keys, observed=True).mean().round(1)
+    columns = {"n_sensors": placed.astype(int) if (placed % 1 == 0).all() else placed}
+    for name in names:
+        columns[name] = mean(table[name])
+        square = mean(table[name] ** 2 + table.get(f"{name}_std", 0.0) ** 2)
+        columns[f"{name}_std"] = np.sqrt((square - columns[name] ** 2).clip(lower=0))
+    return pd.DataFrame(columns).reset_index().astype({k: table[k].dtype for k in _GROUPS})
+
+
+def check_scores(table: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]:
+    """The table's scores, or those of them that are wanted."""
+    if not {*_GROUPS, "n_sensors"} <= set(getattr(table, "columns", ())):
+        raise ValueError("Expected a table from cross_validate_budgets.")
+    names = [c for c in table if c not in RESERVED and not (c.endswith("_std") and c[:-4] in table)]
+    chosen = names if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    if lacking := [name for name in chosen if name not in names]:
+        raise ValueError(f"The table has no score {lacking[0]!r}. It has {names}.")
+    return chosen
+
+
+def choose(table: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
+    """The rows with one value in a column."""
+    if not (table[column] == value).any():
+        raise ValueError(
+            f"The table has no {column} {value!r}, only {table[column].unique().tolist()}."
+        )
+    return table[table[column] == value]
+
+
+def _plus_minus(mean: float, std: float) -> str:
+    if np.isnan(mean):
+        return "failed"
+    digits = 4 if 0 < abs(mean) < 0.1 else 3
+    return f"{mean:.{digits}f} ± {std:.{digits}f}"

@@ -1,0 +1,159 @@
+"""The two units of parallel work: place sensors, and fit and score one estimator."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from sparsefield._resources import chunks, progress_bar
+from sparsefield.domain import Domain
+from sparsefield.evaluation._cache import Cache
+from sparsefield.evaluation._impairments import Impairments
+from sparsefield.evaluation._scoring import Scorer, score_snapshots
+from sparsefield.evaluation._splits import as_slice
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A split, with keys for the data on each side of it."""
+
+    train: np.ndarray
+    test: np.ndarray
+    train_key: str
+    test_key: str
+
+
+@dataclass(frozen=True)
+class Network:
+    """The sensors that one selector chose for one budget, or why it could not."""
+
+    selector: str
+    budget: int
+    seed: int
+    sensors: np.ndarray
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tasks share, but for the history itself."""
+
+    domain: Domain
+    scorers: dict[str, Scorer]
+    impairments: Impairments
+    random_state: int
+    store: Cache
+    keep_going: bool
+    keep_models: bool
+
+
+def with_warnings(task: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Any]]:
+    """A task's result and its warnings, which a worker would otherwise keep to itself."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        return task(*arguments), [(str(w.message), w.category) for w in caught]
+
+
+def place(
+    values: np.ndarray,
+    job: Job,
+    fold: Fold,
+    name: str,
+    selector: Any,
+    budgets: list[int],
+    dmin: float,
+    n_seeds: int,
+) -> list[Network]:
+    """Fit a selector once, and select for every budget and seed."""
+    is_random = "random_state" in selector.get_params()
+    fitted = cache(lambda: _fit(selector, values, job, fold))
+    first_seed = getattr(selector, "random_state", None)
+    first_seed = first_seed if isinstance(first_seed, int) else job.random_state
+
+    def select(budget: int, seed: int) -> np.ndarray:
+        if is_random:
+            fitted().set_params(random_state=first_seed + seed)
+        return fitted().select(budget, dmin)
+
+    networks, failure = [], ""
+    for budget in budgets:
+        for seed in range(n_seeds if is_random else 1):
+            key = job.store.key(
+                selector, job.domain, fold.train_key, budget, dmin, first_seed + seed
+            )
+            sensors = np.empty(0, dtype=int)
+            if not failure:
+                found, failure = _attempt(
+                    job, partial(job.store.fetch, key, partial(select, budget, seed))
+                )
+                sensors = sensors if failure else found
+            networks.append(Network(name, budget, seed, sensors, failure))
+    return networks
+
+
+def fit_and_score(
+    values: np.ndarray, job: Job, fold: Fold, estimator: Any, networks: list[Network]
+) -> tuple[list[tuple[np.ndarray | None, str]], Any]:
+    """For each network its scores (snapshots, scorers) or an error, and the model if wanted."""
+    if job.impairments.noise_std and np.array_equal(estimator.get_params().get("noise_std"), 0):
+        estimator = clone(estimator).set_params(noise_std=job.impairments.noise_std)
+    fit_key = job.store.key(estimator, job.domain, fold.train_key)
+    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, values, job, fold))
+    fitted = cache(partial(_attempt, job, fit))
+
+    def score(sensors: np.ndarray) -> np.ndarray:
+        model, failure = fitted()
+        if failure:
+            raise _FitFailed(failure)
+        return _score(model, values, job, fold, sensors)
+
+    results = []
+    setup = job.store.key(fit_key, fold.test_key, job.scorers, job.impairments, job.random_state)
+    for network in progress_bar(networks, f"Scoring {type(estimator).__name__}"):
+        compute = partial(
+            job.store.fetch, job.store.key(setup, network.sensors), partial(score, network.sensors)
+        )
+        results.append((None, network.error) if network.error else _attempt(job, compute))
+    return results, fitted()[0] if job.keep_models else None
+
+
+class _FitFailed(Exception):
+    """Carries the one failure of a fit to every network that needed it."""
+
+
+def _attempt(job: Job, work: Callable[[], Any]) -> tuple[Any, str]:
+    try:
+        return work(), ""
+    except Exception as error:
+        if not job.keep_going:
+            raise
+        return None, str(error) if isinstance(
+            error, _FitFailed
+        ) else f"{type(error).__name__}: {error}"
+
+
+def _fit(estimator: Any, values: np.ndarray, job: Job, fold: Fold) -> Any:
+    fresh = clone(estimator)
+    places = [name for name in fresh.get_params() if name.split("__")[-1] == "domain"]
+    fresh.set_params(**dict.fromkeys(places, job.domain))
+    train = values[as_slice(fold.train)]
+    train.flags.writeable = False  # the other estimators share it
+    return fresh.fit(train)
+
+
+def _score(model: Any, values: np.ndarray, job: Job, fold: Fold, sensors: np.ndarray) -> np.ndarray:
+    readings = values[np.ix_(fold.test, sensors)].astype(float)
+    readings = job.impairments.apply(readings, [job.random_state, *sensors])
+    scores = []
+    for rows in chunks(len(fold.test), values.shape[1], budget=2**24):
+        mean, std = model.predict(readings[rows], sensors, return_std=True)
+        truth = values[fold.test[rows]].astype(float)
+        truth[:, sensors] = np.nan
+        scores.append(score_snapshots(truth, mean, std, job.scorers))
+    if np.isnan(result := np.vstack(scores)).all():
+        raise ValueError(f"{len(sensors)} sensors leave no value to score. Use a smaller budget.")
+    return result

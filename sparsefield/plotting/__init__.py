@@ -1,0 +1,20 @@
+"""Figures in matplotlib's manner: each function takes `ax` and returns it."""
+
+from sparsefield.plotting._maps import (
+    plot_exceedance,
+    plot_field,
+    plot_reconstruction,
+    plot_sensors,
+)
+from sparsefield.plotting._overview import plot_maps
+from sparsefield.plotting._scores import plot_budget_curve, plot_reliability
+
+__all__ = [
+    "plot_budget_curve",
+    "plot_exceedance",
+    "plot_field",
+    "plot_maps",
+    "plot_reconstruction",
+    "plot_reliability",
+    "plot_sensors",
+]

@@ -1,0 +1,141 @@
+"""Maps: fields, sensor layouts, reconstructions and exceedance (the paper's Figures 2, 7, 8)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import EllipseCollection
+from matplotlib.ticker import MaxNLocator
+
+from sparsefield._checks import check_nodes
+from sparsefield.domain import Domain
+from sparsefield.plotting import _style as style
+from sparsefield.plotting._canvas import Canvas
+from sparsefield.risk import exceedance_probability
+
+
+def plot_field(
+    domain: Domain,
+    values: Any,
+    *,
+    sensors: Any = None,
+    label: str | None = "",
+    ax: Any = None,
+    **colours: Any,
+) -> Any:
+    """Draw one field with a true aspect: cells on a grid, dots for stations.
+
+    Parameters
+    ----------
+    domain : Domain
+    values : array of shape (N,), or a grid
+    sensors : node indices to mark, optional
+    label : str or None
+        The colour bar's label. None draws no colour bar.
+    ax : Axes, optional
+    **colours
+        Such as `cmap`, `vmin` and `vmax`.
+    """
+    flat = _one_field(domain, values)
+    ax, canvas = style.get_axes(ax), Canvas.of(domain)
+    colours = {"cmap": style.TEMPERATURE, **colours}
+    if canvas.cells is None:
+        size = float(np.clip(4000 / domain.n_nodes, 1, 45))
+        image = ax.scatter(
+            *canvas.nodes.T, size, flat, edgecolors="0.5", linewidths=size / 120, **colours
+        )
+    else:
+        x, y = np.moveaxis(canvas.cells, -1, 0)
+        grid = domain._layout.unflatten(flat)
+        image = ax.pcolormesh(x, y, grid, shading="nearest", rasterized=True, **colours)
+    if sensors is not None:
+        places = canvas.nodes[check_nodes("sensors", sensors, domain.n_nodes)]
+        ax.scatter(*places.T, 16, "white", edgecolors="black", linewidths=0.8)
+    if label is not None:
+        ax.figure.colorbar(image, ax=ax, label=label, location="bottom", shrink=0.85, aspect=28)
+    ax.set(xlabel=canvas.labels[0], ylabel=canvas.labels[1], facecolor="0.93")
+    ax.set_aspect(canvas.unit_lengths[1] / canvas.unit_lengths[0])
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.ticklabel_format(useOffset=False)
+    style.mark_synthetic(ax, domain._synthetic)
+    return ax
+
+
+def plot_sensors(domain: Domain, sensors: Any, *, dmin: float = 0.0, ax: Any = None) -> Any:
+    """Draw a layout. Each sensor's disc has the diameter `dmin`, so no two discs overlap."""
+    nodes = check_nodes("sensors", sensors, domain.n_nodes)
+    grey = {"cmap": "Greys", "vmin": 0, "vmax": 1}
+    ax = plot_field(domain, np.full(domain.n_nodes, 0.25), label=None, ax=ax, **grey)
+    canvas, colour = Canvas.of(domain), style.COLOURS[0]
+    if dmin:
+        width, height = (dmin / length for length in canvas.unit_lengths)
+        placing = {"units": "xy", "offsets": canvas.nodes[nodes], "offset_transform": ax.transData}
+        ax.add_collection(EllipseCollection(width, height, 0, color=colour, alpha=0.25, **placing))
+    ax.scatter(*canvas.nodes[nodes].T, 18, colour, zorder=3)
+    spacing = f", at least {dmin:g} {domain.distance_units} apart" if dmin else ""
+    ax.set(title=f"{len(nodes)} sensors{spacing}", facecolor="white")
+    return ax
+
+
+def plot_reconstruction(
+    domain: Domain,
+    truth: Any,
+    mu: Any,
+    sigma: Any,
+    *,
+    sensors: Any = None,
+    units: str | None = None,
+    ax: Any = None,
+) -> np.ndarray:
+    """Draw the truth and the mean on one scale, then the error and σ. `ax` is four axes."""
+    truth, mu, sigma = (_one_field(domain, values) for values in (truth, mu, sigma))
+    shared = {"vmin": np.nanmin([truth, mu]), "vmax": np.nanmax([truth, mu])}
+    reach = float(np.nanmax(np.abs(mu - truth))) or 1.0
+    panels = {
+        "Truth": (truth, shared),
+        "Mean": (mu, shared),
+        "Mean − truth": (mu - truth, {"cmap": style.ERROR, "vmin": -reach, "vmax": reach}),
+        "σ": (sigma, {"cmap": style.SPREAD, "vmin": 0.0}),
+    }
+    axes = style.get_axes(ax, 4)
+    for panel, (title, (values, colours)) in zip(axes.flat, panels.items(), strict=True):
+        label = style.with_unit(title, units)
+        plot_field(domain, values, sensors=sensors, label=label, ax=panel, **colours).set_title(
+            title
+        )
+    return axes
+
+
+def plot_exceedance(
+    domain: Domain,
+    predictions: Mapping[str, tuple[Any, Any]],
+    threshold: float,
+    *,
+    truth: Any = None,
+    sensors: Any = None,
+    units: str | None = None,
+    ax: Any = None,
+) -> np.ndarray:
+    """Draw each named (μ, σ)'s chance of passing a threshold side by side, after the truth."""
+    panels = [] if truth is None else [("Truth", (truth, np.zeros(domain.n_nodes)))]
+    panels += predictions.items()
+    axes = style.get_axes(ax, len(panels))
+    for panel, (name, pair) in zip(axes.flat, panels, strict=True):
+        chance = exceedance_probability(*(_one_field(domain, v) for v in pair), threshold)
+        plot_field(
+            domain, chance, sensors=sensors, label=None, ax=panel, cmap=style.CHANCE, vmin=0, vmax=1
+        )
+        panel.set_title(style.literal(name))
+    label = style.with_unit(f"Chance of passing {threshold:g}", units)
+    first = axes.flat[0]
+    first.figure.colorbar(
+        first.collections[0], ax=axes, label=label, location="bottom", shrink=0.5, aspect=35
+    )
+    return axes
+
+
+def _one_field(domain: Domain, values: Any) -> np.ndarray:
+    flat = domain.flatten(values)
+    if flat.size != domain.n_nodes:
+        raise ValueError(f"A map shows one snapshot, got {len(flat)}. Select one.")
+    return flat.ravel()

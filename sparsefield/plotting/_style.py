@@ -1,0 +1,61 @@
+"""Colours that colour-blind readers can tell apart, and text that stays text."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsefield._units import display_unit
+
+# Okabe and Ito's palette. Markers differ too, for print without colour.
+COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#009E73", "#D55E00", "#56B4E9", "#000000")
+MARKERS = "osD^vPX*"
+TEMPERATURE, ERROR, SPREAD, CHANCE = "inferno", "RdBu_r", "viridis", "YlOrBr"
+_SCORES = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "nll": "NLL", "brier": "Brier"}
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_unit(label: str, units: object) -> str:
+    unit = display_unit(units)
+    return literal(f"{label} ({unit})" if unit else label)
+
+
+def score_name(score: str) -> str:
+    if score.startswith("coverage_"):
+        return f"{score.removeprefix('coverage_')}% coverage"
+    return _SCORES.get(score, score)
+
+
+def get_axes(ax: Any, count: int | None = None) -> Any:
+    """The given axes, or new ones: a single one, or a row of `count`."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        size = (6, 4.2) if count is None else (4 * count, 3.8)
+        ax = plt.subplots(1, count or 1, figsize=size, layout="constrained")[1]
+    if count is None:
+        return ax
+    if np.size(ax) != count:
+        raise ValueError(f"This figure needs {count} axes, got {np.size(ax)}.")
+    return np.atleast_1d(np.asarray(ax, dtype=object))
+
+
+def mark_synthetic(ax: Any, synthetic: bool) -> None:
+    if synthetic:
+        ax.text(
+            0.99,
+            0.01,
+            "synthetic data",
+            transform=ax.transAxes,
+            ha="right",
+            va="bottom",
+            size=8,
+            color="0.35",
+        )

@@ -1,0 +1,124 @@
+"""Fill the report's template, and write the results."""
+
+import base64
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from sparsefield._units import display_unit
+from sparsefield._version import __version__
+from sparsefield.evaluation._study import Study
+from sparsefield.evaluation._summary import check_scores, summarize
+from sparsefield.io._atomic import atomic_path, write_text
+from sparsefield.io._exports import write_table
+from sparsefield.plotting._style import CHANCE, score_name
+from sparsefield.report._event import as_payload, find_event
+from sparsefield.report._figures import draw_figures
+from sparsefield.report._findings import find_answers
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "xarray", "pykrige", "torch", "torch-geometric")
+_HEADINGS = {
+    "selector": "Placement",
+    "budget": "Budget",
+    "n_sensors": "Placed",
+    "estimator": "Method",
+}
+
+
+def write_report(study: Study, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+    """Write what `run_benchmark` found as one HTML page that needs no network."""
+    write_text(path, _render(_content(study, title)))
+
+
+def write_results(
+    study: Study, folder: str | os.PathLike[str], *, title: str | None = None
+) -> dict[str, str]:
+    """Write `report.html`, the tables as CSV and the figures as PNG, and return the answers."""
+    content, folder = _content(study, title), Path(folder)
+    labelled = {"data": "synthetic"} if content["synthetic"] else {}
+    for name, table in {"scores": study.table, **content["tables"]}.items():
+        write_table(table.assign(**labelled), folder / f"{name}.csv")
+    for pictures in content["figures"].values():
+        for picture in pictures:
+            with atomic_path(folder / "figures" / f"{picture.name}.png") as scratch:
+                scratch.write_bytes(picture.png)
+    write_text(folder / "report.html", _render(content))
+    return content["findings"].answers
+
+
+def _content(study: Study, title: str | None) -> dict[str, Any]:
+    if not isinstance(study, Study):
+        raise TypeError(
+            f"A report needs the result of run_benchmark, not a {type(study).__name__}."
+        )
+    history, table = study._history, study.table
+    findings = find_answers(table, study._settings["dmin"], history.domain.distance_units)
+    event = find_event(study, findings)
+    scores = check_scores(table, None)
+    errors = [name for name in scores if name in ("rmse", "mae")] or scores
+    tables = {"errors": summarize(table, errors)}
+    if others := [name for name in scores if name not in errors]:
+        tables["uncertainty"] = summarize(table, others, selector=findings.selector)
+    return {
+        "title": title or "Mapping temperature from a few sensors",
+        "synthetic": history.domain._synthetic,
+        "findings": findings,
+        "tables": tables,
+        "figures": draw_figures(study, findings, event),
+        "failures": table.loc[table.error != "", ["estimator", "error"]]
+        .drop_duplicates()
+        .to_numpy(),
+        "event": event,
+        "payload": event and as_payload(event, study),
+        "unit": display_unit(history.units),
+        "ramp": [to_hex(colour) for colour in colormaps[CHANCE](np.linspace(0, 1, 21))],
+        "about": _about(study),
+    }
+
+
+def _about(study: Study) -> dict[str, dict[str, Any]]:
+    history, settings = study._history, study._settings
+
+    def period(rows: np.ndarray) -> str:
+        time = history.time
+        span = "" if time is None else f", {time[rows].min()} to {time[rows].max()}"
+        return f"{len(rows):,} snapshots{span.replace(' 00:00:00', '')}"
+
+    data = {
+        "Variable": settings["name"] if isinstance(settings["name"], str) else "not named",
+        "Units": history.units or "not stated",
+        "Nodes": f"{history.domain.n_nodes:,}",
+        "Training period": period(study._split[0]),
+        "Test period": period(study._split[1]),
+        "Folds": study.table.fold.nunique(),
+    }
+    choices = {
+        "Budgets": ", ".join(map(str, settings["budgets"])),
+        "Least spacing": f"{settings['dmin']:g} {history.domain.distance_units or ''}",
+        "Brier threshold": f"{study.threshold:g}",
+        "Random layouts": settings["n_seeds"],
+        "Impairments": settings.get("impairments") or "none",
+        **{name: repr(model) for name, model in settings["models"]},
+    }
+    versions = {"sparsefield": __version__, "Python": platform.python_version()}
+    return {
+        "Data": data,
+        "Settings": choices,
+        "Versions": versions | {n: version(n) for n in _LIBRARIES},
+    }
+
+
+def _render(content: dict[str, Any]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["heading"] = lambda name: _HEADINGS.get(name) or score_name(name)
+    return environment.get_template("report.html").render(content)
