@@ -32,7 +32,9 @@ def compare(case: Case, variants: list[str]) -> list[dict[str, Any]]:
         minutes = (time.perf_counter() - start) / 60
         if VARIANTS[name] is PAPER:  # calibration follows training, so the weights are the same
             raw = models["without calibration"] = copy.copy(models[name])
-            raw._trained = replace(raw._trained, log_factors=np.zeros_like(raw._trained.budgets, float))
+            raw._trained = replace(
+                raw._trained, log_factors=np.zeros_like(raw._trained.budgets, float)
+            )
         for label, model in models.items():
             row = {"case": case.name, "model": label, "minutes": minutes}
             for m in (10, 30):
@@ -47,10 +49,13 @@ def compare(case: Case, variants: list[str]) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ablate", nargs="*", choices=NAMES, default=["graz"])
-    parser.add_argument("--whole", nargs="*", choices=NAMES, default=["london"])
+    parser.add_argument("--whole", nargs="*", choices=NAMES, default=["nunavut", "london"])
     arguments = parser.parse_args()
     show_machine()
-    for names, variants in ((arguments.whole, list(VARIANTS)[:1]), (arguments.ablate, list(VARIANTS))):
+    for names, variants in (
+        (arguments.whole, list(VARIANTS)[:1]),
+        (arguments.ablate, list(VARIANTS)),
+    ):
         for name in names:
             show(name, pd.DataFrame(compare(load_case(name), variants)))
 

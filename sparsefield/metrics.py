@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sparsefield._checks import check_number
-from sparsefield.risk import exceedance_probability
+from sparsefield._normal import exceedance, mean_crps
 
 __all__ = ["brier", "coverage", "crps", "mae", "nll", "reliability_curve", "rmse"]
 
@@ -40,11 +40,7 @@ def crps(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike) -> float:
     >>> crps([1.0], [3.0], [0.0])
     2.0
     """
-    y, mean, std = _scored(y_true, mu, sigma)
-    scores = np.abs(y - mean)
-    spread = std > 1e-100 * scores
-    scores[spread] = properscoring.crps_gaussian(y[spread], mean[spread], std[spread])
-    return float(scores.mean())
+    return mean_crps(*_scored(y_true, mu, sigma))
 
 
 def nll(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike) -> float:
@@ -62,7 +58,7 @@ def coverage(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike, level: float = 
 def brier(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike, threshold: float) -> float:
     """Brier score of exceeding a threshold, ``mean((P(Y > t) − [y > t])²)``."""
     y, mean, std = _scored(y_true, mu, sigma)
-    chance = exceedance_probability(mean, std, threshold)
+    chance = exceedance(mean, std, check_number("threshold", threshold, -np.inf))
     return float(properscoring.brier_score((y > threshold).astype(float), chance).mean())
 
 

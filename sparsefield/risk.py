@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from sparsefield._checks import check_nodes, check_number
+from sparsefield._normal import exceedance
 
 __all__ = ["area_exceedance_probability", "exceedance_probability"]
 
@@ -26,7 +26,7 @@ def exceedance_probability(mu: Any, sigma: Any, threshold: Any) -> Any:
         raise ValueError(f"threshold must be a number, got {threshold!r}.")
     if isinstance(mu, xr.DataArray):
         return xr.apply_ufunc(
-            _exceedance,
+            exceedance,
             mu,
             sigma,
             threshold,
@@ -34,7 +34,7 @@ def exceedance_probability(mu: Any, sigma: Any, threshold: Any) -> Any:
             output_dtypes=[float],
             keep_attrs=False,
         )
-    return _exceedance(mu, sigma, threshold)
+    return exceedance(mu, sigma, threshold)
 
 
 def area_exceedance_probability(
@@ -70,11 +70,3 @@ def area_exceedance_probability(
         raise ValueError("The area is empty: it has no node, or there are no samples.")
     passing = (fields > threshold).mean(axis=-1)
     return ((passing > 0) & (passing >= share)).mean(axis=0)
-
-
-def _exceedance(mu: Any, sigma: Any, threshold: Any) -> np.ndarray:
-    excess, std = np.asarray(mu, dtype=float) - threshold, np.asarray(sigma, dtype=float)
-    if (std < 0).any():
-        raise ValueError("sigma must not be negative.")
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where((std == 0) & (excess == 0), 0.0, ndtr(excess / std))

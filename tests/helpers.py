@@ -15,7 +15,9 @@ def make_field(n_snapshots=60, shape=(6, 8), seed=0):
     rng = np.random.default_rng(seed)
     rows, columns = (axis.ravel() for axis in np.indices(shape))
     distance = np.hypot(rows[:, None] - rows, columns[:, None] - columns)
-    weather = rng.standard_normal((n_snapshots, len(rows))) @ np.linalg.cholesky(np.exp(-distance / 5)).T
+    weather = (
+        rng.standard_normal((n_snapshots, len(rows))) @ np.linalg.cholesky(np.exp(-distance / 5)).T
+    )
     level, slope, island = rng.standard_normal((3, n_snapshots, 1))
     values = 20 + 4 * level + 0.2 * slope * columns + (1 + island) * np.exp(-distance[20] / 2)
     coords = {
@@ -23,7 +25,8 @@ def make_field(n_snapshots=60, shape=(6, 8), seed=0):
         "lat": 46.9 + 0.009 * np.arange(shape[0]),
         "lon": 7.4 + 0.013 * np.arange(shape[1]),
     }
-    values = (values + 0.4 * weather).reshape(-1, *shape)
+    calm_side = np.tanh(slope * (columns - columns.mean()))  # so that no Gaussian is exact
+    values = (values + 0.4 * weather * (1 + 0.6 * calm_side)).reshape(-1, *shape)
     return xr.DataArray(values, coords, ("time", "lat", "lon"), "tmax", {"units": "degC"})
 
 

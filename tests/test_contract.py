@@ -51,7 +51,9 @@ def test_no_reading_at_all_gives_the_climate(model, field, domain):
 
 
 def test_two_sensors_at_one_node_are_merged(model):
-    assert_allclose(both(model, [20, 22, 19], [5, 5, 30]), both(model, [21, 19], [5, 30]), atol=1e-9)
+    assert_allclose(
+        both(model, [20, 22, 19], [5, 5, 30]), both(model, [21, 19], [5, 30]), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("readings", [[20.0], [20.0, 21.0], [20.0] * 8])
@@ -61,7 +63,9 @@ def test_few_or_equal_readings_give_a_finite_map(model, readings):
 
 
 def test_pickle_keeps_predictions(model, truth):
-    assert_array_equal(both(pickle.loads(pickle.dumps(model)), truth[:3, S], S), both(model, truth[:3, S], S))
+    assert_array_equal(
+        both(pickle.loads(pickle.dumps(model)), truth[:3, S], S), both(model, truth[:3, S], S)
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,9 @@ def test_nodes_are_valid_cells_in_row_major_order_whatever_the_dimension_order(f
     domain = sf.Domain.from_field(masked.transpose("lon", "time", "lat"))
     first = masked.values[0]
     assert_array_equal(domain.flatten(masked)[0], first[np.isfinite(first)])
-    assert_array_equal(domain.flatten(masked.isel(lat=slice(None, None, -1))), domain.flatten(masked))
+    assert_array_equal(
+        domain.flatten(masked.isel(lat=slice(None, None, -1))), domain.flatten(masked)
+    )
 
 
 def test_the_original_coordinates_come_back():

@@ -50,7 +50,9 @@ def test_regimes_are_found_where_the_weather_has_them(domain):
     weights = rng.normal(0.25, 0.2, (300, 4))
     history = np.einsum("tk,tkn->tn", weights, patterns[rng.integers(3, size=300)])
     history += 0.05 * rng.standard_normal(history.shape)
-    models = [sf.EmpiricalGaussian(n_regimes=n, domain=domain).fit(history[:240]) for n in (None, 1)]
+    models = [
+        sf.EmpiricalGaussian(n_regimes=n, domain=domain).fit(history[:240]) for n in (None, 1)
+    ]
     errors = [np.abs(m.predict(history[240:, S], S) - history[240:]).mean() for m in models]
     assert models[0].n_regimes_ > 1 and errors[0] < 0.7 * errors[1]
 
@@ -62,7 +64,9 @@ def test_patterns_that_change_by_the_month_widen_the_intervals(domain):
     fields += 0.02 * rng.standard_normal(fields.shape)
     sensors = np.arange(0, 48, 3)
     model = sf.EmpiricalGaussian(domain=domain).fit(fields[:90])
-    found = np.delete([fields[90:], *model.predict(fields[90:, sensors], sensors, True)], sensors, 2)
+    found = np.delete(
+        [fields[90:], *model.predict(fields[90:, sensors], sensors, True)], sensors, 2
+    )
     assert sf.metrics.coverage(*found) > 0.75
 
 

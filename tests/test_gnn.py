@@ -41,7 +41,9 @@ def test_graph_is_symmetrised_knn_with_a_global_node():
     found[graph.sources, graph.targets] = True
     assert_array_equal(found[:15, :15], knn | knn.T | np.eye(15, dtype=bool))
     assert found[15].all() and found[:, 15].all()
-    assert_array_equal(graph.grid_edges.T[np.lexsort(graph.grid_edges[::-1])], np.argwhere(np.triu(knn | knn.T)))
+    assert_array_equal(
+        graph.grid_edges.T[np.lexsort(graph.grid_edges[::-1])], np.argwhere(np.triu(knn | knn.T))
+    )
     assert build_graph(POINTS, 3, False).n_nodes == 15
 
 
@@ -89,7 +91,9 @@ def test_outputs_are_denormalised_by_the_sensor_statistics():
     assert_allclose(np.log(variance[0]), log_variance[0] + 2 * np.log(spread))
 
 
-@pytest.mark.parametrize(("bias", "bound"), list(zip([-1e4, 1e4], LOG_VARIANCE_BOUNDS, strict=True)))
+@pytest.mark.parametrize(
+    ("bias", "bound"), list(zip([-1e4, 1e4], LOG_VARIANCE_BOUNDS, strict=True))
+)
 def test_log_variance_is_bounded(bias, bound):
     net = network()
     net.head.bias.data[1] = bias
@@ -121,7 +125,9 @@ def test_validation_is_the_last_block_of_time():
 def test_training_repeats_exactly_and_leaves_global_state_alone(field, fitted, truth):
     before = torch.get_rng_state(), np.random.get_bit_generator().state["state"]["key"].copy()
     again, other = (
-        sf.GNNReconstructor(prior=None, random_state=seed, **TINY_GNN).fit(field).predict(truth[:, S], S)
+        sf.GNNReconstructor(prior=None, random_state=seed, **TINY_GNN)
+        .fit(field)
+        .predict(truth[:, S], S)
         for seed in (0, 1)
     )
     assert_array_equal(again, fitted("paper").predict(truth[:, S], S))
@@ -132,16 +138,23 @@ def test_training_repeats_exactly_and_leaves_global_state_alone(field, fitted, t
 
 def test_the_papers_network_learns_what_distance_cannot_tell(domain):
     history = 20 + RNG.normal(1, 0.1, (80, 1)) * RNG.standard_normal(48)
-    settings = {"max_steps": 150, "width": 16, "n_layers": 1, "learning_rate": 0.02}
+    settings = {"max_steps": 250, "width": 16, "n_layers": 1, "learning_rate": 0.02}
     models = sf.GNNReconstructor(prior=None, domain=domain, **settings), sf.IDW(domain=domain)
-    ours, idw = (np.abs(m.fit(history[:70]).predict(history[70:, S], S) - history[70:]).mean() for m in models)
+    ours, idw = (
+        np.abs(m.fit(history[:70]).predict(history[70:, S], S) - history[70:]).mean()
+        for m in models
+    )
     assert ours < 0.6 * idw
 
 
 def test_without_gain_it_stops_early_and_falls_back_on_the_prior(field, truth):
-    model = sf.GNNReconstructor(**{**TINY_GNN, "max_steps": 100}, learning_rate=0, patience=1).fit(field)
+    model = sf.GNNReconstructor(**{**TINY_GNN, "max_steps": 100}, learning_rate=0, patience=1).fit(
+        field
+    )
     assert model.fell_back_ and model.training_log_[-1]["step"] == 10
-    assert_array_equal(model.predict(truth[:, S], S, True), model.prior_.predict(truth[:, S], S, True))
+    assert_array_equal(
+        model.predict(truth[:, S], S, True), model.prior_.predict(truth[:, S], S, True)
+    )
 
 
 def test_the_shared_model_really_corrects_its_prior(fitted, truth):

@@ -45,7 +45,9 @@ def test_geographic_kriging_equals_pykrige():
 
 
 def test_snapshot_kriging_follows_pykriges_own_fit():
-    mu = sf.OrdinaryKriging(variogram="snapshot", domain=PLANE).fit(VALUES).predict(VALUES[:5, S], S)
+    mu = (
+        sf.OrdinaryKriging(variogram="snapshot", domain=PLANE).fit(VALUES).predict(VALUES[:5, S], S)
+    )
     for ours, values in zip(mu, VALUES, strict=False):
         peer = pykrige.OrdinaryKriging(X[S], Y[S], values[S], "exponential")
         assert np.abs(ours - peer.execute("points", X, Y)[0]).mean() < 0.02

@@ -27,7 +27,8 @@ def demo(
 ) -> None:
     """Run the paper's protocol on a synthetic city, and write a report."""
     echo("This city is synthetic: its figures say nothing of real data.")
-    city, options = make_city(), dict[str, Any](threshold=32.5, n_jobs=jobs)
+    city = make_city()
+    options: dict[str, Any] = {"threshold": 32.5, "n_jobs": jobs}
     if quick:
         city = city.sel(time=slice("2024-04", "2024-08"))
         models = GNNReconstructor(max_steps=30), EmpiricalGaussian(), OrdinaryKriging(), IDW()

@@ -48,7 +48,7 @@ class Reading:
     sheet: Annotated[str | None, Option(help="Workbooks: the sheet of readings.")] = None
     locations_sheet: Annotated[str | None, Option(help="Workbooks: the sheet of locations.")] = None
 
-    def read(self, patterns: list[str]) -> xr.DataArray:
+    def read(self, patterns: list[str], need_positions: bool = True) -> xr.DataArray:
         """Grids or station tables, told apart by their names' endings."""
         files, options = expand(patterns), dataclasses.asdict(self)
         variable, region, celsius = (
@@ -62,7 +62,10 @@ class Reading:
                 kind = "station tables" if is_table else "grids"
                 raise BadParameter(f"--{name.replace('_', '-')} does not apply to {kind}.")
         if is_table:
-            return read_stations(files, **{**options, "missing": self.missing or ()})
+            table = read_stations(files, **{**options, "missing": self.missing or ()})
+            if need_positions and "lon" not in table.coords:
+                raise ValueError(f"{files[0]} has no positions. Give a table of them: --locations.")
+            return table
         return open_field(
             files, variable, parse_region(region), units=self.units, to_celsius=celsius
         )

@@ -71,10 +71,8 @@ def place(
     echo(f"Placed {len(sensors)} sensors. Wrote {out}.")
     if hasattr(selector, "expected_error"):
         error = selector.expected_error([budget], dmin, **rules).rmse.item()
-        echo(
-            f"Expect an RMSE of about {error:.2g} {display_unit(history.attrs.get('units'))}".strip()
-            + "."
-        )
+        amount = f"{error:.2g} {display_unit(history.attrs.get('units'))}"
+        echo(f"Expect an RMSE of about {amount.strip()}.")
 
 
 @with_reading
@@ -94,7 +92,7 @@ def predict(
     """Turn readings into maps. A picture shows the warmest snapshot, or that of --at."""
     _refuse_overwriting(out, model, *files, reading.locations)
     suffix = check_suffix(out, (*MAP_SUFFIXES, ".png"))
-    fitted, readings = _load_reconstructor(model), reading.read(files)
+    fitted, readings = _load_reconstructor(model), reading.read(files, need_positions=False)
     if at is not None or suffix == ".png":
         row = pick_snapshot(readings, at)
         if drop_faulty:  # a lasting fault shows only in the whole record
@@ -130,7 +128,7 @@ def check(
     """List the readings that disagree with the rest of the network."""
     _refuse_overwriting(out, model, *files, reading.locations)
     check_suffix(out, (".csv",))
-    fitted, readings = _load_reconstructor(model), reading.read(files)
+    fitted, readings = _load_reconstructor(model), reading.read(files, need_positions=False)
     flags = check_sensors(fitted, readings, tolerance=tolerance, drop_outside=drop_outside)
     write_table(flags.round({"expected": 3, "residual": 3, "z": 1}), out)
     if len(flags):

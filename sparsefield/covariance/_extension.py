@@ -15,6 +15,7 @@ from sparsefield.covariance._variogram import Variogram, fit_pooled
 from sparsefield.domain import Domain
 
 _NEIGHBOURS = 32
+_SMALL_NETWORK = 128  # up to this size, every node is a neighbour
 _PROBES = 200
 _SAMPLE_SNAPSHOTS = 120
 
@@ -32,7 +33,8 @@ class Extension:
     def fit(cls, history: np.ndarray, domain: Domain) -> "Extension":
         """From a history without gaps."""
         sample = history[spaced(len(history), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
-        raw = cls(domain, fit_pooled("exponential", sample, domain, local=True), Calibration())
+        local = domain.n_nodes > _SMALL_NETWORK
+        raw = cls(domain, fit_pooled("exponential", sample, domain, local), Calibration())
         errors, evidence = raw._probe(sample, np.zeros_like(sample))
         return replace(raw, calibration=fit_calibration([Outcome(1, errors, evidence)]))
 
@@ -67,7 +69,7 @@ class Extension:
         return np.sqrt(squared), evidence
 
     def _weights(self, tree: KDTree, points: np.ndarray, skip: int) -> tuple[csr_array, np.ndarray]:
-        count = min(_NEIGHBOURS, tree.n - skip)
+        count = _NEIGHBOURS if tree.n > _SMALL_NETWORK else tree.n - skip
         distances, near = tree.query(points, list(range(1 + skip, count + 1 + skip)))
         # Neighbouring targets mostly share their neighbours, and so their matrix.
         order = np.argsort(near, axis=1)
@@ -78,7 +80,10 @@ class Extension:
         unit = float(self.variogram(np.array([between.max() or 1.0]))[0])
         inverses = np.linalg.inv(bordered(self.variogram(between) / unit, 1e-9))
         right = np.column_stack([-self.variogram(distances) / unit, np.ones(len(points))])
-        solved = (inverses[which.ravel()] @ right[..., None])[..., 0]
+        if len(sets) == 1:
+            solved = right @ inverses[0].T
+        else:
+            solved = (inverses[which.ravel()] @ right[..., None])[..., 0]
         starts = np.arange(len(points) + 1) * count
         weights = csr_array((solved[:, :-1].ravel(), near.ravel(), starts), (len(points), tree.n))
         return weights, np.maximum(-unit * (solved * right).sum(axis=1), 0.0)

@@ -1,8 +1,10 @@
 """Find time, position and projection in labelled data, by CF attributes and usual names."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -104,6 +106,13 @@ def find_crs(data: xr.DataArray) -> pyproj.CRS | None:
         return pyproj.CRS.from_user_input(data.attrs["crs"])
     except (pyproj.exceptions.CRSError, KeyError):
         return None
+
+
+def cf_attributes(crs: pyproj.CRS) -> dict[str, Any]:
+    """A system as a CF grid mapping."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*lost in conversion to CF")  # its WKT loses nothing
+        return crs.to_cf()
 
 
 def read_crs(crs: object) -> pyproj.CRS:

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from sparsefield._resources import require_memory
 from sparsefield._storable import storable
 from sparsefield.domain._axes import (
+    cf_attributes,
     check_lonlat,
     find_axes,
     km_per_unit,
@@ -136,7 +137,9 @@ class Domain:
             rows, columns = np.unravel_index(cells, layout.shape)
             domain = cls(layout, xy=np.column_stack([columns, rows]) * 1.0, distance_units="cells")
         else:
-            raise ValueError("The stations have no coordinates: add 'lon' and 'lat' to them.")
+            raise ValueError(
+                "The stations have no coordinates: give their locations (lon and lat)."
+            )
         for name, (dims, values, _) in layout.coords.items():
             is_position = name in (axes.lon, axes.lat, axes.x, axes.y, *axes.dims)
             if set(dims) == set(axes.dims) and values.dtype.kind in "fiu" and not is_position:
@@ -306,6 +309,6 @@ def _paired(
     if isinstance(first, pd.Series) and first.index.dtype.kind not in "iu":
         coords["node"] = (dims, np.array(first.index.tolist(), dtype=str), {})
     if crs is not None:
-        coords["crs"] = ((), np.array(0), crs.to_cf())
+        coords["crs"] = ((), np.array(0), cf_attributes(crs))
     layout = Layout(dims, a.shape, np.arange(a.size), coords, None if crs is None else "crs")
     return layout, np.column_stack([a.ravel(), b.ravel()])

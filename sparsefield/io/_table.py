@@ -175,10 +175,10 @@ def _tabulate(rows: Iterable[list[str]], source: str) -> Table:
             f"{source} holds no table: it needs a header and rows, with columns split by commas, "
             "semicolons or tabs."
         )
-    top = [row + [""] * (width - len(row)) for row in islice(kept.values(), _HEAD_ROWS)]
+    body = [row if len(row) == width else row + [""] * (width - len(row)) for row in kept.values()]
+    top = body[:_HEAD_ROWS]
     header, start = _find_header(top, source)
-    cells = pd.DataFrame(list(kept.values())[start:], list(kept)[start:], dtype=object)
-    cells = cells.reindex(columns=range(width)).astype(object).where(lambda t: t.notna(), "")
+    cells = pd.DataFrame(body[start:], list(kept)[start:], dtype=object)
     repeats_header = (cells[0] == top[header][0]) & (cells[1] == top[header][1])
     is_remark = cells[0].str.startswith("#") & (cells[1] == "")
     notes = top[:header] + top[header + 1 : start]

@@ -11,11 +11,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._checks import check_nodes
+from sparsefield._normal import mean_crps
 from sparsefield._resources import chunks, progress_bar, require_memory
 from sparsefield.domain import Domain
 from sparsefield.domain._axes import time_dim
 from sparsefield.domain._history import as_array, as_history, refuse_infinities
-from sparsefield.metrics import crps
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._maps import reconstruct_maps
 from sparsefield.reconstructors._readings import Readings, noise_variances, typical_noise
@@ -165,7 +165,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             mean, std = self._estimate(Readings(hidden[:, sensors], sensors, noise))
             hidden[:, sensors] = np.nan
             if size := int(np.isfinite(hidden).sum()):
-                total, count = total + size * crps(hidden, mean, std), count + size
+                total, count = total + size * mean_crps(hidden, mean, std), count + size
         if not count:
             raise ValueError(f"There is nothing to score: all {n_nodes} columns are NaN.")
         return -total / count

@@ -9,12 +9,13 @@ import pyproj
 import xarray as xr
 
 from sparsefield._checks import check_number
+from sparsefield._normal import exceedance
 from sparsefield._version import __version__
 from sparsefield.domain import Domain
+from sparsefield.domain._axes import cf_attributes
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._faults import faulty
 from sparsefield.reconstructors._labelled import Labelled, match_readings
-from sparsefield.risk import exceedance_probability
 
 _VALUES_PER_CHUNK = 2**22
 
@@ -65,7 +66,10 @@ def reconstruct_maps(
         attrs={"Conventions": "CF-1.8", "source": source},
     )
     if threshold is not None:
-        maps["exceedance_probability"] = exceedance_probability(mean, std, threshold).assign_attrs(
+        chance = xr.apply_ufunc(
+            exceedance, mean, std, threshold, dask="parallelized", output_dtypes=[float]
+        )
+        maps["exceedance_probability"] = chance.assign_attrs(
             mean.attrs,
             long_name="probability of exceeding the threshold",
             units="1",
@@ -85,4 +89,4 @@ def _with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:
         return maps
     for variable in maps.data_vars.values():
         variable.attrs["grid_mapping"] = "crs"
-    return maps.assign_coords(crs=((), 0, pyproj.CRS(domain.crs).to_cf()))
+    return maps.assign_coords(crs=((), 0, cf_attributes(pyproj.CRS(domain.crs))))

@@ -16,6 +16,7 @@ from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors._sampler import Sampler
 from sparsefield.reconstructors.gnn._graph import interleave
 from sparsefield.reconstructors.gnn._recipe import Size
+from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 
 
 @storable
@@ -78,6 +79,8 @@ class GNNReconstructor(Sampler):
     training_log_ : list of dict
         `member`, `step`, `seconds` and `validation_crps` at each check.
     """
+
+    _trained: TrainedEnsemble | None
 
     def __init__(
         self,

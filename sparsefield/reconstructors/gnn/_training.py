@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sparsefield._normal import mean_crps
 from sparsefield._resources import progress_bar
-from sparsefield.metrics import crps
 from sparsefield.reconstructors.gnn._episodes import Episode
 from sparsefield.reconstructors.gnn._loss import (
     gaussian_crps,
@@ -105,5 +105,5 @@ def validation_crps(members: Members, episodes: list[Episode]) -> float:
     scores = []
     for episode in episodes:
         mean, aleatoric, epistemic = members.predict(episode.inputs)
-        scores.append(crps(episode.truth, mean, np.sqrt(aleatoric + epistemic)))
+        scores.append(mean_crps(episode.truth, mean, np.sqrt(aleatoric + epistemic)))
     return float(np.exp(np.mean(np.log(np.maximum(scores, 1e-300)))))
