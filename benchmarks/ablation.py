@@ -13,8 +13,7 @@ import sparsefield as sf
 from benchmarks.cases import NAMES, Case, load_case, score
 from benchmarks.reporting import show, show_machine
 
-STEPS = 1000
-PAPER = {"prior": None, "max_steps": STEPS}
+PAPER: dict[str, Any] = {"prior": None}
 VARIANTS: dict[str, dict[str, Any]] = {
     "the paper's network": PAPER,
     "without the global node": {**PAPER, "global_node": False},
@@ -23,12 +22,13 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def compare(case: Case, variants: list[str]) -> list[dict[str, Any]]:
+def compare(case: Case, variants: list[str], steps: int) -> list[dict[str, Any]]:
     selector, idw = sf.PODQR().fit(case.train), sf.IDW().fit(case.train)
     rows = []
     for name in variants:
         start = time.perf_counter()
-        models = {name: sf.GNNReconstructor(**VARIANTS[name]).fit(case.train)}
+        settings = {**VARIANTS[name], "max_steps": steps} if VARIANTS[name] else {}
+        models = {name: sf.GNNReconstructor(**settings).fit(case.train)}
         minutes = (time.perf_counter() - start) / 60
         if VARIANTS[name] is PAPER:  # calibration follows training, so the weights are the same
             raw = models["without calibration"] = copy.copy(models[name])
@@ -48,16 +48,15 @@ def compare(case: Case, variants: list[str]) -> list[dict[str, Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ablate", nargs="*", choices=NAMES, default=["graz"])
-    parser.add_argument("--whole", nargs="*", choices=NAMES, default=["nunavut", "london"])
+    parser.add_argument("case", choices=NAMES)
+    parser.add_argument("--steps", type=int, default=1000, help="for networks without a prior")
+    parser.add_argument("--whole", action="store_true", help="only the paper's whole network")
     arguments = parser.parse_args()
     show_machine()
-    for names, variants in (
-        (arguments.whole, list(VARIANTS)[:1]),
-        (arguments.ablate, list(VARIANTS)),
-    ):
-        for name in names:
-            show(name, pd.DataFrame(compare(load_case(name), variants)))
+    variants = list(VARIANTS)[: 1 if arguments.whole else None]
+    show(
+        arguments.case, pd.DataFrame(compare(load_case(arguments.case), variants, arguments.steps))
+    )
 
 
 if __name__ == "__main__":

@@ -80,6 +80,9 @@ def _time_patterns(block: np.ndarray, rank: int) -> np.ndarray:
 
 def _descending_eigh(gram: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
     """The largest eigenpairs, less those that are only rounding error."""
-    energy, vectors = np.linalg.eigh(gram)
+    if len(gram) > 4 * rank:
+        energy, vectors = scipy.linalg.eigh(gram, subset_by_index=[len(gram) - rank, len(gram) - 1])
+    else:
+        energy, vectors = np.linalg.eigh(gram)
     keep = np.flatnonzero(energy > 1e-13 * energy.max(initial=0))[::-1][:rank]
     return energy[keep], vectors[:, keep]

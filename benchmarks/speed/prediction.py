@@ -43,7 +43,7 @@ def year() -> list[dict[str, Any]]:
 
 
 def limit() -> list[dict[str, Any]]:
-    """μ and σ for 365 snapshots of 100,000 nodes, against a (365 × 30) by (30 × 100,000) product."""
+    """365 snapshots of 100,000 nodes, against a (365 × 30) by (30 × 100,000) product."""
     history, domain = make_history(365, 100_000)
     rng = np.random.default_rng(0)
     sensors, weights = rng.choice(100_000, 30, replace=False), rng.random((30, 100_000))

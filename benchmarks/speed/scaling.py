@@ -69,7 +69,7 @@ def _plan_a_region() -> dict[str, Any]:
     with measured() as found:
         model = sf.EmpiricalGaussian(domain=domain).fit(history)
         sensors = sf.VarianceReduction(domain=domain).fit(history).select(100, 0.5)
-    job = f"fit EmpiricalGaussian and place {len(sensors)} sensors, 1,460 × {model.n_features_in_:,} doubles"
+    job = f"fit {model.n_regimes_} regime(s) and place {len(sensors)} sensors, 1,460 × 100,000"
     return {"job": job, **found}
 
 

@@ -14,6 +14,9 @@ from sparsefield.evaluation._cluster import on_cluster
 from sparsefield.evaluation._study import DEFAULT_METHODS, METHODS, PLACEMENTS
 from sparsefield.reconstructors import IDW, EmpiricalGaussian, GNNReconstructor, OrdinaryKriging
 
+DEMO_FOLDER, RESULTS_FOLDER = Path("sparsefield-demo"), Path("sparsefield-results")
+
+USUAL_METHODS, USUAL_PLACEMENTS = ",".join(DEFAULT_METHODS), ",".join(PLACEMENTS)
 Out = Annotated[Path, Option("--out", "-o", help="The folder for the results.")]
 Jobs = Annotated[int, Option(help="Worker processes.")]
 Methods = Annotated[str, Option(help=f"Any of {', '.join(METHODS)}.")]
@@ -21,7 +24,7 @@ Placements = Annotated[str, Option(help=f"Any of {', '.join(PLACEMENTS)}.")]
 
 
 def demo(
-    out: Out = Path("sparsefield-demo"),
+    out: Out = DEMO_FOLDER,
     quick: Annotated[bool, Option("--quick", help="One summer, and a barely trained GNN.")] = False,
     jobs: Jobs = 2,
 ) -> None:
@@ -45,7 +48,7 @@ def demo(
 def benchmark(
     files: Annotated[list[str], Argument(help="NetCDF files, Zarr stores or station tables.")],
     reading: Reading,
-    out: Out = Path("sparsefield-results"),
+    out: Out = RESULTS_FOLDER,
     budgets: Annotated[str, Option(help="The numbers of sensors to try.")] = "10,20,30,40",
     dmin: Annotated[float, Option(help="The least distance between sensors, in km.")] = 4.0,
     test_start: Annotated[
@@ -54,8 +57,8 @@ def benchmark(
     threshold: Annotated[
         float | None, Option(help="The heat threshold, in the data's units.")
     ] = None,
-    methods: Methods = ",".join(DEFAULT_METHODS),
-    placements: Placements = ",".join(PLACEMENTS),
+    methods: Methods = USUAL_METHODS,
+    placements: Placements = USUAL_PLACEMENTS,
     seeds: Annotated[int, Option(help="Repeats of the random placement.")] = 3,
     noise_std: Annotated[float, Option(help="Noise to add to the test readings.")] = 0.0,
     outage_rate: Annotated[float, Option(help="The share of test readings to drop.")] = 0.0,

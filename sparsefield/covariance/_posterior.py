@@ -45,30 +45,25 @@ class Posterior:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the unscaled variance at some nodes, each of shape (n, nodes)."""
         gain = self.gain(nodes, cross)
-        n_components, n_sensors, n_nodes = gain.shape
-        mean = self._coefficients @ np.vstack(
-            [gain.reshape(n_components * n_sensors, n_nodes), self.mixture.means(nodes)]
-        )
-        left = self.mixture.variances(nodes) - np.einsum("kmb,kmb->kb", gain, gain)
-        variance = self.weights.T @ np.maximum(left, 0.0)
-        for rows, directions in self.free:
-            weighted = directions * np.sqrt(self.weights[:, None, rows, None])
-            for k in range(n_components):
-                lost = (weighted[k].reshape(-1, n_sensors) @ gain[k]).reshape(
-                    -1, len(rows), n_nodes
-                )
-                variance[rows] += np.einsum("dnb,dnb->nb", lost, lost)
-        return mean, variance
+        return self._mean(nodes, gain), self._variance(self._left(nodes, gain), gain)
+
+    def write(self, nodes: Nodes, factor: np.ndarray, mean: np.ndarray, std: np.ndarray) -> None:
+        """μ and σ straight into their arrays, with a factor (n, 1) on the variance."""
+        gain = self.gain(nodes)
+        self._mean(nodes, gain, out=mean)
+        left = self._left(nodes, gain)
+        if self.free:
+            np.sqrt(self._variance(left, gain) * factor, out=std)
+        elif len(left) == 1:
+            np.multiply(np.sqrt(factor), np.sqrt(left), out=std)
+        else:
+            np.sqrt((self.weights.T * factor) @ left, out=std)
 
     def gain(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
         """How each whitened reading moves each node, (components, m, nodes)."""
         if cross is None:
             cross = self.mixture.covariance(self.sensors, nodes)
         return self.whitener @ cross
-
-    def component_means(self, nodes: Nodes) -> np.ndarray:
-        """The mean under each regime, (components, n, nodes)."""
-        return self.whitened @ self.gain(nodes) + self.mixture.means(nodes)[:, None]
 
     def evidence(self) -> np.ndarray:
         """What calibration knows of each snapshot, of shape (n, 4).
@@ -93,6 +88,23 @@ class Posterior:
             self.counts[:, None] - 1,
         )
         return (weights * pull / precision).sum(axis=0), (weights / precision).sum(axis=0)
+
+    def _mean(self, nodes: Nodes, gain: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        stacked = np.vstack([gain.reshape(-1, gain.shape[2]), self.mixture.means(nodes)])
+        return np.matmul(self._coefficients, stacked, out=out)
+
+    def _left(self, nodes: Nodes, gain: np.ndarray) -> np.ndarray:
+        """Each component's variance when every sensor is up."""
+        return np.maximum(self.mixture.variances(nodes) - np.einsum("kmb,kmb->kb", gain, gain), 0.0)
+
+    def _variance(self, left: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        variance = self.weights.T @ left
+        for rows, directions in self.free:
+            weighted = directions * np.sqrt(self.weights[:, None, rows, None])
+            for own, matrix in zip(weighted, gain, strict=True):
+                lost = (own.reshape(-1, len(matrix)) @ matrix).reshape(len(own), len(rows), -1)
+                variance[rows] += np.einsum("dnb,dnb->nb", lost, lost)
+        return variance
 
     @cached_property
     def _coefficients(self) -> np.ndarray:

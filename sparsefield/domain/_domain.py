@@ -59,6 +59,11 @@ class Domain:
     5.0
     """
 
+    lon: Any
+    lat: Any
+    x: Any
+    y: Any
+
     def __init__(
         self,
         layout: Layout,
@@ -305,7 +310,9 @@ def _paired(
             f"{a.shape} and {b.shape}. For a grid's axes, pass them through numpy.meshgrid."
         )
     dims = ("node",) if a.ndim == 1 else ("row", "column")
-    coords = {name: (dims, v, attrs[name]) for name, v in zip(attrs, (a, b), strict=True)}
+    coords: dict[str, Any] = {
+        name: (dims, v, attrs[name]) for name, v in zip(attrs, (a, b), strict=True)
+    }
     if isinstance(first, pd.Series) and first.index.dtype.kind not in "iu":
         coords["node"] = (dims, np.array(first.index.tolist(), dtype=str), {})
     if crs is not None:

@@ -111,7 +111,7 @@ class Layout:
 def as_floats(data: Any) -> np.ndarray:
     """A float array, with masked values as NaN and no copy where none is needed."""
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     values = np.asarray(data)
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported: pass real numbers.")

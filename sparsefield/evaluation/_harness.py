@@ -7,6 +7,7 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
 from sparsefield._checks import check_choice, check_count
@@ -16,9 +17,17 @@ from sparsefield.domain import Domain
 from sparsefield.domain._history import History, as_history
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
-from sparsefield.evaluation._scoring import KEYS, make_scorers
+from sparsefield.evaluation._scoring import make_scorers
 from sparsefield.evaluation._splits import as_slice, make_splits
-from sparsefield.evaluation._tasks import Fold, Job, Network, fit_and_score, place, with_warnings
+from sparsefield.evaluation._table import label_rows, score_rows
+from sparsefield.evaluation._tasks import (
+    Entrant,
+    Fold,
+    Job,
+    fit_and_score,
+    place,
+    with_warnings,
+)
 from sparsefield.placement import PODQR
 from sparsefield.placement._constraints import make_plan
 
@@ -95,55 +104,46 @@ def cross_validate_budgets(
         _by_name(estimators, "predict"),
         _by_name(selectors or PODQR(), "select"),
     )
-    budgets = list(
-        dict.fromkeys(check_count("A budget", b) for b in np.atleast_1d(budgets).tolist())
-    )
+    listed = budgets if isinstance(budgets, Iterable) else [budgets]
+    budgets = list(dict.fromkeys(check_count("A budget", b) for b in listed))
     check_count("The number of budgets", len(budgets))
     check_count("n_seeds", n_seeds)
     check_choice("on_error", on_error, ("record", "raise"))
     history = as_history(Y, domain or stated_domain(estimators, selectors))
     make_plan(history.domain, 1, dmin)
     scorers, store = make_scorers(scoring, threshold), Cache.at(cache)
-    options = impairments or Impairments(), random_state, store, on_error == "record", return_fitted
-    folds, jobs = [], []
-    for train, test in make_splits(cv, len(history.values), history.time):
-        if np.isnan(history.values[as_slice(test)]).all():
-            raise ValueError("The test period is empty: all its values are missing.")
-        folds.append(Fold(train, test, *(store.data_key(history.values, r) for r in (train, test))))
-        jobs.append(Job(_geometry(history, train), scorers, *options))
-
-    values = history.values
-    tasks = [
-        (place, values, job, fold, name, selector, budgets, dmin, n_seeds)
-        for job, fold in zip(jobs, folds, strict=True)
-        for name, selector in selectors.items()
-    ]
-    placed = iter(_run(tasks, n_jobs, "Placing sensors", progress))
-    networks = [[network for _ in selectors for network in next(placed)] for _ in folds]
-    shared = zip(jobs, folds, networks, strict=True)
-    scored = iter(
-        _run(
-            [
-                (fit_and_score, values, j, f, e, n)
-                for j, f, n in shared
-                for e in estimators.values()
-            ],
-            n_jobs,
-            "Fitting and scoring",
-            progress,
-        )
+    impairments = impairments or Impairments()
+    told = {name: _told_of_noise(item, impairments.noise_std) for name, item in estimators.items()}
+    scoring_key = store.key(scorers, impairments, random_state)
+    job = Job(
+        scorers, impairments, random_state, store, on_error == "record", return_fitted, scoring_key
     )
+    models, placers = (
+        [Entrant(name, item, store.key(item)) for name, item in group.items()]
+        for group in (told, selectors)
+    )
+    splits = make_splits(cv, len(history.values), history.time)
+    folds = [_fold(history, train, test, store) for train, test in splits]
+    setups = [(history.values, job, fold) for fold in folds]
+
+    tasks = [(place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
+    placed = iter(_run(tasks, n_jobs, "Placing sensors", progress))
+    networks = [[network for _ in placers for network in next(placed)] for _ in folds]
+    fits = [
+        (fit_and_score, *s, m, n) for s, n in zip(setups, networks, strict=True) for m in models
+    ]
+    scored = iter(_run(fits, n_jobs, "Fitting and scoring", progress))
     parts, fitted = [], []
     for index, (fold, layouts) in enumerate(zip(folds, networks, strict=True)):
-        models = {}
+        kept = {}
         for name in estimators:
-            results, models[name] = next(scored)
+            results, kept[name] = next(scored)
             for network, (scores, error) in zip(layouts, results, strict=True):
-                body = _rows(scores, list(scorers), fold, history, per_snapshot)
-                parts.append(_labelled(body, name, network, index, error))
+                body = score_rows(scores, list(scorers), fold, history, per_snapshot)
+                parts.append(label_rows(body, name, network, index, error))
         sensors = {(n.selector, n.budget, n.seed): n.sensors for n in layouts}
         fitted.append(
-            {"estimators": models, "sensors": sensors, "train": fold.train, "test": fold.test}
+            {"estimators": kept, "sensors": sensors, "train": fold.train, "test": fold.test}
         )
     table = pd.concat(parts, ignore_index=True)
     table.attrs = {"units": history.units, "synthetic": history.domain._synthetic}
@@ -169,11 +169,20 @@ def _by_name(items: Any, method: str) -> dict[str, Any]:
     return dict(items)
 
 
-def _geometry(history: History, train: np.ndarray) -> Domain:
-    """Positions inferred from a bare table must not have seen the test period."""
-    if history.domain.distance_units is None:
-        return as_history(history.values[as_slice(train)]).domain
-    return history.domain
+def _told_of_noise(estimator: Any, noise_std: float) -> Any:
+    if noise_std and np.array_equal(estimator.get_params().get("noise_std"), 0):
+        return clone(estimator).set_params(noise_std=noise_std)
+    return estimator
+
+
+def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -> Fold:
+    values, domain = history.values, history.domain
+    if np.isnan(values[as_slice(test)]).all():
+        raise ValueError("The test period is empty: all its values are missing.")
+    if domain.distance_units is None:  # inferred positions must not have seen the test period
+        domain = as_history(values[as_slice(train)]).domain
+    train_key = store.key(domain, store.data_key(values, train))
+    return Fold(domain, train, test, train_key, store.data_key(values, test))
 
 
 def _run(
@@ -186,28 +195,3 @@ def _run(
     for message, category in dict.fromkeys(item for _, caught in outputs for item in caught):
         warn(message, category)
     return [result for result, _ in outputs]
-
-
-def _rows(
-    scores: np.ndarray | None, names: list[str], fold: Fold, history: History, per_snapshot: bool
-) -> pd.DataFrame:
-    table = pd.DataFrame(
-        np.full((len(fold.test), len(names)), np.nan) if scores is None else scores, columns=names
-    )
-    scored = table.notna().any(axis=1)
-    if per_snapshot:
-        if history.time is not None:
-            table.insert(0, "time", history.time[fold.test])
-        table.insert(0, "snapshot", fold.test)
-        return table[:1] if scores is None else table[scored]
-    row = {"n_snapshots": scored.sum()}
-    for name, column in table.items():
-        row |= {name: column.mean(), f"{name}_std": column.std(ddof=0)}
-    return pd.DataFrame([row])
-
-
-def _labelled(
-    body: pd.DataFrame, name: str, network: Network, fold: int, error: str
-) -> pd.DataFrame:
-    keys = name, network.selector, network.budget, len(network.sensors), fold, network.seed
-    return body.assign(**dict(zip(KEYS, keys, strict=True)), error=error)[[*KEYS, *body, "error"]]

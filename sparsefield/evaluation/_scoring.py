@@ -36,7 +36,7 @@ def make_scorers(scoring: Any, threshold: float | None) -> dict[str, Scorer]:
 
 
 def score_snapshots(
-    truth: np.ndarray, mean: np.ndarray, std: np.ndarray, scorers: dict[str, Scorer]
+    truth: np.ndarray, mean: np.ndarray, std: np.ndarray, scorers: dict[str, Any]
 ) -> np.ndarray:
     """Scores (snapshots, scorers) where there is truth, NaN for a snapshot that has none."""
     scores = np.full((len(truth), len(scorers)), np.nan)

@@ -23,7 +23,7 @@ METHODS = {
     "idw": ("IDW", IDW, {}),
     "paper-gnn": ("The paper's GNN", GNNReconstructor, {"prior": None, "calibrate": False}),
 }
-PLACEMENTS = {
+PLACEMENTS: dict[str, Any] = {
     "podqr": ("POD-QR", PODQR, {}),
     "variance": ("Variance reduction", VarianceReduction, {}),
     "farthest": ("Farthest point", FarthestPoint, {}),
@@ -91,7 +91,7 @@ def run_benchmark(
         train = splits[0][0]
         step = 1 + len(train) * history.domain.n_nodes // 10**7
         threshold = round(float(np.nanquantile(history.values[train[::step]], 0.9)), 1)
-    settings = {"budgets": list(budgets), "dmin": dmin, "n_seeds": n_seeds}
+    settings: dict[str, Any] = {"budgets": list(budgets), "dmin": dmin, "n_seeds": n_seeds}
     settings |= {"threshold": check_number("threshold", threshold, -np.inf), **options}
     table, folds = cross_validate_budgets(
         estimators, history, selectors=selectors, cv=splits, return_fitted=True, **settings

@@ -21,6 +21,7 @@ from sparsefield.evaluation._splits import as_slice
 class Fold:
     """A split, with keys for the data on each side of it."""
 
+    domain: Domain
     train: np.ndarray
     test: np.ndarray
     train_key: str
@@ -39,16 +40,25 @@ class Network:
 
 
 @dataclass(frozen=True)
+class Entrant:
+    """An unfitted model, with a key for its settings and code as they were before any work."""
+
+    name: str
+    model: Any
+    key: str
+
+
+@dataclass(frozen=True)
 class Job:
     """What all tasks share, but for the history itself."""
 
-    domain: Domain
     scorers: dict[str, Scorer]
     impairments: Impairments
     random_state: int
     store: Cache
     keep_going: bool
     keep_models: bool
+    scoring_key: str
 
 
 def with_warnings(task: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Any]]:
@@ -62,15 +72,15 @@ def place(
     values: np.ndarray,
     job: Job,
     fold: Fold,
-    name: str,
-    selector: Any,
+    entrant: Entrant,
     budgets: list[int],
     dmin: float,
     n_seeds: int,
 ) -> list[Network]:
     """Fit a selector once, and select for every budget and seed."""
+    selector = entrant.model
     is_random = "random_state" in selector.get_params()
-    fitted = cache(lambda: _fit(selector, values, job, fold))
+    fitted = cache(lambda: _fit(selector, values, fold))
     first_seed = getattr(selector, "random_state", None)
     first_seed = first_seed if isinstance(first_seed, int) else job.random_state
 
@@ -82,27 +92,23 @@ def place(
     networks, failure = [], ""
     for budget in budgets:
         for seed in range(n_seeds if is_random else 1):
-            key = job.store.key(
-                selector, job.domain, fold.train_key, budget, dmin, first_seed + seed
-            )
+            key = job.store.key(entrant.key, fold.train_key, budget, dmin, first_seed + seed)
             sensors = np.empty(0, dtype=int)
             if not failure:
                 found, failure = _attempt(
                     job, partial(job.store.fetch, key, partial(select, budget, seed))
                 )
                 sensors = sensors if failure else found
-            networks.append(Network(name, budget, seed, sensors, failure))
+            networks.append(Network(entrant.name, budget, seed, sensors, failure))
     return networks
 
 
 def fit_and_score(
-    values: np.ndarray, job: Job, fold: Fold, estimator: Any, networks: list[Network]
+    values: np.ndarray, job: Job, fold: Fold, entrant: Entrant, networks: list[Network]
 ) -> tuple[list[tuple[np.ndarray | None, str]], Any]:
     """For each network its scores (snapshots, scorers) or an error, and the model if wanted."""
-    if job.impairments.noise_std and np.array_equal(estimator.get_params().get("noise_std"), 0):
-        estimator = clone(estimator).set_params(noise_std=job.impairments.noise_std)
-    fit_key = job.store.key(estimator, job.domain, fold.train_key)
-    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, values, job, fold))
+    estimator, fit_key = entrant.model, job.store.key(entrant.key, fold.train_key)
+    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, values, fold))
     fitted = cache(partial(_attempt, job, fit))
 
     def score(sensors: np.ndarray) -> np.ndarray:
@@ -112,7 +118,7 @@ def fit_and_score(
         return _score(model, values, job, fold, sensors)
 
     results = []
-    setup = job.store.key(fit_key, fold.test_key, job.scorers, job.impairments, job.random_state)
+    setup = job.store.key(fit_key, fold.test_key, job.scoring_key)
     for network in progress_bar(networks, f"Scoring {type(estimator).__name__}"):
         compute = partial(
             job.store.fetch, job.store.key(setup, network.sensors), partial(score, network.sensors)
@@ -136,10 +142,10 @@ def _attempt(job: Job, work: Callable[[], Any]) -> tuple[Any, str]:
         ) else f"{type(error).__name__}: {error}"
 
 
-def _fit(estimator: Any, values: np.ndarray, job: Job, fold: Fold) -> Any:
+def _fit(estimator: Any, values: np.ndarray, fold: Fold) -> Any:
     fresh = clone(estimator)
     places = [name for name in fresh.get_params() if name.split("__")[-1] == "domain"]
-    fresh.set_params(**dict.fromkeys(places, job.domain))
+    fresh.set_params(**dict.fromkeys(places, fold.domain))
     train = values[as_slice(fold.train)]
     train.flags.writeable = False  # the other estimators share it
     return fresh.fit(train)

@@ -61,7 +61,7 @@ def open_field(
             "Cut out a smaller area with region.",
         )
         named = list(zip(parts, files, strict=True))
-        parts = [_load(*pair, units, to_celsius) for pair in progress_bar(named, "Reading")]
+        parts = [_load(part, f, units, to_celsius) for part, f in progress_bar(named, "Reading")]
     field = _join(parts, files)
     if mask is not None:
         field.values[:, ~mask] = np.nan

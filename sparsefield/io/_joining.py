@@ -22,7 +22,7 @@ def join_tables(parts: list[xr.DataArray]) -> xr.DataArray:
             "The tables give a station different readings at one time, or different positions. "
             "Give each period once."
         ) from None
-    name = parts[0].name
-    joined = merged.set_coords([other for other in merged.data_vars if other != name])[name]
+    kept = parts[0].name
+    joined = merged.set_coords([other for other in merged.data_vars if other != kept])[kept]
     order = list(dict.fromkeys(station for part in parts for station in part.station.values))
     return joined.sel(station=order).assign_attrs(parts[0].attrs)

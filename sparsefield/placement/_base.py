@@ -23,7 +23,7 @@ class BaseSelector(BaseEstimator):
     def fit(self, X: Any, y: None = None) -> Self:
         """Learn from a history, in any form that a reconstructor takes. `y` is ignored."""
         history = as_history(X, self.domain)
-        vars(self).pop("n_features_in_", None)
+        self.__dict__.pop("n_features_in_", None)
         self.domain_ = history.domain
         self._fit(history.values)
         self.n_features_in_ = self.domain_.n_nodes

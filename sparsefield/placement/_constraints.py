@@ -113,7 +113,7 @@ def make_plan(
             f"existing and m conflict: {len(kept)} sensors exist, but m is {size}. "
             "m counts the whole network."
         )
-    close = np.argwhere(np.triu(plan.crowds(kept, kept), 1)) if len(kept) else []
+    close = np.argwhere(np.triu(plan.crowds(kept, kept), 1))
     if len(close):
         first, second = kept[close[0]]
         raise ValueError(

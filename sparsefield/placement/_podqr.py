@@ -12,7 +12,7 @@ from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan
 from sparsefield.placement._farthest import spread_out
 
-_SMALL_DOMAIN = 4000
+_SMALL_HISTORY = 1_000_000  # values
 _MODES = {True: 1000, False: 128}
 
 
@@ -27,7 +27,7 @@ class PODQR(BaseSelector):
     ----------
     rank : int, optional
         The number of modes. By default as many as there are sensors, up to 1,000, or up to 128
-        on domains of more than 4,000 nodes.
+        on a history of over a million values.
     domain : Domain, optional
         The geometry of a history that is a plain table.
 
@@ -43,7 +43,7 @@ class PODQR(BaseSelector):
 
     def _fit(self, Y: np.ndarray) -> None:
         rank = (
-            _MODES[Y.shape[1] <= _SMALL_DOMAIN]
+            _MODES[Y.size <= _SMALL_HISTORY]
             if self.rank is None
             else check_count("rank", self.rank)
         )

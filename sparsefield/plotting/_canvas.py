@@ -1,6 +1,7 @@
 """Where a domain's nodes and cells go on a map."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,7 +25,7 @@ class Canvas:
     def of(cls, domain: Domain) -> "Canvas":
         layout = domain._layout
         gridded = len(layout.shape) == 2 and min(layout.shape) > 1
-        found = None
+        found: Any = None
         if gridded:
             blank: xr.DataArray = layout.label(np.zeros((1, *layout.shape), dtype=bool))
             found = find_positions(blank, find_axes(blank))

@@ -121,7 +121,8 @@ def plot_exceedance(
     panels += predictions.items()
     axes = style.get_axes(ax, len(panels))
     for panel, (name, pair) in zip(axes.flat, panels, strict=True):
-        chance = exceedance_probability(*(_one_field(domain, v) for v in pair), threshold)
+        mu, sigma = (_one_field(domain, values) for values in pair)
+        chance = exceedance_probability(mu, sigma, threshold)
         plot_field(
             domain, chance, sensors=sensors, label=None, ax=panel, cmap=style.CHANCE, vmin=0, vmax=1
         )

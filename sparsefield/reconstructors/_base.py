@@ -1,6 +1,5 @@
 """What every reconstructor shares: validation, shapes, and the scikit-learn interface."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -12,17 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._checks import check_nodes
 from sparsefield._normal import mean_crps
-from sparsefield._resources import chunks, progress_bar, require_memory
 from sparsefield.domain import Domain
 from sparsefield.domain._axes import time_dim
 from sparsefield.domain._history import as_array, as_history, refuse_infinities
+from sparsefield.reconstructors._assembly import assemble, climatology
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._maps import reconstruct_maps
 from sparsefield.reconstructors._readings import Readings, noise_variances, typical_noise
 
 Prediction = tuple[np.ndarray, np.ndarray]
 
-MAX_SENSORS = 10_000
 _SCORE_SENSORS = 20
 
 
@@ -67,7 +65,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)  # a failed refit must not leave half of an older model
         self.domain_, self.units_ = history.domain, history.units
-        self._usual_mean, self._usual_std = _climatology(history.values)
+        self._usual_mean, self._usual_std = climatology(history.values)
         self._fit(history.values)
         columns = X.columns if isinstance(X, pd.DataFrame) else []
         if len(columns) and all(isinstance(column, str) for column in columns):
@@ -248,69 +246,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _estimate(self, readings: Readings, target: Domain | None = None) -> Prediction:
         if target is None:
             usual = self._usual_mean, self._usual_std
-            return self._assemble(readings, self._solve, usual, pin=True)
+            return assemble(self, readings, self._solve, usual, pin=True)
         check_target(target, self.domain_)
         spread = np.sqrt(self._usual_mean.var() + np.mean(self._usual_std**2))
         usual = np.full(target.n_nodes, self._usual_mean.mean()), np.full(target.n_nodes, spread)
-        return self._assemble(readings, lambda batch: self._solve_on(batch, target), usual, False)
-
-    def _assemble(
-        self,
-        readings: Readings,
-        solve: Callable[[Readings], tuple[np.ndarray, ...]],
-        usual: tuple[np.ndarray, ...],
-        pin: bool,
-    ) -> Any:
-        """Solve batch by batch. A snapshot without readings gets the `usual` fields.
-
-        With `pin`, the first result is the reading at an exact sensor's node, and the rest zero.
-        """
-        shape = (len(readings.values), len(usual[0]))
-        require_memory(
-            8.0 * len(usual) * shape[0] * shape[1],
-            f"Predicting {shape[0]:,} snapshots at {shape[1]:,} nodes",
-            "Predict fewer snapshots at a time, or pass Dask-backed readings to reconstruct.",
-        )
-        merged, destination = readings.merged(self.domain_._points)
-        results = [np.empty(shape) for _ in usual]
-        batches = merged.batches(self._solves_outages)
-        with progress_bar(None, "Predicting", total=shape[0]) as bar:
-            for rows, batch in batches:
-                if len(batch.sensors) > MAX_SENSORS:
-                    raise ValueError(
-                        f"{len(batch.sensors):,} readings in a snapshot are over the limit of "
-                        f"{MAX_SENSORS:,}. Thin them, or set unobserved nodes to NaN."
-                    )
-                solved = solve(batch)
-                for index, values in enumerate(solved):
-                    if isinstance(rows, slice):
-                        results[index] = values
-                    else:
-                        results[index][rows] = values
-                bar.update(len(batch.values))
-        silent = np.isnan(merged.values).all(axis=1)
-        for result, fallback in zip(results, usual, strict=True):
-            result[silent] = fallback
-        if pin:
-            values = merged.values[:, destination]
-            rows, columns = np.nonzero(~np.isnan(values) & (readings.noise_variance == 0))
-            for index, result in enumerate(results):
-                result[rows, readings.sensors[columns]] = 0.0 if index else values[rows, columns]
-        return tuple(results)
-
-
-def _climatology(values: np.ndarray) -> Prediction:
-    """Each node's mean and spread, the answer when no sensor reports."""
-    mean, variance = np.empty((2, values.shape[1]))
-    for columns in chunks(*values.shape[::-1]):
-        block = values[:, columns].astype(float)
-        known = ~np.isnan(block)
-        block[~known] = 0.0
-        with np.errstate(invalid="ignore"):
-            mean[columns] = block.sum(axis=0) / known.sum(axis=0)
-            block -= mean[columns]
-            block *= known
-            variance[columns] = np.einsum("tn,tn->n", block, block) / known.sum(axis=0)
-    overall = np.nanvar(mean) + np.nanmean(variance)
-    mean[np.isnan(mean)] = np.nanmean(mean)
-    return mean, np.sqrt(np.where(variance > 0, variance, overall or 1.0))
+        return assemble(self, readings, lambda batch: self._solve_on(batch, target), usual, False)

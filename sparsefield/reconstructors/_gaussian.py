@@ -96,9 +96,7 @@ class EmpiricalGaussian(Sampler):
         mean, std = (np.empty((len(factor), n_nodes)) for _ in range(2))
         per_node = self.n_regimes_ * len(batch.sensors) + len(factor) + (~posterior.observed).sum()
         for nodes in chunks(n_nodes, int(per_node), budget=2**20):
-            mean[:, nodes], variance = posterior.moments(nodes)
-            variance *= factor
-            np.sqrt(variance, out=std[:, nodes])
+            posterior.write(nodes, factor, mean[:, nodes], std[:, nodes])
         return mean, std
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:

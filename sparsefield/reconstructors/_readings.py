@@ -64,7 +64,7 @@ class Readings:
             yield chosen, self.take(chosen, observed[chosen].any(axis=0))
         patterns: dict[bytes, list[int]] = {}
         for row in np.flatnonzero(~together & (counts > 0)):
-            patterns.setdefault(observed[row].tobytes(), []).append(row)
+            patterns.setdefault(observed[row].tobytes(), []).append(int(row))
         for members in patterns.values():
             yield np.array(members), self.take(members, observed[members[0]])
 

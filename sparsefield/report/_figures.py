@@ -67,7 +67,7 @@ def _layout_figures(study: Study, findings: Findings) -> list[Picture]:
 
 def _event_figures(study: Study, event: Event) -> list[Picture]:
     domain, row = study._history.domain, event.first
-    shared = {"sensors": event.sensors, "units": study._history.units}
+    shared: dict[str, Any] = {"sensors": event.sensors, "units": study._history.units}
     shown = {name: (mu[row], sigma[row]) for name, (mu, sigma) in event.predictions.items()}
     best, when = next(iter(shown)), event.labels[row]
     maps = plotting.plot_reconstruction(

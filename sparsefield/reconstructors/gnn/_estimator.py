@@ -10,6 +10,7 @@ from sparsefield._storable import storable
 from sparsefield.covariance._learning import Learned, learn
 from sparsefield.covariance._posterior import Posterior
 from sparsefield.domain import Domain
+from sparsefield.reconstructors._assembly import assemble
 from sparsefield.reconstructors._base import Prediction
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._readings import Readings
@@ -141,7 +142,7 @@ class GNNReconstructor(Sampler):
         """
         readings, single = self._read(y_S, S)
         usual = self._usual_mean, self._usual_std, 0 * self._usual_std
-        parts = self._assemble(readings, self._solve_parts, usual, pin=True)
+        parts = assemble(self, readings, self._solve_parts, usual, pin=True)
         return tuple(part[0] for part in parts) if single else parts
 
     @property
@@ -215,8 +216,9 @@ class GNNReconstructor(Sampler):
         return self._need_prior("Sampling")._posterior(batch)
 
     def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        judge = super() if self.prior_ is None else self.prior_
-        return judge._cross_predict(batch)
+        if self.prior_ is None:
+            return super()._cross_predict(batch)
+        return self.prior_._cross_predict(batch)
 
     def _need_prior(self, purpose: str) -> EmpiricalGaussian:
         if self.prior_ is None:

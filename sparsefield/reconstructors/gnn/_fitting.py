@@ -26,7 +26,6 @@ from sparsefield.reconstructors.gnn._recipe import Schedule, Shape, Size
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 from sparsefield.reconstructors.gnn._training import train, validation_crps
 
-_STEPS_PER_SNAPSHOT = 3
 _VALIDATION_SHARE = 0.2
 _VALIDATION_EPISODES = 16
 _MIN_GAIN = 0.003
@@ -74,9 +73,7 @@ def fit_networks(
             "(nodes) or next to no values in its last fifth."
         )
     shape = _shape(validation[0].inputs, size, model.n_heads)
-    steps = model.max_steps or min(
-        size.max_steps, _STEPS_PER_SNAPSHOT * len(history) * (1 if learned else 6)
-    )
+    steps = model.max_steps or min(size.max_steps, size.steps_per_snapshot * len(history))
     schedule = Schedule(steps, model.learning_rate, model.smoothness, model.patience, model.verbose)
     weights, log = [], []
     for member, own in enumerate(rng.spawn(model.n_members)):

@@ -32,18 +32,19 @@ class Size:
     dropout: float
     batch_size: int
     max_nodes: int
+    steps_per_snapshot: int  # the cap on the default steps, for a short history
 
     @classmethod
     def of(cls, model: Any) -> "Size":
         """The defaults, with whatever the model sets itself."""
-        stated = {field.name: getattr(model, field.name) for field in fields(cls)}
+        stated = {field.name: getattr(model, field.name, None) for field in fields(cls)}
         defaults = _ALONE if model.prior is None else _ON_A_PRIOR
         return replace(defaults, **{name: v for name, v in stated.items() if v is not None})
 
 
 # A prior already knows each place, so features of position would only let the network overfit.
-_ON_A_PRIOR = Size(500, 32, 2, 0, 0.1, 24, 160)
-_ALONE = Size(2000, 64, 4, 64, 0.02, 12, 700)
+_ON_A_PRIOR = Size(500, 32, 2, 0, 0.1, 24, 160, 3)
+_ALONE = Size(2000, 64, 4, 64, 0.02, 12, 700, 18)
 
 
 @dataclass(frozen=True)

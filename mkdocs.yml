@@ -1,0 +1,40 @@
+site_name: sparsefield
+theme:
+  name: mkdocs
+  highlightjs: false
+nav:
+  - Start: index.md
+  - Tutorial: tutorial.md
+  - Guide:
+      - Choosing a method: choosing.md
+      - Conventions: conventions.md
+      - Files and limits: files.md
+      - Command line: cli.md
+      - Comparing methods: evaluation.md
+  - API: api.md
+  - Method: method.md
+  - Benchmarks:
+      - Accuracy: accuracy.md
+      - Real networks: networks.md
+      - Speed: speed.md
+  - Contributing: contributing.md
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false
+              warnings: false
+            heading_level: 3
+            inherited_members: false
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
