@@ -68,6 +68,7 @@ SAVED = {
     "padding": lambda text: text.replace(",", " , "),
     "missing code": lambda text: text.replace("20,,", "20,-9999,"),
     "missing word": lambda text: text.replace("20,,", "20,n/a,"),
+    "fixed-width padding": lambda text: text.replace("007", "007\0"),
     "footer": lambda text: text + "End of export\n",
 }
 
@@ -86,6 +87,12 @@ def test_a_legacy_code_page_is_reported_unless_stated(read):
     with pytest.warns(sf.DataWarning, match="cp1252"):
         assert_clean(read(saved_as="cp1252"))
     assert_clean(read(saved_as="cp850", encoding="cp850"))
+
+
+def test_a_stray_byte_in_utf8_is_named(tmp_path):
+    (tmp_path / "mixed.csv").write_bytes(WIDE.encode().replace(b"18.5", b"18.5\xb0"))
+    with pytest.raises(ValueError, match="line 3: not UTF-8"):
+        sf.read_stations(tmp_path / "mixed.csv")
 
 
 def test_long_tables_workbooks_and_frames(read, tmp_path):

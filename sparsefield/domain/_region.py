@@ -52,7 +52,7 @@ def _from_geojson(item: Mapping[str, Any]) -> shapely.Geometry:
             return shapely.union_all(parts)
         geometry = item["geometry"] if item["type"] == "Feature" else item
         return shapely.make_valid(shapely.geometry.shape(geometry))
-    except (KeyError, TypeError, AttributeError, shapely.errors.ShapelyError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as error:
         raise ValueError(f"The region is not a GeoJSON polygon: {error!r}.") from None
 
 

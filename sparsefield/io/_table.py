@@ -1,6 +1,5 @@
 """Read a CSV or xlsx file, however it was saved, into text cells under a header."""
 
-import codecs
 import csv
 import io
 import os
@@ -10,30 +9,20 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
 import pandas as pd
 
-from sparsefield._warn import warn
-from sparsefield.exceptions import DataWarning
 from sparsefield.io._columns import roles_of
+from sparsefield.io._encoding import decode
 from sparsefield.io._times import looks_like_date
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 50_000
 _HEAD_ROWS = 200
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
 
 
 @dataclass(frozen=True)
@@ -74,7 +63,7 @@ def read_table(source: Any, encoding: str | None = None, sheet: str | None = Non
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"CDF\x01", b"CDF\x02")):
         raise ValueError(f"{path} is not a CSV or xlsx table. Unpack it, or save it as one.")
     try:
-        return _tabulate(_csv_rows(_decode(content, path, encoding)), str(path))
+        return _tabulate(_csv_rows(decode(content, path, encoding)), str(path))
     except csv.Error as error:
         raise ValueError(f"{path} is not valid CSV ({error}). Is a quote left open?") from None
 
@@ -85,27 +74,6 @@ def _check_size(path: Path, n_bytes: int) -> None:
             f"{path} holds {n_bytes / 1e6:,.0f} MB, over the limit of {MAX_BYTES / 1e6:.0f} MB "
             "for a table. Split it by period."
         )
-
-
-def _decode(content: bytes, path: Path, encoding: str | None) -> str:
-    encoding = encoding or next((v for mark, v in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:64]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        return content.decode(encoding or "utf-8")
-    except (UnicodeDecodeError, LookupError) as error:
-        if encoding:
-            raise ValueError(f"{path} is not {encoding} text ({error}). Set encoding.") from None
-    # Western accents stand alone among plain letters; other scripts come in runs.
-    sample = b"\n".join(islice((s for s in content.splitlines() if not s.isascii()), _HEAD_ROWS))
-    guess = charset_normalizer.from_bytes(sample).best()
-    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
-    encoding = "cp1252" if western or guess is None else guess.encoding
-    warn(
-        f"{path} is not UTF-8, so it is read as {encoding}. If names look wrong, set encoding.",
-        DataWarning,
-    )
-    return content.decode(encoding, errors="replace")
 
 
 def _csv_rows(text: str) -> Iterable[list[str]]:

@@ -3,10 +3,9 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sparsefield._estimator import HistoryEstimator
 from sparsefield._warn import warn
 from sparsefield.domain import Domain
 from sparsefield.domain._history import as_history
@@ -14,7 +13,7 @@ from sparsefield.exceptions import BudgetWarning
 from sparsefield.placement._constraints import Plan, make_plan
 
 
-class BaseSelector(BaseEstimator):
+class BaseSelector(HistoryEstimator):
     """The base of all selectors, which write ``_fit(Y)`` and ``_extend(plan)``."""
 
     def __init__(self, *, domain: Domain | None = None) -> None:
@@ -54,15 +53,6 @@ class BaseSelector(BaseEstimator):
         plan = make_plan(self.domain_, m, dmin, existing, allowed)
         self._extend(plan)
         return self._result(plan)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "n_features_in_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.three_d_array = True
-        return tags
 
     def _fit(self, Y: np.ndarray) -> None:
         """Geometry alone is enough for some strategies."""

@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._checks import check_nodes
+from sparsefield._estimator import HistoryEstimator
 from sparsefield._normal import mean_crps
 from sparsefield.domain import Domain
 from sparsefield.domain._axes import time_dim
@@ -24,7 +24,7 @@ Prediction = tuple[np.ndarray, np.ndarray]
 _SCORE_SENSORS = 20
 
 
-class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator):
     """The base of all reconstructors. A subclass writes two methods.
 
     ``_fit(self, Y)`` learns from a (T, N) array, NaN where a value is missing, and may use
@@ -167,15 +167,6 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not count:
             raise ValueError(f"There is nothing to score: all {n_nodes} columns are NaN.")
         return -total / count
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "n_features_in_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.three_d_array = True
-        return tags
 
     def _fit(self, Y: np.ndarray) -> None:
         raise NotImplementedError(f"{type(self).__name__} must define _fit(self, Y).")
