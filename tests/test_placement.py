@@ -94,6 +94,11 @@ def test_no_single_move_improves_variance_reduction(fitted):
     assert remaining_variance(selector, chosen) <= best * (1 + 1e-4)
 
 
+def test_variance_reduction_packs_tightly_when_room_is_short(fitted):
+    # Every second cell of the 6 × 8 grid, both ways, is the densest layout at this spacing.
+    assert len(fitted("VarianceReduction").select(12, dmin=1.9)) == 12
+
+
 def test_a_sample_of_sites_is_refined_to_nearly_the_same_error(fitted, monkeypatch):
     selector = fitted("VarianceReduction")
     full = remaining_variance(selector, selector.select(4))

@@ -138,6 +138,8 @@ class VarianceReduction(BaseSelector):
         attempts = []
         for by_cost in (False, True)[: 1 + (plan.max_cost < np.inf)]:
             attempts.append(_improve(search, plan.with_sensors(plan.sensors), by_cost))
+        if plan.dmin and len(attempts[0].sensors) < plan.size:
+            attempts.append(_improve(search, _from_dense_packing(search, plan), False))
         plan = min(attempts, key=lambda attempt: search.remaining(attempt.sensors))
         while len(sites) < len(free):
             # Only a sample of the sites was tried, so look around the chosen ones, and in any gap.
@@ -172,3 +174,16 @@ def _improve(search: Search, plan: Plan, by_cost: bool) -> Plan:
         plan = search.swap(plan)
         if not (plan.is_open and plan.free[search.sites].any()):
             return plan
+
+
+def _from_dense_packing(search: Search, plan: Plan) -> Plan:
+    """Greedy choices waste room, so choose among sites that a sweep packs tightly."""
+    sweep = plan.with_sensors(plan.sensors)
+    sweep.size = plan.domain.n_nodes
+    for node in search.sites:
+        if sweep.free[node]:
+            sweep.add(node)
+    start = plan.with_sensors(plan.sensors)
+    start.free &= np.isin(np.arange(plan.domain.n_nodes), sweep.sensors)
+    search.grow(start)
+    return plan.with_sensors(start.sensors)

@@ -41,7 +41,7 @@ def plot_maps(maps: xr.Dataset, *, time: Any = None, ax: Any = None) -> np.ndarr
 
 def save_maps(maps: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write `plot_maps` to a picture, without a screen."""
-    figure = Figure((4.2 * len(maps), 4.6), layout="constrained")
+    figure = Figure((4.2 * len(maps), 4.6), layout="compressed")
     plot_maps(maps, ax=figure.subplots(1, len(maps)))
     with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=130)
+        figure.savefig(scratch, dpi=130, bbox_inches="tight")

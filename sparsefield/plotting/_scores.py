@@ -82,7 +82,7 @@ def plot_reliability(
 def _draw_lines(ax: Any, table: pd.DataFrame, column: str, lines: dict[Any, Any]) -> None:
     """A name keeps its colour in every figure of one table."""
     names = [(i, name) for i, name in enumerate(table[column].unique()) if name in lines]
-    handles = [ax.plot(*lines[name], markersize=5, **style.line_style(i))[0] for i, name in names]
+    handles = [ax.plot(*lines[name], **style.line_style(i))[0] for i, name in names]
     ax.legend(handles, [style.literal(name) for _, name in names], fontsize=8)
     ax.grid(alpha=0.3)
     style.mark_synthetic(ax, table.attrs.get("synthetic", False))

@@ -14,7 +14,10 @@ _SCORES = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "nll": "NLL", "brier": 
 
 
 def line_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    """Earlier lines are thicker, so that one which another covers still shows."""
+    size = max(0.6, 1.3 - 0.35 * index)
+    marks = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    return {**marks, "linewidth": 2 * size, "markersize": 7 * size}
 
 
 def literal(text: object) -> str:
@@ -39,7 +42,7 @@ def get_axes(ax: Any, count: int | None = None) -> Any:
         import matplotlib.pyplot as plt
 
         size = (6, 4.2) if count is None else (4 * count, 3.8)
-        ax = plt.subplots(1, count or 1, figsize=size, layout="constrained")[1]
+        ax = plt.subplots(1, count or 1, figsize=size, layout="compressed")[1]
     if count is None:
         return ax
     if np.size(ax) != count:

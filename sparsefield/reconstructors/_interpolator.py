@@ -1,10 +1,11 @@
 """What IDW and kriging share: a pooled variogram, and prediction at any point."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from sparsefield._linalg import spaced
+from sparsefield._linalg import leading_modes, spaced
 from sparsefield._resources import chunks
 from sparsefield.covariance._calibration import (
     Calibration,
@@ -12,6 +13,7 @@ from sparsefield.covariance._calibration import (
     run_trials,
     widen_if_short,
 )
+from sparsefield.covariance._folds import draw_sensors
 from sparsefield.covariance._gaps import fill_gaps
 from sparsefield.covariance._kriging_system import KrigingSystem
 from sparsefield.covariance._variogram import Variogram, fit_pooled
@@ -22,6 +24,7 @@ from sparsefield.reconstructors._readings import Readings
 
 _SAMPLE_SNAPSHOTS = 240
 _SAMPLE_NODES = 1000
+_MODES = 100
 
 
 class Interpolator(BaseReconstructor):
@@ -43,7 +46,8 @@ class Interpolator(BaseReconstructor):
         recorded = ~np.isnan(sample).all(axis=0)
         sample, nodes = sample[:, recorded], nodes[recorded]
         part = self.domain_._subset(nodes)
-        self.variogram_ = fit_pooled(model, fill_gaps(sample, part._points), part)
+        filled = fill_gaps(sample, part._points)
+        self.variogram_ = fit_pooled(model, filled, part)
         self._calibration = Calibration()
         if not calibrate:
             return
@@ -55,9 +59,7 @@ class Interpolator(BaseReconstructor):
             distances = self.domain_.distances(batch.sensors, nodes[targets])
             return *self._moments(system, distances), system.evidence()
 
-        def draw(count: int, _: bool, rng: np.random.Generator) -> np.ndarray:
-            return rng.permutation(len(nodes))[:count]
-
+        draw = partial(draw_sensors, leading_modes(filled, filled.mean(axis=0), _MODES).basis)
         rng = np.random.default_rng(0)
         outcomes = [o for _ in range(3) for o in run_trials(predict, sample, draw, rng)]
         self._calibration = widen_if_short(fit_calibration(outcomes), len(rows))

@@ -96,5 +96,5 @@ def _axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.8, 3.7
 
 def _picture(name: str, caption: str, ax: Any, wide: bool = False) -> Picture:
     buffer = io.BytesIO()
-    ax.figure.savefig(buffer, format="png", dpi=130)
+    ax.figure.savefig(buffer, format="png", dpi=130, bbox_inches="tight")
     return Picture(name, caption, buffer.getvalue(), wide)

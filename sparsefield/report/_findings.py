@@ -93,7 +93,7 @@ def _where_more_stop_paying(best: pd.DataFrame, score: str, unit: str) -> tuple[
         f"{errors[start]:.2g} to {errors[-1]:.2g}{unit}"
     )
     if knee == len(steps) - 1:
-        text = f"More sensors still pay at {counts[-1]:g}, the most that were placed: {change}."
+        text = f"More sensors still pay at {counts[-1]:g}, the most that were tried: {change}."
     else:
         text = f"At about {counts[knee]:g} sensors: {change}, "
         text += f"under {_WORTHWHILE:.0%} for every ten more."

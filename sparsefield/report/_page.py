@@ -75,6 +75,7 @@ def _content(study: Study, title: str | None) -> dict[str, Any]:
         "failures": table.loc[table.error != "", ["estimator", "error"]]
         .drop_duplicates()
         .to_numpy(),
+        "fell_back": [n for n, m in study.estimators.items() if getattr(m, "fell_back_", False)],
         "event": event,
         "payload": event and as_payload(event, study),
         "unit": display_unit(history.units),
