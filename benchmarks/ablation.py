@@ -13,7 +13,8 @@ import sparsefield as sf
 from benchmarks.cases import NAMES, Case, load_case, score
 from benchmarks.reporting import show, show_machine
 
-PAPER: dict[str, Any] = {"prior": None}
+# Many steps on small graphs learn faster on a CPU than few on the whole one.
+PAPER: dict[str, Any] = {"prior": None, "max_nodes": 110, "batch_size": 8}
 VARIANTS: dict[str, dict[str, Any]] = {
     "the paper's network": PAPER,
     "without the global node": {**PAPER, "global_node": False},
@@ -49,7 +50,7 @@ def compare(case: Case, variants: list[str], steps: int) -> list[dict[str, Any]]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=NAMES)
-    parser.add_argument("--steps", type=int, default=1000, help="for networks without a prior")
+    parser.add_argument("--steps", type=int, default=1500, help="for networks without a prior")
     parser.add_argument("--whole", action="store_true", help="only the paper's whole network")
     arguments = parser.parse_args()
     show_machine()

@@ -15,4 +15,4 @@ print(f"RMSE on the synthetic city: {sf.metrics.rmse(truth, mu):.2f} °C")
 axes = sf.plotting.plot_reconstruction(
     model.domain_, truth, mu, sigma, sensors=sensors, units=model.units_
 )
-axes[0].figure.savefig("quick_start.png", dpi=110)
+axes[0].figure.savefig("quick_start.png", dpi=80, bbox_inches="tight")

@@ -16,7 +16,7 @@ _STEPS = 40
 
 
 def attention() -> list[dict[str, Any]]:
-    """The paper's network (4 layers of width 64) on 12 snapshots of 566 nodes."""
+    """The paper's network (3 layers of width 64) on 12 snapshots of 566 nodes."""
     from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
     from sparsefield.reconstructors.gnn._network import Members, make_network
     from sparsefield.reconstructors.gnn._training import objective, train
@@ -24,12 +24,12 @@ def attention() -> list[dict[str, Any]]:
     city = sf.datasets.make_city(end="2020-12-31")
     domain, rng = sf.Domain.from_field(city), np.random.default_rng(0)
     encoder = Encoder(
-        unit_points(domain._points), draw_projection(3, 64, 6.0, rng), 0.05, 8, True, False
+        unit_points(domain._points), draw_projection(3, 256, 8.0, rng), 0.05, 8, True, False
     )
     episodes = Episodes(encoder, (10, 40), 566, np.zeros(566))
     early, late = split_in_time(domain.flatten(city), domain.flatten(city), 0.2, 40)
     validation = [episodes.draw(late, 12, rng, at) for at in (0.0, 0.5, 1.0)]
-    shape = Shape(2, 129, 0, 0, width=64, layers=4, heads=4, dropout=0.02)
+    shape = Shape(2, 513, 0, 0, width=64, layers=3, heads=4, dropout=0.02)
     seconds, logs = {}, {}
     for kind in (StockAttention, SharedAttention):
         network, rng = make_network(shape, 0, "cpu", kind), np.random.default_rng(0)

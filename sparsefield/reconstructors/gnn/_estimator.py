@@ -38,13 +38,13 @@ class GNNReconstructor(Sampler):
     max_steps : int, optional
         By default 500 on a prior and 2,000 without one, and fewer on a short history.
     width, n_layers : int, optional
-        By default 32 and 2 on a prior, and 64 and 4 without one.
+        By default 32 and 2 on a prior, and 64 and 3 without one.
     n_heads : int, default 4
     n_neighbors : int, default 8
     global_node : bool, default True
     n_fourier : int, optional
-        Frequencies that encode position: by default none on a prior, and 64 without one.
-    fourier_scale : float, default 6
+        Frequencies that encode position: by default none on a prior, and 256 without one.
+    fourier_scale : float, default 8
         The highest frequencies, in waves across the domain.
     dropout : float, optional
         By default 0.1 on a prior, and 0.02 without one.
@@ -96,7 +96,7 @@ class GNNReconstructor(Sampler):
         n_neighbors: int = 8,
         global_node: bool = True,
         n_fourier: int | None = None,
-        fourier_scale: float = 6.0,
+        fourier_scale: float = 8.0,
         dropout: float | None = None,
         smoothness: float = 0.001,
         learning_rate: float = 0.005,

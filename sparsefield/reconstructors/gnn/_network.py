@@ -26,11 +26,14 @@ class Block(nn.Module):
         self.attention = attention(shape.width, shape.heads)
         self.own = nn.Linear(shape.width, shape.width, bias=False)
         self.out = nn.Linear(shape.width, shape.width)
+        # A field is amplitudes times patterns, and a gate gives such products directly.
+        self.gate = None if shape.summary else nn.Linear(shape.width, shape.width)
         self.dropout = shape.dropout
 
     def forward(self, hidden: Tensor, graph: Graph, rng: np.random.Generator | None) -> Tensor:
         normed = self.norm(hidden)
-        update = gelu(self.attention.attend(normed, graph) + self.own(normed))
+        update = self.attention.attend(normed, graph) + self.own(normed)
+        update = gelu(update) if self.gate is None else update * self.gate(normed)
         if rng is not None and self.dropout:
             # Whole channels drop out, since neighbouring nodes would stand in for each other.
             kept = rng.random(hidden.shape[1:]) >= self.dropout
@@ -56,7 +59,24 @@ class Network(nn.Module):
             )
             self.static.weight.data *= 0.3  # a node's position should matter only if it proves to
         else:
-            self.dynamic.weight.data *= 2.0  # few nodes carry a reading, so each must stand out
+            self._attend_to_readings()
+
+    def _attend_to_readings(self) -> None:
+        """Start with half of the heads on the sensors, and half on the global node.
+
+        Even attention would drown a few readings among hundreds of empty nodes.
+        """
+        dynamic, static = self.dynamic.weight.data, self.static.weight.data
+        dynamic *= 2.0
+        static[:, -1].normal_()
+        nn.init.zeros_(self.dynamic.bias)
+        marks = [column - column.mean() for column in (dynamic[:, 1], static[:, -1])]
+        for layer in self.modules():
+            if isinstance(layer, StockAttention):
+                layer.att_src.data *= 0.2
+                layer.att_src.data[..., 0] = 1.0
+                for head, row in enumerate(layer.lin.weight.data[:: layer.out_channels]):
+                    row.copy_(nn.functional.normalize(marks[head % 2], dim=0))
 
     def forward(
         self, inputs: Inputs, rng: np.random.Generator | None = None

@@ -44,7 +44,7 @@ class Size:
 
 # A prior already knows each place, so features of position would only let the network overfit.
 _ON_A_PRIOR = Size(500, 32, 2, 0, 0.1, 24, 160, 3)
-_ALONE = Size(2000, 64, 4, 64, 0.02, 12, 700, 18)
+_ALONE = Size(2000, 64, 3, 256, 0.02, 12, 700, 18)
 
 
 @dataclass(frozen=True)
