@@ -26,6 +26,7 @@ def folder(tmp_path):
         part.to_netcdf(tmp_path / f"tmax_{year}.nc")
     stations = as_stations(make_city(start="2024-06-01", end="2024-08-31"), slice(0, None, 16))
     stations.to_pandas().to_csv(tmp_path / "readings.csv")
+    stations[-20:].to_pandas().to_csv(tmp_path / "new.csv")
     stations[0].to_dataframe("t")[["lon", "lat"]].to_csv(tmp_path / "locations.csv")
     return tmp_path
 

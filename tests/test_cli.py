@@ -51,6 +51,19 @@ def test_from_tables_to_maps(run):
     ].values.tolist()
 
 
+def test_times_follow_the_tables_own_clock_and_an_unknown_station_is_left_out(run):
+    run("fit readings.csv --locations places.csv --method idw -o model")
+    table = pd.read_csv("readings.csv").assign(stranger=20.0)
+    table.loc[9, "s12"] += 9
+    table.rename(columns={"time": "time (UTC+02:00)"}).to_csv("local.csv", index=False)
+    output = run("predict model local.csv --at 2024-01-02 -o maps.nc")
+    assert "2024-01-02 00:00:00+02:00" in output.out and "['stranger']" in output.err
+    assert str(xr.load_dataset("maps.nc").time.values[0]).startswith("2024-01-01T22:00")
+    run("check model local.csv")
+    assert "2023-11-24 00:00:00+02:00" in pd.read_csv("flags.csv").time.tolist()
+    assert "100 m is 0.1" in run("predict model local.csv --resolution 100", 1).err
+
+
 def test_place_writes_csv_and_geojson_and_keeps_existing_sensors(run, domain):
     run("place field.nc -m 3 --method farthest -o old.csv")
     assert "RMSE" in run("place field.nc -m 5 --dmin 1.5 --existing old.csv -o new.geojson").out

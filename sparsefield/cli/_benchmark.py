@@ -1,7 +1,6 @@
 """The commands `benchmark` and `demo`."""
 
 import tempfile
-import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ from typer import Argument, BadParameter, Option, echo
 
 from sparsefield.cli._inputs import Reading, parse_list, with_reading
 from sparsefield.datasets import make_city
-from sparsefield.evaluation import Impairments, run_benchmark, summarize
+from sparsefield.evaluation import Impairments, run_benchmark
 from sparsefield.evaluation._cluster import on_cluster
 from sparsefield.evaluation._study import DEFAULT_METHODS, METHODS, PLACEMENTS
 from sparsefield.reconstructors import IDW, EmpiricalGaussian, GNNReconstructor, OrdinaryKriging
@@ -83,6 +82,8 @@ def benchmark(
     if noise_std or outage_rate:
         options["impairments"] = Impairments(noise_std=noise_std, outage_rate=outage_rate)
     history = reading.read(files)
+    if "units" not in history.attrs:
+        echo("The data state no units. To label the results, add for example --units degC.")
     more = f" and {len(files) - 1} more" if len(files) > 1 else ""
     with on_cluster(scheduler):
         _run(history, out, f"Mapping {Path(files[0]).name}{more} from a few sensors", options)
@@ -93,14 +94,5 @@ def _run(history: Any, out: Path, title: str, options: dict[str, Any]) -> None:
 
     # Find out now, not after the long run, if the results cannot be written.
     tempfile.TemporaryFile(dir=next(p for p in (out, *out.parents) if p.exists())).close()
-    study = run_benchmark(history, **options)
-    answers = write_results(study, out, title=title)
-    first = study.table.selector.iloc[0]
-    echo(
-        summarize(study.table, ["rmse", "crps", "coverage_90"], selector=first).to_string(
-            index=False
-        )
-    )
-    for question, answer in answers.items():
-        echo(f"\n{question}\n{textwrap.indent(textwrap.fill(answer, 90), '  ')}")
+    echo(write_results(run_benchmark(history, **options), out, title=title))
     echo(f"\nOpen {out / 'report.html'}. The tables and figures are beside it.")

@@ -1,6 +1,7 @@
 """The entry point: commands, and errors and warnings as single lines."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +12,17 @@ import typer
 from sparsefield._version import __version__
 from sparsefield.cli._benchmark import benchmark, demo
 from sparsefield.cli._network import check, fit, place, predict
+
+# The library's messages name its arguments, which have other spellings here.
+_OPTIONS = {
+    "drop_outside": "--drop-outside",
+    "location_id": "--location-id",
+    "to_celsius": "--celsius",
+    "check_sensors": "`sparsefield check`",
+    "(?<=one as )variable": "--variable",
+    "(?<=[Ss]et )timezone": "--timezone",
+    "(?<=[Ss]et )encoding": "--encoding",
+}
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (demo, benchmark, fit, place, predict, check):
@@ -62,4 +74,6 @@ def _explain(error: Exception) -> str:
 
 
 def _say(kind: str, message: str) -> None:
+    for argument, option in _OPTIONS.items():
+        message = re.sub(rf"(?<= ){argument}(?=[ .,])", option, message)
     typer.echo(f"{kind}: {' '.join(message.split())}", err=True)

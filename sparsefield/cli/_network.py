@@ -8,7 +8,7 @@ from typer import Argument, BadParameter, Option, echo
 from sparsefield._checks import check_choice
 from sparsefield._units import display_unit
 from sparsefield.cli._inputs import Reading, parse_region, with_reading
-from sparsefield.domain._snapshots import pick_snapshot
+from sparsefield.domain._snapshots import on_own_clock, pick_snapshot
 from sparsefield.evaluation._study import METHODS, PLACEMENTS
 from sparsefield.io import load, save, write_maps, write_sensors
 from sparsefield.io._exports import MAP_SUFFIXES, SENSOR_SUFFIXES, check_suffix, write_table
@@ -68,11 +68,13 @@ def place(
     }
     sensors = selector.select(budget, dmin, **rules)
     write_sensors(selector.domain_, sensors, out)
-    echo(f"Placed {len(sensors)} sensors. Wrote {out}.")
+    names = selector.domain_.names
+    which = "" if names is None else f" Of the history's stations: {', '.join(names[sensors])}."
+    echo(f"Sensors placed: {len(sensors)}.{which} Wrote {out}.")
     if hasattr(selector, "expected_error"):
         error = selector.expected_error([budget], dmin, **rules).rmse.item()
-        amount = f"{error:.2g} {display_unit(history.attrs.get('units'))}"
-        echo(f"Expect an RMSE of about {amount.strip()}.")
+        amount = f"{error:.2g} {display_unit(history.attrs.get('units')) or 'in the data’s units'}"
+        echo(f"Expect an RMSE of about {amount}.")
 
 
 @with_reading
@@ -83,7 +85,7 @@ def predict(
     out: Annotated[Path, _out("A .nc, .zarr, .tif or .png file.")] = Path("maps.nc"),
     threshold: Annotated[float | None, Option(help="Add the chance of passing this value.")] = None,
     resolution: Annotated[float | None, Option(help="Map onto a grid of this many km.")] = None,
-    at: Annotated[str | None, Option(help="Map only the snapshot nearest this time.")] = None,
+    at: Annotated[str | None, Option(help="Map only this time, on the table's own clock.")] = None,
     drop_outside: DropOutside = False,
     drop_faulty: Annotated[
         bool, Option("--drop-faulty", help="Leave out what `check` flags.")
@@ -93,8 +95,11 @@ def predict(
     _refuse_overwriting(out, model, *files, reading.locations)
     suffix = check_suffix(out, (*MAP_SUFFIXES, ".png"))
     fitted, readings = _load_reconstructor(model), reading.read(files, need_positions=False)
-    if at is not None or suffix == ".png":
+    mapped = f"{len(readings):,} snapshots" if len(readings) > 1 else "one snapshot"
+    if at or (suffix == ".png" and len(readings) > 1):
         row = pick_snapshot(readings, at)
+        mapped = f"{on_own_clock(readings, readings.time.values)[row]}"
+        mapped += "" if at else ", the warmest snapshot (choose another with --at)"
         if drop_faulty:  # a lasting fault shows only in the whole record
             readings = without_faults(fitted, readings, drop_outside)
         readings, drop_faulty = readings[[row]], False
@@ -110,10 +115,12 @@ def predict(
     if suffix == ".png":
         from sparsefield.plotting._overview import save_maps
 
-        save_maps(maps, out)
+        stations = fitted.domain_ if target and fitted.domain_.names is not None else None
+        gridded = target or fitted.domain_.names is None
+        save_maps(maps, out, readings if gridded and "lon" in readings.coords else stations)
     else:
         write_maps(maps, out)
-    echo(f"Mapped {len(readings):,} snapshot(s). Wrote {out}.")
+    echo(f"Mapped {mapped}. Wrote {out}.")
 
 
 @with_reading
@@ -130,8 +137,11 @@ def check(
     check_suffix(out, (".csv",))
     fitted, readings = _load_reconstructor(model), reading.read(files, need_positions=False)
     flags = check_sensors(fitted, readings, tolerance=tolerance, drop_outside=drop_outside)
+    if "time" in readings.indexes and readings.time.dtype.kind == "M":
+        flags["time"] = on_own_clock(readings, flags.time)
     write_table(flags.round({"expected": 3, "residual": 3, "z": 1}), out)
     if len(flags):
+        echo("Flagged most often (predict --drop-faulty leaves all flagged readings out):")
         echo(flags.value_counts(["station", "kind"]).head(10).to_string())
     echo(f"Flagged {len(flags):,} of {int(readings.count()):,} readings. Wrote {out}.")
 

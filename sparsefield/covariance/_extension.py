@@ -11,7 +11,7 @@ from sparsefield._resources import chunks, progress_bar
 from sparsefield._storable import storable
 from sparsefield.covariance._calibration import Calibration, Outcome, fit_calibration
 from sparsefield.covariance._kriging_system import bordered
-from sparsefield.covariance._variogram import Variogram, fit_pooled
+from sparsefield.covariance._variogram import SAME_PLACE, Variogram, fit_pooled
 from sparsefield.domain import Domain
 
 _NEIGHBOURS = 32
@@ -28,14 +28,22 @@ class Extension:
     domain: Domain
     variogram: Variogram
     calibration: Calibration
+    own_nuggets: np.ndarray  # how much more than the nugget each node goes its own way
 
     @classmethod
     def fit(cls, history: np.ndarray, domain: Domain) -> "Extension":
         """From a history without gaps."""
         sample = history[spaced(len(history), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
         local = domain.n_nodes > _SMALL_NETWORK
-        raw = cls(domain, fit_pooled("exponential", sample, domain, local), Calibration())
+        variogram = fit_pooled("exponential", sample, domain, local)
+        raw = cls(domain, variogram, Calibration(), np.zeros(domain.n_nodes))
         errors, evidence = raw._probe(sample, np.zeros_like(sample))
+        oddness = (errors**2).mean(axis=0)
+        if not local and oddness.mean() > 1e-12:
+            # A station unlike its neighbours says less about the places around it.
+            excess = 0.5 * variogram.parameters[-1] * (oddness / oddness.mean() - 1)
+            raw = replace(raw, own_nuggets=excess)
+            errors, evidence = raw._probe(sample, np.zeros_like(sample))
         return replace(raw, calibration=fit_calibration([Outcome(1, errors, evidence)]))
 
     def carry(
@@ -78,12 +86,17 @@ class Extension:
         local = tree.data[sets]
         between = np.linalg.norm(local[:, :, None] - local[:, None], axis=-1)
         unit = float(self.variogram(np.array([between.max() or 1.0]))[0])
-        inverses = np.linalg.inv(bordered(self.variogram(between) / unit, 1e-9))
+        extra = self.own_nuggets[sets][:, None] / unit + 1e-9
+        inverses = np.linalg.inv(bordered(self.variogram(between) / unit, extra))
         right = np.column_stack([-self.variogram(distances) / unit, np.ones(len(points))])
         if len(sets) == 1:
             solved = right @ inverses[0].T
         else:
             solved = (inverses[which.ravel()] @ right[..., None])[..., 0]
+        at_node = distances <= SAME_PLACE
+        exact = at_node.any(axis=1)
+        solved[exact] = 0.0
+        solved[exact, :-1] = at_node[exact] / at_node[exact].sum(axis=1, keepdims=True)
         starts = np.arange(len(points) + 1) * count
         weights = csr_array((solved[:, :-1].ravel(), near.ravel(), starts), (len(points), tree.n))
         return weights, np.maximum(-unit * (solved * right).sum(axis=1), 0.0)

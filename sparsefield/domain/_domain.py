@@ -232,7 +232,12 @@ class Domain:
             xy = self._points * 1000
         else:
             raise ValueError("A grid needs a domain with coordinates in degrees or km.")
-        step = resolution * 1000
+        step, extent = resolution * 1000, np.ptp(xy, axis=0).max() + 2000 * margin
+        if step > extent > 0:
+            raise ValueError(
+                f"A resolution of {resolution:g} km is wider than the area ({extent / 1000:.3g} "
+                "km). It is in km: 100 m is 0.1."
+            )
         low = np.floor((xy.min(axis=0) - margin * 1000) / step)
         high = np.ceil((xy.max(axis=0) + margin * 1000) / step)
         require_memory(200 * np.prod(high - low + 1), "This grid", "Use a coarser resolution.")

@@ -102,6 +102,7 @@ def run_benchmark(
         "models": [*estimators.items(), *selectors.items()],
         "name": getattr(Y, "name", None),
     }
+    settings["timezone"] = getattr(Y, "attrs", {}).get("timezone") == "UTC"
     fitted = folds[-1]["estimators"], folds[-1]["sensors"]
     return Study(table, *fitted, threshold, history, splits[-1], settings)
 

@@ -113,7 +113,9 @@ def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
         for band, (name, step) in enumerate(progress_bar(bands, "Writing"), 1):
             file.write(timed[name][step].values.astype(np.float32), band)
             stamp = timed.indexes["time"][step] if "time" in timed.indexes else ""
-            file.set_band_description(band, f"{name} {stamp}".strip())
+            file.set_band_description(
+                band, f"{name} {stamp} {maps.attrs.get('timezone', '')}".strip()
+            )
             file.set_band_unit(band, timed[name].attrs.get("units", ""))
 
 

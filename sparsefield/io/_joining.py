@@ -25,4 +25,6 @@ def join_tables(parts: list[xr.DataArray]) -> xr.DataArray:
     kept = parts[0].name
     joined = merged.set_coords([other for other in merged.data_vars if other != kept])[kept]
     order = list(dict.fromkeys(station for part in parts for station in part.station.values))
-    return joined.sel(station=order).assign_attrs(parts[0].attrs)
+    joined = joined.sel(station=order).assign_attrs(parts[0].attrs)
+    joined.encoding = dict(parts[0].encoding)
+    return joined

@@ -104,6 +104,7 @@ def read_stations(
     groups = np.zeros(rows.sum()) if labels is None else labels[rows].to_numpy()
     attrs = {"units": units or _stated_unit(table, columns)}
     index = pd.Index(np.zeros(rows.sum(), dtype=int))
+    zone = None
     if stamps is not None:
         headings = [row[c] for row in (table.header, *table.notes) for c in time_columns]
         zone = named_zone(timezone) if timezone else zone_in(headings)
@@ -117,7 +118,9 @@ def read_stations(
         else:
             lines = match_stations(sites, list(wide), location_id, set(placing.values()))
         places = read_positions(sites, lines, placing, crs)
-    return _label(wide, places, stamps is not None, attrs, table.source)
+    result = _label(wide, places, stamps is not None, attrs, table.source)
+    result.encoding["clock"] = zone  # the zone that the table was written in
+    return result
 
 
 def _report(message: str) -> None:

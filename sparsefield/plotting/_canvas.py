@@ -34,8 +34,6 @@ class Canvas:
             if gridded and cells is None:
                 cells = _fit_cells(nodes, layout.cells, layout.shape)
             unit = domain.distance_units or "inferred"
-            corner = nodes.min(axis=0) if unit == "km" else 0.0
-            nodes, cells = nodes - corner, None if cells is None else cells - corner
             labels, lengths = (f"x ({unit})", f"y ({unit})"), (1.0, 1.0)
         else:
             nodes, cells = np.column_stack(domain._lonlat("A map")), found and found.lonlat

@@ -57,9 +57,18 @@ def match_readings(model: Any, readings: Any, units: str | None, drop_outside: b
     station = data.dims[-1]
     names = np.array([str(name) for name in data[station].values])
     sensors, outside = _find_nodes(model.domain_, data if dim else data.expand_dims("_"), names)
-    if outside:
-        message = f"Sensors outside the domain: {'; '.join(list(outside.values())[:8])}"
-        message += f"; and {len(outside) - 8} more." if len(outside) > 8 else "."
+    unplaced = [index for index in outside if sensors[index] < 0]
+    if 0 < len(unplaced) < len(names):  # as `read_stations` treats them
+        warn(
+            f"The stations {names[unplaced][:8].tolist()} have no position and are not in the "
+            "model, so they are left out.",
+            DataWarning,
+        )
+    far = [text for index, text in outside.items() if index not in unplaced]
+    if far or len(outside) == len(names):
+        listed = far or list(outside.values())
+        message = f"Sensors outside the domain: {'; '.join(listed[:8])}"
+        message += f"; and {len(listed) - 8} more." if len(listed) > 8 else "."
         if not drop_outside or len(outside) == len(names):
             raise ValueError(
                 f"{message} Correct their positions, or leave them out with drop_outside."

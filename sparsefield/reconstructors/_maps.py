@@ -65,6 +65,8 @@ def reconstruct_maps(
         },
         attrs={"Conventions": "CF-1.8", "source": source},
     )
+    if zone := getattr(readings, "attrs", {}).get("timezone"):
+        maps.attrs["timezone"] = zone
     if threshold is not None:
         chance = xr.apply_ufunc(
             exceedance, mean, std, threshold, dask="parallelized", output_dtypes=[float]

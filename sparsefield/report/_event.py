@@ -52,7 +52,8 @@ def find_event(study: Study, findings: Findings) -> Event | None:
     }
     labels = [f"snapshot {row}" for row in rows]
     if history.time is not None:
-        labels = [str(stamp).removesuffix(" 00:00:00") for stamp in history.time[rows]]
+        zone = " UTC" if study._settings["timezone"] else ""
+        labels = [str(stamp).removesuffix(" 00:00:00") + zone for stamp in history.time[rows]]
     return Event(labels, truth, thresholds, first, sensors, predictions)
 
 

@@ -1,6 +1,7 @@
 """The report's figures, as PNG bytes."""
 
 import io
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +62,8 @@ def _layout_figures(study: Study, findings: Findings) -> list[Picture]:
             caption = f"{name}." + " Discs that touch are at the least allowed distance." * bool(
                 dmin
             )
-            pictures.append(_picture(f"sensors_{len(pictures) + 1}", caption, ax))
+            word = re.sub(r"[^a-z0-9]+", "_", str(name).lower())[:30]
+            pictures.append(_picture(f"sensors_{len(pictures) + 1}_{word}", caption, ax))
     return pictures
 
 
@@ -73,6 +75,8 @@ def _event_figures(study: Study, event: Event) -> list[Picture]:
     maps = plotting.plot_reconstruction(
         domain, event.truth[row], *shown[best], ax=_axes(2, 2, (9, 8.6)), **shared
     )
+    maps.flat[0].figure.suptitle(literal(f"{best}, {len(event.sensors)} sensors, {when}"))
+    maps.flat[0].figure.get_layout_engine().set(hspace=0.08)
     count = 1 + len(shown)
     chances = plotting.plot_exceedance(
         domain,

@@ -3,6 +3,7 @@
 import base64
 import os
 import platform
+import textwrap
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from sparsefield.io._exports import write_table
 from sparsefield.plotting._style import CHANCE, score_name
 from sparsefield.report._event import as_payload, find_event
 from sparsefield.report._figures import draw_figures
-from sparsefield.report._findings import find_answers
+from sparsefield.report._findings import Findings, find_answers
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "xarray", "pykrige", "torch", "torch-geometric")
 _HEADINGS = {
@@ -37,20 +38,36 @@ def write_report(study: Study, path: str | os.PathLike[str], *, title: str | Non
     write_text(path, _render(_content(study, title)))
 
 
-def write_results(
-    study: Study, folder: str | os.PathLike[str], *, title: str | None = None
-) -> dict[str, str]:
-    """Write `report.html`, the tables as CSV and the figures as PNG, and return the answers."""
+def write_results(study: Study, folder: str | os.PathLike[str], *, title: str | None = None) -> str:
+    """Write `report.html`, the tables as CSV and the figures as PNG, and return a summary."""
     content, folder = _content(study, title), Path(folder)
     labelled = {"data": "synthetic"} if content["synthetic"] else {}
-    for name, table in {"scores": study.table, **content["tables"]}.items():
+    # A true minus sign needs no guard against being run as a formula.
+    tables = {k: t.replace(r"^-(?=\d)", "−", regex=True) for k, t in content["tables"].items()}
+    for name, table in {"scores": study.table, **tables}.items():
         write_table(table.assign(**labelled), folder / f"{name}.csv")
     for pictures in content["figures"].values():
         for picture in pictures:
             with atomic_path(folder / "figures" / f"{picture.name}.png") as scratch:
                 scratch.write_bytes(picture.png)
     write_text(folder / "report.html", _render(content))
-    return content["findings"].answers
+    return _as_text(study, content["findings"])
+
+
+def _as_text(study: Study, findings: Findings) -> str:
+    shown = [s for s in check_scores(study.table, None) if s in (findings.score, "coverage_90")]
+    table = summarize(study.table, shown, selector=findings.selector).drop(columns="selector")
+    parts = [
+        f"With {findings.selector} placement (mean ± standard deviation across test snapshots):\n"
+        + table.rename(columns=_heading).to_string(index=False)
+    ]
+    for question, answer in findings.answers.items():
+        parts.append(f"{question}\n{textwrap.indent(textwrap.fill(answer, 90), '  ')}")
+    return "\n\n".join(parts)
+
+
+def _heading(column: str) -> str:
+    return _HEADINGS.get(column) or score_name(column)
 
 
 def _content(study: Study, title: str | None) -> dict[str, Any]:
@@ -121,5 +138,5 @@ def _render(content: dict[str, Any]) -> str:
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    environment.filters["heading"] = lambda name: _HEADINGS.get(name) or score_name(name)
+    environment.filters["heading"] = _heading
     return environment.get_template("report.html").render(content)
