@@ -1,6 +1,7 @@
 """Cross-validate reconstructors and placements over sensor budgets."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -28,6 +29,7 @@ from sparsefield.evaluation._tasks import (
     place,
     with_warnings,
 )
+from sparsefield.exceptions import BudgetWarning
 from sparsefield.placement import PODQR
 from sparsefield.placement._constraints import make_plan
 
@@ -129,6 +131,7 @@ def cross_validate_budgets(
     tasks = [(place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
     placed = iter(_run(tasks, n_jobs, "Placing sensors", progress))
     networks = [[network for _ in placers for network in next(placed)] for _ in folds]
+    _warn_of_short_networks([network for layouts in networks for network in layouts], dmin)
     fits = [
         (fit_and_score, *s, m, n) for s, n in zip(setups, networks, strict=True) for m in models
     ]
@@ -175,6 +178,17 @@ def _told_of_noise(estimator: Any, noise_std: float) -> Any:
     return estimator
 
 
+def _warn_of_short_networks(networks: list[Network], dmin: float) -> None:
+    short = {
+        (n.selector, n.budget): f"{n.selector} {len(n.sensors)} of {n.budget}"
+        for n in networks
+        if len(n.sensors) < n.budget and not n.error
+    }
+    if short:
+        counts = ", ".join(short.values())
+        warn(f"With dmin={dmin:g}, fewer sensors fit than were asked for: {counts}.", BudgetWarning)
+
+
 def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -> Fold:
     values, domain = history.values, history.domain
     if np.isnan(values[as_slice(test)]).all():
@@ -191,7 +205,13 @@ def _run(
     """Results in order. Workers map the history from one file, or get it once on Dask."""
     calls: Callable[..., Any] = joblib.delayed(with_warnings)
     parallel = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)
-    outputs = list(progress_bar(parallel(calls(*task) for task in tasks), label, show, len(tasks)))
+    with warnings.catch_warnings():
+        # Joblib takes a worker that has loaded torch for a leaking one, and safely replaces it.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        outputs = list(
+            progress_bar(parallel(calls(*task) for task in tasks), label, show, len(tasks))
+        )
     for message, category in dict.fromkeys(item for _, caught in outputs for item in caught):
-        warn(message, category)
+        if category is not BudgetWarning:  # those are summed up in one
+            warn(message, category)
     return [result for result, _ in outputs]
