@@ -25,6 +25,7 @@ from sparsefield.evaluation._tasks import (
     Entrant,
     Fold,
     Job,
+    Network,
     fit_and_score,
     place,
     with_warnings,
