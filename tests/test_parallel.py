@@ -1,6 +1,7 @@
 """The harness gives one table, however the work is spread."""
 
 import os
+from concurrent.futures import CancelledError
 from pathlib import Path
 
 import joblib
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_info
 import sparsefield as sf
 from sparsefield.cli import main
 from sparsefield.evaluation._cluster import on_cluster
+from sparsefield.evaluation._parallel import run_tasks
 from tests.helpers import Average, make_field
 
 
@@ -62,6 +64,19 @@ def test_workers_share_the_history_and_the_cores():
     )
     mapped, threads = fold["estimators"]["Spy"].seen_
     assert mapped and threads <= max(1, joblib.cpu_count() // 2)
+
+
+def test_only_unfinished_tasks_run_again_after_a_cancellation():
+    calls = []
+
+    def task(number):
+        calls.append(number)
+        if calls == [0, 1]:
+            raise CancelledError
+        return number
+
+    assert run_tasks([(task, number) for number in range(3)], None, "", False) == [0, 1, 2]
+    assert calls == [0, 1, 1, 2]
 
 
 def test_dask_with_a_worker_that_dies_and_from_the_command_line(field, tmp_path):

@@ -1,23 +1,21 @@
 """Cross-validate reconstructors and placements over sensor budgets."""
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
 from sparsefield._checks import check_choice, check_count
-from sparsefield._resources import progress_bar
 from sparsefield._warn import warn
 from sparsefield.domain import Domain
 from sparsefield.domain._history import History, as_history
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
+from sparsefield.evaluation._parallel import run_tasks
 from sparsefield.evaluation._scoring import make_scorers
 from sparsefield.evaluation._splits import as_slice, make_splits
 from sparsefield.evaluation._table import label_rows, score_rows
@@ -28,7 +26,6 @@ from sparsefield.evaluation._tasks import (
     Network,
     fit_and_score,
     place,
-    with_warnings,
 )
 from sparsefield.exceptions import BudgetWarning
 from sparsefield.placement import PODQR
@@ -130,13 +127,13 @@ def cross_validate_budgets(
     setups = [(history.values, job, fold) for fold in folds]
 
     tasks = [(place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
-    placed = iter(_run(tasks, n_jobs, "Placing sensors", progress))
+    placed = iter(run_tasks(tasks, n_jobs, "Placing sensors", progress))
     networks = [[network for _ in placers for network in next(placed)] for _ in folds]
     _warn_of_short_networks([network for layouts in networks for network in layouts], dmin)
     fits = [
         (fit_and_score, *s, m, n) for s, n in zip(setups, networks, strict=True) for m in models
     ]
-    scored = iter(_run(fits, n_jobs, "Fitting and scoring", progress))
+    scored = iter(run_tasks(fits, n_jobs, "Fitting and scoring", progress))
     parts, fitted = [], []
     for index, (fold, layouts) in enumerate(zip(folds, networks, strict=True)):
         kept = {}
@@ -198,21 +195,3 @@ def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -
         domain = as_history(values[as_slice(train)]).domain
     train_key = store.key(domain, store.data_key(values, train))
     return Fold(domain, train, test, train_key, store.data_key(values, test))
-
-
-def _run(
-    tasks: list[tuple[Any, ...]], n_jobs: int | None, label: str, show: bool | None
-) -> list[Any]:
-    """Results in order. Workers map the history from one file, or get it once on Dask."""
-    calls: Callable[..., Any] = joblib.delayed(with_warnings)
-    parallel = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)
-    with warnings.catch_warnings():
-        # Joblib takes a worker that has loaded torch for a leaking one, and safely replaces it.
-        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-        outputs = list(
-            progress_bar(parallel(calls(*task) for task in tasks), label, show, len(tasks))
-        )
-    for message, category in dict.fromkeys(item for _, caught in outputs for item in caught):
-        if category is not BudgetWarning:  # those are summed up in one
-            warn(message, category)
-    return [result for result, _ in outputs]

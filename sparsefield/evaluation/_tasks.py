@@ -1,6 +1,5 @@
 """The two units of parallel work: place sensors, and fit and score one estimator."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -59,13 +58,6 @@ class Job:
     keep_going: bool
     keep_models: bool
     scoring_key: str
-
-
-def with_warnings(task: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Any]]:
-    """A task's result and its warnings, which a worker would otherwise keep to itself."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        return task(*arguments), [(str(w.message), w.category) for w in caught]
 
 
 def place(
