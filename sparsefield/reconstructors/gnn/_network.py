@@ -1,5 +1,6 @@
 """The residual attention network and its two outputs (equations 12 to 15)."""
 
+import copy
 import threading
 from dataclasses import dataclass
 
@@ -97,6 +98,11 @@ class Network(nn.Module):
     def tensor(self, values: np.ndarray) -> Tensor:
         like = self.head.weight
         return torch.as_tensor(values, dtype=like.dtype, device=like.device)
+
+    def duplicate(self) -> "Network":
+        """A copy. Some releases of torch-geometric draw random numbers while copying."""
+        with _SEEDING, torch.random.fork_rng(devices=[]):
+            return copy.deepcopy(self)
 
     def weights(self) -> dict[str, np.ndarray]:
         """The parameters as arrays, which pickle and save without torch."""

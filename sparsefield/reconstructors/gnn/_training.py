@@ -1,6 +1,5 @@
 """Train one network, keeping the weights that did best on the validation block."""
 
-import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,7 +42,7 @@ def train(
 ) -> Trained:
     """`unit` is the field's typical spatial spread, which frees the loss of the data's units."""
     optimiser = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), foreach=True)
-    average = copy.deepcopy(network)
+    average = network.duplicate()
     interval, start = max(_MIN_INTERVAL, schedule.steps // _CHECKS), time.perf_counter()
     log = [(0, 0.0, validation_crps(Members([average]), validation))]
     best, since_best = average.weights(), 0
