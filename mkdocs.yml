@@ -28,9 +28,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            docstring_options:
-              warn_unknown_params: false
-              warnings: false
+            separate_signature: true
             heading_level: 3
             inherited_members: false
             merge_init_into_class: true

@@ -42,7 +42,7 @@ class Case:
 
 def data_folder() -> Path:
     if not os.environ.get("SPARSEFIELD_DATA"):
-        raise SystemExit("Set SPARSEFIELD_DATA to the folder of real data (see docs/benchmarks).")
+        raise SystemExit("Set SPARSEFIELD_DATA to the folder of real data (see docs/accuracy.md).")
     return Path(os.environ["SPARSEFIELD_DATA"])
 
 

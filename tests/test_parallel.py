@@ -92,6 +92,7 @@ def test_dask_with_a_worker_that_dies_and_from_the_command_line(field, tmp_path)
             table = run(field, KillsItsWorkerOnce(marker=tmp_path / "died"), -1)
         assert (tmp_path / "died").read_text().startswith("tcp://127.0.0.1")
         pd.testing.assert_frame_equal(table, run(field, Average(), None))
+        cluster.wait_for_workers(2)
         before = cluster.scheduler.n_tasks
         arguments = "--methods idw --placements podqr --budgets 4 --dmin 1 --scheduler "
         arguments += cluster.scheduler_address

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import joblib
 
+from sparsefield._warn import warn
+
 _CONNECT_SECONDS = 10
 
 
@@ -25,4 +27,6 @@ def on_cluster(address: str | None) -> Iterator[None]:
             f"No Dask scheduler answers at {address}. Start it, or check the address."
         ) from None
     with client, joblib.parallel_config(backend="dask"):
+        if sum(client.nthreads().values()) == 1:
+            warn("The cluster has one thread, so joblib does the work here instead.", UserWarning)
         yield

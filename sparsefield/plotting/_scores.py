@@ -47,7 +47,7 @@ def plot_budget_curve(
     ax.set(xlabel="Sensors placed", title=style.literal(name))
     ax.xaxis.get_major_locator().set_params(integer=True)
     if in_units:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
     return ax
 
 

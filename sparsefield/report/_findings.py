@@ -44,7 +44,7 @@ def find_answers(table: pd.DataFrame, dmin: float, distance_units: str | None) -
     answers = {
         "Best method and placement": f"{estimator} with {selector} placement draws the best map: "
         f"with {chosen.n_sensors:g} sensors its typical error ({score.upper()}) is "
-        f"{chosen[score]:.2g}{unit}. "
+        f"{chosen[score]:#.3g}{unit}. "
         + _rivals(errors.xs(selector, level=1), estimator, "On the same sensors")
         + _rivals(errors.xs(estimator, level=0), selector, "Among placements"),
         "How many sensors fit": _how_many_fit(rows, dmin, distance_units),
@@ -90,7 +90,7 @@ def _where_more_stop_paying(best: pd.DataFrame, score: str, unit: str) -> tuple[
     start = min(knee, len(steps) - 2)
     change = (
         f"going from {counts[start]:g} to {counts[-1]:g} takes the error from "
-        f"{errors[start]:.2g} to {errors[-1]:.2g}{unit}"
+        f"{errors[start]:#.3g} to {errors[-1]:#.3g}{unit}"
     )
     if knee == len(steps) - 1:
         text = f"More sensors still pay at {counts[-1]:g}, the most that were tried: {change}."
