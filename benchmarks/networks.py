@@ -1,16 +1,14 @@
 """What real networks do to a map: gaps, noise, outages, faults, and places with no history."""
 
-import argparse
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from sklearn.model_selection import KFold
 
 import sparsefield as sf
 from benchmarks.cases import Case, load_case, read_bern, score, scores
-from benchmarks.reporting import show, show_machine
+from benchmarks.reporting import run_parts
 
 
 def exports() -> list[dict[str, Any]]:
@@ -130,15 +128,5 @@ def unseen(case: Case | None = None) -> list[dict[str, Any]]:
     ]
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (exports, gaps, noise, faults, unseen)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    names = parser.parse_args().parts
-    show_machine()
-    for name in names:
-        show(str(parts[name].__doc__), pd.DataFrame(parts[name]()))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, exports, gaps, noise, faults, unseen)

@@ -1,7 +1,9 @@
 """Print results as the Markdown tables that the docs hold."""
 
+import argparse
 import os
 import platform
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,17 @@ def show(title: str, table: pd.DataFrame) -> None:
 
 def show_machine() -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+
+
+def run_parts(description: str | None, *functions: Callable[[], list[dict[str, Any]]]) -> None:
+    """Run the parts that the command line names, and show each under its docstring."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    names = parser.parse_args().parts
+    show_machine()
+    for name in names:
+        show(str(parts[name].__doc__), pd.DataFrame(parts[name]()))
 
 
 def geometric_mean(values: Any) -> float:

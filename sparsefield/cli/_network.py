@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option, echo
 
-from sparsefield._checks import check_choice
 from sparsefield._units import display_unit
 from sparsefield.cli._inputs import Reading, parse_region, with_reading
 from sparsefield.domain._snapshots import on_own_clock, pick_snapshot
-from sparsefield.evaluation._study import METHODS, PLACEMENTS
+from sparsefield.evaluation._study import METHODS, PLACEMENTS, build_model
 from sparsefield.io import load, save, write_maps, write_sensors
 from sparsefield.io._exports import MAP_SUFFIXES, SENSOR_SUFFIXES, check_suffix, write_table
 from sparsefield.io._sites import read_sites
@@ -39,7 +38,7 @@ def fit(
 ) -> None:
     """Learn a model from a history, and save it."""
     _refuse_overwriting(out, *files, reading.locations)
-    model = _build("--method", method, METHODS, noise_std).fit(history := reading.read(files))
+    model = _build(method, METHODS, noise_std).fit(history := reading.read(files))
     save(model, out)
     echo(f"Fitted {len(history):,} snapshots of {model.domain_.n_nodes:,} nodes. Wrote {out}.")
 
@@ -61,7 +60,7 @@ def place(
     """Choose where sensors should go."""
     _refuse_overwriting(out, *files, reading.locations, existing, allowed)
     check_suffix(out, SENSOR_SUFFIXES)
-    selector = _build("--method", method, PLACEMENTS, noise_std).fit(history := reading.read(files))
+    selector = _build(method, PLACEMENTS, noise_std).fit(history := reading.read(files))
     rules = {
         "existing": None if existing is None else read_sites(existing, selector.domain_),
         "allowed": parse_region(allowed),
@@ -146,9 +145,8 @@ def check(
     echo(f"Flagged {len(flags):,} of {int(readings.count()):,} readings. Wrote {out}.")
 
 
-def _build(option: str, name: str, known: dict[str, Any], noise_std: float) -> Any:
-    check_choice(option, name, known)
-    model = known[name][1](**known[name][2])
+def _build(name: str, known: dict[str, Any], noise_std: float) -> Any:
+    model = build_model(name, known, "--method")
     if noise_std and "noise_std" not in model.get_params():
         raise BadParameter(f"--noise-std does not apply to {name}.")
     return model.set_params(noise_std=noise_std) if noise_std else model

@@ -107,9 +107,18 @@ def run_benchmark(
     return Study(table, *fitted, threshold, history, splits[-1], settings)
 
 
+def build_model(name: str, known: dict[str, Any], argument: str) -> Any:
+    """A new model from `METHODS` or `PLACEMENTS`. A wrong name is blamed on `argument`."""
+    check_choice(argument, name, known)
+    _, kind, settings = known[name]
+    return kind(**settings)
+
+
 def _named(items: Any, known: dict[str, Any]) -> dict[str, Any]:
     if isinstance(items, dict):
         return items
-    for name in (names := [items] if isinstance(items, str) else list(items)):
-        check_choice("Each name", name, known)
-    return {known[name][0]: known[name][1](**known[name][2]) for name in names}
+    models = {}
+    for name in [items] if isinstance(items, str) else items:
+        model = build_model(name, known, "Each name")
+        models[known[name][0]] = model
+    return models

@@ -129,9 +129,9 @@ def _attempt(job: Job, work: Callable[[], Any]) -> tuple[Any, str]:
     except Exception as error:
         if not job.keep_going:
             raise
-        return None, str(error) if isinstance(
-            error, _FitFailed
-        ) else f"{type(error).__name__}: {error}"
+        if isinstance(error, _FitFailed):
+            return None, str(error)
+        return None, f"{type(error).__name__}: {error}"
 
 
 def _fit(estimator: Any, values: np.ndarray, fold: Fold) -> Any:

@@ -179,7 +179,6 @@ def _improve(search: Search, plan: Plan, by_cost: bool) -> Plan:
 def _from_dense_packing(search: Search, plan: Plan) -> Plan:
     """Greedy choices waste room, so choose among sites that a sweep packs tightly."""
     sweep = plan.with_sensors(plan.sensors)
-    sweep.size = plan.domain.n_nodes
     for node in search.sites:
         if sweep.free[node]:
             sweep.add(node)
