@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 from scipy.signal import lfilter
 
-from sparsefield._checks import as_generator
+from sparsefield._utils.checks import as_generator
 
 __all__ = ["make_city"]
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sparsefield._checks import check_nodes, check_number
-from sparsefield._normal import exceedance
+from sparsefield._utils.checks import check_nodes, check_number
+from sparsefield._utils.normal import exceedance
 
 __all__ = ["area_exceedance_probability", "exceedance_probability"]
 

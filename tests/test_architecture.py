@@ -9,8 +9,19 @@ import pytest
 import sparsefield as sf
 
 PACKAGE = Path(sf.__file__).parent
-ORDER = ["domain", "io", "datasets", "covariance", "reconstructors", "placement"]
-ORDER += ["metrics", "risk", "evaluation", "plotting", "report", "cli"]
+ORDER = ["domain", "io", "datasets", "covariates", "covariance", "reconstructors", "quality"]
+ORDER += [
+    "placement",
+    "metrics",
+    "risk",
+    "heat",
+    "evaluation",
+    "plotting",
+    "report",
+    "workflows",
+    "cli",
+]
+BRIDGE = PACKAGE / "domain" / "_labelled.py"  # its docstring says why
 MODULES = [
     path
     for path in PACKAGE.rglob("*.py")
@@ -35,12 +46,13 @@ def test_imports_follow_the_layers_and_only_the_gnn_imports_torch():
     for path in MODULES:
         own = layer(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
         for parts in imports(path):
-            assert parts[0] != "sparsefield" or layer(parts[1]) <= own, f"{path} imports {parts}"
+            if parts[0] == "sparsefield" and parts[1:] and path != BRIDGE:
+                assert layer(parts[1]) <= own, f"{path} imports {parts}"
             assert not parts[0].startswith("torch") or path.parent.name == "gnn", path
 
 
 def test_every_module_that_looks_public_is_a_layer():
-    names = {path.stem for path in MODULES if not path.name.startswith("_")}
+    names = {path.stem for path in MODULES if "/_" not in path.as_posix().split("sparsefield")[-1]}
     assert names == {"datasets", "exceptions", "metrics", "risk"}
 
 
@@ -51,5 +63,7 @@ def test_every_public_name_is_in_the_reference(module):
         "__version__",
         "datasets",
         "metrics",
+        "plotting",
+        "report",
     }
     assert names and not {f"sparsefield{module}.{name}" for name in names} - set(reference)

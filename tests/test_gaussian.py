@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
-from sparsefield.covariance._gaps import fill_gaps
+from sparsefield.covariance.nodes._gaps import fill_gaps
 from tests.helpers import SENSORS, make_field
 
 S, NODES = SENSORS, np.arange(48)
@@ -73,6 +73,6 @@ def test_patterns_that_change_by_the_month_widen_the_intervals(domain):
 def test_filled_gaps_keep_the_known_values_and_the_covariance(domain):
     complete = domain.flatten(make_field(300))
     gaps = np.random.default_rng(0).random(complete.shape) < 0.2
-    filled = fill_gaps(np.where(gaps, np.nan, complete), domain._points)
+    filled = fill_gaps(np.where(gaps, np.nan, complete), domain.points)
     assert_allclose(filled[~gaps], complete[~gaps])
     assert np.diff(filled).std() == pytest.approx(np.diff(complete).std(), rel=0.05)

@@ -71,7 +71,7 @@ def test_a_damaged_file_gets_a_clear_error(damage, tmp_path):
 
 def test_a_newer_file_says_to_upgrade(fitted, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sparsefield.io._models.FORMAT_VERSION", 99)
+        patch.setattr("sparsefield.io.models._files.FORMAT_VERSION", 99)
         sf.save(fitted("idw"), tmp_path / "model")
     with pytest.raises(ValueError, match="newer format 99.*Upgrade"):
         sf.load(tmp_path / "model")

@@ -31,7 +31,7 @@ ONE_STEP = {**TINY_GNN, "max_steps": 1}
 def test_estimator_checks(estimator, check, monkeypatch):
     # The checks fit hundreds of times, so each fit tries fewer settings and budgets.
     for name in ("_POOLED_BOUNDS", "_REGIME_BOUNDS"):
-        monkeypatch.setattr(f"sparsefield.covariance._tuning.{name}", {})
+        monkeypatch.setattr(f"sparsefield.covariance.nodes._tuning.{name}", {})
     monkeypatch.setattr("sparsefield.covariance._calibration._BUDGETS", (2,))
     monkeypatch.setattr("sparsefield.reconstructors.gnn._fitting._VALIDATION_EPISODES", 2)
     check(estimator)

@@ -7,7 +7,7 @@ import numpy as np
 
 import sparsefield as sf
 from benchmarks.speed.tools import best_time
-from sparsefield.covariance._moments import unit_points
+from sparsefield.covariance.nodes._moments import unit_points
 from sparsefield.reconstructors.gnn._episodes import Episodes, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, draw_projection
 from sparsefield.reconstructors.gnn._recipe import Schedule, Shape
@@ -24,7 +24,7 @@ def attention() -> list[dict[str, Any]]:
     city = sf.datasets.make_city(end="2020-12-31")
     domain, rng = sf.Domain.from_field(city), np.random.default_rng(0)
     encoder = Encoder(
-        unit_points(domain._points), draw_projection(3, 256, 8.0, rng), 0.05, 8, True, False
+        unit_points(domain.points), draw_projection(3, 256, 8.0, rng), 0.05, 8, True, False
     )
     episodes = Episodes(encoder, (10, 40), 566, np.zeros(566))
     early, late = split_in_time(domain.flatten(city), domain.flatten(city), 0.2, 40)

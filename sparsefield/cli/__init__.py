@@ -1,4 +1,7 @@
-"""The `sparsefield` command. It parses arguments; everything it does is a library call."""
+"""The `sparsefield` command. It parses arguments; everything it does is a library call.
+
+Commands import the library inside their bodies, so that help and mistakes answer at once.
+"""
 
 from sparsefield.cli._main import main
 

@@ -6,12 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option, echo
 
-from sparsefield.cli._inputs import Reading, parse_list, with_reading
-from sparsefield.datasets import make_city
-from sparsefield.evaluation import Impairments, run_benchmark
-from sparsefield.evaluation._cluster import on_cluster
-from sparsefield.evaluation._study import DEFAULT_METHODS, METHODS, PLACEMENTS
-from sparsefield.reconstructors import IDW, EmpiricalGaussian, GNNReconstructor, OrdinaryKriging
+import sparsefield as sf
+from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
+from sparsefield.workflows._models import DEFAULT_METHODS, METHODS, PLACEMENTS
 
 DEMO_FOLDER, RESULTS_FOLDER = Path("sparsefield-demo"), Path("sparsefield-results")
 
@@ -28,13 +25,20 @@ def demo(
     jobs: Jobs = 2,
 ) -> None:
     """Run the paper's protocol on a synthetic city, and write a report."""
+    from sparsefield.datasets import make_city
+
     echo("This city is synthetic: its figures say nothing of real data.")
     city = make_city()
     options: dict[str, Any] = {"threshold": 32.5, "n_jobs": jobs}
     if quick:
         city = city.sel(time=slice("2024-04", "2024-08"))
-        models = GNNReconstructor(max_steps=30), EmpiricalGaussian(), OrdinaryKriging(), IDW()
-        names = (METHODS[name][0] for name in ("gnn", "gaussian", "kriging", "idw"))
+        models = (
+            sf.GNNReconstructor(max_steps=30),
+            sf.EmpiricalGaussian(),
+            sf.OrdinaryKriging(),
+            sf.IDW(),
+        )
+        names = (METHODS[name].label for name in ("gnn", "gaussian", "kriging", "idw"))
         options |= {
             "estimators": dict(zip(names, models, strict=True)),
             "budgets": (10, 30),
@@ -43,10 +47,10 @@ def demo(
     _run(city, out, "A synthetic city, mapped from a few sensors", options)
 
 
-@with_reading
+@with_input_options
 def benchmark(
     files: Annotated[list[str], Argument(help="NetCDF files, Zarr stores or station tables.")],
-    reading: Reading,
+    inputs: InputOptions,
     out: Out = RESULTS_FOLDER,
     budgets: Annotated[str, Option(help="The numbers of sensors to try.")] = "10,20,30,40",
     dmin: Annotated[float, Option(help="The least distance between sensors, in km.")] = 4.0,
@@ -66,6 +70,8 @@ def benchmark(
     cache: Annotated[Path | None, Option(help="A folder that lets a stopped run resume.")] = None,
 ) -> None:
     """Run the paper's protocol on your files, and write a report."""
+    from sparsefield.evaluation._cluster import on_cluster
+
     if not all(item.isdecimal() for item in parse_list(budgets)):
         raise BadParameter(f"--budgets takes whole numbers such as 10,20,30, not {budgets!r}.")
     options = {
@@ -80,8 +86,8 @@ def benchmark(
         "cache": cache,
     }
     if noise_std or outage_rate:
-        options["impairments"] = Impairments(noise_std=noise_std, outage_rate=outage_rate)
-    history = reading.read(files)
+        options["impairments"] = sf.Impairments(noise_std=noise_std, outage_rate=outage_rate)
+    history = inputs.read(files)
     if "units" not in history.attrs:
         echo("The data state no units. To label the results, add for example --units degC.")
     more = f" and {len(files) - 1} more" if len(files) > 1 else ""
@@ -94,5 +100,5 @@ def _run(history: Any, out: Path, title: str, options: dict[str, Any]) -> None:
 
     # Find out now, not after the long run, if the results cannot be written.
     tempfile.TemporaryFile(dir=next(p for p in (out, *out.parents) if p.exists())).close()
-    echo(write_results(run_benchmark(history, **options), out, title=title))
+    echo(write_results(sf.run_benchmark(history, **options), out, title=title))
     echo(f"\nOpen {out / 'report.html'}. The tables and figures are beside it.")

@@ -5,21 +5,23 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import xarray as xr
 from typer import BadParameter, Option
 
-from sparsefield.io import open_field, read_stations
-from sparsefield.io._fields import expand
+import sparsefield as sf
+from sparsefield.io._paths import expand
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _GRID_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls")
 
 
 @dataclasses.dataclass(frozen=True)
-class Reading:
-    """Each field becomes an option of every command that takes a `Reading`."""
+class InputOptions:
+    """Each field becomes an option of every command that takes a `InputOptions`."""
 
     variable: Annotated[str | None, Option(help="Grids: the variable, if there are several.")] = (
         None
@@ -48,7 +50,7 @@ class Reading:
     sheet: Annotated[str | None, Option(help="Workbooks: the sheet of readings.")] = None
     locations_sheet: Annotated[str | None, Option(help="Workbooks: the sheet of locations.")] = None
 
-    def read(self, patterns: list[str], need_positions: bool = True) -> xr.DataArray:
+    def read(self, patterns: list[str], need_positions: bool = True) -> "xr.DataArray":
         """Grids or station tables, told apart by their names' endings."""
         files, options = expand(patterns), dataclasses.asdict(self)
         variable, region, celsius = (
@@ -62,23 +64,23 @@ class Reading:
                 kind = "station tables" if is_table else "grids"
                 raise BadParameter(f"--{name.replace('_', '-')} does not apply to {kind}.")
         if is_table:
-            table = read_stations(files, **{**options, "missing": self.missing or ()})
+            table = sf.read_stations(files, **{**options, "missing": self.missing or ()})
             if need_positions and "lon" not in table.coords:
                 raise ValueError(f"{files[0]} has no positions. Give a table of them: --locations.")
             return table
-        return open_field(
+        return sf.open_field(
             files, variable, parse_region(region), units=self.units, to_celsius=celsius
         )
 
 
-def with_reading(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `reading` parameter with one option for each field of `Reading`."""
-    shared = inspect.signature(Reading).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+def with_input_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `inputs` parameter with one option for each field of `InputOptions`."""
+    shared = inspect.signature(InputOptions).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "inputs"]
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        command(reading=Reading(**{name: values.pop(name) for name in shared}), **values)
+        command(inputs=InputOptions(**{name: values.pop(name) for name in shared}), **values)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
     vars(run)["__signature__"] = inspect.Signature(parameters)

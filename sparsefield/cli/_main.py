@@ -11,7 +11,10 @@ import typer
 
 from sparsefield._version import __version__
 from sparsefield.cli._benchmark import benchmark, demo
-from sparsefield.cli._network import check, fit, place, predict
+from sparsefield.cli._check import check
+from sparsefield.cli._fit import fit
+from sparsefield.cli._place import place
+from sparsefield.cli._predict import predict
 
 # The library's messages name its arguments, which have other spellings here.
 _OPTIONS = {

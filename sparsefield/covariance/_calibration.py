@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from sparsefield._storable import storable
-from sparsefield._warn import warn
+from sparsefield._utils.storable import storable
+from sparsefield._utils.warn import warn
 from sparsefield.exceptions import CalibrationWarning
 
 MIN_SNAPSHOTS = 20

@@ -12,21 +12,20 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from sparsefield._resources import require_memory
-from sparsefield._storable import storable
-from sparsefield.domain._axes import (
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.storable import storable
+from sparsefield.domain import _labelled
+from sparsefield.domain._layout import Layout
+from sparsefield.domain._projection import (
     cf_attributes,
-    check_lonlat,
-    find_axes,
     km_per_unit,
+    lonlat_of,
     lonlat_transformer,
     read_crs,
 )
-from sparsefield.domain._layout import Layout, as_floats
-from sparsefield.domain._positions import find_positions, lonlat_of, spread
-from sparsefield.domain._region import as_polygon, inside
+from sparsefield.domain._region import inside
+from sparsefield.domain._sphere import arc_length, on_sphere
 
-EARTH_RADIUS_KM = 6371.0088
 # A logger farther than this from a station is another site with a microclimate of its own.
 _SAME_STATION_KM = 0.05
 
@@ -80,8 +79,7 @@ class Domain:
         self.distance_units = distance_units
         self.covariates: dict[str, np.ndarray] = {}
         self._synthetic = False
-        # Euclidean coordinates for trees and kernels: on the sphere, or in the plane.
-        self._points = np.ascontiguousarray(xy if lonlat is None else _on_sphere(*lonlat.T))
+        self._points = np.ascontiguousarray(xy if lonlat is None else on_sphere(*lonlat.T))
         if not np.isfinite(self._points).all():
             raise ValueError("Coordinates must be finite: some are NaN or infinite.")
 
@@ -115,42 +113,7 @@ class Domain:
         A grid cell is a node if it has a value in any snapshot. Every station is a node.
         Other numeric coordinates of the nodes, such as elevation, become covariates.
         """
-        if not isinstance(Y, xr.DataArray):
-            values = as_floats(Y)
-            if values.ndim != 3:
-                raise ValueError(
-                    f"Domain.from_field takes a DataArray or a (T, H, W) array, got shape "
-                    f"{values.shape}. For a table, use Domain.from_lonlat or Domain.from_xy."
-                )
-            Y = xr.DataArray(values, dims=("time", "y", "x"))
-        axes = find_axes(Y)
-        valid = Y.notnull().any([dim for dim in Y.dims if dim not in axes.dims])
-        valid_cells = valid.transpose(*axes.dims).values.ravel()
-        if not valid_cells.any():
-            raise ValueError("The data have no valid cell: every value is missing (NaN).")
-        cells = np.flatnonzero(valid_cells | (len(axes.dims) == 1))
-        layout = Layout.of(Y, axes.dims, cells)
-        found = find_positions(Y, axes)
-        lonlat = None if found.lonlat is None else found.lonlat[cells]
-        xy = None if found.xy_km is None else found.xy_km[cells]
-        if lonlat is not None or xy is not None:
-            domain = cls(layout, lonlat=lonlat, xy=xy, crs=found.crs)
-        elif axes.x and axes.y:  # no unit is stated, and none is guessed
-            xy = np.column_stack([spread(Y, name, axes.dims) for name in (axes.x, axes.y)])
-            domain = cls(layout, xy=xy[cells], distance_units="cells")
-        elif len(axes.dims) == 2:
-            rows, columns = np.unravel_index(cells, layout.shape)
-            domain = cls(layout, xy=np.column_stack([columns, rows]) * 1.0, distance_units="cells")
-        else:
-            raise ValueError(
-                "The stations have no coordinates: give their locations (lon and lat)."
-            )
-        for name, (dims, values, _) in layout.coords.items():
-            is_position = name in (axes.lon, axes.lat, axes.x, axes.y, *axes.dims)
-            if set(dims) == set(axes.dims) and values.dtype.kind in "fiu" and not is_position:
-                domain.covariates[name] = spread(Y, name, axes.dims)[cells]
-        domain._synthetic = "synthetic" in str(Y.attrs.get("source"))
-        return domain
+        return _labelled.domain_of(Y)
 
     @property
     def n_nodes(self) -> int:
@@ -181,7 +144,7 @@ class Domain:
         """Distances between two lists of nodes (all of them by default), as a matrix."""
         first, second = (self._points if i is None else self._points[i] for i in (rows, columns))
         require_memory(8.0 * len(first) * len(second), "This distance matrix", "Ask for less.")
-        return self._between(np.atleast_2d(first), np.atleast_2d(second))
+        return self.between(np.atleast_2d(first), np.atleast_2d(second))
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
         """The index of the node at each longitude and latitude.
@@ -189,7 +152,7 @@ class Domain:
         A point more than about one cell from every node (50 m from every station) is an error.
         """
         lon, lat = np.broadcast_arrays(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
-        nodes, gaps, outside = self._nearest(lon.ravel(), lat.ravel())
+        nodes, gaps, outside = self.nearest(lon.ravel(), lat.ravel())
         if outside.any():
             worst = int(np.argmax(gaps))
             raise ValueError(
@@ -201,7 +164,7 @@ class Domain:
 
     def within(self, region: Any) -> np.ndarray:
         """A mask of the nodes in a (west, south, east, north) box or a GeoJSON polygon."""
-        return inside(as_polygon(region), *self._lonlat("A region"))
+        return inside(_labelled.polygon_of(region), *self.require_lonlat("A region"))
 
     def with_covariates(self, **covariates: Any) -> "Domain":
         """A copy with static properties of the nodes added, such as ``elevation=...``."""
@@ -252,7 +215,28 @@ class Domain:
         grid = f" of a {shape} grid" if len(self._layout.shape) == 2 else ""
         return f"Domain({self.n_nodes} nodes{grid}, distances in {self.distance_units})"
 
-    def _subset(self, nodes: np.ndarray) -> "Domain":
+    # From here on is the interface for the other layers, which the public reference leaves out.
+
+    @property
+    def points(self) -> np.ndarray:
+        """Euclidean coordinates (N, d) for trees and kernels: on the sphere, or in the plane."""
+        return self._points
+
+    @property
+    def layout(self) -> Layout:
+        """The grid or station list that the nodes came from."""
+        return self._layout
+
+    @property
+    def is_synthetic(self) -> bool:
+        """Whether the data were made up, which every output then says."""
+        return self._synthetic
+
+    @is_synthetic.setter
+    def is_synthetic(self, value: bool) -> None:
+        self._synthetic = value
+
+    def subset(self, nodes: np.ndarray) -> "Domain":
         """Some of the nodes, on the same grid."""
         part = copy.copy(self)
         part._layout = replace(self._layout, cells=self._layout.cells[nodes])
@@ -262,12 +246,12 @@ class Domain:
         part.covariates = {name: values[nodes] for name, values in self.covariates.items()}
         return part
 
-    def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Distances between two sets of Euclidean points of this domain's kind."""
         chords = cdist(first, second)
-        return chords if self.lon is None else _arc(chords)
+        return chords if self.lon is None else arc_length(chords)
 
-    def _lonlat(self, purpose: str) -> tuple[np.ndarray, np.ndarray]:
+    def require_lonlat(self, purpose: str) -> tuple[np.ndarray, np.ndarray]:
         if self.lon is None or self.lat is None:
             raise ValueError(
                 f"{purpose} needs longitude and latitude, which this domain lacks. Fit on data "
@@ -275,33 +259,18 @@ class Domain:
             )
         return self.lon, self.lat
 
-    def _nearest(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
+    def nearest(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each point's nearest node, its distance, and whether that is too far to count."""
-        self._lonlat("Locating a sensor")
+        self.require_lonlat("Locating a sensor")
         tree = KDTree(self._points)
-        gaps, nodes = tree.query(_on_sphere(lon, lat))
+        gaps, nodes = tree.query(on_sphere(lon, lat))
         reach = _SAME_STATION_KM
         if self.names is None and self.n_nodes > 1:
             # The fourth neighbour spans a cell's longer side; a mask's edge would overstate it.
             sample = self._points[:: max(1, self.n_nodes // 2000)]
             neighbour = min(4 if len(self._layout.shape) == 2 else 1, self.n_nodes - 1)
             reach = max(reach, float(np.median(tree.query(sample, [neighbour + 1])[0])))
-        return nodes, _arc(gaps), gaps > reach
-
-
-def _on_sphere(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    check_lonlat(lon, lat)
-    lon, lat = np.radians(lon), np.radians(lat)
-    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return EARTH_RADIUS_KM * np.column_stack(unit)
-
-
-def _arc(chords: np.ndarray) -> np.ndarray:
-    """The haversine distance that a chord spans."""
-    half_angle = np.minimum(chords * (0.5 / EARTH_RADIUS_KM), 1.0)
-    np.arcsin(half_angle, out=half_angle)
-    half_angle *= 2 * EARTH_RADIUS_KM
-    return half_angle
+        return nodes, arc_length(gaps), gaps > reach
 
 
 def _paired(

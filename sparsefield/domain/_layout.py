@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._storable import storable
-from sparsefield.domain._axes import find_axes, grid_mapping_name
+from sparsefield._utils.storable import storable
+from sparsefield.domain._labelled import spatial_dims
 
 
 @storable
@@ -21,19 +21,6 @@ class Layout:
     cells: np.ndarray
     coords: dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, Any]]]
     grid_mapping: str | None = None
-
-    @classmethod
-    def of(cls, data: xr.DataArray, dims: tuple[str, ...], cells: np.ndarray) -> "Layout":
-        mapping = grid_mapping_name(data)
-        coords = {}
-        for name, coordinate in data.coords.items():
-            if name == mapping or (coordinate.ndim and set(coordinate.dims) <= set(dims)):
-                values = np.array(coordinate.values)
-                if values.dtype.kind in "OT":
-                    values = np.array(values.astype(object).tolist(), dtype=str)
-                attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
-                coords[str(name)] = (tuple(map(str, coordinate.dims)), values, attrs)
-        return cls(dims, tuple(data.sizes[dim] for dim in dims), cells, coords, mapping)
 
     @property
     def labels(self) -> np.ndarray | None:
@@ -84,10 +71,10 @@ class Layout:
     def _aligned(self, data: xr.DataArray) -> np.ndarray:
         if not set(self.dims) <= set(data.dims):
             if self.labels is None and len(self.dims) == 1:
-                dims = find_axes(data).dims
+                dims = spatial_dims(data)
                 values = data.transpose(..., *dims).values
                 return values.reshape(*values.shape[: -len(dims)], -1)
-            data = data.rename(dict(zip(find_axes(data).dims, self.dims, strict=False)))
+            data = data.rename(dict(zip(spatial_dims(data), self.dims, strict=False)))
         if not set(self.dims) <= set(data.dims):
             raise ValueError(f"The data have dimensions {data.dims}; the domain has {self.dims}.")
         for dim in self.dims:

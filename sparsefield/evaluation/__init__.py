@@ -2,7 +2,7 @@
 
 from sparsefield.evaluation._harness import cross_validate_budgets
 from sparsefield.evaluation._impairments import Impairments
-from sparsefield.evaluation._study import Study, run_benchmark
+from sparsefield.evaluation._study import Study
 from sparsefield.evaluation._summary import summarize
 
-__all__ = ["Impairments", "Study", "cross_validate_budgets", "run_benchmark", "summarize"]
+__all__ = ["Impairments", "Study", "cross_validate_budgets", "summarize"]

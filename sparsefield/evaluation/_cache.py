@@ -15,7 +15,7 @@ import joblib
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sparsefield._resources import chunks
+from sparsefield._utils.memory import chunks
 from sparsefield.io._atomic import atomic_path
 
 _PACKAGE = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import joblib
 
-from sparsefield._warn import warn
+from sparsefield._utils.warn import warn
 
 _CONNECT_SECONDS = 10
 

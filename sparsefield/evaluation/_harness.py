@@ -9,10 +9,9 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
-from sparsefield._checks import check_choice, check_count
-from sparsefield._warn import warn
+from sparsefield._utils.checks import check_choice, check_count
+from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
-from sparsefield.domain._history import History, as_history
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
 from sparsefield.evaluation._parallel import run_tasks
@@ -28,6 +27,7 @@ from sparsefield.evaluation._tasks import (
     place,
 )
 from sparsefield.exceptions import BudgetWarning
+from sparsefield.io._history import History, as_history
 from sparsefield.placement import PODQR
 from sparsefield.placement._constraints import make_plan
 
@@ -147,7 +147,7 @@ def cross_validate_budgets(
             {"estimators": kept, "sensors": sensors, "train": fold.train, "test": fold.test}
         )
     table = pd.concat(parts, ignore_index=True)
-    table.attrs = {"units": history.units, "synthetic": history.domain._synthetic}
+    table.attrs = {"units": history.units, "synthetic": history.domain.is_synthetic}
     for (name, error), _ in table[table.error != ""].groupby(["estimator", "error"]):
         warn(f"Some scores of {name!r} are missing. {error}", FitFailedWarning)
     return (table, fitted) if return_fitted else table

@@ -7,8 +7,8 @@ from typing import Any
 
 import joblib
 
-from sparsefield._resources import progress_bar
-from sparsefield._warn import warn
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
 from sparsefield.exceptions import BudgetWarning
 
 _ATTEMPTS = 3

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import check_cv
 
-from sparsefield._checks import check_nodes
+from sparsefield._utils.checks import check_nodes
 
 _TEST_SHARE = 0.25
 Split = tuple[np.ndarray, np.ndarray]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sparsefield.domain._history import History
 from sparsefield.evaluation._scoring import KEYS
 from sparsefield.evaluation._tasks import Fold, Network
+from sparsefield.io._history import History
 
 
 def score_rows(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from sparsefield._resources import chunks, progress_bar
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
 from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments

@@ -1,8 +1,5 @@
 """Reading and writing: grids, station tables, maps and model files."""
 
-from sparsefield.io._exports import write_maps, write_sensors
-from sparsefield.io._fields import open_field
-from sparsefield.io._models import load, save
-from sparsefield.io._stations import read_stations
+import lazy_loader as _lazy_loader
 
-__all__ = ["load", "open_field", "read_stations", "save", "write_maps", "write_sensors"]
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

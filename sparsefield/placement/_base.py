@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._estimator import HistoryEstimator
-from sparsefield._warn import warn
+from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
-from sparsefield.domain._history import as_history
 from sparsefield.exceptions import BudgetWarning
+from sparsefield.io._history import as_history
+from sparsefield.io.models._estimator import HistoryEstimator
 from sparsefield.placement._constraints import Plan, make_plan
 
 

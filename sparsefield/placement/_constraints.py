@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._checks import check_count, check_nodes, check_number
+from sparsefield._utils.checks import check_count, check_nodes, check_number
 from sparsefield.domain import Domain
 
 _ROUNDING = 1e-12

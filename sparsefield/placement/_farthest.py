@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsefield._storable import storable
+from sparsefield._utils.storable import storable
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan
 
@@ -32,7 +32,7 @@ def spread_out(plan: Plan) -> None:
     """Fill the rest of a plan by distance alone."""
     domain = plan.domain
     if plan.is_open and not plan.sensors:
-        plan.add_best(-np.linalg.norm(domain._points - domain._points.mean(axis=0), axis=1))
+        plan.add_best(-np.linalg.norm(domain.points - domain.points.mean(axis=0), axis=1))
     gaps, seen = np.full(domain.n_nodes, np.inf), 0
     while plan.is_open:
         for node in plan.sensors[seen:]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._linalg import spaced
-from sparsefield._storable import storable
-from sparsefield.covariance._folds import Fold
-from sparsefield.covariance._mixture import Mixture, Settings
-from sparsefield.covariance._posterior import Posterior
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._folds import Fold
+from sparsefield.covariance.nodes._mixture import Mixture, Settings
+from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.domain import Domain
 from sparsefield.placement._constraints import make_plan
 from sparsefield.placement._search import Search

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparsefield._checks import check_count
-from sparsefield._linalg import leading_modes
-from sparsefield._resources import require_memory
-from sparsefield._storable import storable
-from sparsefield.covariance._gaps import fill_gaps
+from sparsefield._utils.checks import check_count
+from sparsefield._utils.linalg import leading_modes
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._gaps import fill_gaps
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan
@@ -48,7 +48,7 @@ class PODQR(BaseSelector):
             else check_count("rank", self.rank)
         )
         require_memory(16.0 * min(rank, len(Y)) * Y.shape[1], "This POD", "Lower the rank.")
-        filled = fill_gaps(Y, self.domain_._points)
+        filled = fill_gaps(Y, self.domain_.points)
         self.modes_ = leading_modes(filled, filled.mean(axis=0, dtype=float), rank).basis
 
     def _extend(self, plan: Plan) -> None:

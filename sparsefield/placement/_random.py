@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sparsefield._checks import as_generator
-from sparsefield._storable import storable
+from sparsefield._utils.checks import as_generator
+from sparsefield._utils.storable import storable
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan

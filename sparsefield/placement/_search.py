@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sparsefield._resources import chunks, progress_bar
-from sparsefield.covariance._mixture import Mixture
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
+from sparsefield.covariance.nodes._mixture import Mixture
 from sparsefield.placement._constraints import Plan
 
 _MIN_GAIN = 1e-5

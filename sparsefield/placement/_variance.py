@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._checks import check_number
-from sparsefield._linalg import spaced
-from sparsefield._resources import progress_bar
-from sparsefield._storable import storable
-from sparsefield.covariance._learning import learn
+from sparsefield._utils.checks import check_number
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._learning import learn
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan, make_plan, node_values
@@ -124,7 +124,7 @@ class VarianceReduction(BaseSelector):
         if not self._weights.any():
             raise ValueError("weights must be above zero at some node.")
         self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), domain.names)
-        learned = learn(Y, domain._points, calibrate=False)
+        learned = learn(Y, domain.points, calibrate=False)
         self._prior = learned.mixture.pooled()
         noise = self._noise_variance[learned.nodes]
         self._rehearsals = [
@@ -143,7 +143,7 @@ class VarianceReduction(BaseSelector):
         plan = min(attempts, key=lambda attempt: search.remaining(attempt.sensors))
         while len(sites) < len(free):
             # Only a sample of the sites was tried, so look around the chosen ones, and in any gap.
-            points, left = self.domain_._points, np.flatnonzero(plan.free)
+            points, left = self.domain_.points, np.flatnonzero(plan.free)
             count = list(range(1, 2 + _SITES // len(plan.sensors)))
             near = free[KDTree(points[free]).query(points[plan.sensors], count[: len(free)])[1]]
             sites = np.r_[near.ravel(), left[spaced(len(left), _SITES // 3)], plan.sensors]

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sparsefield.domain import Domain
-from sparsefield.domain._axes import find_axes
-from sparsefield.domain._domain import EARTH_RADIUS_KM
-from sparsefield.domain._positions import find_positions
+from sparsefield.domain._sphere import EARTH_RADIUS_KM
+from sparsefield.io.grids._axes import find_axes
+from sparsefield.io.grids._positions import find_positions
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Canvas:
 
     @classmethod
     def of(cls, domain: Domain) -> "Canvas":
-        layout = domain._layout
+        layout = domain.layout
         gridded = len(layout.shape) == 2 and min(layout.shape) > 1
         found: Any = None
         if gridded:
@@ -36,7 +36,7 @@ class Canvas:
             unit = domain.distance_units or "inferred"
             labels, lengths = (f"x ({unit})", f"y ({unit})"), (1.0, 1.0)
         else:
-            nodes, cells = np.column_stack(domain._lonlat("A map")), found and found.lonlat
+            nodes, cells = np.column_stack(domain.require_lonlat("A map")), found and found.lonlat
             for points in (nodes, cells)[: 1 + gridded]:  # keep an area across ±180° in one piece
                 points[:, 0] = (points[:, 0] - nodes[0, 0] + 180) % 360 - 180 + nodes[0, 0]
             degree = np.radians(EARTH_RADIUS_KM)

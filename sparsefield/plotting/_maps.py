@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.ticker import MaxNLocator
 
-from sparsefield._checks import check_nodes
+from sparsefield._utils.checks import check_nodes
 from sparsefield.domain import Domain
 from sparsefield.plotting import _style as style
 from sparsefield.plotting._canvas import Canvas
@@ -46,7 +46,7 @@ def plot_field(
         )
     else:
         x, y = np.moveaxis(canvas.cells, -1, 0)
-        grid = domain._layout.unflatten(flat)
+        grid = domain.layout.unflatten(flat)
         image = ax.pcolormesh(x, y, grid, shading="nearest", rasterized=True, **colours)
     if sensors is not None:
         places = canvas.nodes[check_nodes("sensors", sensors, domain.n_nodes)]
@@ -57,7 +57,7 @@ def plot_field(
     ax.set_aspect(canvas.unit_lengths[1] / canvas.unit_lengths[0])
     ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.ticklabel_format(useOffset=False)
-    style.mark_synthetic(ax, domain._synthetic)
+    style.mark_synthetic(ax, domain.is_synthetic)
     return ax
 
 

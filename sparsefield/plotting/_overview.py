@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sparsefield.domain import Domain
-from sparsefield.domain._snapshots import pick_snapshot
 from sparsefield.io._atomic import atomic_path
+from sparsefield.io._snapshots import pick_snapshot
 from sparsefield.plotting import _style as style
 from sparsefield.plotting._maps import plot_field
 
@@ -38,7 +38,7 @@ def plot_maps(
         panels["exceedance_probability"] = label, {"cmap": style.CHANCE, "vmin": 0, "vmax": 1}
     marked = None
     if sensors is not None:
-        nodes, _, outside = domain._nearest(np.asarray(sensors.lon), np.asarray(sensors.lat))
+        nodes, _, outside = domain.nearest(np.asarray(sensors.lon), np.asarray(sensors.lat))
         marked = nodes[~outside]
     axes = style.get_axes(ax, len(panels))
     for panel, (name, (label, colours)) in zip(axes.flat, panels.items(), strict=True):

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._resources import chunks, progress_bar, require_memory
+from sparsefield._utils.memory import chunks, require_memory
+from sparsefield._utils.progress import progress_bar
 from sparsefield.reconstructors._readings import Readings
 
 MAX_SENSORS = 10_000
@@ -28,7 +29,7 @@ def assemble(
         f"Predicting {shape[0]:,} snapshots at {shape[1]:,} nodes",
         "Predict fewer snapshots at a time, or pass Dask-backed readings to reconstruct.",
     )
-    merged, destination = readings.merged(model.domain_._points)
+    merged, destination = readings.merged(model.domain_.points)
     results = [np.empty(shape) for _ in usual]
     batches = merged.batches(model._solves_outages)
     with progress_bar(None, "Predicting", total=shape[0]) as bar:

@@ -8,12 +8,12 @@ import xarray as xr
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._checks import check_nodes
-from sparsefield._estimator import HistoryEstimator
-from sparsefield._normal import mean_crps
+from sparsefield._utils.checks import check_nodes
+from sparsefield._utils.normal import mean_crps
 from sparsefield.domain import Domain
-from sparsefield.domain._axes import time_dim
-from sparsefield.domain._history import as_array, as_history, refuse_infinities
+from sparsefield.io._history import as_array, as_history, refuse_infinities
+from sparsefield.io.grids._axes import time_dim
+from sparsefield.io.models._estimator import HistoryEstimator
 from sparsefield.reconstructors._assembly import assemble, climatology
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._maps import reconstruct_maps
@@ -220,7 +220,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             isinstance(fields, pd.DataFrame) and self.domain_.names is not None
         )
         fields = fields if labelled else as_array(fields)
-        grid = self.domain_._layout.shape
+        grid = self.domain_.layout.shape
         columns = fields.shape[-1] if fields.ndim else 1
         if not labelled and columns != self.n_features_in_ and fields.shape[-len(grid) :] != grid:
             raise ValueError(

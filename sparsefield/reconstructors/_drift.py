@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsefield._resources import chunks
+from sparsefield._utils.memory import chunks
 from sparsefield.domain import Domain
 
 

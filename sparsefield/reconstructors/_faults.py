@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._checks import check_count, check_number
-from sparsefield._resources import chunks, progress_bar
-from sparsefield._warn import warn
+from sparsefield._utils.checks import check_count, check_number
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
 from sparsefield.reconstructors._labelled import Labelled, match_readings
 from sparsefield.reconstructors._readings import Readings

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._checks import check_count
-from sparsefield._resources import chunks
-from sparsefield._storable import storable
+from sparsefield._utils.checks import check_count
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import widen_if_short
-from sparsefield.covariance._extension import Extension
-from sparsefield.covariance._learning import Learned, learn
-from sparsefield.covariance._posterior import Posterior
+from sparsefield.covariance.nodes._learning import Learned, learn
+from sparsefield.covariance.nodes._posterior import Posterior
+from sparsefield.covariance.places._extension import Extension
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import Prediction
 from sparsefield.reconstructors._drift import Drift
@@ -71,7 +71,7 @@ class EmpiricalGaussian(Sampler):
     def _fit(self, Y: np.ndarray) -> None:
         if self.n_regimes is not None:
             check_count("n_regimes", self.n_regimes)
-        self._adopt(learn(Y, self.domain_._points, self.n_regimes, self.calibrate))
+        self._adopt(learn(Y, self.domain_.points, self.n_regimes, self.calibrate))
 
     def _adopt(self, learned: Learned) -> None:
         self._mixture = learned.mixture
@@ -102,9 +102,9 @@ class EmpiricalGaussian(Sampler):
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         mean, std = self._solve(batch)
         if not target.covariates:
-            return self._extension.carry(mean, std, target._points)
+            return self._extension.carry(mean, std, target.points)
         drift = Drift(mean, np.arange(mean.shape[1]), self.domain_, target)
-        mean, std = self._extension.carry(drift.residuals, std, target._points)
+        mean, std = self._extension.carry(drift.residuals, std, target.points)
         drift.restore(mean, std)
         return mean, std
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsefield._checks import check_number
-from sparsefield._storable import storable
-from sparsefield.covariance._kriging_system import KrigingSystem
-from sparsefield.covariance._variogram import SAME_PLACE
+from sparsefield._utils.checks import check_number
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.places._kriging_system import KrigingSystem
+from sparsefield.covariance.places._variogram import SAME_PLACE
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import Prediction
 from sparsefield.reconstructors._interpolator import Interpolator

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from sparsefield._linalg import leading_modes, spaced
-from sparsefield._resources import chunks
+from sparsefield._utils.linalg import leading_modes, spaced
+from sparsefield._utils.memory import chunks
 from sparsefield.covariance._calibration import (
     Calibration,
     fit_calibration,
     run_trials,
     widen_if_short,
 )
-from sparsefield.covariance._folds import draw_sensors
-from sparsefield.covariance._gaps import fill_gaps
-from sparsefield.covariance._kriging_system import KrigingSystem
-from sparsefield.covariance._variogram import Variogram, fit_pooled
+from sparsefield.covariance.nodes._folds import draw_sensors
+from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield.covariance.places._kriging_system import KrigingSystem
+from sparsefield.covariance.places._variogram import Variogram, fit_pooled
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor, Prediction
 from sparsefield.reconstructors._drift import Drift
@@ -45,8 +45,8 @@ class Interpolator(BaseReconstructor):
         sample = Y[np.ix_(rows[spaced(len(rows), _SAMPLE_SNAPSHOTS, True)], nodes)].astype(float)
         recorded = ~np.isnan(sample).all(axis=0)
         sample, nodes = sample[:, recorded], nodes[recorded]
-        part = self.domain_._subset(nodes)
-        filled = fill_gaps(sample, part._points)
+        part = self.domain_.subset(nodes)
+        filled = fill_gaps(sample, part.points)
         self.variogram_ = fit_pooled(model, filled, part)
         self._calibration = Calibration()
         if not calibrate:
@@ -54,7 +54,7 @@ class Interpolator(BaseReconstructor):
 
         def predict(*trial: np.ndarray) -> tuple[np.ndarray, ...]:
             values, sensors, noise_variance, targets = trial
-            batch = Readings(values, nodes[sensors], noise_variance).merged(self.domain_._points)[0]
+            batch = Readings(values, nodes[sensors], noise_variance).merged(self.domain_.points)[0]
             system = self._system(batch)
             distances = self.domain_.distances(batch.sensors, nodes[targets])
             return *self._moments(system, distances), system.evidence()
@@ -72,11 +72,11 @@ class Interpolator(BaseReconstructor):
         system = self._system(batch)
         scale = np.sqrt(self._factor(system))[:, None]
         mean, std = (np.empty((len(batch.values), len(points))) for _ in range(2))
-        places = self.domain_._points[batch.sensors]
+        places = self.domain_.points[batch.sensors]
         per_target = len(places) + len(mean) + int((~system.observed).sum())
         for part in chunks(len(points), per_target, budget=2**20):
             mean[:, part], variance = self._moments(
-                system, self.domain_._between(places, points[part])
+                system, self.domain_.between(places, points[part])
             )
             np.multiply(scale, np.sqrt(variance), out=std[:, part])
         return mean, std
@@ -87,13 +87,13 @@ class Interpolator(BaseReconstructor):
         return self._calibration.factor(system.evidence())
 
     def _solve(self, batch: Readings) -> Prediction:
-        return self._interpolate(batch, self.domain_._points)
+        return self._interpolate(batch, self.domain_.points)
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         if not target.covariates:
-            return self._interpolate(batch, target._points)
+            return self._interpolate(batch, target.points)
         drift = Drift(batch.values, batch.sensors, self.domain_, target)
-        mean, std = self._interpolate(replace(batch, values=drift.residuals), target._points)
+        mean, std = self._interpolate(replace(batch, values=drift.residuals), target.points)
         drift.restore(mean, std)
         return mean, std
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._checks import check_choice
-from sparsefield._resources import chunks, progress_bar
-from sparsefield._storable import storable
-from sparsefield.covariance._kriging_system import KrigingSystem
-from sparsefield.covariance._variogram import MODELS, fit_snapshot, given_variogram
+from sparsefield._utils.checks import check_choice
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.places._kriging_system import KrigingSystem
+from sparsefield.covariance.places._variogram import MODELS, fit_snapshot, given_variogram
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import Prediction
 from sparsefield.reconstructors._interpolator import Interpolator
@@ -74,8 +75,8 @@ class OrdinaryKriging(Interpolator):
     def _interpolate(self, batch: Readings, points: np.ndarray) -> Prediction:
         if not self._per_snapshot:
             return super()._interpolate(batch, points)
-        places = self.domain_._points[batch.sensors]
-        between = self.domain_._between(places, places)
+        places = self.domain_.points[batch.sensors]
+        between = self.domain_.between(places, places)
         systems = []
         for row in progress_bar(batch.values, "Fitting variograms"):
             up = ~np.isnan(row)
@@ -91,7 +92,7 @@ class OrdinaryKriging(Interpolator):
             systems.append((up, system, 1.0 if fitted else self._factor(system)))
         mean, std = (np.empty((len(systems), len(points))) for _ in range(2))
         for part in chunks(len(points), len(places), budget=2**17):
-            distances = self.domain_._between(places, points[part])
+            distances = self.domain_.between(places, points[part])
             for index, (up, system, factor) in enumerate(systems):
                 mean[index, part], variance = system.moments(distances[up])
                 std[index, part] = np.sqrt(factor * variance)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._units import convert_temperature, temperature_unit
-from sparsefield._warn import warn
+from sparsefield._utils.units import convert_temperature, temperature_unit
+from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
-from sparsefield.domain._axes import axis_role, find_axes, time_dim
-from sparsefield.domain._history import refuse_infinities
-from sparsefield.domain._positions import find_positions
 from sparsefield.exceptions import DataWarning
+from sparsefield.io._history import refuse_infinities
+from sparsefield.io.grids._axes import axis_role, find_axes, time_dim
+from sparsefield.io.grids._positions import find_positions
 from sparsefield.reconstructors._readings import Readings
 
 
@@ -125,9 +125,9 @@ def _find_nodes(
         return by_name, {int(i): f"'{names[i]}' is not a fitted station" for i in lost}
     placed = np.isfinite(lonlat).all(axis=1)
     nodes, gaps, outside = by_name.copy(), np.zeros(len(names)), by_name < 0
-    nodes[placed], gaps[placed], outside[placed] = domain._nearest(*lonlat[placed].T)
+    nodes[placed], gaps[placed], outside[placed] = domain.nearest(*lonlat[placed].T)
     turned = lonlat[placed & (np.abs(lonlat[:, 0]) <= 90), ::-1]
-    if outside.all() and not domain._nearest(*turned.T)[2].all():
+    if outside.all() and not domain.nearest(*turned.T)[2].all():
         raise ValueError(
             "Every sensor is outside the domain, since latitude and longitude are swapped."
         )

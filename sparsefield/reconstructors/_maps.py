@@ -8,11 +8,11 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield._checks import check_number
-from sparsefield._normal import exceedance
+from sparsefield._utils.checks import check_number
+from sparsefield._utils.normal import exceedance
 from sparsefield._version import __version__
 from sparsefield.domain import Domain
-from sparsefield.domain._axes import cf_attributes
+from sparsefield.domain._projection import cf_attributes
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._faults import faulty
 from sparsefield.reconstructors._labelled import Labelled, match_readings
@@ -35,7 +35,7 @@ def reconstruct_maps(
     if target is not None:
         check_target(target, model.domain_)
     labelled = match_readings(model, readings, units, drop_outside)
-    values, layout = labelled.values, (target or model.domain_)._layout
+    values, layout = labelled.values, (target or model.domain_).layout
     if drop_faulty:
         values = np.where(faulty(model, labelled), np.nan, values)
     solve = partial(_solve, model, replace(labelled, values=None, time=None), target)
@@ -57,7 +57,7 @@ def reconstruct_maps(
     mean, std = (layout.label(f[0] if labelled.single else f, labelled.time) for f in fields)
     unit = {"units": model.units_} if model.units_ else {}
     source = f"sparsefield {__version__} {type(model).__name__}"
-    source += ", fitted on synthetic data" * model.domain_._synthetic
+    source += ", fitted on synthetic data" * model.domain_.is_synthetic
     maps = xr.Dataset(
         {
             "mean": mean.assign_attrs(long_name="reconstructed mean", **unit),
@@ -81,13 +81,13 @@ def reconstruct_maps(
 
 
 def _solve(model: Any, labelled: Labelled, target: Domain | None, values: Any) -> tuple[Any, ...]:
-    layout = (target or model.domain_)._layout
+    layout = (target or model.domain_).layout
     return tuple(map(layout.unflatten, model._estimate(labelled.readings(model, values), target)))
 
 
 def _with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:
     """State a projection that the history gave only as an attribute."""
-    if domain.crs is None or domain._layout.grid_mapping:
+    if domain.crs is None or domain.layout.grid_mapping:
         return maps
     for variable in maps.data_vars.values():
         variable.attrs["grid_mapping"] = "crs"

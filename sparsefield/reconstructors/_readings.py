@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from sparsefield._resources import chunks
-from sparsefield.covariance._variogram import SAME_PLACE
+from sparsefield._utils.memory import chunks
+from sparsefield.covariance.places._variogram import SAME_PLACE
 
 _MAX_JOINT_OUTAGE = 48
 

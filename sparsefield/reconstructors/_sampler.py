@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._checks import as_generator, check_count
-from sparsefield._resources import require_memory
-from sparsefield.covariance._posterior import Posterior
-from sparsefield.covariance._sampling import standard_draws
+from sparsefield._utils.checks import as_generator, check_count
+from sparsefield._utils.memory import require_memory
+from sparsefield.covariance.nodes._posterior import Posterior
+from sparsefield.covariance.nodes._sampling import standard_draws
 from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._readings import Readings
 
@@ -38,7 +38,7 @@ class Sampler(BaseReconstructor):
         if np.isnan(readings.values).all(axis=1).any():
             raise ValueError("Sampling needs at least one reading in every snapshot.")
         rng, draws = as_generator(random_state), np.empty(shape)
-        for rows, batch in readings.merged(self.domain_._points)[0].batches(joint=True):
+        for rows, batch in readings.merged(self.domain_.points)[0].batches(joint=True):
             draws[:, rows] = standard_draws(self._posterior(batch), n, rng)
         mean, std = self._estimate(readings)
         draws *= std

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from sparsefield._linalg import spaced
+from sparsefield._utils.linalg import spaced
 from sparsefield.evaluation._impairments import Impairments
 from sparsefield.evaluation._study import Study
 from sparsefield.plotting._canvas import Canvas

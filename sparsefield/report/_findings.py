@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sparsefield._units import display_unit
+from sparsefield._utils.units import display_unit
 from sparsefield.evaluation._summary import check_scores, pool
 
 _WORTHWHILE = 0.10  # the fall in error, for every ten more sensors, that still pays

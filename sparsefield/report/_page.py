@@ -13,12 +13,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from sparsefield._units import display_unit
+from sparsefield._utils.units import display_unit
 from sparsefield._version import __version__
 from sparsefield.evaluation._study import Study
 from sparsefield.evaluation._summary import check_scores, summarize
 from sparsefield.io._atomic import atomic_path, write_text
-from sparsefield.io._exports import write_table
+from sparsefield.io.tables._writing import write_table
 from sparsefield.plotting._style import CHANCE, score_name
 from sparsefield.report._event import as_payload, find_event
 from sparsefield.report._figures import draw_figures
@@ -85,7 +85,7 @@ def _content(study: Study, title: str | None) -> dict[str, Any]:
         tables["uncertainty"] = summarize(table, others, selector=findings.selector)
     return {
         "title": title or "Mapping temperature from a few sensors",
-        "synthetic": history.domain._synthetic,
+        "synthetic": history.domain.is_synthetic,
         "findings": findings,
         "tables": tables,
         "figures": draw_figures(study, findings, event),

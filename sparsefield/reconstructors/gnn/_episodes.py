@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._linalg import leading_modes, spaced
-from sparsefield.covariance._folds import draw_sensors
+from sparsefield._utils.linalg import leading_modes, spaced
+from sparsefield.covariance.nodes._folds import draw_sensors
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs
 from sparsefield.reconstructors.gnn._graph import interleave

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._checks import as_generator, check_choice, check_count, check_number
-from sparsefield._resources import chunks
-from sparsefield._storable import storable
-from sparsefield.covariance._learning import Learned, learn
-from sparsefield.covariance._posterior import Posterior
+from sparsefield._utils.checks import as_generator, check_choice, check_count, check_number
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._learning import Learned, learn
+from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._assembly import assemble
 from sparsefield.reconstructors._base import Prediction
@@ -154,7 +154,7 @@ class GNNReconstructor(Sampler):
         from sparsefield.reconstructors.gnn._fitting import fit_networks
 
         learned = (
-            None if self.prior is None else learn(Y, self.domain_._points, None, self.calibrate)
+            None if self.prior is None else learn(Y, self.domain_.points, None, self.calibrate)
         )
         self.prior_ = None if learned is None else self._adopt_prior(learned)
         result = fit_networks(self, Y, learned, as_generator(self.random_state))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._storable import storable
+from sparsefield._utils.storable import storable
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._graph import Graph, build_graph
 from sparsefield.reconstructors.gnn._opinions import Panel

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._linalg import spaced
+from sparsefield._utils.linalg import spaced
 from sparsefield.covariance._calibration import (
     Calibration,
     at_budget,
     interval_scale,
     widen_if_short,
 )
-from sparsefield.covariance._gaps import fill_gaps
-from sparsefield.covariance._learning import Learned
-from sparsefield.covariance._mixture import Mixture
-from sparsefield.covariance._moments import unit_points
+from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield.covariance.nodes._learning import Learned
+from sparsefield.covariance.nodes._mixture import Mixture
+from sparsefield.covariance.nodes._moments import unit_points
 from sparsefield.reconstructors._readings import typical_noise
 from sparsefield.reconstructors.gnn._episodes import Episode, Episodes, Period, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
@@ -38,7 +38,7 @@ def fit_networks(
     if learned is not None and not learned.folds:
         return None, 0.0, []
     size = Size.of(model)
-    points = unit_points(model.domain_._points)
+    points = unit_points(model.domain_.points)
     history = fill_gaps(Y, points) if learned is None else learned.history
     sample = history[spaced(len(history), 200)].astype(float)
     unit = next((s for s in (sample.std(axis=1).mean(), sample.std()) if s > 1e-9), 1.0)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsefield._storable import storable
-from sparsefield.covariance._analogues import Analogues, local_regression, nearest
+from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import Calibration
-from sparsefield.covariance._mixture import Mixture
-from sparsefield.covariance._moments import fit_moments
-from sparsefield.covariance._posterior import Posterior
+from sparsefield.covariance.nodes._analogues import Analogues, local_regression, nearest
+from sparsefield.covariance.nodes._mixture import Mixture
+from sparsefield.covariance.nodes._moments import fit_moments
+from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.reconstructors._readings import Readings
 
 _FINE_REGIMES = 24

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from sparsefield._storable import storable
+from sparsefield._utils.storable import storable
 
 
 @storable

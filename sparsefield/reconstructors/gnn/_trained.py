@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sparsefield._storable import storable
+from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import at_budget
 from sparsefield.reconstructors.gnn._features import Encoder
 from sparsefield.reconstructors.gnn._opinions import Panel

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sparsefield._normal import mean_crps
-from sparsefield._resources import progress_bar
+from sparsefield._utils.normal import mean_crps
+from sparsefield._utils.progress import progress_bar
 from sparsefield.reconstructors.gnn._episodes import Episode
 from sparsefield.reconstructors.gnn._loss import (
     gaussian_crps,

@@ -1,0 +1,1 @@
+"""Helpers that every layer shares: checks, units, linear algebra, memory and warnings."""

@@ -1,0 +1,1 @@
+"""The covariance between the nodes of a history, learned from that history."""

@@ -1,0 +1,102 @@
+"""Fill the gaps of a history, so that no station or snapshot has to be dropped."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sparsefield._utils.linalg import rows_by_count
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
+
+_BLOCK_NODES = 128
+_ITERATIONS = 8
+_MIN_VALUES = 3
+
+
+def fill_gaps(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """A complete copy of the history, or the history itself if it has no gap.
+
+    Gaps are drawn from their conditional Gaussian (stochastic EM). The conditional mean alone
+    would make the history look more predictable than it is. Empty snapshots are left out.
+    """
+    if not any(np.isnan(values[rows]).any() for rows in chunks(*values.shape)):
+        return values
+    filled = values[~np.isnan(values).all(axis=1)]
+    missing = np.isnan(filled)
+    counts = len(filled) - missing.sum(axis=0)
+    known = np.flatnonzero(counts >= min(_MIN_VALUES, counts.max()))
+    level, mean = _additive_fit(filled, missing)
+    rng = np.random.default_rng(0)
+    blocks = [b for b in _spatial_blocks(points, known) if missing[:, b].any()]
+    for block in progress_bar(blocks, "Filling gaps"):
+        offset = level[:, None] + mean[block]
+        filled[:, block] = offset + _draw_missing(filled[:, block] - offset, level, rng)
+    unknown = np.setdiff1d(np.arange(len(points)), known)
+    if len(unknown):
+        _borrow_from_neighbours(filled, points, known, unknown, rng)
+    return filled
+
+
+def _additive_fit(values: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each snapshot's level and each node's mean, unbiased by which values are missing."""
+    present = (~missing).astype(values.dtype)
+    zeroed = np.where(missing, 0, values)
+    row_sums, column_sums = zeroed.sum(axis=1, dtype=float), zeroed.sum(axis=0, dtype=float)
+    row_counts, column_counts = present.sum(axis=1), np.maximum(present.sum(axis=0), 1)
+    mean = np.zeros(values.shape[1])
+    for _ in range(10):
+        level = (row_sums - present @ mean.astype(values.dtype)) / row_counts
+        centre = level.mean()
+        mean = (column_sums - (level - centre).astype(values.dtype) @ present) / column_counts
+        mean -= centre
+    return level, mean
+
+
+def _spatial_blocks(points: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
+    if len(nodes) <= _BLOCK_NODES:
+        return [nodes]
+    longest = np.ptp(points[nodes], axis=0).argmax()
+    halves = np.array_split(nodes[np.argsort(points[nodes, longest], kind="stable")], 2)
+    return [block for half in halves for block in _spatial_blocks(points, half)]
+
+
+def _draw_missing(anomalies: np.ndarray, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    scale = np.sqrt(np.nanmean(anomalies**2))
+    if not scale > 1e-12 * np.abs(level).max():
+        return np.nan_to_num(anomalies)
+    # The level is one more column, since patterns depend on it.
+    standard_level = (level - level.mean()) / (level.std() or 1.0)
+    table = np.column_stack([anomalies / scale, standard_level])
+    missing = np.isnan(table)
+    table[missing] = 0.0
+    groups = [(rows[:, None], gaps) for rows, gaps in rows_by_count(missing)]
+    n_snapshots, n_columns = table.shape
+    final_ridge = 1e-4 + 0.02 * (n_columns / n_snapshots) ** 2
+    for ridge in np.geomspace(max(0.1, final_ridge), final_ridge, _ITERATIONS):
+        centre = table.mean(axis=0)
+        table -= centre
+        precision = np.linalg.inv(table.T @ table / n_snapshots + ridge * np.eye(n_columns))
+        table[missing] = 0.0
+        pull = table @ precision
+        for rows, gaps in groups:
+            local = precision[gaps[:, :, None], gaps[:, None, :]]
+            noise = np.linalg.cholesky(local) @ rng.standard_normal((*gaps.shape, 1))
+            table[rows, gaps] = np.linalg.solve(local, noise - pull[rows, gaps][..., None])[..., 0]
+        table += centre
+    return table[:, :-1] * scale
+
+
+def _borrow_from_neighbours(
+    filled: np.ndarray,
+    points: np.ndarray,
+    known: np.ndarray,
+    unknown: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Nodes with next to no record vary about their neighbours as those do among themselves."""
+    ranks = list(range(1, min(6, len(known)) + 1))
+    for node, near in zip(
+        unknown, KDTree(points[known]).query(points[unknown], ranks)[1], strict=True
+    ):
+        local = filled[:, known[near]]
+        draw = local.mean(axis=1) + local.std(axis=1) * rng.standard_normal(len(filled))
+        filled[:, node] = np.where(np.isnan(filled[:, node]), draw, filled[:, node])

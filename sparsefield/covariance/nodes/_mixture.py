@@ -1,0 +1,134 @@
+"""The prior over fields: a mixture of regularised covariances, evaluated block by block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._moments import Moments
+
+Nodes = np.ndarray | slice
+
+
+@storable
+@dataclass(frozen=True)
+class Settings:
+    """Regularisation. Variances are relative to an anomaly's, lengths to the domain's size."""
+
+    kernel_share: float = 0.05
+    kernel_range: float = 0.6
+    contrast_range: float = 3.0
+    taper_range: float = 8.0
+    nugget: float = 0.002
+    level: float = 30.0
+    pooling: float = 8.0
+    sharpness: float = 0.5
+    tail: float = 4.0
+
+
+@dataclass(frozen=True)
+class Block:
+    """What the covariance between two lists of nodes takes from the history."""
+
+    empirical: np.ndarray  # (K, a, b)
+    row_trends: np.ndarray  # (K, a)
+    column_trends: np.ndarray  # (K, b)
+    distance: np.ndarray  # (a, b)
+    contrast: np.ndarray  # (a, b)
+    rows: np.ndarray
+    same: tuple[np.ndarray, ...]  # where a row and a column are one node
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Gaussian components, one for each regime, or a single one without regimes.
+
+    Each is the regime's sample covariance, shrunk towards the whole history's and tapered by
+    distance, plus a Matérn-3/2 kernel, a nugget, and a constant for the snapshot's level.
+    """
+
+    moments: Moments
+    settings: Settings
+
+    @property
+    def blend(self) -> np.ndarray:
+        """How much of each group of snapshots goes into each component, (components, K)."""
+        counts = self.moments.counts[1:]
+        if not len(counts):
+            return np.ones((1, 1))
+        own = counts / (counts + self.settings.pooling)
+        return np.column_stack([1 - own, np.diag(own)])
+
+    @property
+    def log_priors(self) -> np.ndarray:
+        counts = self.moments.counts
+        return np.log(counts[1:] / counts[0]) if len(counts) > 1 else np.zeros(1)
+
+    def pooled(self) -> "Mixture":
+        """One Gaussian for all weather."""
+        return Mixture(self.moments.pooled(), self.settings)
+
+    def component(self, index: int) -> "Mixture":
+        """One component as a mixture of its own, which is cheaper to evaluate."""
+        if len(self.moments.counts) == 1:
+            return self
+        return Mixture(self.moments.groups([0, index + 1]), self.settings)
+
+    def means(self, nodes: Nodes) -> np.ndarray:
+        return self.blend @ self.moments.means[:, nodes]
+
+    def variances(self, nodes: Nodes) -> np.ndarray:
+        moments, settings = self.moments, self.settings
+        shared = moments.scales[:, None] * settings.kernel_share + self._level_variance
+        groups = moments.variances[:, nodes] + moments.trends[:, nodes] ** 2 + shared
+        return self.blend @ (groups + self._nuggets(nodes))
+
+    def covariance(self, rows: np.ndarray, columns: Nodes) -> np.ndarray:
+        """Each component's covariance between two lists of nodes, (components, a, b)."""
+        return self.assemble(self.block(rows, columns))
+
+    def block(self, rows: np.ndarray, columns: Nodes) -> Block:
+        moments = self.moments
+        n_groups, rank = moments.cores.shape[:2]
+        projected = (moments.basis[rows] @ moments.cores).reshape(n_groups * len(rows), rank)
+        indices = np.arange(len(moments.basis))[columns] if isinstance(columns, slice) else columns
+        return Block(
+            empirical=(projected @ moments.basis[columns].T).reshape(n_groups, len(rows), -1),
+            row_trends=moments.trends[:, rows],
+            column_trends=moments.trends[:, columns],
+            distance=cdist(moments.points[rows], moments.points[columns]),
+            contrast=moments.contrast[rows, None] - moments.contrast[columns],
+            rows=rows,
+            same=np.nonzero(rows[:, None] == indices),
+        )
+
+    def assemble(self, block: Block) -> np.ndarray:
+        settings, blend = self.settings, self.blend
+        reach = np.sqrt(
+            (block.distance / settings.kernel_range) ** 2
+            + (block.contrast / settings.contrast_range) ** 2
+        )
+        groups = block.empirical * _matern(block.distance / settings.taper_range)
+        kernel = settings.kernel_share * _matern(reach)
+        for k, group in enumerate(groups):
+            group += np.outer(block.row_trends[k], block.column_trends[k])
+            group += self.moments.scales[k] * kernel + self._level_variance
+        groups[:, *block.same] += self._nuggets(block.rows[block.same[0]])
+        return (blend @ groups.reshape(len(groups), -1)).reshape(-1, *groups.shape[1:])
+
+    @property
+    def _level_variance(self) -> float:
+        return self.settings.level * self.moments.scales[0]
+
+    def _nuggets(self, nodes: Nodes) -> np.ndarray:
+        moments = self.moments
+        relative = self.settings.nugget * moments.roughness[nodes]
+        # The last term keeps the matrix factorisable when the level dwarfs the anomalies.
+        rounding = 1e-12 * (moments.trends[:, nodes] ** 2 + self._level_variance)
+        return moments.scales[:, None] * relative + moments.remainder[nodes] + rounding
+
+
+def _matern(reach: np.ndarray) -> np.ndarray:
+    return (1 + reach) * np.exp(-reach)

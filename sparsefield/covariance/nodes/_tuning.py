@@ -1,0 +1,118 @@
+"""Choose the regularisation by how well it predicts held-out blocks of time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsefield._utils.linalg import spaced
+from sparsefield.covariance.nodes._folds import Fold, draw_sensors
+from sparsefield.covariance.nodes._mixture import Block, Mixture, Settings
+from sparsefield.covariance.nodes._moments import Moments
+from sparsefield.covariance.nodes._posterior import Posterior
+
+_BUDGETS = (10, 30)
+_TARGETS = 96
+_SNAPSHOTS = 60
+_POOLED_BOUNDS = {
+    "kernel_share": (1e-5, 30.0),
+    "nugget": (1e-7, 10.0),
+    "kernel_range": (0.02, 5.0),
+    "taper_range": (0.05, 300.0),
+    "contrast_range": (0.3, 100.0),
+}
+_REGIME_BOUNDS = {
+    "pooling": (1.0, 2000.0),
+    "sharpness": (0.05, 1.5),
+    "kernel_share": _POOLED_BOUNDS["kernel_share"],
+    "nugget": _POOLED_BOUNDS["nugget"],
+    "level": (1.0, 300.0),
+    "tail": (2.0, 60.0),
+}
+
+
+@dataclass(frozen=True)
+class _Trial:
+    moments: Moments
+    sensors: np.ndarray
+    targets: np.ndarray
+    block: Block
+    readings: np.ndarray
+    truth: np.ndarray
+
+
+def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Settings, bool]:
+    """The best settings, and whether they use the regimes."""
+    pooled_trials = _trials([replace(fold, moments=fold.moments.pooled()) for fold in folds])
+    if not pooled_trials:
+        return Settings(), False
+    pooled, pooled_loss = _search(pooled_trials, Settings(), _POOLED_BOUNDS, (6.0, 2.5, 1.6))
+    if len(folds[0].moments.counts) == 1:
+        return pooled, False
+    mixed, mixed_loss = _search(_trials(folds), pooled, _REGIME_BOUNDS, (3.0, 1.7))
+    return (mixed, True) if keep_regimes or mixed_loss < pooled_loss - 0.005 else (pooled, False)
+
+
+def _trials(folds: list[Fold]) -> list[_Trial]:
+    rng = np.random.default_rng(0)
+    n_nodes = folds[0].held_out.shape[1]
+    trials = []
+    for fold in folds:
+        snapshots = fold.held_out[spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)]
+        for count in sorted({min(budget, max(1, n_nodes * 2 // 3)) for budget in _BUDGETS}):
+            for informed in (True, False):
+                sensors = draw_sensors(fold.moments.basis, count, informed, rng)
+                targets = rng.permutation(np.setdiff1d(np.arange(n_nodes), sensors))[:_TARGETS]
+                known = np.isfinite(snapshots)
+                rows = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]
+                if len(rows):
+                    block = Mixture(fold.moments, Settings()).block(
+                        sensors, np.r_[sensors, targets]
+                    )
+                    readings, truth = rows[:, sensors], rows[:, targets]
+                    trials.append(_Trial(fold.moments, sensors, targets, block, readings, truth))
+    return trials
+
+
+def _loss(trials: list[_Trial], settings: Settings) -> float:
+    """Log error plus the log width that calibrated intervals would have, averaged."""
+    total = 0.0
+    for trial in trials:
+        mixture, count = Mixture(trial.moments, settings), len(trial.sensors)
+        covariance = mixture.assemble(trial.block)
+        posterior = Posterior(
+            mixture, trial.readings, trial.sensors, np.zeros(count), covariance[..., :count]
+        )
+        mean, variance = posterior.moments(trial.targets, covariance[..., count:])
+        known = np.isfinite(trial.truth)
+        floor = 1e-12 * trial.moments.scales[0]
+        squared = np.where(known, mean - trial.truth, 0.0) ** 2 + floor
+        variance += floor
+        per_snapshot = known.sum(axis=1)
+        error = np.sqrt(squared.sum(axis=1) / per_snapshot).mean()
+        spread = np.sqrt((squared / variance).sum(axis=1) / per_snapshot)
+        width = 0.5 * np.log(variance).mean() + np.log(spread).mean()
+        total += 0.75 * np.log(error) + 0.25 * width
+    return total / len(trials)
+
+
+def _search(
+    trials: list[_Trial],
+    start: Settings,
+    bounds: dict[str, tuple[float, float]],
+    steps: tuple[float, ...],
+) -> tuple[Settings, float]:
+    """Coordinate descent on a ladder, which rounding errors in the data cannot sway."""
+    best, best_loss = start, _loss(trials, start)
+    for step in steps:
+        for name, (low, high) in bounds.items():
+            before = best
+            for factor in (step, 1 / step):
+                while low <= (value := getattr(best, name) * factor) <= high:
+                    candidate = replace(best, **{name: value})
+                    loss = _loss(trials, candidate)
+                    if not loss < best_loss - 3e-4:
+                        break
+                    best, best_loss = candidate, loss
+                if best is not before:
+                    break
+    return best, best_loss

@@ -1,0 +1,1 @@
+"""The covariance between any two places: variograms and kernels."""

@@ -1,0 +1,103 @@
+"""Carry a field from the nodes of a history to places that have none, by local kriging."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.storable import storable
+from sparsefield.covariance._calibration import Calibration, Outcome, fit_calibration
+from sparsefield.covariance.places._kriging_system import bordered
+from sparsefield.covariance.places._variogram import SAME_PLACE, Variogram, fit_pooled
+from sparsefield.domain import Domain
+
+_NEIGHBOURS = 32
+_SMALL_NETWORK = 128  # up to this size, every node is a neighbour
+_PROBES = 200
+_SAMPLE_SNAPSHOTS = 120
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """A variogram of neighbouring nodes, calibrated by leaving each node out in turn."""
+
+    domain: Domain
+    variogram: Variogram
+    calibration: Calibration
+    own_nuggets: np.ndarray  # how much more than the nugget each node goes its own way
+
+    @classmethod
+    def fit(cls, history: np.ndarray, domain: Domain) -> "Extension":
+        """From a history without gaps."""
+        sample = history[spaced(len(history), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
+        local = domain.n_nodes > _SMALL_NETWORK
+        variogram = fit_pooled("exponential", sample, domain, local)
+        raw = cls(domain, variogram, Calibration(), np.zeros(domain.n_nodes))
+        errors, evidence = raw._probe(sample, np.zeros_like(sample))
+        oddness = (errors**2).mean(axis=0)
+        if not local and oddness.mean() > 1e-12:
+            # A station unlike its neighbours says less about the places around it.
+            excess = 0.5 * variogram.parameters[-1] * (oddness / oddness.mean() - 1)
+            raw = replace(raw, own_nuggets=excess)
+            errors, evidence = raw._probe(sample, np.zeros_like(sample))
+        return replace(raw, calibration=fit_calibration([Outcome(1, errors, evidence)]))
+
+    def carry(
+        self, mean: np.ndarray, std: np.ndarray, points: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """μ and σ at other points, from those at the nodes, each of shape (n, N)."""
+        factor = self.calibration.factor(self._probe(mean, std)[1])[:, None]
+        tree = KDTree(self.domain.points)
+        new_mean, new_std = np.empty((2, len(mean), len(points)))
+        by_node = np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T)
+        parts = list(chunks(len(points), _NEIGHBOURS**2 + len(mean)))
+        for part in progress_bar(parts, "Mapping"):
+            weights, variance = self._weights(tree, points[part], skip=0)
+            new_mean[:, part] = (weights @ by_node[0]).T
+            # The nodes' own errors are taken as fully correlated, the cautious case.
+            new_std[:, part] = np.sqrt(factor * variance + (weights @ by_node[1]).T ** 2)
+        return new_mean, new_std
+
+    def _probe(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Standardised leave-one-out errors at some nodes, and the evidence that they give."""
+        points = self.domain.points
+        evidence = np.zeros((len(mean), 4))
+        if len(points) < 2:
+            return np.full(mean.shape, np.nan), evidence
+        probes = spaced(len(points), _PROBES, jitter=True)
+        weights, variance = self._weights(KDTree(points), points[probes], skip=1)
+        variance = np.maximum(variance, 0.1 * variance.mean() + 1e-300)
+        squared = (mean[:, probes] - (weights @ mean.T).T) ** 2 / variance
+        evidence[:, 0] = len(probes)
+        evidence[:, 1:3] = (squared + std[:, probes] ** 2 / variance).sum(axis=1, keepdims=True)
+        return np.sqrt(squared), evidence
+
+    def _weights(self, tree: KDTree, points: np.ndarray, skip: int) -> tuple[csr_array, np.ndarray]:
+        count = _NEIGHBOURS if tree.n > _SMALL_NETWORK else tree.n - skip
+        distances, near = tree.query(points, list(range(1 + skip, count + 1 + skip)))
+        # Neighbouring targets mostly share their neighbours, and so their matrix.
+        order = np.argsort(near, axis=1)
+        near, distances = (np.take_along_axis(a, order, axis=1) for a in (near, distances))
+        sets, which = np.unique(near, axis=0, return_inverse=True)
+        local = tree.data[sets]
+        between = np.linalg.norm(local[:, :, None] - local[:, None], axis=-1)
+        unit = float(self.variogram(np.array([between.max() or 1.0]))[0])
+        extra = self.own_nuggets[sets][:, None] / unit + 1e-9
+        inverses = np.linalg.inv(bordered(self.variogram(between) / unit, extra))
+        right = np.column_stack([-self.variogram(distances) / unit, np.ones(len(points))])
+        if len(sets) == 1:
+            solved = right @ inverses[0].T
+        else:
+            solved = (inverses[which.ravel()] @ right[..., None])[..., 0]
+        at_node = distances <= SAME_PLACE
+        exact = at_node.any(axis=1)
+        solved[exact] = 0.0
+        solved[exact, :-1] = at_node[exact] / at_node[exact].sum(axis=1, keepdims=True)
+        starts = np.arange(len(points) + 1) * count
+        weights = csr_array((solved[:, :-1].ravel(), near.ravel(), starts), (len(points), tree.n))
+        return weights, np.maximum(-unit * (solved * right).sum(axis=1), 0.0)

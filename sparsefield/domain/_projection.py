@@ -1,0 +1,75 @@
+"""Coordinate reference systems and units of length."""
+
+import warnings
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyproj
+
+_KM_PER_UNIT = {
+    **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], 1.0),
+    **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1e-3),
+    **dict.fromkeys(["ft", "foot", "feet"], 0.3048e-3),
+    **dict.fromkeys(["us survey foot", "us_survey_foot"], 1.2 / 3937),
+}
+
+
+def cf_attributes(crs: pyproj.CRS) -> dict[str, Any]:
+    """A system as a CF grid mapping."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*lost in conversion to CF")  # its WKT loses nothing
+        return crs.to_cf()
+
+
+def read_crs(crs: object) -> pyproj.CRS:
+    """A system from anything that pyproj reads."""
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"Unknown crs {crs!r}. Give a code such as 'EPSG:2056'.") from None
+
+
+def km_per_unit(units: str) -> float:
+    """Kilometres in one unit of length."""
+    try:
+        return _KM_PER_UNIT[units.strip().lower()]
+    except KeyError:
+        raise ValueError(
+            f"Unknown unit of length {units!r}: use 'km', 'm' or 'ft'. "
+            "For degrees, name the coordinates lon and lat or use Domain.from_lonlat."
+        ) from None
+
+
+def km_per_crs_unit(crs: pyproj.CRS) -> float:
+    """Kilometres in one unit of a projected system's axes."""
+    return crs.axis_info[0].unit_conversion_factor / 1000
+
+
+@lru_cache(maxsize=16)
+def lonlat_transformer(wkt: str) -> pyproj.Transformer:
+    """From a system's own (x, y) to WGS 84 (lon, lat)."""
+    return pyproj.Transformer.from_crs(wkt, "EPSG:4326", always_xy=True)
+
+
+def check_lonlat(lon: np.ndarray, lat: np.ndarray) -> None:
+    """Refuse coordinates that cannot be degrees."""
+    if not (np.isfinite(lon).all() and np.isfinite(lat).all()):
+        raise ValueError("Longitudes and latitudes must be finite: some are NaN or infinite.")
+    largest_lon, largest_lat = np.abs(lon).max(initial=0), np.abs(lat).max(initial=0)
+    if largest_lon > 360 or largest_lat > 360:
+        raise ValueError(
+            f"Coordinates reach {max(largest_lon, largest_lat):,.0f}, so they are not degrees of "
+            "longitude and latitude. If they are metres, use Domain.from_xy(x, y, units='m')."
+        )
+    if largest_lat > 90:
+        raise ValueError(
+            f"A latitude of {largest_lat:g} is beyond ±90 degrees. "
+            "Check that longitude and latitude are not swapped."
+        )
+
+
+def lonlat_of(xy_km: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Projected kilometres as longitude and latitude."""
+    native = xy_km / km_per_crs_unit(crs)
+    return np.column_stack(lonlat_transformer(crs.to_wkt()).transform(*native.T))

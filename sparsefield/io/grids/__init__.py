@@ -1,0 +1,1 @@
+"""CF axes and projections, and files of gridded fields."""

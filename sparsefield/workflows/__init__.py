@@ -1,0 +1,1 @@
+"""Whole jobs, from files or a history to results."""
