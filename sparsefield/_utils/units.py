@@ -4,19 +4,36 @@ import re
 from typing import Any
 
 _SPELLINGS = {
-    "degC": {"c", "celsius", "centigrade"},
+    "degC": {"c", "celsius", "celcius", "centigrade", "cel", "oc"},
     "K": {"k", "kelvin", "kelvins"},
-    "degF": {"f", "fahrenheit"},
+    "degF": {"f", "fahrenheit", "farenheit"},
 }
 # Each unit as (scale, offset) of degrees Celsius.
 _FROM_CELSIUS = {"degC": (1.0, 0.0), "K": (1.0, 273.15), "degF": (1.8, 32.0)}
+_DEGREE = re.compile(r"degr[eé]e?s?|deg|gra(?:den|dos?|di|d)(?!e)|[°º˚*_\s.]")
+_SCALED = re.compile(
+    r"\s*(?:(?P<number>\d*[.,]?\d+(?:e[-+]?\d+)?)(?:\s*/\s*(?P<over>[1-9]\d*))?\s*\*?"
+    r"|(?P<word>tenth|hundredth)s?(?:\s+of)?(?:\s+an?\b)?)\s*(?P<unit>[^\d\s./].*)",
+    re.IGNORECASE,
+)
 
 
 def temperature_unit(label: object) -> str | None:
     """``"degC"``, ``"K"`` or ``"degF"`` for any usual spelling, and None for anything else."""
     text = str(label).lower().replace("℃", "c").replace("℉", "f")
-    word = re.sub(r"degrees?|deg|[°º_\s.]", "", text)
+    word = _DEGREE.sub("", text)
     return next((unit for unit, words in _SPELLINGS.items() if word in words), None)
+
+
+def split_scale(label: object) -> tuple[float, str]:
+    """``"0.1 degC"`` as ``(0.1, "degC")``. A label without a factor has the factor 1."""
+    match = _SCALED.fullmatch(str(label))
+    if match is None:
+        return 1.0, str(label)
+    if match["word"]:
+        return (0.1 if match["word"].lower() == "tenth" else 0.01), match["unit"].strip()
+    factor = float(match["number"].replace(",", ".")) / float(match["over"] or 1)
+    return (factor, match["unit"].strip()) if factor else (1.0, str(label))
 
 
 def convert_temperature(values: Any, source: object, target: object) -> Any:
