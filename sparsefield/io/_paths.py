@@ -28,3 +28,11 @@ def expand(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     if not files:
         raise FileNotFoundError("No file was given.")
     return list(dict.fromkeys(files))
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of a regular file, by which its format is told. Anything else has none."""
+    if not os.path.isfile(path):
+        return b""
+    with path.open("rb") as file:
+        return file.read(count)

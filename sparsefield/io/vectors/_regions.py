@@ -1,51 +1,58 @@
-"""Bounding boxes and GeoJSON polygons, in longitude and latitude."""
+"""A region, from a box or from any source of shapes, in longitude and latitude."""
 
-import json
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-import shapely.geometry
 
 from sparsefield.domain._projection import check_lonlat
+from sparsefield.io.vectors._features import Features, is_vector_file, read_features
 
-MAX_GEOJSON_BYTES = 200_000_000
 
+def as_polygon(region: Any, crs: Any = None, layer: str | None = None) -> shapely.Geometry:
+    """A region as one geometry in degrees.
 
-def as_polygon(region: Any) -> shapely.Geometry:
-    """A (west, south, east, north) box, GeoJSON (mapping or path) or shape, as one geometry."""
-    if isinstance(region, str | os.PathLike):
-        region = _read_geojson(Path(region))
-    region = getattr(region, "__geo_interface__", region)
-    polygon = _from_geojson(region) if isinstance(region, Mapping) else _from_box(region)
-    if polygon.is_empty or polygon.area == 0:
+    Parameters
+    ----------
+    region : (west, south, east, north) in degrees, or anything that `read_features` takes
+        Several polygons are joined.
+    crs, layer : optional
+        As in `read_features`.
+
+    Returns
+    -------
+    shapely geometry
+    """
+    shapes = as_shapes(region, crs, layer)
+    polygon = shapely.union_all(shapes[shapely.area(shapes) > 0])
+    if polygon.is_empty:
         raise ValueError("The region is empty: it must hold a polygon that encloses an area.")
-    west, south, east, north = polygon.bounds
-    check_lonlat(np.array([west, east]), np.array([south, north]))
     return polygon
 
 
-def _read_geojson(path: Path) -> Any:
-    if path.stat().st_size > MAX_GEOJSON_BYTES:
-        raise ValueError(f"{path} is over the limit of 200 MB for GeoJSON. Simplify the polygon.")
-    try:
-        return json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not GeoJSON ({error}). Export it as UTF-8 GeoJSON.") from None
+def as_shapes(region: Any, crs: Any = None, layer: str | None = None) -> np.ndarray:
+    """A region's valid geometries (n,) in degrees, kept apart. Arguments are `as_polygon`'s."""
+    is_path = isinstance(region, str | os.PathLike)
+    if isinstance(region, list | tuple | np.ndarray) and any(map(_is_shape, region)):
+        return np.concatenate([as_shapes(part, crs, layer) for part in region])
+    if not (is_path or _is_shape(region)):
+        box = _from_box(region)
+        check_lonlat(*shapely.get_coordinates(box).T)
+        return np.array([box])
+    shapes = read_features(region, crs, layer).geometry
+    points = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
+    if is_path and points.all() and len(shapes) > 2 and not is_vector_file(region):
+        ring = shapely.Polygon(shapely.get_coordinates(shapes))  # corners that each have a name
+        if not ring.is_valid:
+            raise ValueError(f"The rows of {region} do not go round an area. Put them in order.")
+        return np.array([ring])
+    return shapely.make_valid(shapes)
 
 
-def _from_geojson(item: Mapping[str, Any]) -> shapely.Geometry:
-    try:
-        if item["type"] == "FeatureCollection":
-            parts = [_from_geojson(part) for part in item["features"] if part["geometry"]]
-            return shapely.union_all(parts)
-        geometry = item["geometry"] if item["type"] == "Feature" else item
-        return shapely.make_valid(shapely.geometry.shape(geometry))
-    except (KeyError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as error:
-        raise ValueError(f"The region is not a GeoJSON polygon: {error!r}.") from None
+def _is_shape(item: Any) -> bool:
+    return isinstance(item, Mapping | Features) or hasattr(item, "__geo_interface__")
 
 
 def _from_box(box: Any) -> shapely.Geometry:
@@ -53,7 +60,7 @@ def _from_box(box: Any) -> shapely.Geometry:
         west, south, east, north = (float(edge) for edge in box)
     except (TypeError, ValueError):
         raise ValueError(
-            "A region is a box (west, south, east, north) in degrees, or a GeoJSON polygon."
+            "A region is a box (west, south, east, north) in degrees, a polygon or a file of them."
         ) from None
     if west > 0 > east and west - east > 180:  # the box crosses the antimeridian
         east += 360
