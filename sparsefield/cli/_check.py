@@ -1,44 +1,123 @@
 """The command `check`."""
 
+import glob
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option, echo
+from typer import Argument, BadParameter, Option, echo
 
 import sparsefield as sf
-from sparsefield.cli._inputs import InputOptions, with_input_options
-from sparsefield.cli._shared import (
-    DropOutside,
-    Model,
-    Readings,
-    load_reconstructor,
-    out_option,
-    refuse_overwriting,
-)
+from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
+from sparsefield.cli._shared import DropOutside, load_reconstructor, out_option, refuse_overwriting
 from sparsefield.io._paths import check_suffix
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STATIONS_SHOWN = 15
 
 
 @with_input_options
 def check(
-    model: Model,
-    files: Readings,
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="[MODEL] FILES...",
+            help="Readings. With a file that `fit` wrote in front, they are checked against it.",
+        ),
+    ],
     inputs: InputOptions,
     out: Annotated[Path, out_option("A .csv file of the flagged readings.")] = Path("flags.csv"),
-    tolerance: Annotated[float, Option(help="Smaller errors are never flagged.")] = 0.5,
+    summary: Annotated[Path | None, Option(help="A .csv file of the summary by station.")] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(help="Smaller errors are never flagged. [default: by the data; 0.5 with a model]"),
+    ] = None,
+    skip: Annotated[str | None, Option(help="Kinds not to flag, such as sun,drift.")] = None,
+    thresholds: Annotated[
+        str | None, Option(help="Factors on thresholds, such as spike=2,sun=0.7.")
+    ] = None,
+    window: Annotated[
+        str | None, Option(help="The time over which lasting faults are judged. [default: 1D]")
+    ] = None,
+    limits: Annotated[str | None, Option(help="The possible values, as LOW,HIGH.")] = None,
     drop_outside: DropOutside = False,
 ) -> None:
-    """List the readings that disagree with the rest of the network."""
+    """List the faulty readings of a network, and say what is wrong at each station."""
     from sparsefield.io._snapshots import on_own_clock
     from sparsefield.io.tables._writing import write_table
+    from sparsefield.quality import check_network, summarize_flags
 
-    refuse_overwriting(out, model, *files, inputs.locations)
-    check_suffix(out, (".csv",))
-    fitted, readings = load_reconstructor(model), inputs.read(files, need_positions=False)
-    flags = sf.check_sensors(fitted, readings, tolerance=tolerance, drop_outside=drop_outside)
-    if "time" in readings.indexes and readings.time.dtype.kind == "M":
+    for path in (out, summary) if summary else (out,):
+        refuse_overwriting(path, *files, inputs.locations)
+        check_suffix(path, (".csv",))
+    if summary and summary.resolve() == out.resolve():
+        raise BadParameter("--summary and --out name one file. Choose another name for one.")
+    tuning = _tuning(skip, thresholds, window, limits)
+    least: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
+    if _is_model(files):
+        if tuning:
+            raise BadParameter(f"--{next(iter(tuning))} applies only to a check without a model.")
+        fitted = load_reconstructor(Path(files[0]))
+        if len(files) == 1:
+            raise BadParameter("Name the readings to check after the model.")
+        readings = inputs.read(files[1:], need_positions=False)
+        flags = sf.check_sensors(fitted, readings, drop_outside=drop_outside, **least)
+        advice = "predict --drop-faulty leaves all flagged readings out."
+    else:
+        if drop_outside:
+            raise BadParameter("--drop-outside applies only to a check against a model.")
+        readings = inputs.read(files, need_positions=False)
+        flags = check_network(readings, **tuning, **least)
+        advice = "Delete the rows that you disagree with; drop_flagged applies the rest."
+    timed = "time" in readings.indexes and readings.time.dtype.kind == "M"
+    told = summarize_flags(flags, readings if timed else None)
+    if timed:
         flags["time"] = on_own_clock(readings, flags.time)
     write_table(flags.round({"expected": 3, "residual": 3, "z": 1}), out)
-    if len(flags):
-        echo("Flagged most often (predict --drop-faulty leaves all flagged readings out):")
-        echo(flags.value_counts(["station", "kind"]).head(10).to_string())
+    if summary:
+        write_table(told.round({"share": 4}), summary)
+    _show(told, summary)
     echo(f"Flagged {len(flags):,} of {int(readings.count()):,} readings. Wrote {out}.")
+    if len(flags):
+        echo(advice)
+
+
+def _is_model(files: list[str]) -> bool:
+    """By how the file starts, since a model may have any name: a length, and then JSON."""
+    path = Path(files[0]).expanduser()
+    if not path.is_file():
+        # Of a missing file, let the reader that was meant speak.
+        unknown = not path.exists() and not glob.has_magic(files[0])
+        return unknown and len(files) > 1 and path.suffix in ("", ".sparsefield")
+    with path.open("rb") as file:
+        start = file.read(10)
+    return path.suffix == ".sparsefield" or start[5:] == b'\0\0\0{"'
+
+
+def _tuning(
+    skip: str | None, thresholds: str | None, window: str | None, limits: str | None
+) -> dict[str, Any]:
+    tuning: dict[str, Any] = {"skip": skip and parse_list(skip), "window": window}
+    try:
+        pairs = (item.split("=") for item in parse_list(thresholds or ""))
+        tuning["thresholds"] = {kind.strip(): float(factor) for kind, factor in pairs}
+    except ValueError:
+        raise BadParameter("Write --thresholds like spike=2,sun=0.7.") from None
+    try:
+        tuning["limits"] = tuple(map(float, parse_list(limits or "")))
+    except ValueError:
+        raise BadParameter("Write --limits as two numbers, like -30,50.") from None
+    return {name: value for name, value in tuning.items() if value}
+
+
+def _show(told: "pd.DataFrame", summary: Path | None) -> None:
+    for status in ("flagged", "suspect"):
+        rows = told[told.status == status]
+        for row in rows.head(_STATIONS_SHOWN).itertuples():
+            echo(f"{row.station}: {row.summary}")
+        if len(rows) > _STATIONS_SHOWN:
+            where = f"{summary} lists" if summary else "--summary FILE.csv lists"
+            echo(f"... and {len(rows) - _STATIONS_SHOWN:,} more {status} stations, which {where}.")
+    for words in told.summary[told.status == "skipped"]:
+        echo(words)

@@ -8,6 +8,7 @@ from sparsefield.plotting._maps import (
 )
 from sparsefield.plotting._overview import plot_maps
 from sparsefield.plotting._scores import plot_budget_curve, plot_reliability
+from sparsefield.plotting._station import plot_station
 
 __all__ = [
     "plot_budget_curve",
@@ -17,4 +18,5 @@ __all__ = [
     "plot_reconstruction",
     "plot_reliability",
     "plot_sensors",
+    "plot_station",
 ]

@@ -1,0 +1,7 @@
+"""Checks of readings: find the faulty ones, tell of them, and leave them out."""
+
+from sparsefield.quality._dropping import drop_flagged
+from sparsefield.quality._network import check_network
+from sparsefield.quality._summary import summarize_flags
+
+__all__ = ["check_network", "drop_flagged", "summarize_flags"]

@@ -1,0 +1,90 @@
+"""A regular clock for readings whose stamps may be anything."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield.quality._series import median, ratio
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Readings fall into *slots* of the network's usual step, and slots into *blocks*.
+
+    A block is an hour, or a slot if that is longer. Days without any reading are left out.
+    """
+
+    slot_of_row: np.ndarray
+    n_slots: int
+    slot_hours: float
+    slots_per_block: int
+    blocks_per_day: int
+    first_hour: float  # of the day, at the first slot; NaN without time stamps
+
+    @classmethod
+    def of(cls, time: pd.Index, present: np.ndarray) -> "Clock":
+        """`present` has the shape (time, station). Rows without stamps count as days."""
+        if isinstance(time, pd.DatetimeIndex | xr.CFTimeIndex):
+            start = time.min()
+            hours = np.asarray(pd.to_timedelta(time - start) / pd.Timedelta(hours=1))
+            first_hour = start.hour + start.minute / 60
+        else:
+            hours, first_hour = 24.0 * np.arange(len(time)), np.nan
+        step, per_block, per_day = _usual_step(hours, present), 1, 1
+        if step < 18:
+            per_block, per_day = max(round(1 / step), 1), min(round(24 / step), 24)
+            step = 24 / (per_block * per_day)
+        # Centre the slots on the stamps, so that jitter does not move a reading next door.
+        turn = np.exp(2j * np.pi * hours / step) @ present.sum(axis=1)
+        slots = np.floor(hours / step - np.angle(turn) / (2 * np.pi) + 0.5).astype(int)
+        day, within = np.divmod(slots - slots.min(), per_block * per_day)
+        days, day = np.unique(day, return_inverse=True)
+        width = per_block * per_day
+        return cls(day * width + within, len(days) * width, step, per_block, per_day, first_hour)
+
+    @property
+    def block_hours(self) -> float:
+        return self.slot_hours * self.slots_per_block
+
+    def to_slots(self, values: np.ndarray) -> np.ndarray:
+        """(time, station) values as the (station, slot) means."""
+        result = np.full((values.shape[1], self.n_slots), np.nan, dtype=np.float32)
+        for station, series in enumerate(values.T):
+            known = np.isfinite(series)
+            slots = self.slot_of_row[known]
+            total = np.bincount(slots, series[known], self.n_slots)
+            result[station] = ratio(total, np.bincount(slots, minlength=self.n_slots))
+        return result
+
+    def to_blocks(self, slots: np.ndarray) -> np.ndarray:
+        if self.slots_per_block == 1:
+            return slots
+        return median(slots.reshape(len(slots), -1, self.slots_per_block))
+
+    def from_blocks(self, blocks: np.ndarray) -> np.ndarray:
+        return np.repeat(blocks, self.slots_per_block, axis=-1)
+
+    def by_hour(self, blocks: np.ndarray) -> np.ndarray:
+        """A view of shape (..., time of day, day)."""
+        return blocks.reshape(*blocks.shape[:-1], -1, self.blocks_per_day).swapaxes(-1, -2)
+
+
+def _usual_step(hours: np.ndarray, present: np.ndarray) -> float:
+    """The median station's own step, since each logger may keep its own stamps."""
+    order = np.argsort(hours)
+    steps = []
+    for known in present[order].T[:: max(1, present.shape[1] // 100)]:
+        gaps = np.diff(hours[order][known])
+        if (gaps > 0).any():
+            steps.append(np.median(gaps[gaps > 0]))
+    return float(np.median(steps)) if steps else 24.0
+
+
+def duration_in_words(hours: float) -> str:
+    if hours >= 48 or hours == 24:
+        count, unit = round(hours / 24), "day"
+    else:
+        count, unit = (round(hours), "hour") if hours >= 1 else (round(60 * hours), "minute")
+    return f"{count} {unit}{'s' * (count != 1)}"

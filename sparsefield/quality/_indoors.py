@@ -1,0 +1,98 @@
+"""Loggers that do not feel the weather."""
+
+import numpy as np
+
+from sparsefield.quality._neighbours import Surroundings
+from sparsefield.quality._record import Record
+from sparsefield.quality._series import (
+    mean,
+    running_mean,
+    runs,
+    shifted,
+    spread,
+    stretches,
+    typical,
+)
+
+# Shares of the neighbours' swings. A forest keeps about 0.7, and a shore or a summit may keep 0.4.
+_DAMPED, _SHUT_IN = 0.5, 0.3
+
+
+def flag_indoors(record: Record, around: Surroundings, factor: float) -> None:
+    """Stretches that follow only a small share of the neighbours' ups and downs."""
+    values, lag = record.blocks(), max(round(3 / record.clock.block_hours), 1)
+    own, theirs = _changes(values, lag), _changes(around.reference, lag)
+    theirs[np.isnan(own)] = np.nan
+    size = np.abs(theirs)
+    usual = max(typical(mean(size)), record.tolerance / 2)
+    followed = np.clip(own * np.sign(theirs), -size - usual / 2, 2 * size + usual / 2)
+    found = stretches((_DAMPED / factor * size - followed) / usual, 0.08 * record.window + 0.7)
+    for station in np.flatnonzero(found.any(axis=1)).tolist():
+        series, reference = values[station], around.reference[station]
+        for run in runs(found[station]):
+            gain = float(
+                np.nansum(followed[station, run]) / max(np.nansum(size[station, run]), 1e-30)
+            )
+            outside = np.isfinite(series + reference) & ~found[station]
+            # Where most of a record is indoors, its usual level is the room's.
+            known = outside.sum() >= record.window
+            normal = typical((series - reference)[outside]) if known else -around.standing[station]
+            errors = series - reference - normal
+            run = _trimmed(errors, run, 2 * around.noise)
+            verdict = _judge(record, around, station, run, errors, gain * factor, known)
+            share = f"follows {max(gain, 0):.0%} of its neighbours' ups and downs"
+            if verdict == "suspect":
+                record.suspect(station, "indoors", f"{share}: a sheltered place, or indoors")
+            elif verdict == "stuck":
+                record.flag_blocks(station, run, verdict, "flickers around one value")
+            elif verdict:
+                record.flag_blocks(station, run, verdict, share)
+
+
+def _changes(values: np.ndarray, lag: int) -> np.ndarray:
+    return shifted(values, -(lag // 2)) - shifted(values, lag - lag // 2)
+
+
+def _trimmed(errors: np.ndarray, run: slice, small: float) -> slice:
+    """Inner edges lose the blocks that agree with the neighbours; outer ones reach the end."""
+    known = np.flatnonzero(np.isfinite(errors))
+    wrong = run.start + np.flatnonzero(np.abs(errors[run]) > small)
+    if not len(wrong):
+        return slice(0, 0)
+    start = 0 if (known < run.start).sum() <= 3 else wrong[0]
+    return slice(start, len(errors) if (known >= run.stop).sum() <= 3 else wrong[-1] + 1)
+
+
+def _judge(
+    record: Record,
+    around: Surroundings,
+    station: int,
+    run: slice,
+    errors: np.ndarray,
+    gain: float,
+    also_outdoors: bool,
+) -> str | None:
+    series = record.clock.to_blocks(record.values[[station]])[0, run]
+    reference = np.where(np.isnan(series), np.nan, around.reference[station, run])
+    if np.isfinite(reference).sum() < 0.5 * record.window:
+        return None
+    error = float(np.sqrt(mean(errors[run] ** 2))) / around.noise
+    if error < 2.5 or error * around.noise < record.tolerance:
+        return None
+    if np.nanmax(series) - np.nanmin(series) <= 2.5 * record.resolution[station]:
+        return "stuck" if np.nanstd(reference) > 3 * record.resolution[station] else None
+    calm = float(spread(series)) / max(float(spread(reference)), 1e-30)
+    slow = running_mean(np.array([series, reference]), record.window)
+    slow -= mean(slow)[:, None]
+    slow_gain = float(mean(slow[0] * slow[1]) / max(mean(slow[1] ** 2), 1e-30))
+    slow_known = len(series) >= 4 * record.window and np.nanstd(slow[1]) > around.noise
+    # A shore or a summit misses the daily cycle, but it follows the weather from day to day.
+    weatherless = slow_gain < 0.6 if slow_known else calm < 0.5
+    warm = typical(errors[run]) * (-1 if record.quantity == "humidity" else 1) / around.noise
+    if around.apart[station] and (calm > 0.3 or also_outdoors) and warm < 15:
+        return None if also_outdoors else "suspect"
+    if gain < _SHUT_IN and (calm < 0.4 or weatherless) and (error > 4 or not also_outdoors):
+        return "indoors"
+    if gain < _DAMPED and (warm > 10 or (weatherless and slow_known)):
+        return "indoors"
+    return None if also_outdoors else "suspect"

@@ -1,0 +1,198 @@
+"""Find the readings that the rows of a table of flags mean, after people have edited it."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield._utils.warn import warn
+from sparsefield.exceptions import DataWarning
+from sparsefield.quality._flag_files import read_flags, read_times
+
+_MINUTE = pd.Timedelta(minutes=1)
+
+
+def locate_flags(
+    data: xr.DataArray,
+    flags: Any,
+    timezone: str | None = None,
+    dayfirst: bool | None = None,
+    partial: bool = False,
+) -> pd.DataFrame:
+    """The `row`, `column` and `kind` of each flagged reading.
+
+    With `partial`, the data may be any part of what was checked, so rows need not match.
+    """
+    if isinstance(flags, str | os.PathLike):
+        source, table = str(flags), read_flags(flags)
+    elif isinstance(flags, pd.DataFrame):
+        source, table = "The table of flags", pd.DataFrame(flags).reset_index(drop=True)
+    else:
+        raise TypeError(f"flags must be a DataFrame or a path, not a {type(flags).__name__}.")
+    for name in ("time", "station"):
+        if name not in table:
+            raise ValueError(
+                f"{source} has no column {name!r} among {list(table)[:12]}. It needs time and "
+                "station, as check_network gives them."
+            )
+    blank = table[["time", "station"]].isna() | (table[["time", "station"]].astype(str) == "")
+    if (blank.time != blank.station).any():
+        line = (blank.time != blank.station).idxmax()
+        raise ValueError(f"{source}, line {line}: give both a time and a station, or remove it.")
+    table = table[~blank.time]
+    if not len(table):
+        return pd.DataFrame({"row": 0, "column": 0, "kind": ""}, index=[]).astype({"kind": str})
+    table = table.assign(column=_columns(data.indexes["station"], table.station, source))
+    ways = _ways_to_read(data, table, source, timezone, dayfirst)
+    located = _best([_locate(data, way) for way in ways], source)
+    lost = table.index.difference(located.index)
+    if len(lost) and not partial:
+        first = table.loc[lost[0]]
+        example = f"line {lost[0]} ({first.time}, station {first.station})"
+        if len(lost) == len(table):
+            raise ValueError(
+                f"{source} matches none of the readings, such as {example}. Were the readings "
+                "checked with another freq or timezone?"
+            )
+        warn(f"{source} has {len(lost):,} row(s) that match no reading: {example}.", DataWarning)
+    kinds = table["kind"] if "kind" in table else pd.Series("", table.index)
+    return located.assign(kind=kinds.fillna("").astype(str))[["row", "column", "kind"]]
+
+
+def _columns(stations: pd.Index, cells: pd.Series, source: str) -> pd.Series:
+    """Each cell's station, or -1. A spreadsheet may have made 7 of 007, or changed the case."""
+    found = {}
+    keys: list[Callable[[Any], str]] = [str, _plain, _loose]
+    known = [pd.Series(range(len(stations)), stations.map(key)) for key in keys]
+    for cell in cells.unique():
+        found[cell] = -1
+        for names, key in zip(known, keys, strict=True):
+            if key(cell) in names.index:
+                matches = names.loc[[key(cell)]]
+                if len(matches) > 1:
+                    raise ValueError(
+                        f"{source} names the station {cell!r}, which could be any of "
+                        f"{list(stations[matches])}. Write it in full."
+                    )
+                found[cell] = matches.iloc[0]
+                break
+    return cells.map(found).astype(int)
+
+
+def _plain(name: Any) -> str:
+    return unicodedata.normalize("NFC", str(name)).strip().removeprefix("'")
+
+
+def _loose(name: Any) -> str:
+    text = " ".join(_plain(name).casefold().split())
+    return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", text)
+
+
+def _ways_to_read(
+    data: xr.DataArray, table: pd.DataFrame, source: str, timezone: Any, dayfirst: bool | None
+) -> list[pd.DataFrame]:
+    """The table with times like the readings' own, once for each way to understand them."""
+    stamps = data.indexes["time"]
+    table = table.assign(until=table.get("until", pd.NaT))
+    if table.until.dtype.kind != "M":  # a date alone means all of that day
+        table["whole_day"] = ~table.until.astype(str).str.contains(":").astype(bool)
+    else:
+        table["whole_day"] = False
+    if not isinstance(stamps, pd.DatetimeIndex):
+        return [table]
+    in_utc, clock = data.attrs.get("timezone") == "UTC", data.encoding.get("clock")
+    zones = [timezone] if timezone else [clock, None] if in_utc and clock else [None]
+    ways, problem = [], None
+    for zone in zones if in_utc else [None]:
+        for order in (True, False) if dayfirst is None else (dayfirst,):
+            try:
+                times = {
+                    n: _times(table[n], source, order, zone, timezone) for n in ("time", "until")
+                }
+                ways.append(table.assign(**times))
+            except ValueError as error:
+                problem = problem or error
+    if not ways:
+        raise ValueError(problem)
+    return ways
+
+
+def _times(cells: pd.Series, source: str, dayfirst: bool, zone: Any, stated: Any) -> pd.Series:
+    if cells.dtype.kind == "M":
+        if cells.dt.tz is None and not (stated and zone):
+            return cells
+        return (cells if cells.dt.tz else cells.dt.tz_localize(zone)).dt.tz_convert(None)
+    text = cells.dropna().astype(str)
+    text = text[text != ""]
+    if not len(text):
+        return pd.Series(pd.NaT, cells.index)
+    return read_times(text, source, dayfirst, zone).reindex(cells.index)
+
+
+def _locate(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
+    """`row`, `column`, and whether the table's own reading `agrees`, indexed as the table is."""
+    stamps, table = data.indexes["time"], table[table.column >= 0]
+    if isinstance(stamps, pd.DatetimeIndex):
+        spans = table.until.notna()
+        parts = [_at_moments(data, table[~spans])]
+        for line, span in table[spans].iterrows():
+            if span.until < span.time:
+                continue
+            end = span.until + (pd.Timedelta(days=1) if span.whole_day else _MINUTE)
+            rows = np.flatnonzero((stamps >= span.time) & (stamps < end))
+            parts.append(pd.DataFrame({"row": rows, "column": span.column}, [line] * len(rows)))
+        located = pd.concat(parts)
+    else:
+        rows = pd.DataFrame({"key": stamps.map(_loose), "row": range(len(stamps))})
+        keyed = table[["column"]].assign(key=table.time.map(_loose)).reset_index(names="line")
+        located = keyed.merge(rows).set_index("line")[["row", "column"]]
+    located = located.astype(int)
+    return located.assign(agrees=_agrees(data, table, located))
+
+
+def _at_moments(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet that shows no seconds drops them, so a stamp may stand for its minute."""
+    stamps = data.indexes["time"].as_unit("us")
+    wanted = pd.DatetimeIndex(table.time).as_unit("us")
+    order = np.argsort(stamps, kind="stable")
+    exact = (wanted.second != 0).any()
+    before, after = pd.Timedelta(seconds=0.5), pd.Timedelta(seconds=1) if exact else _MINUTE
+    first, last = (
+        stamps[order].searchsorted(wanted - before),
+        stamps[order].searchsorted(wanted + after),
+    )
+    flag = np.repeat(np.arange(len(table)), last - first)
+    rows = order[first[flag] + np.arange(len(flag)) - np.searchsorted(flag, flag)]
+    found = pd.DataFrame({"row": rows, "column": table.column.values[flag]}, table.index[flag])
+    # Of several stamps in that minute, take the one with the row's reading, or else with any.
+    rank = 4 * _agrees(data, table, found) + 2 * ~np.isnan(data.values[rows, found.column])
+    rank = pd.Series(rank + (stamps[rows] == wanted[flag]), found.index)
+    return found[rank.values == rank.groupby(level=0).transform("max").values]
+
+
+def _agrees(data: xr.DataArray, table: pd.DataFrame, located: pd.DataFrame) -> np.ndarray:
+    if "reading" not in table:
+        return np.zeros(len(located), dtype=bool)
+    stated = table.reading
+    if stated.dtype.kind != "f":
+        text = stated.astype(str).str.replace(",", ".").str.replace("−", "-").str.strip("' ")
+        stated = pd.to_numeric(text, errors="coerce")
+    actual = data.values[located.row, located.column]
+    return np.isclose(stated.loc[located.index].to_numpy(dtype=float), actual, 1e-5, 0.006)
+
+
+def _best(ways: list[pd.DataFrame], source: str) -> pd.DataFrame:
+    """The way under which most rows match, if no other that is as good flags other readings."""
+    scores = [(way.agrees.sum(), way.index.nunique()) for way in ways]
+    best, *others = (way for way, score in zip(ways, scores, strict=True) if score == max(scores))
+    if not all(best.equals(other) for other in others):
+        raise ValueError(
+            f"{source} has times that can be read in more than one way. Write them like "
+            "2024-07-31 14:00+02:00, or set timezone (for times without an offset) or dayfirst."
+        )
+    return best

@@ -1,0 +1,230 @@
+"""Check a network's record against itself."""
+
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield._utils.checks import check_choice, check_number
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
+from sparsefield.exceptions import DataWarning
+from sparsefield.quality._deployment import name_undeployed
+from sparsefield.quality._expectation import Expectation
+from sparsefield.quality._indoors import flag_indoors
+from sparsefield.quality._input import as_readings, physical_limits
+from sparsefield.quality._levels import flag_levels, judge_standing
+from sparsefield.quality._neighbours import Surroundings
+from sparsefield.quality._record import Record
+from sparsefield.quality._requirements import KINDS, obstacles, skipped_in_words, unchecked_stations
+from sparsefield.quality._spikes import flag_bursts, flag_spikes
+from sparsefield.quality._sun import flag_sun
+from sparsefield.quality._timing import flag_clocks
+from sparsefield.quality._values import flag_copies, flag_stuck, plausible_range
+
+_BYTES_PER_READING = 120
+
+
+def check_network(
+    readings: xr.DataArray | pd.DataFrame,
+    *,
+    skip: Iterable[str] = (),
+    thresholds: Mapping[str, float] | None = None,
+    tolerance: float | None = None,
+    window: str | timedelta = "1D",
+    limits: tuple[float, float] | None = None,
+) -> pd.DataFrame:
+    """Find the faulty readings of a network, with no model and no trusted history.
+
+    Each station is compared with its neighbours. Thresholds follow the network's own spread and
+    the sensors' resolution, so the defaults serve any step and any units. A station that may
+    merely stand in an odd place is listed as a suspect, and its readings are not flagged.
+
+    Parameters
+    ----------
+    readings : DataArray of shape (time, station), or DataFrame with a column for each station
+        `lon`, `lat` and `elevation` are used where they are known. It is not changed.
+    skip : list of str, optional
+        Kinds not to flag, out of "impossible", "stuck", "duplicate", "clock", "indoors", "sun",
+        "offset", "drift", "spike" and "undeployed".
+    thresholds : dict, optional
+        A factor on the threshold of a kind: ``{"spike": 2}`` flags only spikes twice as large,
+        and ``{"sun": 0.7}`` flags more sun.
+    tolerance : float, optional
+        No smaller offset, drift, excess or spike is flagged. By default a tenth of the weather's
+        standard deviation, or one and a half steps of the sensors if that is more.
+    window : duration, default "1D"
+        The time over which a lasting fault is judged. It is widened to hold seven steps.
+    limits : (low, high), optional
+        The possible values. By default those of air temperature or humidity, by the units.
+
+    Returns
+    -------
+    DataFrame
+        A row for each flagged reading: `time`, `station`, `kind`, `reading`, `expected`,
+        `residual`, `z`, and `evidence` in words. ``attrs["suspects"]`` is a list of dicts with
+        `station`, `kind` and `reason`, and ``attrs["skipped"]`` tells for each check that did not
+        run why not. `summarize_flags` puts it all in words.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from sparsefield.quality import check_network
+    >>> time = pd.date_range("2024-07-01", periods=240, freq="h")
+    >>> weather = 20 - 5 * np.cos(np.arange(240) * np.pi / 12)
+    >>> noise = np.random.default_rng(0).normal(0, 0.2, (240, 6))
+    >>> readings = pd.DataFrame(weather[:, None] + noise, time, list("abcdef"))
+    >>> readings.loc["2024-07-04 12:00", "c"] += 8
+    >>> check_network(readings)[["time", "station", "kind"]]
+                     time station   kind
+    0 2024-07-04 12:00:00       c  spike
+    """
+    data = as_readings(readings)
+    skip = [skip] if isinstance(skip, str) else list(skip)
+    for kind in skip:
+        check_choice("Each kind in skip", kind, KINDS)
+    factors = _factors(thresholds or {})
+    if tolerance is not None:
+        check_number("tolerance", tolerance, 1e-12)
+    require_memory(
+        _BYTES_PER_READING * int(data.count()) + 24 * data.size,
+        "Checking these readings",
+        "Check a season at a time, or take hourly means first.",
+    )
+    if not np.isfinite(data.values).any():
+        raise ValueError("There are no readings to check: all are missing.")
+    low, high = _limits(data, limits, factors["impossible"])
+    impossible = (data.values < low) | (data.values > high) | np.isinf(data.values)
+    record = Record(data, ~impossible & ~np.isnan(data.values), _duration(window), tolerance)
+    blocked = obstacles(record)
+    model = _run_checks(record, factors, blocked)
+    flags = _table(data, record, model, impossible, f"outside {low:.4g} to {high:.4g}")
+    flags = flags[~flags.kind.isin(skip)].reset_index(drop=True)
+    if isinstance(readings, pd.DataFrame) and getattr(readings.index, "tz", None):
+        flags["time"] = flags.time.dt.tz_localize("UTC").dt.tz_convert(readings.index.tz)
+    skipped = {kind: obstacle.reason for kind, obstacle in blocked.items()}
+    flags.attrs = {
+        "suspects": _suspects(record, skip, compared=model is not None),
+        "skipped": skipped | dict.fromkeys(skip, "it was switched off"),
+    }
+    lacking = {k: o.reason for k, o in blocked.items() if o.for_lack_of_data and k not in skip}
+    if lacking:
+        warn(" ".join(skipped_in_words(lacking)), DataWarning)
+    return flags
+
+
+def _run_checks(
+    record: Record, factors: dict[str, float], blocked: Mapping[str, Any]
+) -> Expectation | None:
+    """The plainest faults go first, so that they cannot blur the comparisons that follow."""
+    around = None if "spike" in blocked else Surroundings.of(record)
+    flag_stuck(record, around, factors["stuck"])
+    if "duplicate" not in blocked:
+        flag_copies(record, around, factors["duplicate"])
+    if around is None:
+        return None
+    with progress_bar(None, "Checking the network", total=6) as bar:
+        around = Surroundings.of(record)
+        for kind, check in (("clock", flag_clocks), ("indoors", flag_indoors), ("sun", flag_sun)):
+            if kind == "sun":
+                around = Surroundings.of(record)
+            if kind not in blocked:
+                check(record, around, factors[kind])
+            bar.update()
+        model = Expectation.of(record, around)
+        bar.update()
+        if "offset" not in blocked:
+            drift = np.inf if "drift" in blocked else factors["drift"]
+            flag_levels(record, around, model, factors["offset"], drift)
+            judge_standing(record, Surroundings.of(record), factors["offset"])
+        bar.update()
+        flag_bursts(record, model, factors["spike"])
+        flag_spikes(record, model, factors["spike"])
+        name_undeployed(record)
+    return model
+
+
+def _factors(thresholds: Mapping[str, float]) -> dict[str, float]:
+    if not isinstance(thresholds, Mapping):
+        raise ValueError(f"thresholds must be a dict such as {{'spike': 2}}, got {thresholds!r}.")
+    for kind, factor in thresholds.items():
+        check_choice("Each kind in thresholds", kind, KINDS)
+        check_number(f"The factor for {kind}", factor, 0.1, 100)
+    return dict.fromkeys(KINDS, 1.0) | dict(thresholds)
+
+
+def _duration(window: Any) -> pd.Timedelta:
+    has_unit = isinstance(window, timedelta | np.timedelta64) or any(map(str.isalpha, str(window)))
+    try:
+        if has_unit and pd.Timedelta(window) > pd.Timedelta(0):
+            return pd.Timedelta(window)
+    except ValueError:
+        pass
+    raise ValueError(f"window must be a duration such as '12h' or '3D', got {window!r}.")
+
+
+def _limits(data: xr.DataArray, stated: Any, factor: float) -> tuple[float, float]:
+    values = data.values[np.isfinite(data.values)]
+    if stated is not None:
+        if np.shape(stated) != (2,) or not stated[0] < stated[1]:
+            raise ValueError(f"limits must be (low, high) with low below high, got {stated!r}.")
+        low, high = stated
+        if not ((values >= low) & (values <= high)).any():
+            raise ValueError(f"No reading lies within the limits {stated}. Check their units.")
+        return low, high
+    low, high = physical_limits(data)
+    if ((values < low) | (values > high)).mean() > 0.4:
+        warn(
+            f"Much of the record is impossible in {data.attrs['units']}, so that label is not "
+            "trusted. State the true units, or the limits.",
+            DataWarning,
+        )
+        low, high = -np.inf, np.inf
+    return (low, high) if np.isfinite(low) else plausible_range(data.values, factor)
+
+
+def _table(
+    data: xr.DataArray, record: Record, model: Expectation | None, impossible: np.ndarray, why: str
+) -> pd.DataFrame:
+    slot_of_row = record.clock.slot_of_row
+    found = (record.finding >= 0).T[slot_of_row] & ~np.isnan(data.values)
+    rows, stations = np.nonzero(found | impossible)
+    slots, reading = slot_of_row[rows], data.values[rows, stations]
+    findings = np.array([*record.findings, ("impossible", why)], dtype=object)
+    index = np.where(impossible[rows, stations], -1, record.finding[stations, slots])
+    expected = scale = np.full(len(rows), np.nan)
+    if model is not None:
+        expected = model.expected[stations, slots].astype(float) + record.origin
+        scale = model.usual_error(record, record.values - model.expected)[stations]
+    table = pd.DataFrame(
+        {
+            "time": data.indexes["time"][rows],
+            "station": record.names[stations],
+            "kind": pd.Series(findings[index, 0], dtype=str),
+            "reading": reading,
+            "expected": expected,
+            "residual": reading - expected,
+            "z": (reading - expected) / scale,
+            "evidence": pd.Series(findings[index, 1], dtype=str),
+        }
+    )
+    # Of a fast logger's readings in one slot, only those that stand out made the spike.
+    spikes = table.residual[table.kind == "spike"].abs()
+    largest = spikes.groupby([stations[spikes.index], slots[spikes.index]]).transform("max")
+    return table.drop(spikes.index[spikes < largest / 2])
+
+
+def _suspects(record: Record, skip: list[str], compared: bool) -> list[dict[str, Any]]:
+    """One entry for each station and kind, for the stations that have readings left."""
+    names, left = record.names.tolist(), np.isfinite(record.values).any(axis=1)
+    found = [*record.suspects, *(unchecked_stations(record) if compared else ())]
+    reasons = {(station, kind): reason for station, kind, reason in reversed(found)}
+    return [
+        {"station": names[station], "kind": kind, "reason": reason}
+        for (station, kind), reason in sorted(reasons.items())
+        if left[station] and kind not in skip
+    ]

@@ -1,0 +1,93 @@
+"""Robust statistics along the last axis of arrays with gaps."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sparsefield._utils.memory import chunks
+
+MAD_TO_STD = 1.4826
+
+
+def median(values: np.ndarray, least: int = 1) -> np.ndarray:
+    """NaN where fewer than `least` values are there. Many times faster than `nanmedian`."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(values, axis=-1)
+    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, -1)
+    high = np.take_along_axis(ordered, count // 2, -1)
+    return np.where(count >= least, (low + high) / 2, np.nan)[..., 0]
+
+
+def mean(values: np.ndarray) -> np.ndarray:
+    known = np.isfinite(values)
+    return ratio(np.where(known, values, 0).sum(axis=-1), known.sum(axis=-1))
+
+
+def spread(values: np.ndarray) -> np.ndarray:
+    """A standard deviation that outliers do not move."""
+    return MAD_TO_STD * median(np.abs(values - median(values)[..., None]))
+
+
+def typical(values: np.ndarray) -> float:
+    """The median of everything, or 0 of nothing."""
+    return float(np.nan_to_num(median(np.ravel(values))))
+
+
+def ratio(top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
+    return top / np.where(bottom == 0, np.nan, bottom)
+
+
+def running_median(values: np.ndarray, width: int, least: int = 1) -> np.ndarray:
+    """Centred, over an odd number of columns."""
+    result = np.empty_like(values)
+    for rows in chunks(len(values), values[0].size * width):
+        padding = [(0, 0)] * (values.ndim - 1) + [(width // 2, width // 2)]
+        padded = np.pad(values[rows], padding, constant_values=np.nan)
+        result[rows] = median(sliding_window_view(padded, width | 1, axis=-1), least)
+    return result
+
+
+def running_sum(values: np.ndarray, width: int) -> np.ndarray:
+    """Centred, over an odd number of columns. Gaps count as 0."""
+    padding = [(0, 0)] * (values.ndim - 1) + [(width // 2 + 1, width // 2)]
+    total = np.pad(np.where(np.isnan(values), 0, values), padding).cumsum(axis=-1, dtype=float)
+    return total[..., width | 1 :] - total[..., : -(width | 1)]
+
+
+def running_mean(values: np.ndarray, width: int) -> np.ndarray:
+    sums, counts = running_sum(values, width), running_sum(np.isfinite(values), width)
+    return ratio(sums, counts).astype(values.dtype)
+
+
+def shifted(values: np.ndarray, steps: int) -> np.ndarray:
+    """Each column holds what came `steps` columns before it."""
+    result = np.full_like(values, np.nan)
+    length = max(values.shape[-1] - abs(steps), 0)
+    source, target = max(-steps, 0), max(steps, 0)
+    result[..., target : target + length] = values[..., source : source + length]
+    return result
+
+
+def runs(mask: np.ndarray) -> list[slice]:
+    """The unbroken runs of True in one series."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
+
+
+def stretches(evidence: np.ndarray, cost: float) -> np.ndarray:
+    """The mask of shape (series, time) that gathers most evidence, at a cost for each edge.
+
+    This is Viterbi's algorithm for two states, which needs only the lead of one over the other.
+    A stretch that reaches an end of the series pays half for that edge. A gap is no evidence.
+    """
+    leads = np.nan_to_num(evidence.T).astype(float, order="C")
+    lead = np.full(len(evidence), -cost / 2)
+    for column in leads if len(evidence) else ():
+        column += lead
+        lead = np.minimum(np.maximum(column, -cost), cost)
+    inside, settled = leads > cost, np.abs(leads) > cost
+    inside[-1], settled[-1] = leads[-1] > cost / 2, True
+    columns = np.where(settled, np.arange(len(leads))[:, None], len(leads))
+    next_settled = np.minimum.accumulate(columns[::-1])[::-1]
+    return np.take_along_axis(inside, next_settled, 0).T

@@ -1,0 +1,58 @@
+"""Single readings and short bursts that leap away from the neighbours, and back."""
+
+import numpy as np
+
+from sparsefield.quality._clock import duration_in_words
+from sparsefield.quality._expectation import Expectation
+from sparsefield.quality._record import Record
+from sparsefield.quality._series import mean, median, runs, shifted
+
+_SIGMAS = 6.5
+_BURST_SIGMAS = 8.0
+
+
+def flag_spikes(record: Record, model: Expectation, factor: float) -> None:
+    """Readings that stand out both from the neighbours and from those before and after them."""
+    residual = record.values - model.expected
+    # With the gaps closed up, a station that logs less often still has readings on both sides.
+    order = np.argsort(np.isnan(residual), axis=1, kind="stable")
+    packed, values = (np.take_along_axis(x, order, 1) for x in (residual, record.values))
+    sides = np.stack([shifted(packed, step) for step in (-2, -1, 1, 2)], axis=-1)
+    leap = np.empty_like(residual)
+    np.put_along_axis(leap, order, packed - median(sides), 1)
+    bend = np.empty_like(residual)
+    np.put_along_axis(
+        bend, order, values - mean(np.stack([shifted(values, 1), shifted(values, -1)], -1)), 1
+    )
+    size = np.minimum(np.abs(leap), 1.5 * residual * np.sign(leap))
+    bar = factor * np.maximum(_SIGMAS * model.scale(record, leap), 2 * record.tolerance)
+    found = size > bar
+    if record.clock.blocks_per_day >= 8:
+        # A station that stayed calm while its neighbours leapt is not the one at fault.
+        found &= (bend * np.sign(leap) > 0.25 * size) | (size > 2 * bar)
+    record.flag(found, "spike", "leaps away from its neighbours and back")
+
+
+def flag_bursts(record: Record, model: Expectation, factor: float) -> None:
+    """Runs too short for the check of levels, which are far off and start and end at once."""
+    residual = record.values - model.expected
+    scale = np.maximum(model.scale(record, residual), record.tolerance / 3)
+    z = residual / scale / factor
+    for station in np.flatnonzero((np.abs(z) > _BURST_SIGMAS).any(axis=1)):
+        known = np.flatnonzero(np.isfinite(z[station]))
+        errors, size = residual[station, known], np.abs(z[station, known])
+        steps = np.abs(np.diff(errors, prepend=np.nan, append=np.nan))
+        for run in runs(size > _BURST_SIGMAS / 2):
+            if size[run].max() < _BURST_SIGMAS:
+                continue
+            shift = float(np.median(errors[run]))
+            edges = steps[[run.start, run.stop]]
+            abrupt = not (edges < 0.6 * abs(shift)).any()
+            at_an_end = np.isnan(edges).any()
+            if not (abrupt or at_an_end or size[run].max() > 2.5 * _BURST_SIGMAS):
+                continue
+            hours = (known[run.stop - 1] - known[run.start] + 1) * record.clock.slot_hours
+            kind = "spike" if run.stop - run.start <= 3 or hours <= 3 else "offset"
+            way = "high" if shift > 0 else "low"
+            evidence = f"{record.amount(shift)} too {way} for {duration_in_words(hours)}"
+            record.flag((station, known[run]), kind, evidence)

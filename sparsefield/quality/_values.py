@@ -1,0 +1,137 @@
+"""Faults that show in the values themselves: impossible ones, repeats, and copied records."""
+
+import numpy as np
+import pandas as pd
+
+from sparsefield.quality._clock import duration_in_words
+from sparsefield.quality._neighbours import Surroundings
+from sparsefield.quality._record import Record
+from sparsefield.quality._series import mean, median, ratio, runs, typical
+
+_SURPRISE = 20.0  # minus the log of the chance that a run of repeats is natural
+_COPY_CHANGES = 20
+
+
+def plausible_range(values: np.ndarray, factor: float) -> tuple[float, float]:
+    """Bounds far outside all that most stations ever read. `values` is (time, station)."""
+    sample = values[:: max(1, len(values) // 2000)].astype(float)
+    sample = np.where(np.isfinite(sample), sample, np.nan)
+    sample = sample[:, np.isfinite(sample).any(axis=0)]
+    if np.isfinite(sample).sum() < 50:
+        return -np.inf, np.inf
+    ordered, last = np.sort(sample, axis=0), np.isfinite(sample).sum(axis=0) - 1
+    columns = np.arange(len(last))
+    low = np.quantile(ordered[last // 100, columns], 0.3, method="higher")
+    high = np.quantile(ordered[last - last // 100, columns], 0.7, method="lower")
+    margin = 10 * factor * (high - low) if high > low else np.inf
+    return low - margin, high + margin
+
+
+def flag_stuck(record: Record, around: Surroundings | None, factor: float) -> None:
+    """Repeats of one value while the neighbours moved, or for longer than any calm explains."""
+    stations, slots = np.nonzero(np.isfinite(record.values))
+    values = record.values[stations, slots]
+    repeat = np.r_[False, (np.diff(values) == 0) & (np.diff(stations) == 0)]
+    if not repeat.any():
+        return
+    starts = np.flatnonzero(~repeat)
+    lengths = np.diff(starts, append=len(values))
+    owner, value = stations[starts], values[starts]
+    hours = (slots[starts + lengths - 1] - slots[starts]) * record.clock.slot_hours
+    surprise = _surprise_of_a_repeat(record, owner, lengths)
+    # Saturated air and empty gauges repeat one value at the end of the range, and rightly so.
+    top, bottom = np.fmax.reduce(record.values, axis=1), np.fmin.reduce(record.values, axis=1)
+    near = np.maximum(record.resolution[owner], 0.02 * record.weather) * 1.01
+    at_limit = (value >= top[owner] - near) | (np.abs(value + record.origin) < 1e-4 * near)
+    at_limit &= (top > bottom)[owner] & (record.quantity != "temperature")
+    stuck = ((lengths - 1) * surprise[owner] > _SURPRISE * factor) & (hours >= 12) & ~at_limit
+    wrong_start = np.zeros(len(starts), dtype=bool)
+    if around is not None:
+        reference = around.reference[stations, slots // record.clock.slots_per_block]
+        moved = np.fmax.reduceat(reference, starts) - np.fmin.reduceat(reference, starts)
+        enough = np.maximum(3 * record.resolution[owner], max(2 * around.noise, record.tolerance))
+        rare = (lengths - 1) * surprise[owner] > 0.15 * _SURPRISE * factor
+        enough = factor * enough * np.where(at_limit, 5, 1)
+        stuck |= rare & (lengths >= 4) & (hours >= 1) & (moved > enough)
+        wrong_start = np.abs(value - reference[starts]) > 4 * around.noise
+    frozen = _frozen(record, stations, slots, repeat, surprise, factor)
+    for run in np.flatnonzero(stuck):
+        first = starts[run] + (0 if wrong_start[run] else 1)
+        reading = f"{value[run] + record.origin:.4g} {record.unit}".strip()
+        record.flag(
+            (owner[run], slots[first : starts[run] + lengths[run]]),
+            "stuck",
+            f"repeats {reading} for {duration_in_words(hours[run])}",
+        )
+    frozen = frozen[slots] & repeat & ~np.repeat(at_limit, lengths)
+    record.flag((stations[frozen], slots[frozen]), "stuck", "repeats along with the whole network")
+
+
+def _surprise_of_a_repeat(record: Record, owner: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """For each station. Repeats come together in calm weather, so each counts for a quarter."""
+    n_stations = len(record.values)
+    count = np.bincount(owner, minlength=n_stations)
+    capped = np.bincount(owner, np.minimum(lengths, 30), n_stations)
+    chance = 1 - ratio(count, capped)
+    chance = np.where(count >= 20, np.fmax(chance, typical(chance)), typical(chance))
+    return -np.log(np.clip(chance, 0.01, 0.99)) / 4
+
+
+def _frozen(
+    record: Record,
+    stations: np.ndarray,
+    slots: np.ndarray,
+    repeat: np.ndarray,
+    surprise: np.ndarray,
+    factor: float,
+) -> np.ndarray:
+    """The slots in which nearly all stations repeat, as when a server fills an outage."""
+    size = record.clock.n_slots
+    reporting, repeating = np.bincount(slots, minlength=size), np.bincount(slots, repeat, size)
+    evidence = np.bincount(slots, repeat * surprise[stations], size)
+    together = (repeating >= 0.95 * reporting) & (repeating >= 3)
+    for run in runs(together):
+        together[run] = evidence[run].sum() > _SURPRISE * factor
+    return together
+
+
+def flag_copies(record: Record, around: Surroundings | None, factor: float) -> None:
+    """Of two stations with the very same readings, flag the one whose neighbours they fit less."""
+    for first, second in _pairs_with_equal_pieces(record.blocks()):
+        shared = np.flatnonzero(np.isfinite(record.values[first] + record.values[second]))
+        series = record.values[first, shared]
+        copied = np.zeros(record.clock.n_slots, dtype=bool)
+        for run in runs(series == record.values[second, shared]):
+            changes = np.count_nonzero(np.diff(series[run]))
+            long = run.stop - run.start >= 12 * record.clock.slots_per_block
+            if long and changes >= _COPY_CHANGES * factor and len(set(series[run])) >= 10:
+                copied[shared[run]] = True
+        if not copied.any():
+            continue
+        if around and _misfit(record, around, first, second, copied) > 1.1 * _misfit(
+            record, around, second, first, copied
+        ):
+            first, second = second, first
+        record.flag((second, copied), "duplicate", f"the same readings as {record.names[first]}")
+        reason = f"has the same readings as {record.names[second]}, and either may be the copy"
+        record.suspect(first, "duplicate", reason)
+
+
+def _pairs_with_equal_pieces(blocks: np.ndarray, length: int = 8) -> list[tuple[int, int]]:
+    """Sorting the pieces' fingerprints finds the pairs without trying them all."""
+    pieces = blocks[:, : blocks.shape[1] // length * length].reshape(len(blocks), -1, length)
+    station, piece = np.nonzero((np.abs(np.diff(pieces)) > 0).sum(axis=2) >= length // 2)
+    weights = np.random.default_rng(0).uniform(1, 2, length)
+    prints = (np.nan_to_num(pieces[station, piece], nan=np.pi) * weights).sum(axis=1)
+    table = pd.DataFrame({"station": station, "piece": piece, "print": prints})
+    table["first"] = table.groupby(["piece", "print"]).station.transform("min")
+    counts = table[table.station != table["first"]].value_counts(["first", "station"])
+    return sorted(counts.index)
+
+
+def _misfit(record: Record, around: Surroundings, station: int, twin: int, at: np.ndarray) -> float:
+    """How far readings are from the station's own usual place among its nearest neighbours."""
+    others = [other for other in around.candidates[station] if other != twin][:4]
+    gaps = record.values[station] - record.values[others]
+    usual = np.nan_to_num(median(gaps[:, ~at], least=record.window))
+    return typical(mean(np.abs(gaps[:, at] - usual[:, None])))
