@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -15,10 +14,12 @@ from scipy.spatial.distance import cdist
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.storable import storable
 from sparsefield.domain import _labelled
+from sparsefield.domain._building import grid_over, paired_layout
 from sparsefield.domain._layout import Layout
 from sparsefield.domain._projection import (
-    cf_attributes,
+    FARTHEST_KM,
     km_per_unit,
+    local_crs,
     lonlat_of,
     lonlat_transformer,
     read_crs,
@@ -34,9 +35,9 @@ _SAME_STATION_KM = 0.05
 class Domain:
     """The N nodes of a map: their positions, distances, and the way back to a grid.
 
-    Build one with `from_field`, `from_lonlat` or `from_xy`. Nodes are the valid cells in
-    row-major (y, x) order. Distances are great-circle kilometres wherever longitude and
-    latitude are known, and straight lines otherwise.
+    Build one with `from_field`, `from_covariates`, `from_lonlat` or `from_xy`. Nodes are the
+    valid cells in row-major (y, x) order. Distances are great-circle kilometres wherever
+    longitude and latitude are known, and straight lines otherwise.
 
     Attributes
     ----------
@@ -85,35 +86,81 @@ class Domain:
 
     @classmethod
     def from_lonlat(cls, lon: ArrayLike, lat: ArrayLike) -> "Domain":
-        """Nodes at longitudes and latitudes in degrees, of shape (N,) or (H, W)."""
+        """Nodes at longitudes and latitudes.
+
+        Parameters
+        ----------
+        lon, lat : array of shape (N,) or (H, W)
+            In degrees.
+
+        Returns
+        -------
+        Domain
+        """
         coords = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
-        layout, lonlat = _paired(lon, lat, coords)
+        layout, lonlat = paired_layout(lon, lat, coords)
         return cls(layout, lonlat=lonlat)
 
     @classmethod
     def from_xy(cls, x: ArrayLike, y: ArrayLike, units: str = "km", crs: Any = None) -> "Domain":
-        """Nodes at planar positions of shape (N,) or (H, W), in "km", "m" or "ft".
+        """Nodes at planar positions.
 
-        With a projected `crs` (anything that pyproj reads) they also get longitude and latitude.
+        Parameters
+        ----------
+        x, y : array of shape (N,) or (H, W)
+        units : {"km", "m", "ft"}, default "km"
+            Of `x` and `y`, whatever those of `crs` are.
+        crs : anything that pyproj reads, optional
+            A projected system, through which the nodes also get longitude and latitude.
+
+        Returns
+        -------
+        Domain
         """
         system = None if crs is None else read_crs(crs)
         if system is not None and not system.is_projected:
             raise ValueError(f"{system.name} is not a projected system: use Domain.from_lonlat.")
-        layout, xy = _paired(x, y, {"x": {"units": units}, "y": {"units": units}}, system)
+        layout, xy = paired_layout(x, y, {"x": {"units": units}, "y": {"units": units}}, system)
         xy = xy * km_per_unit(units)
         lonlat = None if system is None else lonlat_of(xy, system)
-        if lonlat is not None and not np.isfinite(lonlat).all():
+        if lonlat is not None and not (
+            np.isfinite(lonlat).all() and np.abs(xy).max() < FARTHEST_KM
+        ):
             raise ValueError(f"The positions lie outside {crs}. Are they really in {units}?")
         return cls(layout, lonlat=lonlat, xy=xy, crs=system)
 
     @classmethod
     def from_field(cls, Y: Any) -> "Domain":
-        """The nodes of a DataArray (gridded, or by station) or of a (T, H, W) array.
+        """The nodes of a field or of station readings.
 
-        A grid cell is a node if it has a value in any snapshot. Every station is a node.
-        Other numeric coordinates of the nodes, such as elevation, become covariates.
+        Parameters
+        ----------
+        Y : DataArray of shape (time, y, x) or (time, station), or array of shape (T, H, W)
+            A grid cell is a node if it has a value in any snapshot. Every station is a node.
+            The coordinates that ``Y.attrs["covariates"]`` names become covariates. Without that
+            attribute, all of the nodes' other numeric coordinates do, except `fold`.
+
+        Returns
+        -------
+        Domain
         """
         return _labelled.domain_of(Y)
+
+    @classmethod
+    def from_covariates(cls, layers: xr.Dataset) -> "Domain":
+        """The grid to map: the cells that have a value in every layer.
+
+        Parameters
+        ----------
+        layers : Dataset of variables of shape (y, x)
+            As `open_covariates` gives.
+
+        Returns
+        -------
+        Domain
+            With each layer in `covariates`, as an array of shape (N,).
+        """
+        return _labelled.domain_of_layers(layers)
 
     @property
     def n_nodes(self) -> int:
@@ -127,11 +174,31 @@ class Domain:
         return None if labels is None else labels.astype(str)
 
     def flatten(self, Y: Any) -> np.ndarray:
-        """Fields as an array of shape (T, N), or (N,) for a single field."""
+        """Fields as one value for each node.
+
+        Parameters
+        ----------
+        Y : DataArray, DataFrame or array
+            On the domain's grid or stations, with or without time. Labels set the order.
+
+        Returns
+        -------
+        ndarray of shape (T, N), or (N,) for a single field
+        """
         return self._layout.flatten(Y)
 
     def to_xarray(self, values: ArrayLike, time: Any = None) -> xr.DataArray:
-        """Node values of shape (N,) or (T, N) on the original coordinates, NaN off the area."""
+        """Node values on the original coordinates, NaN off the area.
+
+        Parameters
+        ----------
+        values : array of shape (N,) or (T, N)
+        time : a stamp, or array of shape (T,), optional
+
+        Returns
+        -------
+        DataArray of shape ([time,] y, x) or ([time,] station)
+        """
         array = np.asarray(values)
         if array.ndim not in (1, 2) or array.shape[-1] != self.n_nodes:
             raise ValueError(
@@ -141,7 +208,17 @@ class Domain:
         return self._layout.label(self._layout.unflatten(array), time)
 
     def distances(self, rows: Any = None, columns: Any = None) -> np.ndarray:
-        """Distances between two lists of nodes (all of them by default), as a matrix."""
+        """Distances between two lists of nodes.
+
+        Parameters
+        ----------
+        rows, columns : node indices of shape (a,) and (b,), optional
+            All nodes by default.
+
+        Returns
+        -------
+        ndarray of shape (a, b), in `distance_units`
+        """
         first, second = (self._points if i is None else self._points[i] for i in (rows, columns))
         require_memory(8.0 * len(first) * len(second), "This distance matrix", "Ask for less.")
         return self.between(np.atleast_2d(first), np.atleast_2d(second))
@@ -149,7 +226,14 @@ class Domain:
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
         """The index of the node at each longitude and latitude.
 
-        A point more than about one cell from every node (50 m from every station) is an error.
+        Parameters
+        ----------
+        lon, lat : float or array
+            A point more than about one cell from every node (50 m from every station) is an error.
+
+        Returns
+        -------
+        int, or ndarray of the shape of `lon` and `lat`
         """
         lon, lat = np.broadcast_arrays(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
         nodes, gaps, outside = self.nearest(lon.ravel(), lat.ravel())
@@ -163,11 +247,30 @@ class Domain:
         return nodes.reshape(lon.shape)[()]
 
     def within(self, region: Any) -> np.ndarray:
-        """A mask of the nodes in a (west, south, east, north) box or a GeoJSON polygon."""
+        """A mask of the nodes in a region.
+
+        Parameters
+        ----------
+        region : (west, south, east, north) in degrees, a polygon or a file of them
+
+        Returns
+        -------
+        boolean ndarray of shape (N,)
+        """
         return inside(_labelled.polygon_of(region), *self.require_lonlat("A region"))
 
     def with_covariates(self, **covariates: Any) -> "Domain":
-        """A copy with static properties of the nodes added, such as ``elevation=...``."""
+        """A copy with static properties of the nodes added.
+
+        Parameters
+        ----------
+        **covariates : array of shape (N,), or a grid
+            Such as ``elevation=...``, with a finite value for each node.
+
+        Returns
+        -------
+        Domain
+        """
         result = copy.copy(self)
         result.covariates = dict(self.covariates)
         for name, values in covariates.items():
@@ -178,37 +281,29 @@ class Domain:
         return result
 
     def make_grid(self, resolution: float, margin: float = 0.0) -> "Domain":
-        """A regular grid of `resolution` km over the nodes, and `margin` km around them.
+        """A regular grid over the nodes.
 
-        It lies in the local UTM zone where longitude and latitude are known.
+        Parameters
+        ----------
+        resolution : float
+            The cells' size in km.
+        margin : float, default 0
+            How many km it reaches beyond the nodes.
+
+        Returns
+        -------
+        Domain
+            In the local UTM zone, where longitude and latitude are known.
         """
-        if not (0 < resolution < np.inf and 0 <= margin < np.inf):
-            raise ValueError("resolution must be above 0 km and margin at least 0 km.")
-        coords: dict[str, Any] = {}
         if self.lon is not None and self.lat is not None:
-            zone = int((self.lon[0] + 180) % 360 // 6) + 1
-            crs = pyproj.CRS.from_epsg((32600 if self.lat.mean() >= 0 else 32700) + zone)
-            coords["crs"] = ((), 0, crs.to_cf())
+            crs = local_crs(self.lon[0], self.lat.mean())
             to_lonlat = lonlat_transformer(crs.to_wkt())
             xy = np.column_stack(to_lonlat.transform(self.lon, self.lat, direction="INVERSE"))
         elif self.distance_units == "km":
-            xy = self._points * 1000
+            crs, xy = None, self._points * 1000
         else:
             raise ValueError("A grid needs a domain with coordinates in degrees or km.")
-        step, extent = resolution * 1000, np.ptp(xy, axis=0).max() + 2000 * margin
-        if step > extent > 0:
-            raise ValueError(
-                f"A resolution of {resolution:g} km is wider than the area ({extent / 1000:.3g} "
-                "km). It is in km: 100 m is 0.1."
-            )
-        low = np.floor((xy.min(axis=0) - margin * 1000) / step)
-        high = np.ceil((xy.max(axis=0) + margin * 1000) / step)
-        require_memory(200 * np.prod(high - low + 1), "This grid", "Use a coarser resolution.")
-        x, y = (np.arange(a, b + 1) * step for a, b in zip(low, high, strict=True))
-        for name, values in (("x", x), ("y", y[::-1])):
-            attrs = {"units": "m", "standard_name": f"projection_{name}_coordinate"}
-            coords[name] = (name, values, attrs)
-        return Domain.from_field(xr.DataArray(np.zeros((len(y), len(x))), coords, ("y", "x")))
+        return Domain.from_field(grid_over(xy, crs, resolution, margin))
 
     def __repr__(self) -> str:
         shape = " × ".join(map(str, self._layout.shape))
@@ -246,12 +341,25 @@ class Domain:
         part.covariates = {name: values[nodes] for name, values in self.covariates.items()}
         return part
 
+    def clip(self, region: Any) -> "Domain":
+        """The nodes inside a region (as `within` takes it), on the same grid."""
+        nodes = np.flatnonzero(self.within(region))
+        if not len(nodes):
+            lon, lat = self.require_lonlat("A region")
+            raise ValueError(
+                f"The region holds none of the nodes, which lie within ({lon.min():.3f}, "
+                f"{lat.min():.3f}, {lon.max():.3f}, {lat.max():.3f}). Give (west, south, east, "
+                "north) in degrees, or check the file's CRS."
+            )
+        return self.subset(nodes)
+
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Distances between two sets of Euclidean points of this domain's kind."""
         chords = cdist(first, second)
         return chords if self.lon is None else arc_length(chords)
 
     def require_lonlat(self, purpose: str) -> tuple[np.ndarray, np.ndarray]:
+        """Longitudes and latitudes (N,), or an error that says what needed them."""
         if self.lon is None or self.lat is None:
             raise ValueError(
                 f"{purpose} needs longitude and latitude, which this domain lacks. Fit on data "
@@ -271,25 +379,3 @@ class Domain:
             neighbour = min(4 if len(self._layout.shape) == 2 else 1, self.n_nodes - 1)
             reach = max(reach, float(np.median(tree.query(sample, [neighbour + 1])[0])))
         return nodes, arc_length(gaps), gaps > reach
-
-
-def _paired(
-    first: ArrayLike, second: ArrayLike, attrs: dict[str, Any], crs: pyproj.CRS | None = None
-) -> tuple[Layout, np.ndarray]:
-    """The layout and (N, 2) positions of two coordinate arrays."""
-    a, b = np.array(first, dtype=float), np.array(second, dtype=float)
-    if a.shape != b.shape or a.ndim not in (1, 2) or a.size == 0:
-        raise ValueError(
-            f"{' and '.join(attrs)} must give one value for each node, but have shapes "
-            f"{a.shape} and {b.shape}. For a grid's axes, pass them through numpy.meshgrid."
-        )
-    dims = ("node",) if a.ndim == 1 else ("row", "column")
-    coords: dict[str, Any] = {
-        name: (dims, v, attrs[name]) for name, v in zip(attrs, (a, b), strict=True)
-    }
-    if isinstance(first, pd.Series) and first.index.dtype.kind not in "iu":
-        coords["node"] = (dims, np.array(first.index.tolist(), dtype=str), {})
-    if crs is not None:
-        coords["crs"] = ((), np.array(0), cf_attributes(crs))
-    layout = Layout(dims, a.shape, np.arange(a.size), coords, None if crs is None else "crs")
-    return layout, np.column_stack([a.ravel(), b.ravel()])

@@ -1,7 +1,7 @@
 """Where a domain hands labelled data and files to the input layer, which parses them.
 
-`Domain.from_field`, `flatten` and `within` take such input, so this one module imports from a
-later layer, and only when it is called.
+`Domain.from_field`, `from_covariates`, `flatten` and `within` take such input, so this one module
+imports from a later layer, and only when it is called.
 """
 
 from typing import Any
@@ -15,6 +15,13 @@ def domain_of(field: Any) -> Any:
     from sparsefield.io.grids import _nodes
 
     return _nodes.domain_of(field)
+
+
+def domain_of_layers(layers: xr.Dataset) -> Any:
+    """The cells that have a value in every layer, with those values."""
+    from sparsefield.io.grids import _nodes
+
+    return _nodes.domain_of_layers(layers)
 
 
 def spatial_dims(data: xr.DataArray) -> tuple[str, ...]:

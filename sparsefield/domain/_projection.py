@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pyproj
 
+from sparsefield._utils.units import split_scale
+
+FARTHEST_KM = 70_000  # no projected coordinate is larger, even with a zone's number in front
 _KM_PER_UNIT = {
     **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], 1.0),
     **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1e-3),
     **dict.fromkeys(["ft", "foot", "feet"], 0.3048e-3),
-    **dict.fromkeys(["us survey foot", "us_survey_foot"], 1.2 / 3937),
+    **dict.fromkeys(["us survey foot", "us_survey_foot", "us_survey_feet"], 1.2 / 3937),
+    **dict.fromkeys(["ftus", "us-ft", "foot_us"], 1.2 / 3937),
 }
 
 
@@ -30,10 +34,16 @@ def read_crs(crs: object) -> pyproj.CRS:
         raise ValueError(f"Unknown crs {crs!r}. Give a code such as 'EPSG:2056'.") from None
 
 
+def is_length(units: object) -> bool:
+    """Whether a label is a known unit of length."""
+    return split_scale(units)[1].strip().lower() in _KM_PER_UNIT
+
+
 def km_per_unit(units: str) -> float:
-    """Kilometres in one unit of length."""
+    """Kilometres in one unit of length, which may have a factor, as in "100 km"."""
+    factor, unit = split_scale(units)
     try:
-        return _KM_PER_UNIT[units.strip().lower()]
+        return factor * _KM_PER_UNIT[unit.strip().lower()]
     except KeyError:
         raise ValueError(
             f"Unknown unit of length {units!r}: use 'km', 'm' or 'ft'. "
@@ -73,3 +83,8 @@ def lonlat_of(xy_km: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """Projected kilometres as longitude and latitude."""
     native = xy_km / km_per_crs_unit(crs)
     return np.column_stack(lonlat_transformer(crs.to_wkt()).transform(*native.T))
+
+
+def local_crs(lon: float, lat: float) -> pyproj.CRS:
+    """The UTM zone of a place."""
+    return pyproj.CRS.from_epsg((32600 if lat >= 0 else 32700) + int((lon + 180) % 360 // 6) + 1)

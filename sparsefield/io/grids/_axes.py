@@ -1,9 +1,9 @@
-"""Find time, position and projection in labelled data, by CF attributes and usual names."""
+"""Find time and position in labelled data, by CF attributes and usual names."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-import pyproj
+import numpy as np
 import xarray as xr
 
 _NAMES = {
@@ -16,7 +16,7 @@ _DEGREE_UNITS = {
     "lon": {"degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"},
     "lat": {"degrees_north", "degree_north", "degrees_n", "degree_n", "degreesn", "degreen"},
 }
-MAPPING_MARKERS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+_ROTATED = {"x": {"rlon", "grid_longitude"}, "y": {"rlat", "grid_latitude"}}
 _TIME_NAMES = {"time", "day", "date", "datetime", "valid_time", "t", "snapshot"}
 
 
@@ -35,6 +35,9 @@ def axis_role(name: Hashable, variable: xr.DataArray) -> str | None:
     """``"lon"``, ``"lat"``, ``"x"`` or ``"y"`` if the variable is such a coordinate."""
     labels = {str(name).lower(), str(variable.attrs.get("standard_name", "")).lower()}
     units = str(variable.attrs.get("units", "")).lower()
+    for role, names in _ROTATED.items():  # these often pose as longitude and latitude
+        if labels & names and not labels & {"longitude", "latitude"}:
+            return role
     for role, names in _NAMES.items():
         if labels & names or units in _DEGREE_UNITS.get(role, ()):
             return role
@@ -79,20 +82,22 @@ def find_axes(data: xr.DataArray) -> Axes:
     return Axes(tuple(dims), found.get("lon"), found.get("lat"), found.get("x"), found.get("y"))
 
 
-def grid_mapping_name(data: xr.DataArray) -> str | None:
-    """The name of the scalar coordinate that describes the projection."""
-    stated = data.attrs.get("grid_mapping", data.encoding.get("grid_mapping"))
-    if stated in data.coords:
-        return str(stated)
-    return next((str(n) for n, c in data.coords.items() if MAPPING_MARKERS & set(c.attrs)), None)
+def placed_dims(data: xr.DataArray | xr.Dataset) -> set[Hashable]:
+    """The dimensions that position coordinates run along."""
+    return {dim for name, c in data.coords.items() if axis_role(name, c) for dim in c.dims}
 
 
-def find_crs(data: xr.DataArray) -> pyproj.CRS | None:
-    """The data's coordinate reference system, where it states a readable one."""
-    name = grid_mapping_name(data)
-    try:
-        if name:
-            return pyproj.CRS.from_cf(dict(data[name].attrs))
-        return pyproj.CRS.from_user_input(data.attrs["crs"])
-    except (pyproj.exceptions.CRSError, KeyError):
-        return None
+def one_map(maps: xr.Dataset) -> xr.DataArray:
+    """A stand-in (1, ...) with the coordinates of the maps' cells or stations, and no values."""
+    placed = placed_dims(maps)
+    if not maps.data_vars:
+        raise ValueError("The Dataset holds no map.")
+    layer = max(maps.data_vars.values(), key=lambda v: (len(placed & set(v.dims)), v.ndim))
+    time = time_dim(layer)
+    dims = [d for d in layer.dims if d != time and (d in placed or not placed)][-2:]
+    coords = {name: c.variable for name, c in maps.coords.items() if set(c.dims) <= set(dims)}
+    coords.pop("time", None)
+    blank = np.broadcast_to(np.float32(0), (1, *(maps.sizes[dim] for dim in dims)))
+    stand_in = xr.DataArray(blank, coords, ("time", *dims), attrs={**maps.attrs, **layer.attrs})
+    stand_in.encoding = {k: v for k, v in layer.encoding.items() if k == "grid_mapping"}
+    return stand_in

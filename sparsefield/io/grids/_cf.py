@@ -9,11 +9,38 @@ from pathlib import Path
 import scipy.io
 import xarray as xr
 
-from sparsefield.io.grids._axes import MAPPING_MARKERS, axis_role, find_axes, time_dim
+from sparsefield.io._paths import first_bytes
+from sparsefield.io.grids._axes import axis_role, find_axes, placed_dims, time_dim
+from sparsefield.io.grids._crs import CRS_ATTRIBUTES, MAPPING_MARKERS, find_crs
+from sparsefield.io.grids._series import as_series
+from sparsefield.io.grids._variables import choose_variable
+from sparsefield.io.grids._wrf import is_wrf, wrf_field
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _SIGNATURES = (*_CLASSIC, b"CDF\x05", b"\x89HDF")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+class NetCDF:
+    """CF NetCDF, classic or HDF5."""
+
+    def can_open(self, path: Path) -> bool:
+        return first_bytes(path, 4) in _SIGNATURES
+
+    @contextmanager
+    def open(self, path: Path, variable: str | None) -> Iterator[xr.DataArray]:
+        with open_dataset(path) as dataset:
+            if is_wrf(dataset):
+                yield wrf_field(dataset, variable, path)
+            else:
+                yield pick_variable(as_series(dataset, variable, path), variable, path)
+
+
+class Zarr(NetCDF):
+    """The same conventions in a folder of chunks."""
+
+    def can_open(self, path: Path) -> bool:
+        return path.is_dir() and any((path / marker).exists() for marker in _ZARR_MARKERS)
 
 
 @contextmanager
@@ -27,7 +54,7 @@ def open_dataset(path: Path) -> Iterator[xr.Dataset]:
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
     with raw:
-        if engine == "netcdf4" and _signature(path) == b"CDF\x05":
+        if engine == "netcdf4" and first_bytes(path, 4) == b"CDF\x05":
             _check_length(path, raw.nbytes <= path.stat().st_size)
         yield _decode(raw)
 
@@ -38,18 +65,14 @@ def pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.D
     timed = [name for name in fields if time_dim(dataset[name])] or fields
     if not fields:
         raise ValueError(f"{path} holds no field: no variable has two dimensions or more.")
-    if variable is None and len(timed) > 1:
-        raise ValueError(f"{path} holds several variables: {timed}. Name one as variable.")
-    if variable is not None and variable not in fields:
-        raise ValueError(f"{path} has no variable {variable!r}. It holds {timed}.")
-    data = dataset[variable or timed[0]]
+    data = _with_file_attributes(dataset[choose_variable(variable, fields, timed, path)], dataset)
     time = time_dim(data)
-    placed = {d for n, c in data.coords.items() if axis_role(n, c) for d in c.dims}
+    placed = placed_dims(data)
     if placed:
         data = data.squeeze(
             [d for d, n in data.sizes.items() if n == 1 and d not in {*placed, time}]
         )
-    if time is None and (data.ndim == 2 and len(placed) != 1):
+    if time is None and data.ndim == 2 and len(placed) != 1:
         data = data.expand_dims("time")
     elif time != "time":
         time = time or next(str(dim) for dim in data.dims if dim not in placed)
@@ -57,24 +80,33 @@ def pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.D
     return data.transpose("time", *find_axes(data).dims)
 
 
-def _signature(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4)
+def with_file_crs(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """Hand a variable the system that its file states for its x and y."""
+    roles = {axis_role(name, coordinate) for name, coordinate in data.coords.items()}
+    if {"x", "y"} <= roles and find_crs(data) is None:
+        stated = {k: v for k, v in dataset.attrs.items() if str(k).lower() in CRS_ATTRIBUTES}
+        data = data.copy(deep=False)
+        data.attrs = {**data.attrs, **stated}
+    return data
+
+
+def _with_file_attributes(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    data = with_file_crs(data, dataset).copy(deep=False)
+    for key in ("covariates", "timezone"):
+        if key in dataset.attrs:
+            data.attrs = {key: dataset.attrs[key], **data.attrs}
+    for name in str(data.attrs.get("covariates", "")).split():
+        if name in dataset.data_vars and set(dataset[name].dims) < set(data.dims):
+            data.coords[name] = dataset[name].variable
+    return data
 
 
 def _engine(path: Path) -> str:
     if path.is_dir():
-        if not any((path / marker).exists() for marker in _ZARR_MARKERS):
-            raise ValueError(f"{path} is a folder but no Zarr store. For its files, add '/*.nc'.")
         if importlib.util.find_spec("zarr") is None:
             raise ImportError("Reading Zarr needs the zarr package: pip install zarr.")
         return "zarr"
-    if _signature(path) not in _SIGNATURES:
-        raise ValueError(
-            f"{path} is not a NetCDF file. A failed download often leaves an empty file or a "
-            "web page; an archive must be unpacked; station tables go to read_stations."
-        )
-    if _signature(path) in _CLASSIC:
+    if first_bytes(path, 4) in _CLASSIC:
         _check_length(path, _classic_is_whole(path))
     return "netcdf4"
 
@@ -108,9 +140,11 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
             dataset = xr.decode_cf(raw, decode_timedelta=False)
         except ValueError:  # such as "months since": the numbers still give the order
             dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+    mappings = {str(v.attrs.get("grid_mapping")) for v in dataset.data_vars.values()}
     for name in list(dataset.variables):
         item = dataset[name]
-        if MAPPING_MARKERS & set(item.attrs) and item.size == 1:
+        is_mapping = name in mappings or MAPPING_MARKERS & set(item.attrs)
+        if is_mapping and item.size == 1:
             dataset = dataset.drop_vars([name]).assign_coords({name: ((), 0, item.attrs)})
         elif name in dataset.data_vars and axis_role(name, item) and not time_dim(item):
             dataset = dataset.set_coords([name])

@@ -1,4 +1,4 @@
-"""Open gridded histories from CF NetCDF and Zarr."""
+"""Open a history of fields from files of any known format."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -11,12 +11,15 @@ import xarray as xr
 
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.units import convert_temperature, same_unit
 from sparsefield.domain._region import inside
-from sparsefield.io._paths import PathLike, expand
+from sparsefield.io._paths import PathLike
 from sparsefield.io.grids._axes import find_axes
-from sparsefield.io.grids._cf import open_dataset, pick_variable
+from sparsefield.io.grids._formats import format_of, list_grid_files
+from sparsefield.io.grids._geotiff import GeoTIFF, date_by_name
+from sparsefield.io.grids._joining import check_same_grid, has_named_stations, join_parts
 from sparsefield.io.grids._positions import find_positions
+from sparsefield.io.grids._values import in_units, load_valid
+from sparsefield.io.grids._variables import NoSuchVariable
 from sparsefield.io.vectors._regions import as_polygon
 
 
@@ -28,18 +31,20 @@ def open_field(
     units: str | None = None,
     to_celsius: bool = False,
 ) -> xr.DataArray:
-    """Read a history of fields from CF NetCDF files or Zarr stores.
+    """Read a history of fields from CF NetCDF, Zarr, WRF output, GRIB or GeoTIFF.
 
     Parameters
     ----------
-    paths : path, glob pattern, or a list of them
-        Files on one grid, joined in order of time.
+    paths : file, folder, glob pattern, or a list of them
+        Files on one grid, or of named stations, joined in order of time. A GeoTIFF is dated by
+        its bands' descriptions or by its name. GRIB needs the extra ``grib``.
     variable : str, optional
-        Needed where a file holds several fields.
-    region : (west, south, east, north), GeoJSON mapping or path, optional
-        In degrees. Only this part is read, and cells whose centre is outside it become NaN.
+        Needed where a file holds several fields. WRF and GRIB default to the 2 m temperature.
+    region : (west, south, east, north) in degrees, a polygon or a file of them, optional
+        Only this part is read, and cells whose centre is outside it become NaN.
     units : str, optional
-        The true units, where the file's label is missing or wrong. Values stay as they are.
+        The true units, where the file's label is missing or wrong. Values stay as they are,
+        but for a factor: with ``"0.1 degC"``, 215 becomes 21.5 °C.
     to_celsius : bool, default False
         Convert from the stated units, which are never guessed.
 
@@ -47,31 +52,66 @@ def open_field(
     -------
     DataArray of shape (time, y, x) or (time, station), in memory
     """
-    files, polygon = expand(paths), None if region is None else as_polygon(region)
+    files, polygon = list_grid_files(paths), None if region is None else as_polygon(region)
     with ExitStack() as stack:
-        parts = [pick_variable(stack.enter_context(open_dataset(f)), variable, f) for f in files]
-        for part, file in zip(parts[1:], files[1:], strict=True):
-            _check_same_grid(parts[0], part, files[0], file, max_ndim=1)
-        window, mask = ({}, None) if polygon is None else _find_window(parts[0], polygon)
-        parts = [part.isel(window) for part in parts]
+        parts = _open_all(files, variable, stack)
+        (first_file, first), *_ = parts.items()
+        stations = len(parts) > 1 and all(map(has_named_stations, parts.values()))
+        window: dict[str, Any] = {}
+        mask = None
+        if not stations:  # whose lists may differ, so they are cut once they are joined
+            for file, part in parts.items():
+                check_same_grid(first, part, first_file, file, max_ndim=1)
+            window, mask = _find_window(first, polygon)
+        parts = {file: part.isel(window) for file, part in parts.items()}
         require_memory(
-            2.0 * sum(part.size * max(part.dtype.itemsize, 4) for part in parts),
+            2.0 * sum(part.size * max(part.dtype.itemsize, 4) for part in parts.values()),
             "Reading these files",
             "Cut out a smaller area with region.",
         )
-        named = list(zip(parts, files, strict=True))
-        parts = [_load(part, f, units, to_celsius) for part, f in progress_bar(named, "Reading")]
-    field = _join(parts, files)
+        for file, part in progress_bar(list(parts.items()), "Reading"):
+            parts[file] = in_units(load_valid(part, file), units, to_celsius)
+    field = join_parts(parts)
+    if stations:
+        window, mask = _find_window(field, polygon)
+        field = field.isel(window)
     if mask is not None:
         field.values[:, ~mask] = np.nan
     if not any(np.isfinite(snapshot).any() for snapshot in field.values):
         where = "" if polygon is None else " in the region"
-        raise ValueError(f"{files[0]} has no valid cell{where}: every value is missing.")
+        raise ValueError(f"{first_file} has no valid cell{where}: every value is missing.")
     return field
 
 
-def _find_window(data: xr.DataArray, polygon: shapely.Geometry) -> tuple[dict[str, Any], Any]:
+def _open_all(
+    files: dict[Path, bool], variable: str | None, stack: ExitStack
+) -> dict[Path, xr.DataArray]:
+    """Each file's field, not yet read. A folder may hold files of other variables too."""
+    named = {f for f in files if variable and variable.lower() in f.stem.lower()}
+    parts, rasters, lacking = {}, [], []
+    for file, in_folder in progress_bar(list(files.items()), "Opening"):
+        kind = format_of(file)
+        if isinstance(kind, GeoTIFF):
+            if in_folder and named and file not in named:
+                continue
+            rasters.append(file)
+        try:
+            parts[file] = stack.enter_context(kind.open(file, variable))
+        except NoSuchVariable as error:
+            if not in_folder:
+                raise
+            lacking.append(error)
+    if not parts:
+        raise lacking[0]
+    return parts | date_by_name({file: parts[file] for file in rasters if file in parts})
+
+
+def _find_window(
+    data: xr.DataArray, polygon: shapely.Geometry | None
+) -> tuple[dict[str, Any], Any]:
     """The rows and columns that hold the region, and its mask on them."""
+    if polygon is None:
+        return {}, None
     axes = find_axes(data)
     shape = data.shape[1:]
     mask = np.zeros(shape, dtype=bool)
@@ -91,67 +131,3 @@ def _find_window(data: xr.DataArray, polygon: shapely.Geometry) -> tuple[dict[st
         for dim, i in zip(axes.dims, kept, strict=True)
     }
     return window, mask[np.ix_(*kept)]
-
-
-def _load(part: xr.DataArray, file: Path, units: str | None, to_celsius: bool) -> xr.DataArray:
-    try:
-        part = part.compute()
-    except (OSError, RuntimeError, ValueError) as error:
-        raise ValueError(f"{file} is damaged or cut short ({error}). Fetch it again.") from None
-    if part.dtype.kind != "f":
-        part = part.astype(np.float32 if part.dtype.itemsize <= 2 else float)
-    if "_FillValue" not in part.encoding:  # what NetCDF returns for a value never written
-        part.values[part.values == np.float32(9.969209968386869e36)] = np.nan
-    part.encoding = {}
-    if units:
-        part.attrs["units"] = units
-    if to_celsius:
-        part = part.copy(data=convert_temperature(part.values, part.attrs.get("units"), "degC"))
-        kept = {k: v for k, v in part.attrs.items() if not k.startswith(("valid_", "actual_"))}
-        part.attrs = {**kept, "units": "degC"}
-    return part
-
-
-def _join(parts: list[xr.DataArray], files: list[Path]) -> xr.DataArray:
-    field = parts[0]
-    for part, file in zip(parts[1:], files[1:], strict=True):
-        _check_same_grid(field, part, files[0], file, max_ndim=2)
-        units = [p.attrs.get("units") for p in (field, part)]
-        if not same_unit(*units):
-            raise ValueError(
-                f"{files[0]} is in {units[0]!r} but {file} in {units[1]!r}. Set to_celsius."
-            )
-        if type(part.indexes.get("time")) is not type(field.indexes.get("time")):
-            raise ValueError(f"{files[0]} and {file} have different calendars. Convert one.")
-    if len(parts) > 1:
-        field = xr.concat(parts, "time", coords="minimal", compat="override", join="override")
-    time = field.indexes.get("time")
-    if time is None:
-        return field
-    if len(parts) > 1 and not time.is_unique:
-        raise ValueError(
-            f"The files overlap: {time[time.duplicated()][0]} occurs twice. Give each period once."
-        )
-    return field if time.is_monotonic_increasing else field.sortby("time")
-
-
-def _check_same_grid(
-    first: xr.DataArray, other: xr.DataArray, first_file: Path, file: Path, max_ndim: int
-) -> None:
-    def same(name: Any) -> bool:
-        a, b = first[name].values, other[name].values
-        if a.dtype.kind == "f" and a.shape == b.shape:
-            return np.allclose(a, b, rtol=3e-7, atol=1e-5, equal_nan=True)
-        return np.array_equal(a, b)
-
-    names = [n for n, c in first.coords.items() if 0 < c.ndim <= max_ndim and "time" not in c.dims]
-    if first.name != other.name:
-        raise ValueError(f"{first_file} holds {first.name!r} but {file} {other.name!r}. Give one.")
-    if not (
-        (first.dims, first.shape[1:]) == (other.dims, other.shape[1:])
-        and all(name in other.coords and same(name) for name in names)
-    ):
-        raise ValueError(
-            f"{first_file} and {file} are on different grids (shapes {first.shape[1:]} and "
-            f"{other.shape[1:]}, or their coordinates differ). Regrid them, or open them apart."
-        )

@@ -1,23 +1,140 @@
-"""Which format a file of fields has, told by its content."""
+"""The formats of fields, each told by its content, and the files that a folder holds."""
 
 import os
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from sparsefield.io._paths import first_bytes
+import xarray as xr
 
-_SIGNATURES: tuple[bytes, ...] = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
-_SIGNATURES += (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+from sparsefield._utils.warn import warn
+from sparsefield.exceptions import DataWarning
+from sparsefield.io._paths import PathLike, expand
+from sparsefield.io.grids._cf import NetCDF, Zarr
+from sparsefield.io.grids._geotiff import GeoTIFF
+from sparsefield.io.grids._grib import GRIB
+
+MAX_FILES = 20_000
+_GRID_SUFFIXES = (".nc", ".nc4", ".tif", ".tiff", ".grib", ".grb", ".grib2", ".grb2")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet")
+_COMPANIONS = (".xml", ".ovr", ".msk", ".tfw", ".prj", ".idx", ".dbf", ".cpg", ".qml", ".aux")
+
+
+class GridFormat(Protocol):
+    """A kind of file with fields."""
+
+    def can_open(self, path: Path) -> bool:
+        """Whether the path is of this kind."""
+
+    def open(self, path: Path, variable: str | None) -> AbstractContextManager[xr.DataArray]:
+        """One variable as (time, y, x) or (time, station), with its values not yet read."""
+
+
+FORMATS: tuple[GridFormat, ...] = (NetCDF(), GeoTIFF(), GRIB(), Zarr())
+
+
+def format_of(path: Path) -> GridFormat:
+    """The format that can open a file."""
+    for kind in FORMATS:
+        if kind.can_open(path):
+            return kind
+    raise _unknown(str(path))
 
 
 def is_grid_source(path: Any) -> bool:
-    """Whether a file or folder is for `open_field`, and not for `read_stations`."""
+    """Whether a file or folder is for `open_field`, and not for `read_stations`.
+
+    Parameters
+    ----------
+    path : path
+        Judged by content. A folder counts unless it holds more tables than files of fields.
+
+    Returns
+    -------
+    bool
+    """
     if not isinstance(path, str | os.PathLike):
         return False
     path = Path(path).expanduser()
-    if any((path / marker).exists() for marker in ("zarr.json", ".zgroup", ".zmetadata")):
-        return True
-    files = list(path.iterdir()) if path.is_dir() else [path]
-    grids = sum(first_bytes(file, 4) in _SIGNATURES for file in files)
-    return grids >= max(1, sum(file.suffix.lower() in _TABLE_SUFFIXES for file in files) - grids)
+    if _is_grid(path) or not path.is_dir():
+        return _is_grid(path)
+    grids, others = _search(path, for_verdict=True)
+    return len(grids) >= max(1, sum(map(_is_table, others)))
+
+
+def list_grid_files(paths: PathLike | Iterable[PathLike]) -> dict[Path, bool]:
+    """The files that paths, patterns and folders name, and whether each was found in a folder."""
+    files: dict[Path, bool] = {}
+    named = expand(paths)
+    _check_count(len(named))
+    for path in [path for path in named if not _is_companion(path)] or named:
+        if path.is_dir() and not _is_grid(path):
+            files |= dict.fromkeys(_files_in(path), True)
+        else:
+            files[path] = False
+        _check_count(len(files))
+    return files
+
+
+def _files_in(folder: Path) -> list[Path]:
+    grids, others = _search(folder)
+    for file in others:
+        if file.suffix.lower() in _GRID_SUFFIXES:
+            raise _unknown(f"{file.name} in the folder {file.parent}")
+    if not grids:
+        raise ValueError(
+            f"The folder {folder} holds no NetCDF, GRIB or GeoTIFF file, and is no Zarr store. "
+            "Station tables go to read_stations."
+        )
+    if others:
+        more = f" and {len(others) - 8} more" if len(others) > 8 else ""
+        names = ", ".join(file.name for file in others[:8])
+        warn(f"Files in {folder} that hold no grid are left out: {names}{more}.", DataWarning)
+    return grids
+
+
+def _search(folder: Path, for_verdict: bool = False) -> tuple[list[Path], list[Path]]:
+    """The files of fields and the others, down to the first level that has any of the former."""
+    level, others, count = [folder], list[Path](), 0
+    for _ in range(4):  # as deep as year/month/day/file
+        entries = [e for parent in level for e in parent.iterdir() if not _is_companion(e)]
+        count += len(entries)
+        if for_verdict:  # a sample will do
+            entries = entries[:MAX_FILES]
+        else:
+            _check_count(count)
+        found = {entry: _is_grid(entry) for entry in sorted(entries)}
+        others += [entry for entry, is_grid in found.items() if not is_grid and entry.is_file()]
+        if any(found.values()) or (for_verdict and any(map(_is_table, others))):
+            return [entry for entry, is_grid in found.items() if is_grid], others
+        level = [entry for entry in found if entry.is_dir()]
+    return [], others
+
+
+def _is_grid(path: Path) -> bool:
+    return any(kind.can_open(path) for kind in FORMATS)
+
+
+def _is_table(path: Path) -> bool:
+    is_note = path.stem.lower().startswith(("readme", "licen"))
+    return path.suffix.lower() in _TABLE_SUFFIXES and not (is_note or _is_grid(path))
+
+
+def _is_companion(path: Path) -> bool:
+    hidden = path.name.startswith((".", "__MACOSX")) and path.name != ".."
+    return hidden or path.suffix.lower() in _COMPANIONS or path.name == "Thumbs.db"
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_FILES:
+        raise ValueError(
+            f"{count:,} files are over the limit of {MAX_FILES:,}. Open a shorter period."
+        )
+
+
+def _unknown(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is not a NetCDF, GRIB or GeoTIFF file. A failed download often leaves an empty "
+        "file or a web page; an archive must be unpacked; station tables go to read_stations."
+    )

@@ -7,7 +7,8 @@ import xarray as xr
 
 from sparsefield.domain import Domain
 from sparsefield.domain._layout import Layout, as_floats
-from sparsefield.io.grids._axes import find_axes, grid_mapping_name
+from sparsefield.io.grids._axes import find_axes, one_map
+from sparsefield.io.grids._crs import grid_mapping_name
 from sparsefield.io.grids._positions import find_positions, spread
 
 
@@ -41,11 +42,50 @@ def domain_of(Y: Any) -> Domain:
         domain = Domain(layout, xy=np.column_stack([columns, rows]) * 1.0, distance_units="cells")
     else:
         raise ValueError("The stations have no coordinates: give their locations (lon and lat).")
-    for name, (dims, values, _) in layout.coords.items():
-        is_position = name in (axes.lon, axes.lat, axes.x, axes.y, *axes.dims)
-        if set(dims) == set(axes.dims) and values.dtype.kind in "fiu" and not is_position:
-            domain.covariates[name] = spread(Y, name, axes.dims)[cells]
+    domain.covariates = {name: spread(Y, name, axes.dims)[cells] for name in covariate_names(Y)}
     domain.is_synthetic = "synthetic" in str(Y.attrs.get("source"))
+    return domain
+
+
+def covariate_names(Y: xr.DataArray) -> list[str]:
+    """The nodes' numeric coordinates, or of those the ones that the attribute names."""
+    axes = find_axes(Y)
+    others = (axes.lon, axes.lat, axes.x, axes.y, *axes.dims, "fold")
+    names = [
+        str(name)
+        for name, values in Y.coords.items()
+        if set(values.dims) == set(axes.dims) and values.dtype.kind in "fiu" and name not in others
+    ]
+    stated = Y.attrs.get("covariates")
+    if stated is None:
+        return names
+    listed = f" {' '.join(stated.split() if isinstance(stated, str) else map(str, stated))} "
+    return [name for name in names if f" {name} " in listed]
+
+
+def domain_of_layers(layers: xr.Dataset) -> Domain:
+    """The work of `Domain.from_covariates`."""
+    if not isinstance(layers, xr.Dataset):
+        raise TypeError(
+            f"layers must be a Dataset, as open_covariates gives, not {type(layers).__name__}."
+        )
+    grid = one_map(layers)
+    dims = find_axes(grid).dims
+    values = {}
+    for name, layer in layers.data_vars.items():
+        if set(layer.dims) == set(dims):
+            flat = layer.transpose(*dims).values.astype(float)
+            values[str(name)] = np.where(np.isfinite(flat), flat, np.nan)
+        elif layer.ndim:
+            raise ValueError(f"The layer {name!r} has the dimensions {layer.dims}, not {dims}.")
+    known = {name: ~np.isnan(layer) for name, layer in values.items()}
+    complete = np.logical_and.reduce(list(known.values()))
+    if not complete.any():
+        empty = [name for name, mask in known.items() if not mask.any()] or list(known)
+        raise ValueError(f"No cell has a value in every layer. Look at {empty}.")
+    grid = grid.transpose("time", *dims).copy(data=np.where(complete, 0, np.nan)[None])
+    domain = domain_of(grid.assign_attrs(covariates=""))
+    domain.covariates = {name: layer[complete] for name, layer in values.items()}
     return domain
 
 

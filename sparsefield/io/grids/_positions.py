@@ -7,12 +7,14 @@ import pyproj
 import xarray as xr
 
 from sparsefield.domain._projection import (
+    is_length,
     km_per_crs_unit,
     km_per_unit,
     lonlat_of,
     lonlat_transformer,
 )
-from sparsefield.io.grids._axes import Axes, find_crs
+from sparsefield.io.grids._axes import Axes
+from sparsefield.io.grids._crs import find_crs
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,13 @@ def find_positions(data: xr.DataArray, axes: Axes) -> Positions:
             lonlat = np.column_stack(lonlat_transformer(crs.to_wkt()).transform(*xy.T))
         return Positions(lonlat, None, crs)
     units = str(data[axes.x].attrs.get("units", ""))
-    if lonlat is not None and (crs is None or not units):
+    if lonlat is not None and (crs is None or not is_length(units)):
         return Positions(lonlat, None, crs)
+    if crs is None and units.lower().startswith("degree"):
+        raise ValueError(
+            f"The axes {axes.x} and {axes.y} are in degrees, but of no stated system. Name them "
+            "lon and lat or, for a rotated pole, keep the grid mapping with the data."
+        )
     if units:
         xy_km = xy * km_per_unit(units)
     elif crs is not None:

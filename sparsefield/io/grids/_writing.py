@@ -4,86 +4,134 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyproj
 import xarray as xr
 
+from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield.domain._projection import km_per_crs_unit, km_per_unit
+from sparsefield._utils.warn import warn
+from sparsefield.exceptions import DataWarning
 from sparsefield.io._atomic import atomic_path
 from sparsefield.io._paths import PathLike, check_suffix
-from sparsefield.io.grids._axes import find_axes, find_crs
+from sparsefield.io.grids._axes import one_map, time_dim
+from sparsefield.io.grids._conventions import as_cf
+from sparsefield.io.grids._lattice import IrregularGrid, Lattice, find_lattice
+from sparsefield.io.grids._tiff import Tiff
 
 MAP_SUFFIXES = (".nc", ".zarr", ".tif", ".tiff")
 _MAX_BANDS = 65_535
 
 
 def write_maps(maps: xr.Dataset, path: PathLike) -> None:
-    """Write what `reconstruct` gives to CF NetCDF (`.nc`), Zarr (`.zarr`) or GeoTIFF (`.tif`).
+    """Write maps to CF NetCDF (`.nc`), Zarr (`.zarr`) or GeoTIFF (`.tif`).
 
-    Lazy maps are written piece by piece. A GeoTIFF has a band for each variable and time.
+    Parameters
+    ----------
+    maps : Dataset
+        Such as `reconstruct` gives: variables of shape (time, y, x), (y, x), (time, station) or
+        (station,), holding floats, integers or booleans. Lazy maps are written piece by piece.
+    path : path
+        Its ending chooses the format. Stations become a CF ``timeSeries``. A GeoTIFF needs a
+        regular grid, and has a band of 32-bit floats for each variable and time.
+
+    Returns
+    -------
+    None
     """
     suffix = check_suffix(path, MAP_SUFFIXES)
+    if isinstance(maps, xr.DataArray):
+        maps = maps.to_dataset(name=maps.name or "value")
+    if not isinstance(maps, xr.Dataset):
+        raise TypeError(f"maps must be a Dataset, not {type(maps).__name__}.")
     with atomic_path(path) as scratch:
         if suffix == ".zarr":
-            maps.to_zarr(scratch, consolidated=False)
+            as_cf(maps).to_zarr(scratch, consolidated=False)
         elif suffix == ".nc":
-            no_fill = {name: {"_FillValue": None} for name in maps.coords}
-            maps.to_netcdf(scratch, engine="netcdf4", encoding=no_fill)
+            as_cf(maps).to_netcdf(scratch, engine="netcdf4")
         else:
-            _write_geotiff(maps, scratch)
+            try:
+                _write_geotiff(maps, scratch)
+            except IrregularGrid as cause:
+                raise ValueError(
+                    f"A GeoTIFF needs a regular grid with a known CRS, but these cells {cause}. "
+                    "Map onto one with target=model.domain_.make_grid(km) (--resolution), or "
+                    "write NetCDF."
+                ) from None
 
 
 def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
     import rasterio
 
-    timed = maps if "time" in maps.dims else maps.expand_dims("time")
-    timed, crs, (west, width), (north, height) = _north_up(timed)
-    bands = [(name, step) for name in timed.data_vars for step in range(timed.sizes["time"])]
-    if len(bands) > _MAX_BANDS:
-        raise ValueError(f"A GeoTIFF holds at most {_MAX_BANDS:,} bands. Write NetCDF instead.")
-    _, n_rows, n_columns = timed["mean"].shape
-    transform = rasterio.Affine(width, 0, west - width / 2, 0, height, north - height / 2)
+    lattice = find_lattice(one_map(maps))
+    if lattice.crs.is_geographic and lattice.crs.is_derived:
+        raise IrregularGrid("lie around a rotated pole")
+    bands = _list_bands(maps, lattice)
+    height, width = lattice.shape
+    require_memory(8.0 * height * width, "One band", "Write NetCDF instead.")
+    profile = {
+        "width": width,
+        "height": height,
+        "count": len(bands),
+        "crs": lattice.crs.to_wkt(),
+        "transform": rasterio.Affine(*lattice.transform),
+        "dtype": "float32",
+        "nodata": np.nan,
+    }
     options = {"compress": "deflate", "interleave": "band", "BIGTIFF": "IF_SAFER"}
-    with rasterio.open(
-        path,
-        "w",
-        "GTiff",
-        n_columns,
-        n_rows,
-        len(bands),
-        crs,
-        transform,
-        "float32",
-        np.nan,
-        **options,
-    ) as file:
-        for band, (name, step) in enumerate(progress_bar(bands, "Writing"), 1):
-            file.write(timed[name][step].values.astype(np.float32), band)
-            stamp = timed.indexes["time"][step] if "time" in timed.indexes else ""
-            file.set_band_description(
-                band, f"{name} {stamp} {maps.attrs.get('timezone', '')}".strip()
-            )
-            file.set_band_unit(band, timed[name].attrs.get("units", ""))
+    # What does not fit in the file must not go to a second one, which would be left behind.
+    with (
+        rasterio.Env(GDAL_PAM_ENABLED="NO"),
+        rasterio.open(path, "w", "GTiff", **profile, **options) as file,
+    ):
+        for band, (name, steps) in enumerate(progress_bar(bands, "Writing"), 1):
+            layer = maps[name].isel(steps)
+            file.write(lattice.place(layer, np.float32), band)
+            file.set_band_description(band, _describe(maps, name, steps))
+            file.set_band_unit(band, str(layer.attrs.get("units") or ""))
+    _check_place(Tiff(path).crs, lattice)
 
 
-def _north_up(maps: xr.Dataset) -> tuple[Any, ...]:
-    """The maps from the north-west, their CRS, and each axis's first centre and step."""
-    axes, crs = find_axes(maps["mean"]), find_crs(maps["mean"])
-    scale, names = 1.0, (axes.lon, axes.lat)
-    if crs is not None and axes.x and axes.y:
-        names, units = (axes.x, axes.y), maps[axes.x].attrs.get("units")
-        scale = km_per_unit(units) / km_per_crs_unit(crs) if units and crs.is_projected else 1.0
-    irregular = ValueError(
-        "A GeoTIFF needs a regular grid with a known CRS. Map onto one with "
-        "target=model.domain_.make_grid(km) (--resolution), or write NetCDF."
-    )
-    if len(axes.dims) != 2 or not all(n and maps[n].ndim == 1 < maps[n].size for n in names):
-        raise irregular
-    maps = maps.sortby(str(names[0])).sortby(str(names[1]), ascending=False)
-    edges = []
-    for name in names:
-        centres = maps[name].values.astype(float) * scale
-        step = (centres[-1] - centres[0]) / (len(centres) - 1)
-        if not np.allclose(np.diff(centres), step, rtol=0.01):
-            raise irregular
-        edges.append((centres[0] - 360 * (name == axes.lon and centres[0] > 180), step))
-    return maps, "EPSG:4326" if names[0] == axes.lon else crs and crs.to_wkt(), *edges
+def _list_bands(maps: xr.Dataset, lattice: Lattice) -> list[tuple[Any, dict[Any, int]]]:
+    """Each band's variable, and its step along every dimension that is not space."""
+    layers = {
+        name: {dim: size for dim, size in layer.sizes.items() if dim not in lattice.dims}
+        for name, layer in maps.data_vars.items()
+        if set(lattice.dims) <= set(layer.dims) and layer.dtype.kind in "fiub"
+    }
+    count = sum(np.prod(list(sizes.values())) for sizes in layers.values())
+    if not 0 < count <= _MAX_BANDS:
+        raise ValueError(
+            f"A GeoTIFF holds at least one band of numbers and at most {_MAX_BANDS:,} bands. "
+            "Write NetCDF instead."
+        )
+    if left := [name for name, layer in maps.items() if name not in layers and layer.ndim]:
+        warn(f"{left} are not maps of numbers, so the GeoTIFF leaves them out.", DataWarning)
+    return [
+        (name, dict(zip(sizes, steps, strict=True)))
+        for name, sizes in layers.items()
+        for steps in np.ndindex(*sizes.values())
+    ]
+
+
+def _describe(maps: xr.Dataset, name: Any, steps: dict[Any, int]) -> str:
+    words, time = [str(name)], time_dim(maps[name])
+    words += [f"{dim}={maps[dim].values[step]}" for dim, step in steps.items() if dim != time]
+    if time in maps.indexes:
+        stamp = maps.indexes[time][steps[time]]
+    elif "time" in maps.coords and not maps["time"].ndim:
+        moment = maps["time"].values[()]
+        stamp = pd.Timestamp(moment) if isinstance(moment, np.datetime64) else moment
+    else:
+        return " ".join(words)
+    return " ".join([*words, str(stamp), str(maps.attrs.get("timezone") or "")]).strip()
+
+
+def _check_place(written: pyproj.CRS | None, lattice: Lattice) -> None:
+    """GeoTIFF's keys cannot state every system, and GDAL drops what they cannot."""
+    width, _, west, _, _, north = lattice.transform
+    if written is not None:
+        into = pyproj.Transformer.from_crs(lattice.crs, written, always_xy=True)
+        if np.allclose(into.transform(west, north), (west, north), rtol=0, atol=width / 2):
+            return
+    raise IrregularGrid(f"are in a system that the format cannot state ({lattice.crs.name})")

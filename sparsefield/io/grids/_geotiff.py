@@ -1,0 +1,138 @@
+"""GeoTIFFs as fields: a band for each time, or a file for each."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.core import indexing
+
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.warn import warn
+from sparsefield.domain._projection import lonlat_transformer
+from sparsefield.exceptions import DataWarning
+from sparsefield.io.grids._crs import LAT, LON, grid_coords
+from sparsefield.io.grids._dates import find_dates
+from sparsefield.io.grids._tiff import Tiff, is_tiff
+from sparsefield.io.grids._variables import choose_variable
+
+
+class GeoTIFF:
+    """Bands on one grid."""
+
+    def can_open(self, path: Path) -> bool:
+        return is_tiff(path)
+
+    @contextmanager
+    def open(self, path: Path, variable: str | None) -> Iterator[xr.DataArray]:
+        tiff = Tiff(path)
+        bands, time = _choose_bands(tiff, variable)
+        dims, coords = _coordinates(tiff)
+        if time is not None:
+            coords["time"] = time
+        tags = tiff.tags | tiff.band_tags[bands[0]]
+        stated = [text for key, text in tags.items() if key.lower() in ("units", "unit")]
+        attrs = {"units": units} if (units := tiff.units[bands[0]] or "".join(stated[:1])) else {}
+        if "crs" in coords:
+            attrs["grid_mapping"] = "crs"
+        if tiff.descriptions[bands[0]].endswith("UTC"):
+            attrs["timezone"] = "UTC"
+        values = xr.Variable(("time", *dims), indexing.LazilyIndexedArray(_Bands(tiff, bands)))
+        yield xr.DataArray(values, coords, name=variable or "value", attrs=attrs)
+
+
+def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
+    """Date the rasters whose bands have no date, by the names of their files or folders."""
+    files = [file for file, part in parts.items() if "time" not in part.coords]
+    if not files:
+        return {}
+    if all(len(parts[file]) == 1 for file in files):
+        for depth in range(1, 5):
+            names = ["/".join(file.with_suffix("").parts[-depth:]) for file in files]
+            found = find_dates(names) if depth == 1 or len(set(names)) > 1 else None
+            if found and (depth == 1 or found[0].is_unique):
+                return {f: parts[f].assign_coords(time=found[0][[i]]) for i, f in enumerate(files)}
+    if len(parts) > 1:
+        lacking = [f for f in files if len(parts[f]) > 1 or not re.search(r"\d{4}", f.stem)]
+        raise ValueError(
+            f"{(lacking or files)[0]} has no date like the others'. Name each file, or describe "
+            "each band, as in 2024-07-31. Rasters of land cover or terrain go to open_covariates."
+        )
+    if len(parts[files[0]]) > 1:
+        warn(f"The bands of {files[0]} have no dates, so they are taken in order.", DataWarning)
+    return {}
+
+
+class _Bands(xr.backends.BackendArray):
+    """Bands that are read only when asked for, and only in the window asked for."""
+
+    def __init__(self, tiff: Tiff, bands: list[int]) -> None:
+        self.tiff, self.bands = tiff, bands
+        self.shape, self.dtype = (len(bands), *tiff.shape), tiff.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        spans = [k if isinstance(k, slice) else slice(k, k + 1) for k in key]
+        values = self.tiff.read(self.bands[spans[0]], spans[1], spans[2])
+        values = values[:, :: spans[1].step, :: spans[2].step]
+        return values[tuple(slice(None) if isinstance(k, slice) else 0 for k in key)]
+
+
+def _choose_bands(tiff: Tiff, variable: str | None) -> tuple[list[int], Any]:
+    """The bands of one variable, and their times if they state any."""
+    if tiff.colours[:3] == ["red", "green", "blue"]:
+        raise ValueError(f"{tiff.path} is a colour picture. Export the values behind it.")
+    bands = [band for band, colour in enumerate(tiff.colours) if colour != "alpha"]
+    texts = [tiff.descriptions[band] for band in bands]
+    dated = [band for band, text in zip(bands, texts, strict=True) if re.search(r"\d{4}", text)]
+    found = find_dates([tiff.descriptions[band] for band in dated]) if dated else None
+    rests = dict(zip(dated, found[1], strict=True)) if found else {}
+    names = [_variable_name(rests.get(band, tiff.descriptions[band])) for band in bands]
+    known = list(dict.fromkeys(names))
+    one_series = found and len(dated) == len(bands) and found[0].is_unique
+    counted = len({re.sub(r"\d+", "", name) for name in known}) == 1
+    if len(known) > 1 and (variable in known or not (one_series or (counted and not found))):
+        name = choose_variable(variable, known, known, tiff.path)
+        bands = [band for band, own in zip(bands, names, strict=True) if own == name]
+    if found and set(bands) <= set(dated):
+        return bands, found[0][np.searchsorted(dated, bands)]
+    return bands, _tagged_times(tiff, bands)
+
+
+def _variable_name(description: str) -> str:
+    return re.sub(r"\bUTC$", "", description).strip(" _-.:=")
+
+
+def _tagged_times(tiff: Tiff, bands: list[int]) -> Any:
+    """Times in the bands' tags, as people or GDAL's conversion from NetCDF leave them."""
+    tags = [{key.lower(): text for key, text in tiff.band_tags[band].items()} for band in bands]
+    if "time#units" in tiff.tags and all("netcdf_dim_time" in own for own in tags):
+        attrs = {
+            k: tiff.tags[f"time#{k}"] for k in ("units", "calendar") if f"time#{k}" in tiff.tags
+        }
+        numbers = [float(own["netcdf_dim_time"]) for own in tags]
+        return xr.decode_cf(xr.Dataset({"time": ("time", numbers, attrs)})).indexes["time"]
+    for key in ("time", "date", "datetime", "timestamp"):
+        if found := find_dates([own.get(key, "") for own in tags]):
+            return found[0]
+    return None
+
+
+def _coordinates(tiff: Tiff) -> tuple[tuple[str, ...], dict[str, Any]]:
+    rows, columns = (np.arange(size) + 0.5 for size in tiff.shape)
+    a, b, c, d, e, f = tuple(tiff.transform)[:6]
+    if tiff.crs is None:
+        warn(f"{tiff.path} states no CRS, so its cells have no place on the globe.", DataWarning)
+    if tiff.crs is None or not (b or d):
+        coords = grid_coords(c + a * columns, f + e * rows, tiff.crs)
+        return tuple(coords)[:2], coords
+    require_memory(40.0 * rows.size * columns.size, f"Placing {tiff.path}", "Warp it to north up.")
+    x, y = c + a * columns + b * rows[:, None], f + d * columns + e * rows[:, None]
+    lon, lat = lonlat_transformer(tiff.crs.to_wkt()).transform(x, y)
+    return ("y", "x"), {"lon": (("y", "x"), lon, LON), "lat": (("y", "x"), lat, LAT)}

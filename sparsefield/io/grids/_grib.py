@@ -1,0 +1,95 @@
+"""GRIB, editions 1 and 2, through ecCodes."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from sparsefield.io._paths import first_bytes
+from sparsefield.io.grids._crs import with_projection
+from sparsefield.io.grids._variables import choose_variable
+
+_START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
+_KEYS = ("cfVarName", "shortName", "typeOfLevel", "level", "validityDate", "validityTime")
+
+
+class GRIB:
+    """Messages, each one field at one time."""
+
+    def can_open(self, path: Path) -> bool:
+        return bool(_START.search(first_bytes(path, 256)))
+
+    @contextmanager
+    def open(self, path: Path, variable: str | None) -> Iterator[xr.DataArray]:
+        messages = _choose(_list_messages(path), variable, path)
+        first = messages.iloc[0]
+        options = {
+            "indexpath": "",  # or cfgrib would write beside the file
+            "errors": "raise",
+            "time_dims": ["valid_time"],
+            "filter_by_keys": {key: first[key] for key in ("shortName", "typeOfLevel")},
+        }
+        with xr.open_dataset(path, engine="cfgrib", cache=False, backend_kwargs=options) as dataset:
+            data = next(iter(dataset.data_vars.values()))
+            if "latitude" not in data.coords:
+                raise ValueError(
+                    f"{path} does not say where its cells lie (a grid of type "
+                    f"{data.attrs.get('GRIB_gridType')}). Regrid it to longitude and latitude."
+                )
+            data = data.rename(valid_time="time", latitude="lat", longitude="lon")
+            data = data.drop_vars([n for n, c in data.coords.items() if not c.ndim and n != "time"])
+            data = data if "time" in data.dims else data.expand_dims("time")
+            kept = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
+            data.attrs, data.encoding = {**kept, "timezone": "UTC"}, {}
+            yield with_projection(data, first["projString"]) if data.lon.ndim == 2 else data
+
+
+def _list_messages(path: Path) -> pd.DataFrame:
+    try:
+        import cfgrib  # noqa: F401
+        import eccodes
+    except (ImportError, RuntimeError):
+        raise ImportError(
+            f"{path} is GRIB, which needs the extra grib: pip install 'sparsefield[grib]'."
+        ) from None
+    rows = []
+    try:
+        with path.open("rb") as file:
+            while (message := eccodes.codes_grib_new_from_file(file)) is not None:
+                try:
+                    row = {key: eccodes.codes_get(message, key) for key in _KEYS}
+                    if eccodes.codes_get(message, "gridType").startswith(("lambert", "polar")):
+                        row["projString"] = eccodes.codes_get(message, "projString")
+                    rows.append(row)
+                finally:
+                    eccodes.codes_release(message)
+    except eccodes.CodesInternalError as error:
+        raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
+    if not rows:
+        raise ValueError(f"{path} is damaged or cut short (no whole message). Fetch it again.")
+    return pd.DataFrame(rows, columns=[*_KEYS, "projString"])
+
+
+def _choose(messages: pd.DataFrame, variable: str | None, path: Path) -> pd.DataFrame:
+    """The messages of one variable on one level, by default the temperature at 2 m."""
+    names = messages.cfVarName.where(messages.cfVarName != "unknown", messages.shortName)
+    if variable in set(messages.shortName) - set(names):
+        variable = names[messages.shortName == variable].iloc[0]
+    known = list(dict.fromkeys(names))
+    usual = ["t2m"] if variable is None and "t2m" in known else known
+    name = choose_variable(variable, known, usual, path)
+    chosen = messages[names == name]
+    levels = list(dict.fromkeys(chosen.typeOfLevel + " " + chosen.level.astype(str)))
+    if len(levels) > 1:
+        raise ValueError(
+            f"{path} holds {name} on several levels: {levels[:8]}. Keep one, with grib_copy."
+        )
+    if chosen.duplicated(["validityDate", "validityTime"]).any():
+        raise ValueError(
+            f"{path} holds {name} more than once for one time, from several forecasts or members. "
+            "Keep one, with grib_copy."
+        )
+    return chosen

@@ -1,0 +1,151 @@
+"""Join the fields of several files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+import xarray as xr
+
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.units import same_unit
+from sparsefield.io.grids._axes import axis_role
+from sparsefield.io.grids._crs import find_crs, grid_mapping_name
+
+_SAME_PLACE_DEGREES = 1e-3
+
+
+def has_named_stations(part: xr.DataArray) -> bool:
+    """Whether a field is (time, station), with stamps and with a name for each station."""
+    indexes = [part.indexes.get(dim) for dim in part.dims]
+    return (
+        part.ndim == 2
+        and all(index is not None and index.is_unique for index in indexes)
+        and part[part.dims[1]].dtype.kind in "OUST"
+    )
+
+
+def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
+    """One field in order of time, from parts that are in memory."""
+    (first_file, field), *others = parts.items()
+    by_name = all(map(has_named_stations, parts.values())) and any(
+        not part.indexes[part.dims[1]].equals(field.indexes[field.dims[1]]) for _, part in others
+    )
+    for file, part in others:
+        _check_same_quantity(field, part, first_file, file)
+        if not by_name:
+            check_same_grid(field, part, first_file, file, max_ndim=2)
+    if by_name:
+        return _join_stations(parts)
+    if others:
+        field = xr.concat(
+            list(parts.values()), "time", coords="minimal", compat="override", join="override"
+        )
+    time = field.indexes.get("time")
+    if time is None:
+        return field
+    if others and not time.is_unique:
+        stamp = time[time.duplicated()][0]
+        files = [str(file) for file, part in parts.items() if stamp in part.indexes["time"]]
+        raise ValueError(
+            f"The files overlap: {stamp} occurs twice, in {' and '.join(files[:2])}. "
+            "Give each period of one variable once."
+        )
+    return field if time.is_monotonic_increasing else field.sortby("time")
+
+
+def check_same_grid(
+    first: xr.DataArray, other: xr.DataArray, first_file: Path, file: Path, max_ndim: int
+) -> None:
+    """Compare shapes, systems, and the coordinates of up to `max_ndim` dimensions."""
+
+    def same(name: Any) -> bool:
+        a, b = first[name].values, other[name].values
+        if a.dtype.kind != "f" or a.shape != b.shape:
+            return np.array_equal(a, b)
+        slack = 1e-5
+        if first.ndim == 3 and axis_role(name, first[name]) and min(a.shape) > 1:
+            # Models that work in single precision let their positions wander a little.
+            step = max(np.nanmedian(np.abs(np.diff(a, axis=axis))) for axis in range(a.ndim))
+            slack = max(slack, step * (0.1 if a.ndim == 2 else 0.01))
+        return np.allclose(a, b, rtol=3e-7, atol=slack, equal_nan=True)
+
+    if first is other:
+        return
+    names = [n for n, c in first.coords.items() if 0 < c.ndim <= max_ndim and "time" not in c.dims]
+    if not (
+        (first.dims, first.shape[1:]) == (other.dims, other.shape[1:])
+        and all(name in other.coords and same(name) for name in names)
+        and _same_system(first, other)
+    ):
+        raise ValueError(
+            f"{first_file} and {file} are on different grids (shapes {first.shape[1:]} and "
+            f"{other.shape[1:]}, or their coordinates differ). Regrid them, or open them apart."
+        )
+
+
+def _same_system(first: xr.DataArray, other: xr.DataArray) -> bool:
+    """Equal x and y may still lie in different zones."""
+    mappings = [str(d[n].attrs) if (n := grid_mapping_name(d)) else "" for d in (first, other)]
+    has_lon = any(axis_role(name, c) == "lon" for name, c in first.coords.items())
+    if has_lon or mappings[0] == mappings[1]:
+        return True
+    a, b = find_crs(first), find_crs(other)
+    if a is None or b is None:
+        return True
+    moved = pyproj.Transformer.from_crs(a, b, always_xy=True).transform(1.0, 1.0)
+    return bool(np.allclose(moved, 1.0, atol=5 if a.is_projected else 1e-4))
+
+
+def _check_same_quantity(
+    first: xr.DataArray, other: xr.DataArray, first_file: Path, file: Path
+) -> None:
+    if first.name != other.name:
+        raise ValueError(
+            f"{first_file} holds {first.name!r} but {file} {other.name!r}. Give one as variable."
+        )
+    units = [part.attrs.get("units") for part in (first, other)]
+    if not same_unit(*units):
+        raise ValueError(
+            f"{first_file} is in {units[0]!r} but {file} in {units[1]!r}. Set to_celsius."
+        )
+    if type(other.indexes.get("time")) is not type(first.indexes.get("time")):
+        raise ValueError(f"{first_file} and {file} have different calendars. Convert one.")
+
+
+def _join_stations(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
+    """Files with different lists of stations, matched by name."""
+    first, *others = parts.values()
+    dim = first.dims[1]
+    sites = pd.concat([_sites_of(part) for part in parts.values()])
+    by_station = sites.groupby(level=0, sort=False)
+    for name in sites:
+        if name in first.coords and axis_role(name, first[name]) in ("lon", "lat"):
+            moved = by_station[name].max() - by_station[name].min() > _SAME_PLACE_DEGREES
+            if moved.any():
+                raise ValueError(
+                    f"The stations {list(moved.index[moved])[:8]} have different positions in "
+                    "different files. Rename those that moved."
+                )
+    sites = by_station.first()
+    time = first.indexes["time"].append([p.indexes["time"] for p in others]).unique().sort_values()
+    require_memory(8.0 * len(time) * len(sites), "Joining these stations", "Give fewer files.")
+    values = np.full((len(time), len(sites)), np.nan, first.dtype)
+    for file, part in parts.items():
+        rows = time.get_indexer(part.indexes["time"])
+        block = np.ix_(rows, sites.index.get_indexer(part.indexes[part.dims[1]]))
+        if (np.isfinite(values[block]) & np.isfinite(part.values)).any():
+            raise ValueError(f"The files overlap: {file} repeats readings. Give each period once.")
+        values[block] = np.fmax(values[block], part.values)
+    coords: dict[Any, Any] = {n: c.variable for n, c in first.coords.items() if not c.ndim}
+    coords |= {"time": time, dim: sites.index.to_numpy(str)}
+    coords |= {n: (dim, sites[n].to_numpy(), first[n].attrs) for n in sites if n in first.coords}
+    return xr.DataArray(values, coords, first.dims, first.name, first.attrs)
+
+
+def _sites_of(part: xr.DataArray) -> pd.DataFrame:
+    """The stations' coordinates, a row for each name."""
+    dim = part.dims[1]
+    columns = {n: c.values for n, c in part.coords.items() if c.dims == (dim,) and n != dim}
+    return pd.DataFrame(columns, part.indexes[dim])
