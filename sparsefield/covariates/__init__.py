@@ -1,0 +1,7 @@
+"""Rasters of land cover and terrain, as properties of stations and cells."""
+
+from sparsefield.covariates._counts import resample_counts as resample_counts
+from sparsefield.covariates._opening import open_covariates
+from sparsefield.covariates._sampling import add_covariates
+
+__all__ = ["add_covariates", "open_covariates"]

@@ -1,0 +1,67 @@
+"""Tell a raster of class codes from one of quantities."""
+
+import re
+
+import numpy as np
+
+from sparsefield.covariates._grid import Grid
+from sparsefield.covariates._layers import Layer
+from sparsefield.covariates._resampling import source_window
+
+MAX_CLASSES = 256
+_USUAL_CLASSES = 64
+_SAMPLE_SIDE = 1500
+_CLASS_WORDS = re.compile(
+    r"land.?(cover|use)|class|categor|corine|worldcover|nlcd|lulc|lcz|urban.?atlas|nutzung|"
+    r"(?<![a-z])(lc|lu|clc|zones?|types?|codes?)(?![a-z])"
+)
+_QUANTITY_WORDS = re.compile(
+    r"elev|height|altitude|h(ö|oe)he|percent|fraction|share|densit|imperv|slope|dist(ance|[\W_]|$)|"
+    r"floors|storeys|(?<![a-z])(dem|dtm|dsm|dgm|srtm|pct|pop|population|count)(?![a-z])"
+)
+
+
+def holds_classes(layer: Layer, grid: Grid) -> bool:
+    """Whether a layer's values over a grid look like codes. In doubt, they are."""
+    samples = _samples(layer, grid)
+    values = np.concatenate([sample[~np.isnan(sample)] for sample in samples] or [np.empty(0)])
+    if not len(values) or (values != np.round(values)).any():
+        return False
+    codes = np.unique(values)
+    named = [bool(words.search(layer.name.lower())) for words in (_CLASS_WORDS, _QUANTITY_WORDS)]
+    if len(codes) > MAX_CLASSES or set(codes) <= {0, 1}:  # a mask's mean is its share
+        return False
+    if named[0] != named[1]:
+        return named[0]
+    if layer.units.lower() not in ("", "1", "-", "none", "class", "category"):
+        return False
+    if (
+        not 1
+        < len(codes)
+        <= min(MAX_CLASSES if layer.has_legend else _USUAL_CLASSES, len(values) / 3)
+    ):
+        return False
+    return layer.has_legend or not _is_graded(samples, codes)
+
+
+def _is_graded(samples: list[np.ndarray], codes: np.ndarray) -> bool:
+    """A rounded quantity fills its range, and takes many values or passes through each in turn."""
+    gaps = np.diff(codes)
+    if len(codes) < 8 or np.mean(gaps == gaps.min()) < 0.85:
+        return False
+    changes = [np.abs(np.diff(sample, axis=axis)).ravel() for sample in samples for axis in (0, 1)]
+    steps = np.concatenate([change[change > 0] for change in changes])
+    return len(codes) > 44 or np.sum(steps <= gaps.min()) > 0.7 * len(steps)  # CORINE has 44
+
+
+def _samples(layer: Layer, grid: Grid) -> list[np.ndarray]:
+    """The layer's window over the grid or, if that is large, nine blocks spread over it."""
+    window = source_window(layer.grid, grid)
+    if window is None:
+        return []
+    side, spans = _SAMPLE_SIDE // 3, []
+    for span in window:
+        centres = np.linspace(span.start, span.stop, 7)[1::2].astype(int)
+        blocks = [slice(int(c) - side // 2, int(c) + side // 2) for c in centres]
+        spans.append(blocks if span.stop - span.start > _SAMPLE_SIDE + 6 else [span])
+    return [layer.read(rows, columns) for rows in spans[0] for columns in spans[1]]

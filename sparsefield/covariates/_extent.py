@@ -1,0 +1,105 @@
+"""Choose the one grid that all layers go onto."""
+
+from collections import Counter
+from itertools import combinations
+
+import numpy as np
+import pyproj
+import shapely
+from rasterio import Affine
+
+from sparsefield._utils.warn import warn
+from sparsefield.covariates._grid import LONLAT, Box, Grid, area, intersect, move_box
+from sparsefield.covariates._layers import Layer
+from sparsefield.domain._projection import km_per_crs_unit, local_crs
+from sparsefield.exceptions import DataWarning
+
+MAX_CELLS = 50_000_000
+
+
+def common_grid(
+    layers: list[Layer], resolution: float | None, region: shapely.Geometry | None
+) -> Grid:
+    """The finest layer's cells, or squares of `resolution` km, where the layers overlap."""
+    shared = _shared_area(layers, region)
+    alike = Counter((layer.grid.transform, layer.grid.shape) for layer in layers)
+    smallest = min(layer.grid.size_km for layer in layers)
+    finest = max(
+        (layer.grid for layer in layers if layer.grid.size_km < 1.01 * smallest),
+        key=lambda grid: alike[grid.transform, grid.shape],
+    )
+    # A slightly smaller layer should not cost the others their values at its rim.
+    own = intersect(finest.footprint(LONLAT), *([] if region is None else [region.bounds]))
+    shared = own if own and area(own) < 4 * area(shared) else shared
+    if resolution is None and finest.is_upright:
+        grid = finest.part(*finest.window(move_box(shared, LONLAT, finest.crs)))
+    else:
+        grid = _squares(finest, shared, resolution or finest.size_km)
+    if not 0 < (count := grid.shape[0] * grid.shape[1]) <= MAX_CELLS:
+        raise ValueError(
+            f"The grid would have {count:,} cells of {1000 * grid.size_km:.3g} m; it needs at "
+            f"least one, and the limit is {MAX_CELLS:,}. Set a resolution in km, or a region."
+        )
+    return grid
+
+
+def _shared_area(layers: list[Layer], region: shapely.Geometry | None) -> Box:
+    """In degrees."""
+    boxes = {layer.source: layer.grid.footprint(LONLAT) for layer in layers}
+    for (first, a), (second, b) in combinations(boxes.items(), 2):
+        if intersect(a, b) is None:
+            raise ValueError(
+                f"{first} and {second} do not overlap: they cover {_degrees(a)} and "
+                f"{_degrees(b)}. Check their CRS. Tiles of one layer must be merged first."
+            )
+    if region is not None:
+        for name, box in boxes.items():
+            if intersect(box, region.bounds) is None:
+                raise ValueError(
+                    f"The region {_degrees(region.bounds)} does not overlap {name}, which covers "
+                    f"{_degrees(box)}. Give (west, south, east, north) in degrees."
+                )
+        boxes = {name: intersect(box, region.bounds) or box for name, box in boxes.items()}
+    shared = intersect(*boxes.values())
+    assert shared is not None  # boxes that meet in pairs have a part in common
+    if area(shared) < 0.5 * min(map(area, boxes.values())):
+        bounding = [name for name, box in boxes.items() if np.equal(box, shared).any()]
+        warn(
+            f"{' and '.join(bounding[:4])} overlap only in {_degrees(shared)}, "
+            "so only that can be mapped.",
+            DataWarning,
+        )
+    return shared
+
+
+def _squares(finest: Grid, shared: Box, km: float) -> Grid:
+    """In the finest layer's system if that is true to scale, and else in the local UTM zone."""
+    if _is_true_to_scale(finest):
+        crs: pyproj.CRS = finest.crs
+        box = intersect(move_box(shared, LONLAT, crs), finest.bounds) or finest.bounds
+        origin = finest.bounds[0], finest.bounds[3]
+    else:
+        crs = local_crs((shared[0] + shared[2]) / 2, (shared[1] + shared[3]) / 2)
+        box, origin = move_box(shared, LONLAT, crs), (0.0, 0.0)
+    step = round(km / km_per_crs_unit(crs), 9)
+    extent = max(box[2] - box[0], box[3] - box[1]) * km_per_crs_unit(crs)
+    if km > extent:
+        raise ValueError(
+            f"A resolution of {km:g} km is wider than the area ({extent:.3g} km). "
+            "It is in km: 50 m is 0.05."
+        )
+    west = origin[0] + step * np.floor((box[0] - origin[0]) / step + 0.01)
+    north = origin[1] + step * np.ceil((box[3] - origin[1]) / step - 0.01)
+    height, width = (int(np.ceil(span / step - 0.01)) for span in (north - box[1], box[2] - west))
+    return Grid(crs, Affine(step, 0, west, 0, -step, north), (height, width))
+
+
+def _is_true_to_scale(grid: Grid) -> bool:
+    if not grid.crs.is_projected:
+        return False
+    nominal = np.sqrt(abs(grid.transform.determinant)) * km_per_crs_unit(grid.crs)
+    return abs(nominal / grid.size_km - 1) < 0.05
+
+
+def _degrees(box: Box) -> str:
+    return f"({', '.join(f'{edge:.3f}' for edge in box)})"

@@ -1,0 +1,217 @@
+"""Open rasters as layers on one grid."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
+from sparsefield.covariates._classes import MAX_CLASSES, holds_classes
+from sparsefield.covariates._derived import mean_within, slope
+from sparsefield.covariates._extent import common_grid
+from sparsefield.covariates._grid import Grid
+from sparsefield.covariates._layers import Layer, check_layer_count, layer_name, open_layers
+from sparsefield.covariates._resampling import resample_shares, resample_values
+from sparsefield.domain._projection import is_length, km_per_unit, lonlat_transformer, read_crs
+from sparsefield.domain._region import inside
+from sparsefield.exceptions import DataWarning
+from sparsefield.io._paths import PathLike
+from sparsefield.io.grids._crs import grid_coords
+from sparsefield.io.vectors._regions import as_polygon
+
+_POSITION_KM = 0.5
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What to make of one layer."""
+
+    is_classes: bool
+    radii: list[float]
+    position_radii: list[float]  # none unless the layer is terrain
+
+
+def open_covariates(
+    paths: PathLike | Iterable[PathLike] | Mapping[str, PathLike],
+    resolution: float | None = None,
+    region: Any = None,
+    *,
+    radii: Any = (),
+    classes: str | Iterable[str] = (),
+    continuous: str | Iterable[str] = (),
+    terrain: str | Iterable[str] = (),
+    crs: Any = None,
+) -> xr.Dataset:
+    """Read rasters, such as land cover and elevation, onto one grid.
+
+    Parameters
+    ----------
+    paths : file, folder, glob pattern, a list of them, or a mapping from names to files
+        GeoTIFF or NetCDF, of any CRS, extent and cell size. A layer is named after its file or,
+        in a file of several, after its band or variable.
+    resolution : float, optional
+        The cells' size in km. By default the grid is that of the finest layer.
+    region : (west, south, east, north) in degrees, a polygon or a file of them, optional
+        Only this part is read, and cells whose centre is outside it become NaN.
+    radii : list of float, or a mapping from layers' names to such lists, optional
+        Add the mean within each of these distances in km, named like ``trees_250m``.
+    classes : str or list of str, optional
+        Layers of class codes. Each becomes a layer for every class, named like ``lcz_6``, with
+        the share of the cell that it covers. Other layers that look like codes are treated
+        alike, with a warning.
+    continuous : str or list of str, optional
+        Layers that are quantities, whatever they look like.
+    terrain : str or list of str, optional
+        Layers of elevation in metres. Add the slope in degrees (``dem_slope``), and the height
+        above the mean within each of the layer's radii, or else 0.5 km (``dem_tpi_500m``).
+    crs : anything that pyproj reads, optional
+        The system of rasters that state none.
+
+    Returns
+    -------
+    Dataset of float variables of shape (y, x)
+        NaN where a layer has no value. The CRS is the grid mapping `crs`.
+
+    See Also
+    --------
+    add_covariates, Domain.from_covariates
+    """
+    if resolution is not None and not 0 < resolution < np.inf:
+        raise ValueError(f"resolution must be above 0 km, got {resolution}.")
+    polygon = None if region is None else as_polygon(region)
+    with ExitStack() as stack:
+        layers = open_layers(paths, None if crs is None else read_crs(crs), stack)
+        grid = common_grid(layers, resolution, polygon)
+        requests = _requests(layers, grid, radii, classes, continuous, terrain)
+        count = sum(4 + len(request.radii) for request in requests)
+        require_memory(
+            8.0 * count * np.prod(grid.shape), "These layers", "Set a resolution or a region."
+        )
+        outside = np.zeros(grid.shape, bool) if polygon is None else _outside(grid, polygon)
+        coords = grid_coords(*grid.centres(), grid.crs)
+        variables: dict[str, Any] = {}
+        for layer, request in progress_bar(list(zip(layers, requests, strict=True)), "Layers"):
+            made = list(_make(layer, request, grid, outside))
+            if not made or np.isnan(made[0][1]).all():
+                raise ValueError(
+                    f"{layer.source} has no value in the area: it does not overlap the other "
+                    "layers or the region, or every cell there is no-data."
+                )
+            for name, values, units in made:
+                if name in variables:
+                    raise ValueError(f"Two layers would be named {name!r}. Rename one's file.")
+                attrs = {"grid_mapping": "crs", "source": Path(layer.source).name}
+                variables[name] = (
+                    tuple(coords)[:2],
+                    values,
+                    attrs | ({"units": units} if units else {}),
+                )
+            check_layer_count(len(variables))
+    return xr.Dataset(variables, coords, {"Conventions": "CF-1.8"})
+
+
+def _requests(
+    layers: list[Layer], grid: Grid, radii: Any, classes: Any, continuous: Any, terrain: Any
+) -> list[_Request]:
+    coded, heights = _named(classes, "classes", layers), _named(terrain, "terrain", layers)
+    quantities = _named(continuous, "continuous", layers) | heights
+    if both := coded & quantities:
+        raise ValueError(f"{sorted(both)} cannot be classes and also continuous or terrain.")
+    by_layer = radii if isinstance(radii, Mapping) else {layer.name: radii for layer in layers}
+    reaches = {
+        name: _check_radii(stated, grid)
+        for key, stated in by_layer.items()
+        for name in _named(key, "radii", layers)
+    }
+    requests = []
+    for layer in layers:
+        if layer.name not in coded | quantities and holds_classes(layer, grid):
+            coded.add(layer.name)
+            warn(
+                f"{layer.source} looks like class codes, so it becomes the share of each class. "
+                f"List {layer.name!r} in classes to confirm that, or in continuous to undo it.",
+                DataWarning,
+            )
+        own = reaches.get(layer.name, [])
+        usual = max(_POSITION_KM, round(3 * grid.size_km, 1))
+        wide = [radius for radius in own if radius > grid.size_km] or [usual]
+        requests.append(_Request(layer.name in coded, own, wide if layer.name in heights else []))
+    return requests
+
+
+def _named(stated: Any, option: str, layers: list[Layer]) -> set[str]:
+    """The layers that an option lists, by their names or files."""
+    names = set()
+    for item in [stated] if isinstance(stated, str | os.PathLike) else stated or ():
+        found = {layer.name for layer in layers if layer.name == layer_name(item)} or {
+            layer.name for layer in layers if Path(layer.source).name == Path(item).name
+        }
+        if not found:
+            raise ValueError(
+                f"{option} names {str(item)!r}, but the layers are {[x.name for x in layers]}."
+            )
+        names |= found
+    return names
+
+
+def _check_radii(stated: Any, grid: Grid) -> list[float]:
+    radii = sorted(set(np.ravel(() if stated is None else stated).astype(float).tolist()))
+    extent = max(size * km for size, km in zip(grid.shape, grid.cell_km, strict=True))
+    if not all(0 < radius <= max(extent, 5) for radius in radii):
+        raise ValueError(
+            f"radii must be above 0 and within the area ({extent:.3g} km), got {radii}. "
+            "They are in km: 250 m is 0.25."
+        )
+    return radii
+
+
+def _outside(grid: Grid, polygon: shapely.Geometry) -> np.ndarray:
+    lon, lat = lonlat_transformer(grid.crs.to_wkt()).transform(*np.meshgrid(*grid.centres()))
+    outside = ~inside(polygon, lon, lat)
+    if outside.all():
+        raise ValueError("The region holds no cell's centre. Widen it, or set a finer resolution.")
+    return outside
+
+
+def _make(
+    layer: Layer, request: _Request, grid: Grid, outside: np.ndarray
+) -> Iterator[tuple[str, np.ndarray, str]]:
+    """The name, values and units of the layer and of all that is derived from it."""
+    # What lies just beyond the grid counts towards the cells at its edge.
+    reach = max([0.0, *request.radii, *request.position_radii])
+    rims = [int(np.ceil(reach / km)) for km in grid.cell_km]
+    wider = grid.part(*(slice(-rim, n + rim) for rim, n in zip(rims, grid.shape, strict=True)))
+    core = tuple(slice(rim, rim + n) for rim, n in zip(rims, grid.shape, strict=True))
+    require_memory(80.0 * np.prod(wider.shape), layer.source, "Set a resolution or smaller radii.")
+
+    def cut(values: np.ndarray) -> np.ndarray:
+        return np.where(outside, np.nan, values[core])
+
+    if request.is_classes:
+        shares = resample_shares(layer, wider, MAX_CLASSES)
+        bases, units = {f"{layer.name}_{code:.10g}": v for code, v in shares.items()}, "1"
+        bases = {name: v for name, v in bases.items() if ((v if reach else cut(v)) > 0).any()}
+    else:
+        bases, units = {layer.name: resample_values(layer, wider)}, layer.units
+    for name, values in bases.items():
+        yield name, cut(values), units
+        for radius in request.radii:
+            yield f"{name}_{_metres(radius)}", cut(mean_within(values, grid.cell_km, radius)), units
+    if request.position_radii:
+        elevation = bases[layer.name] * (1000 * km_per_unit(units) if is_length(units) else 1)
+        yield f"{layer.name}_slope", cut(slope(elevation, wider)), "degree"
+        for radius in request.position_radii:
+            position = elevation - mean_within(elevation, grid.cell_km, radius)
+            yield f"{layer.name}_tpi_{_metres(radius)}", cut(position), "m"
+
+
+def _metres(km: float) -> str:
+    return f"{1000 * km:.10g}m"

@@ -1,0 +1,112 @@
+"""Put a layer on another grid, tile by tile, reading only what each tile needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from rasterio.warp import Resampling, reproject
+
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.progress import progress_bar
+from sparsefield.covariates._grid import Grid
+from sparsefield.covariates._layers import Layer
+
+_TILE_SIDE = 2048  # source cells
+
+
+def source_window(source: Grid, target: Grid) -> tuple[slice, slice] | None:
+    """The rows and columns of `source` under `target`, with a rim for interpolation."""
+    rows, columns = source.window(target.footprint(source.crs), margin=2)
+    return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
+
+
+def resample_values(layer: Layer, grid: Grid) -> np.ndarray:
+    """A quantity (H, W): the mean of finer cells, or interpolated between coarser ones."""
+    finer = layer.grid.size_km < 0.9 * grid.size_km
+    method = Resampling.average if finer else Resampling.bilinear
+    result = np.full(grid.shape, np.nan)
+    for tile, source, values in _tiles(layer, grid):
+        result[tile] = _warp(values, source, grid.part(*tile), method)
+    return result
+
+
+def resample_total(layer: Layer, grid: Grid) -> np.ndarray:
+    """Counts (H, W), each source cell's shared out by the area that it has in each new cell."""
+    result = np.zeros(grid.shape)
+    for tile, source, values in _tiles(layer, grid):
+        if (values < 0).any():
+            raise ValueError(
+                f"{layer.source} holds {np.nanmin(values):g}, which is no count. "
+                "If it marks missing cells, set it as the no-data value."
+            )
+        counts = _warp(np.nan_to_num(values), source, grid.part(*tile), Resampling.sum)
+        result[tile] = np.nan_to_num(counts)
+    return result
+
+
+def resample_shares(layer: Layer, grid: Grid, most: int) -> dict[float, np.ndarray]:
+    """For each of at most `most` codes, the share (H, W) of every cell that it covers."""
+    shares: dict[float, np.ndarray] = {}
+    for tile, source, values in _tiles(layer, grid):
+        missing = np.isnan(values)
+        codes = np.unique(values[~missing]).tolist()
+        if len({*codes, *shares}) > most:
+            raise ValueError(
+                f"{layer.source} has over {most} different values, too many for classes. "
+                f"If it is a quantity, list {layer.name!r} in continuous."
+            )
+        for code in codes:
+            if code not in shares:
+                require_memory(8.0 * np.prod(grid.shape), "One more class", "Set a resolution.")
+                shares[code] = np.zeros(grid.shape)
+            present = np.where(missing, np.float32(np.nan), values == code)
+            share = _warp(present, source, grid.part(*tile), Resampling.average)
+            shares[code][tile] = np.nan_to_num(share)
+    unknown = sum(shares.values(), np.zeros(grid.shape)) == 0
+    for share in shares.values():
+        share[unknown] = np.nan
+    return dict(sorted(shares.items()))
+
+
+def _tiles(layer: Layer, grid: Grid) -> Iterator[tuple[tuple[slice, slice], Grid, np.ndarray]]:
+    """Each tile of the grid that the layer reaches, with the layer's cells and values there."""
+    side = max(1, int(_TILE_SIDE * min(1, layer.grid.size_km / grid.size_km)))
+    rows, columns = ([slice(i, min(i + side, n)) for i in range(0, n, side)] for n in grid.shape)
+    for tile in progress_bar([(r, c) for r in rows for c in columns], f"Reading {layer.name}"):
+        if window := source_window(layer.grid, grid.part(*tile)):
+            yield tile, layer.grid.part(*window), layer.read(*window)
+
+
+def _warp(values: np.ndarray, source: Grid, target: Grid, method: Resampling) -> np.ndarray:
+    result = np.full(target.shape, np.nan)
+    if (shift := _whole_shift(source, target)) is not None:
+        rows, columns = (np.arange(n) + by for n, by in zip(target.shape, shift, strict=True))
+        inside = [(i >= 0) & (i < n) for i, n in zip((rows, columns), source.shape, strict=True)]
+        result[np.ix_(*inside)] = values[np.ix_(rows[inside[0]], columns[inside[1]])]
+        return result
+    # GDAL would otherwise widen the kernel by a guess that differs from tile to tile.
+    options = {"XSCALE": 1, "YSCALE": 1} if method == Resampling.bilinear else {}
+    # A rim of no data keeps GDAL from stretching the edge cells over what lies beyond them.
+    source = source.part(slice(-1, source.shape[0] + 1), slice(-1, source.shape[1] + 1))
+    reproject(
+        np.pad(values, 1, constant_values=np.nan),
+        result,
+        src_transform=source.transform,
+        src_crs=source.crs.to_wkt(),
+        src_nodata=np.nan,
+        dst_transform=target.transform,
+        dst_crs=target.crs.to_wkt(),
+        dst_nodata=np.nan,
+        resampling=method,
+        **options,
+    )
+    return result
+
+
+def _whole_shift(source: Grid, target: Grid) -> tuple[int, int] | None:
+    """The source's row and column of the target's first cell, if their cells coincide."""
+    if source.crs != target.crs:
+        return None
+    corners = np.array([[0, 0, target.shape[0]], [0, target.shape[1], 0]])
+    offsets = np.array(source.to_cells(*target.to_xy(corners[1], corners[0]))) - corners
+    shift = np.rint(offsets[:, :1])
+    return (int(shift[0, 0]), int(shift[1, 0])) if np.abs(offsets - shift).max() < 0.01 else None
