@@ -20,12 +20,12 @@ from .placement import PODQR as PODQR
 from .placement import FarthestPoint as FarthestPoint
 from .placement import RandomPlacement as RandomPlacement
 from .placement import VarianceReduction as VarianceReduction
+from .quality._sensors import check_sensors as check_sensors
 from .reconstructors import IDW as IDW
 from .reconstructors import BaseReconstructor as BaseReconstructor
 from .reconstructors import EmpiricalGaussian as EmpiricalGaussian
 from .reconstructors import GNNReconstructor as GNNReconstructor
 from .reconstructors import OrdinaryKriging as OrdinaryKriging
-from .reconstructors import check_sensors as check_sensors
 from .risk import area_exceedance_probability as area_exceedance_probability
 from .risk import exceedance_probability as exceedance_probability
 from .workflows._benchmark import run_benchmark as run_benchmark

@@ -67,3 +67,36 @@ def test_every_public_name_is_in_the_reference(module):
         "report",
     }
     assert names and not {f"sparsefield{module}.{name}" for name in names} - set(reference)
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def reaches(source):
+    """Private names that a module takes from elsewhere.
+
+    Its own objects are `self`, `cls` and `super()`, and others that only it sets or defines.
+    """
+    nodes = list(ast.walk(ast.parse(source)))
+
+    def is_own(node):
+        return ast.unparse(node) in ("self", "cls", "super()")
+
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    defined |= {a.attr for a in attributes if is_own(a.value) and isinstance(a.ctx, ast.Store)}
+    found = {a.attr for a in attributes if not is_own(a.value)} - defined
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            folder = PACKAGE.parent / (node.module or "").replace(".", "/")
+            found |= {a.name for a in node.names if not (folder / f"{a.name}.py").exists()}
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr"):
+            found |= set() if is_own(node.args[0]) else {getattr(node.args[1], "value", "")}
+    return sorted(name for name in found if isinstance(name, str) and is_private(name))
+
+
+def test_no_module_reaches_into_anothers_private_attributes():
+    assert reaches("model._a(); self._b; getattr(x, '_c'); from y import _d") == ["_a", "_c", "_d"]
+    found = {str(path): reaches(path.read_text(encoding="utf-8")) for path in MODULES}
+    assert not {path: names for path, names in found.items() if names}

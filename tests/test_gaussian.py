@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
-from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield.covariance.nodes import _learning
+from sparsefield.covariance.nodes._completion import complete_history
+from sparsefield.covariance.nodes._posterior import Posterior
 from tests.helpers import SENSORS, make_field
 
 S, NODES = SENSORS, np.arange(48)
@@ -15,7 +19,10 @@ def single(field):
 
 
 def dense_posterior(model, readings, sensors):
-    mean, covariance = model._mixture.means(NODES)[0], model._mixture.covariance(NODES, NODES)[0]
+    mean, covariance = (
+        model.nodes_.mixture.means(NODES)[0],
+        model.nodes_.mixture.covariance(NODES, NODES)[0],
+    )
     noisy = covariance[np.ix_(sensors, sensors)] + 0.01 * np.eye(len(sensors))
     gain = np.linalg.solve(noisy, covariance[sensors]).T
     return mean + gain @ (readings - mean[sensors]), covariance - gain @ covariance[sensors]
@@ -73,6 +80,66 @@ def test_patterns_that_change_by_the_month_widen_the_intervals(domain):
 def test_filled_gaps_keep_the_known_values_and_the_covariance(domain):
     complete = domain.flatten(make_field(300))
     gaps = np.random.default_rng(0).random(complete.shape) < 0.2
-    filled = fill_gaps(np.where(gaps, np.nan, complete), domain.points)
+    filled = complete_history(np.where(gaps, np.nan, complete), domain.points)
     assert_allclose(filled[~gaps], complete[~gaps])
     assert np.diff(filled).std() == pytest.approx(np.diff(complete).std(), rel=0.05)
+
+
+def test_sigma_is_that_of_the_whole_mixture(fitted, truth):
+    """Against the law of total variance, with each regime conditioned on its own."""
+    mixture = fitted("gaussian").nodes_.mixture
+    posterior = Posterior(mixture, truth[:, S[:2]], S[:2], np.zeros(2))
+    parts = [Posterior(mixture.component(k), truth[:, S[:2]], S[:2], np.zeros(2)) for k in (0, 1)]
+    means, variances = np.array([part.moments(NODES) for part in parts]).swapaxes(0, 1)
+    weights = posterior.weights[..., None]
+    between = (weights * (means - (weights * means).sum(axis=0)) ** 2).sum(axis=0)
+    within = (weights * variances).sum(axis=0)
+    assert between.max() > 0.01
+    assert_allclose(posterior.moments(NODES)[1], within + between, atol=0.06 * between.max())
+
+
+def test_intervals_hold_at_nodes_with_a_short_record(domain):
+    fields = domain.flatten(make_field(400))
+    history, short = fields[:250].copy(), NODES[::4]
+    history[:-8, short] = np.nan
+    sensors = np.setdiff1d(NODES[::3], short)
+    found = (
+        sf.EmpiricalGaussian(domain=domain)
+        .fit(history)
+        .predict(fields[250:, sensors], sensors, True)
+    )
+    assert 0.83 < sf.metrics.coverage(*np.array([fields[250:], *found])[..., short]) < 0.98
+
+
+def test_intervals_hold_in_the_gaps_of_the_history_itself(domain):
+    fields = domain.flatten(make_field(80))
+    hidden = np.random.default_rng(1).random(fields.shape) < 0.1
+    history = np.where(hidden, np.nan, fields)
+    mu, sigma = sf.EmpiricalGaussian(domain=domain).fit(history).predict(history, return_std=True)
+    assert 0.84 < sf.metrics.coverage(fields[hidden], mu[hidden], sigma[hidden]) < 0.96
+
+
+def test_a_selector_and_a_model_learn_one_history_once(domain, monkeypatch):
+    history = domain.flatten(make_field(12, seed=5))
+    sf.VarianceReduction(domain=domain).fit(history)
+    monkeypatch.setattr(_learning, "_learn", lambda *_: pytest.fail("learned again"))
+    sf.EmpiricalGaussian(domain=domain, calibrate=False).fit(history.copy())
+    history[3, 3] += 1
+    with pytest.raises(pytest.fail.Exception):
+        sf.VarianceReduction(domain=domain).fit(history)
+
+
+def test_tiles_of_a_large_network_agree_with_the_whole():
+    field = make_field(70, shape=(18, 18))
+    model = sf.EmpiricalGaussian(n_regimes=1, calibrate=False).fit(field[:60])
+    truth = model.domain_.flatten(field[60:])
+    readings = np.where(np.random.default_rng(0).random(truth.shape) < 0.1, np.nan, truth)
+    readings[0, 40:] = np.nan  # too few for tiles
+    tiled, checked = model.predict(readings, return_std=True), sf.check_sensors(model, readings)
+    model.nodes_ = replace(model.nodes_, tiled=False)
+    whole, gaps = model.predict(readings, return_std=True), np.isnan(readings)
+    assert_allclose(np.array(tiled)[:, 0], np.array(whole)[:, 0])
+    gaps[0] = False
+    errors = [np.sqrt(np.mean((mu - truth)[gaps] ** 2)) for mu, _ in (tiled, whole)]
+    assert errors[0] != errors[1] and errors[0] < 1.05 * errors[1] and len(checked) < 10
+    assert_allclose(tiled[1][gaps], whole[1][gaps], rtol=0.15)

@@ -183,3 +183,12 @@ def test_interleaved_parts_cover_every_node_once(n_nodes, limit):
 def test_bad_settings_are_named(setting, field):
     with pytest.raises(ValueError, match=next(iter(setting))):
         sf.GNNReconstructor(prior=None, **{**TINY_GNN, **setting}).fit(field)
+
+
+@pytest.mark.parametrize(("calibrate", "low", "high"), [(True, 0.8, 0.97), (False, 0.0, 0.3)])
+def test_calibration_makes_an_untrained_networks_intervals_hold(calibrate, low, high, field, truth):
+    """One reading has no spread, so the network starts with a σ that is far too small."""
+    settings = {**TINY_GNN, "learning_rate": 0.0, "budget_range": (1, 1), "calibrate": calibrate}
+    model = sf.GNNReconstructor(prior=None, **settings).fit(field)
+    found = np.delete([truth, *model.predict(truth[:, [27]], [27], return_std=True)], 27, 2)
+    assert low < sf.metrics.coverage(*found) < high

@@ -1,3 +1,6 @@
+import importlib
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -168,3 +171,36 @@ def test_a_stopped_run_resumes_and_nothing_is_stale(field, tmp_path):
 def test_bad_arguments_name_their_cause(field, options, cause):
     with pytest.raises(ValueError, match=cause):
         sf.cross_validate_budgets(Average(), field, **{"budgets": [3], **options})
+
+
+@pytest.mark.parametrize("where", ["import bias\n", "from bias import value\n", ""])
+def test_the_cache_follows_a_module_that_an_estimator_imports(where, field, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    use = "value()" if "from" in where else "bias.value()"
+    (tmp_path / "biased.py").write_text(
+        f"{where}from tests.helpers import Average\nclass Biased(Average):\n"
+        f"    def _predict(self, readings, sensors):\n        {'' if where else 'import bias'}\n"
+        f"        return readings.mean(1, keepdims=True) + {use}, 1.0\n"
+    )
+    scores = []
+    for shift in (0, 50):
+        (tmp_path / "bias.py").write_text(f"SHIFT = {shift}\ndef value():\n    return SHIFT\n")
+        importlib.invalidate_caches()
+        model = importlib.import_module("biased").Biased()
+        scores.append(sf.cross_validate_budgets(model, field, budgets=[3], cache=tmp_path).rmse[0])
+        del sys.modules["biased"], sys.modules["bias"]
+    assert scores[0] < 2 and scores[1] > 48
+
+
+def test_fitted_models_keep_the_units_and_every_kind_of_seed_counts(field):
+    def run(seed):
+        placed = sf.RandomPlacement(random_state=seed)
+        options = {"budgets": [4], "selectors": placed, "n_seeds": 1, "return_fitted": True}
+        return sf.cross_validate_budgets(Average(), field, **options)[1][0]
+
+    seeds = 7, np.int64(7), 0, np.random.default_rng(1), np.random.default_rng(2)
+    layouts = [tuple(*run(seed)["sensors"].values()) for seed in seeds]
+    assert layouts[0] == layouts[1] and len(set(layouts)) == 4
+    model = run(0)["estimators"]["Average"]
+    assert (model.units_, model.time_step_) == ("degC", pd.Timedelta(days=1))

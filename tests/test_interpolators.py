@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pykrige
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
@@ -77,3 +78,15 @@ def test_a_million_targets_are_done_in_chunks(kind):
     tracemalloc.stop()
     assert peak < 8 * len(S) * 10**6, "a whole matrix of distances was held"
     assert np.isfinite(mu).all() and (sigma >= 0).all()
+
+
+def test_the_drifts_variance_is_that_of_its_least_squares_slope():
+    rng = np.random.default_rng(0)
+    height = rng.uniform(0, 500, 30)
+    domain = sf.Domain.from_xy(*rng.uniform(0, 10, (2, 30))).with_covariates(height=height)
+    values = 20 - 0.01 * height + 0.2 * rng.standard_normal(30)
+    model = sf.OrdinaryKriging(variogram_parameters=[0.04, 3, 0.02], domain=domain).fit([values])
+    target = sf.Domain.from_xy([5, 5], [5, 5]).with_covariates(height=[height.mean(), 3000])
+    usual, high = model.predict(values, return_std=True, target=target)[1]
+    slope_error = scipy.stats.linregress(height, values).stderr
+    assert np.sqrt(high**2 - usual**2) == pytest.approx(slope_error * (3000 - height.mean()), 0.02)

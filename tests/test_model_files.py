@@ -6,14 +6,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import safetensors
 import safetensors.numpy
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsefield as sf
+from sparsefield._utils.storable import stored_names
 from sparsefield.io._atomic import atomic_path
-from tests.helpers import MODELS, SENSORS, Average, as_stations, selectors
+from tests.helpers import MODELS, SENSORS, TINY_GNN, Average, as_stations, selectors
 
 STORED = Path(__file__).parent / "data" / "format-1"
 S = SENSORS
@@ -86,3 +88,31 @@ def test_a_failed_write_leaves_the_old_file_whole(field, tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("name", [*MODELS, *selectors()])
+def test_a_fit_leaves_only_what_its_class_states(name, fitted):
+    model = fitted(name)
+    assert set(vars(model)) == {*model.get_params(), *stored_names(type(model))}
+
+
+@pytest.mark.parametrize(
+    "seed", [np.random.default_rng(3), np.random.RandomState(3), np.int64(3)], ids=type
+)
+def test_a_saved_selector_goes_on_with_its_random_numbers(seed, field, tmp_path):
+    selector = sf.RandomPlacement(random_state=seed).fit(field)
+    selector.select(4)
+    sf.save(selector, tmp_path / "model")
+    assert_array_equal(sf.load(tmp_path / "model").select(8), selector.select(8))
+
+
+def test_parameters_of_other_libraries_types_survive(field, truth, tmp_path):
+    import torch
+
+    noise = pd.Series(np.linspace(0.1, 0.8, 8))
+    model = sf.GNNReconstructor(**TINY_GNN, noise_std=noise, device=torch.device("cpu")).fit(field)
+    model.note = "attached by a user"
+    sf.save(model, tmp_path / "model")
+    loaded = sf.load(tmp_path / "model")
+    assert loaded.noise_std.equals(noise) and (loaded.device, loaded.note) == ("cpu", model.note)
+    assert_array_equal(loaded.predict(truth[:, S], S), model.predict(truth[:, S], S))

@@ -8,7 +8,7 @@ import numpy as np
 import sparsefield as sf
 from benchmarks.speed.tools import best_time
 from sparsefield.covariance.nodes._moments import unit_points
-from sparsefield.reconstructors.gnn._episodes import Episodes, split_in_time
+from sparsefield.reconstructors.gnn._episodes import EpisodeSource, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, draw_projection
 from sparsefield.reconstructors.gnn._recipe import Schedule, Shape
 
@@ -26,7 +26,7 @@ def attention() -> list[dict[str, Any]]:
     encoder = Encoder(
         unit_points(domain.points), draw_projection(3, 256, 8.0, rng), 0.05, 8, True, False
     )
-    episodes = Episodes(encoder, (10, 40), 566, np.zeros(566))
+    episodes = EpisodeSource(encoder, (10, 40), 566, np.zeros(566))
     early, late = split_in_time(domain.flatten(city), domain.flatten(city), 0.2, 40)
     validation = [episodes.draw(late, 12, rng, at) for at in (0.0, 0.5, 1.0)]
     shape = Shape(2, 513, 0, 0, width=64, layers=3, heads=4, dropout=0.02)

@@ -86,3 +86,12 @@ def _descending_eigh(gram: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarra
         energy, vectors = np.linalg.eigh(gram)
     keep = np.flatnonzero(energy > 1e-13 * energy.max(initial=0))[::-1][:rank]
     return energy[keep], vectors[:, keep]
+
+
+def spatial_blocks(points: np.ndarray, nodes: np.ndarray, size: int) -> list[np.ndarray]:
+    """Compact groups of at most `size` nodes, by halving along the longest axis."""
+    if len(nodes) <= size:
+        return [nodes]
+    longest = np.ptp(points[nodes], axis=0).argmax()
+    halves = np.array_split(nodes[np.argsort(points[nodes, longest], kind="stable")], 2)
+    return [block for half in halves for block in spatial_blocks(points, half, size)]

@@ -1,9 +1,11 @@
 """Memory limits and chunking."""
 
+import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
@@ -43,3 +45,11 @@ def chunks(n_items: int, values_per_item: int, budget: int = 2**21) -> Iterator[
     step = max(1, budget // max(1, values_per_item))
     for start in range(0, n_items, step):
         yield slice(start, min(start + step, n_items))
+
+
+def fingerprint(values: np.ndarray) -> str:
+    """A digest of a table's shape, type and values, made without a copy of it."""
+    digest = hashlib.sha256(f"{values.dtype}{values.shape}".encode())
+    for rows in chunks(*values.shape):
+        digest.update(np.ascontiguousarray(values[rows]).data)
+    return digest.hexdigest()

@@ -49,7 +49,7 @@ def place(
     names = selector.domain_.names
     which = "" if names is None else f" Of the history's stations: {', '.join(names[sensors])}."
     echo(f"Sensors placed: {len(sensors)}.{which} Wrote {out}.")
-    if hasattr(selector, "expected_error"):
-        error = selector.expected_error([budget], dmin, **rules).rmse.item()
+    if hasattr(selector, "error_of"):
+        error = selector.error_of(sensors)
         amount = f"{error:.2g} {display_unit(history.attrs.get('units')) or 'in the data’s units'}"
         echo(f"Expect an RMSE of about {amount}.")

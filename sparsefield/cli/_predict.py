@@ -35,28 +35,24 @@ def predict(
     """Turn readings into maps. A picture shows the warmest snapshot, or that of --at."""
     from sparsefield.io._snapshots import on_own_clock, pick_snapshot
     from sparsefield.io.grids._writing import MAP_SUFFIXES
-    from sparsefield.reconstructors._faults import without_faults
 
     refuse_overwriting(out, model, *files, inputs.locations)
     suffix = check_suffix(out, (*MAP_SUFFIXES, ".png"))
     fitted, readings = load_reconstructor(model), inputs.read(files, need_positions=False)
+    labelled = fitted.match_readings(readings, drop_outside=drop_outside, drop_faulty=drop_faulty)
     mapped = f"{len(readings):,} snapshots" if len(readings) > 1 else "one snapshot"
     if at or (suffix == ".png" and len(readings) > 1):
         row = pick_snapshot(readings, at)
         mapped = f"{on_own_clock(readings, readings.time.values)[row]}"
         mapped += "" if at else ", the warmest snapshot (choose another with --at)"
-        if drop_faulty:  # a lasting fault shows only in the whole record
-            readings = without_faults(fitted, readings, drop_outside)
-        readings, drop_faulty = readings[[row]], False
+        labelled = labelled.take([row])  # only now, since a lasting fault shows in the whole record
     target = None if resolution is None else fitted.domain_.make_grid(resolution)
     if target is None and suffix in (".tif", ".tiff") and fitted.domain_.names is not None:
         target = fitted.domain_.make_grid(0.1)
         echo(
             "A GeoTIFF needs a grid, so the map is on one of 0.1 km. Set --resolution to change it."
         )
-    maps = fitted.reconstruct(
-        readings, threshold, target=target, drop_outside=drop_outside, drop_faulty=drop_faulty
-    )
+    maps = fitted.reconstruct(labelled, threshold, target=target)
     if suffix == ".png":
         from sparsefield.plotting._overview import save_maps
 

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from sparsefield._utils.storable import storable
 from sparsefield._utils.warn import warn
+from sparsefield.covariance._evidence import Evidence
 from sparsefield.exceptions import CalibrationWarning
 
 MIN_SNAPSHOTS = 20
@@ -18,17 +19,18 @@ _TARGETS = 48
 _SNAPSHOTS = 48
 _CHANCE = 1.1  # the factor on σ that luck and a shorter history can explain
 
-# (readings, sensors, noise variance, targets) -> (mean, unscaled variance, evidence)
-Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
+Trial = tuple[np.ndarray, np.ndarray, Evidence]  # the mean and the unscaled variance at targets
+# From readings, sensors, their noise variance, and targets.
+Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], Trial]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Standardised errors (n, targets) of one layout, and each snapshot's evidence (n, 4)."""
+    """Standardised errors (n, targets) of one layout, and each snapshot's evidence."""
 
     budget: int
     errors: np.ndarray
-    evidence: np.ndarray
+    evidence: Evidence
     noisy: bool = False
 
 
@@ -45,13 +47,13 @@ class Calibration:
     noise_slope: float = 0.0
     log_widening: np.ndarray | float = 0.0  # beyond what the held-out blocks ask for
 
-    def factor(self, evidence: np.ndarray) -> np.ndarray:
-        """The factor for each row of evidence, as `Posterior.evidence` defines it."""
-        count, mahalanobis, leave_one_out, noise_share = evidence.T
-        surprise = mahalanobis + self.leave_one_out_share * (leave_one_out - mahalanobis)
+    def factor(self, evidence: Evidence) -> np.ndarray:
+        """The factor for each snapshot."""
+        count, mahalanobis = evidence.count, evidence.mahalanobis
+        surprise = mahalanobis + self.leave_one_out_share * (evidence.leave_one_out - mahalanobis)
         scale = (self.prior_count + np.maximum(surprise, 0)) / (self.prior_count + count)
         typical = at_budget(count, self.budgets, self.log_factors + self.log_widening)
-        return typical * np.exp(self.noise_slope * noise_share) * scale**self.exponent
+        return typical * np.exp(self.noise_slope * evidence.noise_share) * scale**self.exponent
 
 
 def at_budget(count: Any, budgets: np.ndarray, log_factors: np.ndarray | float) -> Any:
@@ -94,7 +96,7 @@ def fit_calibration(outcomes: Iterable[Outcome]) -> Calibration:
     if not pooled:
         return Calibration()
     shape = _fit_shape(pooled)
-    counts = np.array([evidence[:, 0].mean() for _, evidence in pooled])
+    counts = np.array([evidence.count.mean() for _, evidence in pooled])
     calibration = replace(
         shape,
         budgets=np.maximum.accumulate(np.maximum(counts, 1)),
@@ -116,7 +118,7 @@ def widen_for_drift(calibration: Calibration, outcomes: Iterable[Outcome]) -> Ca
     pooled = _by_budget(outcomes)[0]
     if not pooled:
         return calibration
-    counts = np.maximum.accumulate([max(evidence[:, 0].mean(), 1) for _, evidence in pooled])
+    counts = np.maximum.accumulate([max(evidence.count.mean(), 1) for _, evidence in pooled])
     excess = np.array([_log_factor(calibration, *group) for group in pooled])
     widening = at_budget(calibration.budgets, counts, np.maximum(excess - 2 * np.log(_CHANCE), 0))
     return replace(calibration, log_widening=np.log(widening))
@@ -150,32 +152,35 @@ def _by_budget(outcomes: Iterable[Outcome]) -> tuple[list[Any], list[Outcome]]:
     noisy: list[Outcome] = []
     for outcome in outcomes:
         rows = np.isfinite(outcome.errors).any(axis=1)
-        outcome = replace(outcome, errors=outcome.errors[rows], evidence=outcome.evidence[rows])
+        outcome = replace(
+            outcome, errors=outcome.errors[rows], evidence=outcome.evidence.take(rows)
+        )
         if rows.any():
             (noisy if outcome.noisy else groups.setdefault(outcome.budget, [])).append(outcome)
     return [_stack(groups[budget]) for budget in sorted(groups)], noisy
 
 
-def _stack(outcomes: list[Outcome]) -> tuple[np.ndarray, np.ndarray]:
+def _stack(outcomes: list[Outcome]) -> tuple[np.ndarray, Evidence]:
     width = max(outcome.errors.shape[1] for outcome in outcomes)
     padded = [
         np.pad(o.errors, ((0, 0), (0, width - o.errors.shape[1])), constant_values=np.nan)
         for o in outcomes
     ]
-    return np.vstack(padded), np.vstack([outcome.evidence for outcome in outcomes])
+    return np.vstack(padded), Evidence.join([outcome.evidence for outcome in outcomes])
 
 
-def _log_factor(calibration: Calibration, errors: np.ndarray, evidence: np.ndarray) -> float:
+def _log_factor(calibration: Calibration, errors: np.ndarray, evidence: Evidence) -> float:
     return 2 * np.log(interval_scale(errors / np.sqrt(calibration.factor(evidence))[:, None]))
 
 
-def _fit_shape(pooled: list[tuple[np.ndarray, np.ndarray]]) -> Calibration:
+def _fit_shape(pooled: list[tuple[np.ndarray, Evidence]]) -> Calibration:
     summaries = [(np.nanmean(errors, axis=1) + 1e-6, evidence) for errors, evidence in pooled]
     start = np.array([np.log(4.0), 0.5, 1.0])
 
     def shape(x: np.ndarray) -> Calibration:
+        log_count, share, exponent = x.tolist()
         return Calibration(
-            prior_count=float(np.exp(x[0])), leave_one_out_share=float(x[1]), exponent=float(x[2])
+            prior_count=float(np.exp(log_count)), leave_one_out_share=share, exponent=exponent
         )
 
     def loss(x: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sparsefield._utils.memory import require_memory
-from sparsefield._utils.storable import storable
+from sparsefield._utils.storable import storable, stores
 from sparsefield.domain import _labelled
 from sparsefield.domain._building import grid_over, paired_layout
 from sparsefield.domain._layout import Layout
@@ -32,6 +32,18 @@ _SAME_STATION_KM = 0.05
 
 
 @storable
+@stores(
+    "lon",
+    "lat",
+    "x",
+    "y",
+    "crs",
+    "distance_units",
+    "covariates",
+    "_layout",
+    "_points",
+    "_synthetic",
+)
 class Domain:
     """The N nodes of a map: their positions, distances, and the way back to a grid.
 

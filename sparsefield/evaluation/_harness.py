@@ -19,10 +19,10 @@ from sparsefield.evaluation._scoring import make_scorers
 from sparsefield.evaluation._splits import as_slice, make_splits
 from sparsefield.evaluation._table import label_rows, score_rows
 from sparsefield.evaluation._tasks import (
-    Entrant,
-    Fold,
     Job,
-    Network,
+    KeyedSplit,
+    NamedModel,
+    Placement,
     fit_and_score,
     place,
 )
@@ -92,7 +92,7 @@ def cross_validate_budgets(
     random_state : int, default 0
         Seeds the impairments, and selectors that have no seed of their own.
     progress : bool, optional
-        By default a bar appears after five seconds.
+        By default a bar appears after two seconds on a terminal.
 
     Returns
     -------
@@ -119,12 +119,12 @@ def cross_validate_budgets(
         scorers, impairments, random_state, store, on_error == "record", return_fitted, scoring_key
     )
     models, placers = (
-        [Entrant(name, item, store.key(item)) for name, item in group.items()]
+        [NamedModel(name, item, store.key(item)) for name, item in group.items()]
         for group in (told, selectors)
     )
-    splits = make_splits(cv, len(history.values), history.time)
+    splits = make_splits(cv, len(history.values), history.timeline)
     folds = [_fold(history, train, test, store) for train, test in splits]
-    setups = [(history.values, job, fold) for fold in folds]
+    setups = [(history, job, fold) for fold in folds]
 
     tasks = [(place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
     placed = iter(run_tasks(tasks, n_jobs, "Placing sensors", progress))
@@ -176,7 +176,7 @@ def _told_of_noise(estimator: Any, noise_std: float) -> Any:
     return estimator
 
 
-def _warn_of_short_networks(networks: list[Network], dmin: float) -> None:
+def _warn_of_short_networks(networks: list[Placement], dmin: float) -> None:
     short = {
         (n.selector, n.budget): f"{n.selector} {len(n.sensors)} of {n.budget}"
         for n in networks
@@ -187,11 +187,13 @@ def _warn_of_short_networks(networks: list[Network], dmin: float) -> None:
         warn(f"With dmin={dmin:g}, fewer sensors fit than were asked for: {counts}.", BudgetWarning)
 
 
-def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -> Fold:
+def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -> KeyedSplit:
     values, domain = history.values, history.domain
     if np.isnan(values[as_slice(test)]).all():
         raise ValueError("The test period is empty: all its values are missing.")
     if domain.distance_units is None:  # inferred positions must not have seen the test period
         domain = as_history(values[as_slice(train)]).domain
-    train_key = store.key(domain, store.data_key(values, train))
-    return Fold(domain, train, test, train_key, store.data_key(values, test))
+    times = None if history.time is None else history.time[train].astype(str).tolist()
+    labels = history.units, history.zone, history.column_labels, times
+    train_key = store.key(domain, labels, store.data_key(values, train))
+    return KeyedSplit(domain, train, test, train_key, store.data_key(values, test))

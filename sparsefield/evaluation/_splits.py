@@ -7,13 +7,16 @@ import pandas as pd
 from sklearn.model_selection import check_cv
 
 from sparsefield._utils.checks import check_nodes
+from sparsefield._utils.timeline import Timeline
 
 _TEST_SHARE = 0.25
-Split = tuple[np.ndarray, np.ndarray]
+_LEAST_YEAR = 0.05  # of the fullest year's snapshots
+TrainTestRows = tuple[np.ndarray, np.ndarray]
 
 
-def make_splits(cv: Any, n_snapshots: int, time: pd.Index | None) -> list[Split]:
-    """Training and test rows for each fold."""
+def make_splits(cv: Any, n_snapshots: int, timeline: Timeline | None) -> list[TrainTestRows]:
+    """Training and test rows for each fold. Years and dates are those of the user's clock."""
+    time = None if timeline is None else timeline.local
     if cv is None:
         found = [_last_year(n_snapshots, time)]
     elif isinstance(cv, str):
@@ -43,17 +46,20 @@ def as_slice(rows: np.ndarray) -> np.ndarray | slice:
     return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
 
 
-def _last_year(n_snapshots: int, time: pd.Index | None) -> Split:
+def _last_year(n_snapshots: int, time: pd.Index | None) -> TrainTestRows:
     rows = np.arange(n_snapshots)
-    years = getattr(time, "year", None)
-    if years is not None and len(set(years)) > 1:
-        last = np.asarray(years) == max(years)
-        return rows[~last], rows[last]
+    if time is not None and hasattr(time, "year"):
+        years, counts = np.unique(time.year, return_counts=True)
+        # A few stamps across New Year, as a zone or an end-of-hour stamp leaves, are no year.
+        years = years[counts > _LEAST_YEAR * counts.max()]
+        if len(years) > 1:
+            last = np.asarray(time.year) >= years[-1]
+            return rows[~last], rows[last]
     cut = n_snapshots - max(1, round(_TEST_SHARE * n_snapshots))
     return rows[:cut], rows[cut:]
 
 
-def _from_date(start: str, time: pd.Index | None) -> Split:
+def _from_date(start: str, time: pd.Index | None) -> TrainTestRows:
     if time is None or not hasattr(time, "year"):
         raise ValueError("A test period from a date needs a history with time stamps.")
     try:

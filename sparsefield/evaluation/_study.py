@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sparsefield.io._history import History
+from sparsefield.io.models._versioned import Versioned
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Versioned):
     """What `run_benchmark` found, for `write_report`.
 
     Attributes
@@ -22,12 +23,14 @@ class Study:
     sensors : dict
         Node indices by (selector, budget, seed), from the last fold.
     threshold : float
+    history, split, settings
+        The data, the last fold's training and test rows, and the options, for the report.
     """
 
     table: pd.DataFrame
     estimators: dict[str, Any]
     sensors: dict[tuple[str, int, int], np.ndarray]
     threshold: float
-    _history: History
-    _split: tuple[np.ndarray, np.ndarray]
-    _settings: dict[str, Any]
+    history: History
+    split: tuple[np.ndarray, np.ndarray]
+    settings: dict[str, Any]

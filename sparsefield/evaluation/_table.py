@@ -4,12 +4,16 @@ import numpy as np
 import pandas as pd
 
 from sparsefield.evaluation._scoring import KEYS
-from sparsefield.evaluation._tasks import Fold, Network
+from sparsefield.evaluation._tasks import KeyedSplit, Placement
 from sparsefield.io._history import History
 
 
 def score_rows(
-    scores: np.ndarray | None, names: list[str], fold: Fold, history: History, per_snapshot: bool
+    scores: np.ndarray | None,
+    names: list[str],
+    fold: KeyedSplit,
+    history: History,
+    per_snapshot: bool,
 ) -> pd.DataFrame:
     table = pd.DataFrame(
         np.full((len(fold.test), len(names)), np.nan) if scores is None else scores, columns=names
@@ -27,7 +31,7 @@ def score_rows(
 
 
 def label_rows(
-    body: pd.DataFrame, name: str, network: Network, fold: int, error: str
+    body: pd.DataFrame, name: str, network: Placement, fold: int, error: str
 ) -> pd.DataFrame:
     keys = name, network.selector, network.budget, len(network.sensors), fold, network.seed
     return body.assign(**dict(zip(KEYS, keys, strict=True)), error=error)[[*KEYS, *body, "error"]]

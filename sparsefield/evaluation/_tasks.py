@@ -1,13 +1,15 @@
 """The two units of parallel work: place sensors, and fit and score one estimator."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from sparsefield._utils.checks import as_generator
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield.domain import Domain
@@ -15,10 +17,13 @@ from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
 from sparsefield.evaluation._scoring import Scorer, score_snapshots
 from sparsefield.evaluation._splits import as_slice
+from sparsefield.io._history import History
+from sparsefield.placement._base import BaseSelector
+from sparsefield.reconstructors import BaseReconstructor
 
 
 @dataclass(frozen=True)
-class Fold:
+class KeyedSplit:
     """A split, with keys for the data on each side of it."""
 
     domain: Domain
@@ -29,7 +34,7 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class Network:
+class Placement:
     """The sensors that one selector chose for one budget, or why it could not."""
 
     selector: str
@@ -40,7 +45,7 @@ class Network:
 
 
 @dataclass(frozen=True)
-class Entrant:
+class NamedModel:
     """An unfitted model, with a key for its settings and code as they were before any work."""
 
     name: str
@@ -62,20 +67,19 @@ class Job:
 
 
 def place(
-    values: np.ndarray,
+    history: History,
     job: Job,
-    fold: Fold,
-    entrant: Entrant,
+    fold: KeyedSplit,
+    named: NamedModel,
     budgets: list[int],
     dmin: float,
     n_seeds: int,
-) -> list[Network]:
+) -> list[Placement]:
     """Fit a selector once, and select for every budget and seed."""
-    selector = entrant.model
+    selector = named.model
     is_random = "random_state" in selector.get_params()
-    fitted = cache(lambda: _fit(selector, values, fold))
-    first_seed = getattr(selector, "random_state", None)
-    first_seed = first_seed if isinstance(first_seed, int) else job.random_state
+    fitted = cache(lambda: _fit(selector, history, fold))
+    first_seed = _first_seed(getattr(selector, "random_state", None), job.random_state)
 
     def select(budget: int, seed: int) -> np.ndarray:
         if is_random:
@@ -85,30 +89,30 @@ def place(
     networks, failure = [], ""
     for budget in budgets:
         for seed in range(n_seeds if is_random else 1):
-            key = job.store.key(entrant.key, fold.train_key, budget, dmin, first_seed + seed)
+            key = job.store.key(named.key, fold.train_key, budget, dmin, first_seed + seed)
             sensors = np.empty(0, dtype=int)
             if not failure:
                 found, failure = _attempt(
                     job, partial(job.store.fetch, key, partial(select, budget, seed))
                 )
                 sensors = sensors if failure else found
-            networks.append(Network(entrant.name, budget, seed, sensors, failure))
+            networks.append(Placement(named.name, budget, seed, sensors, failure))
     return networks
 
 
 def fit_and_score(
-    values: np.ndarray, job: Job, fold: Fold, entrant: Entrant, networks: list[Network]
+    history: History, job: Job, fold: KeyedSplit, named: NamedModel, networks: list[Placement]
 ) -> tuple[list[tuple[np.ndarray | None, str]], Any]:
     """For each network its scores (snapshots, scorers) or an error, and the model if wanted."""
-    estimator, fit_key = entrant.model, job.store.key(entrant.key, fold.train_key)
-    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, values, fold))
+    estimator, fit_key = named.model, job.store.key(named.key, fold.train_key)
+    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, history, fold))
     fitted = cache(partial(_attempt, job, fit))
 
     def score(sensors: np.ndarray) -> np.ndarray:
         model, failure = fitted()
         if failure:
             raise _FitFailed(failure)
-        return _score(model, values, job, fold, sensors)
+        return _score(model, history.values, job, fold, sensors)
 
     results = []
     setup = job.store.key(fit_key, fold.test_key, job.scoring_key)
@@ -118,6 +122,15 @@ def fit_and_score(
         )
         results.append((None, network.error) if network.error else _attempt(job, compute))
     return results, fitted()[0] if job.keep_models else None
+
+
+def _first_seed(own: Any, fallback: int) -> int:
+    """A selector's own seed, or one that its generator would give, which is left as it was."""
+    if own is None:
+        return int(fallback)
+    if isinstance(own, int | np.integer):
+        return int(own)
+    return int(as_generator(copy.deepcopy(own)).integers(2**31))
 
 
 class _FitFailed(Exception):
@@ -135,16 +148,20 @@ def _attempt(job: Job, work: Callable[[], Any]) -> tuple[Any, str]:
         return None, f"{type(error).__name__}: {error}"
 
 
-def _fit(estimator: Any, values: np.ndarray, fold: Fold) -> Any:
+def _fit(estimator: Any, history: History, fold: KeyedSplit) -> Any:
     fresh = clone(estimator)
     places = [name for name in fresh.get_params() if name.split("__")[-1] == "domain"]
     fresh.set_params(**dict.fromkeys(places, fold.domain))
-    train = values[as_slice(fold.train)]
-    train.flags.writeable = False  # the other estimators share it
-    return fresh.fit(train)
+    train = replace(history.take(as_slice(fold.train)), domain=fold.domain)
+    train.values.flags.writeable = False  # the other estimators share it
+    # Our own `fit` keeps the units and times. Any other gets the plain table that it expects.
+    ours = type(fresh).fit in (BaseReconstructor.fit, BaseSelector.fit)
+    return fresh.fit(train if ours else train.values)
 
 
-def _score(model: Any, values: np.ndarray, job: Job, fold: Fold, sensors: np.ndarray) -> np.ndarray:
+def _score(
+    model: Any, values: np.ndarray, job: Job, fold: KeyedSplit, sensors: np.ndarray
+) -> np.ndarray:
     readings = values[np.ix_(fold.test, sensors)].astype(float)
     readings = job.impairments.apply(readings, [job.random_state, *sensors])
     scores = []

@@ -1,6 +1,6 @@
 """Turn any accepted form of a history into a (T, N) array and its domain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,11 @@ from sklearn.utils.validation import check_array
 
 from sparsefield._utils.linalg import leading_modes
 from sparsefield._utils.memory import chunks, require_memory
+from sparsefield._utils.timeline import Timeline
 from sparsefield.domain._domain import Domain
 from sparsefield.domain._layout import Layout, as_floats
+from sparsefield.io._labels import labels_of
+from sparsefield.io._snapshots import timeline_of
 from sparsefield.io.grids._axes import axis_role, time_dim
 
 
@@ -23,6 +26,21 @@ class History:
     domain: Domain
     units: str | None = None
     time: pd.Index | None = None
+    zone: str | None = None  # as in `Timeline`
+    column_labels: np.ndarray | None = None  # what a table called each node
+
+    @property
+    def timeline(self) -> Timeline | None:
+        return None if self.time is None else Timeline(self.time, self.zone)
+
+    def __sizeof__(self) -> int:
+        """What tells Dask to send this to each worker once, and not with every task."""
+        return self.values.nbytes
+
+    def take(self, rows: np.ndarray | slice) -> "History":
+        """Some of the snapshots."""
+        time = None if self.time is None else self.time[rows]
+        return replace(self, values=self.values[rows], time=time)
 
 
 def as_history(Y: Any, domain: Domain | None = None) -> History:
@@ -33,20 +51,19 @@ def as_history(Y: Any, domain: Domain | None = None) -> History:
         raise TypeError(f"domain must be a sparsefield.Domain, not {type(domain).__name__}.")
     if isinstance(Y, xr.Dataset):
         raise TypeError(f"Pass one variable, not a Dataset. It holds {list(Y.data_vars)}.")
-    units, time, columns = None, None, None
+    units, columns, labels, timeline = None, None, labels_of(Y), timeline_of(Y)
     if isinstance(Y, xr.DataArray):
         require_memory(2.0 * Y.nbytes, "This history", "Cut a region or a shorter period.")
         Y = Y.compute() if Y.chunks else Y
         units, dim = Y.attrs.get("units"), time_dim(Y)
         if dim is not None:
-            Y, time = Y.transpose(dim, ...), Y.indexes.get(dim)
+            Y = Y.transpose(dim, ...)
         _refuse_empty(Y.shape)
         placed = any(axis_role(name, values) for name, values in Y.coords.items())
         if domain is None and Y.ndim == 2 and not placed:
             columns, Y = Y.indexes.get(Y.dims[1]), Y.values
     elif isinstance(Y, pd.DataFrame):
         columns = Y.columns
-        time = Y.index if isinstance(Y.index, pd.DatetimeIndex) else None
     else:
         Y = as_array(Y)
     if domain is None and (isinstance(Y, xr.DataArray) or Y.ndim == 3):
@@ -61,7 +78,19 @@ def as_history(Y: Any, domain: Domain | None = None) -> History:
     refuse_infinities(values, "The history")
     if all(np.isnan(values[rows]).all() for rows in chunks(*values.shape)):
         raise ValueError("The history has no valid cell: every value is missing (NaN).")
-    return History(values, domain or _embed(values, columns), units, time)
+    domain = domain or _embed(values, columns)
+    time, zone = (None, None) if timeline is None else (timeline.stamps, timeline.zone)
+    return History(values, domain, units, time, zone, _column_labels(labels, domain))
+
+
+def _column_labels(labels: pd.Index | None, domain: Domain) -> np.ndarray | None:
+    """A table's labels in the nodes' order: the domain's names, if it was matched by those."""
+    if labels is None or not labels.is_unique:
+        return None
+    text = np.array(labels.map(str).tolist(), dtype=str)
+    if domain.names is not None and np.isin(domain.names, text).all():
+        return domain.names
+    return text if len(text) == domain.n_nodes else None
 
 
 def as_array(data: Any) -> np.ndarray:

@@ -8,8 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
 from sparsefield.exceptions import BudgetWarning
-from sparsefield.io._history import as_history
-from sparsefield.io.models._estimator import HistoryEstimator
+from sparsefield.io._estimator import HistoryEstimator
 from sparsefield.placement._constraints import Plan, make_plan
 
 
@@ -20,11 +19,19 @@ class BaseSelector(HistoryEstimator):
         self.domain = domain
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Learn from a history, in any form that a reconstructor takes. `y` is ignored."""
-        history = as_history(X, self.domain)
-        self.__dict__.pop("n_features_in_", None)
-        self.domain_ = history.domain
-        self._fit(history.values)
+        """Learn from a history, in any form that a reconstructor takes.
+
+        Parameters
+        ----------
+        X : DataArray, DataFrame, or array of shape (T, N) or (T, H, W)
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(self._take_history(X).values)
         self.n_features_in_ = self.domain_.n_nodes
         return self
 
@@ -41,8 +48,8 @@ class BaseSelector(HistoryEstimator):
             The least distance between any two sensors, in km (in cells without coordinates).
         existing : node indices, optional
             Sensors that stay. `Domain.locate` finds their nodes.
-        allowed : boolean mask, node indices or GeoJSON polygon, optional
-            Where new sensors may go.
+        allowed : boolean mask, node indices, box or polygon, optional
+            Where new sensors may go. A box is a tuple (west, south, east, north) in degrees.
 
         Returns
         -------
@@ -50,7 +57,7 @@ class BaseSelector(HistoryEstimator):
             It is shorter, with a `BudgetWarning`, if no more sensors fit.
         """
         check_is_fitted(self)
-        plan = make_plan(self.domain_, m, dmin, existing, allowed)
+        plan = make_plan(self.domain_, m, dmin, existing, self._in_node_order(allowed))
         self._extend(plan)
         return self._result(plan)
 

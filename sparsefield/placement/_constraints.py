@@ -10,7 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.checks import check_count, check_nodes, check_number
+from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
+from sparsefield.exceptions import DataWarning
 
 _ROUNDING = 1e-12
 
@@ -163,6 +165,24 @@ def _allowed_mask(allowed: Any, domain: Domain) -> np.ndarray:
     is_flags = array.size == domain.n_nodes > 2 and np.isin(array, (0, 1)).all()
     if array.dtype == bool or array.ndim > 1 or is_flags or isinstance(allowed, xr.DataArray):
         return _flatten("allowed", allowed, domain) > 0
-    if array.shape == (4,) and array.dtype.kind == "f":
+    if array.shape == (4,) and (array.dtype.kind == "f" or _is_box(allowed, domain)):
         return domain.within(allowed)
     return np.isin(np.arange(domain.n_nodes), check_nodes("allowed", array, domain.n_nodes))
+
+
+def _is_box(four: Any, domain: Domain) -> bool:
+    """Whether four whole numbers are degrees. Where they may as well be nodes, a tuple is."""
+    west, south, east, north = edges = np.asarray(four)
+    if domain.lon is None or edges.dtype.kind not in "iu" or not -90 <= south < north <= 90:
+        return False
+    ordered = west < east or (west > 0 > east and west - east > 180)
+    if not ordered or np.abs(edges).max() > 360 or not domain.within(edges).any():
+        return False
+    if edges.min() < 0 or edges.max() >= domain.n_nodes or isinstance(four, tuple):
+        return True
+    warn(
+        f"allowed={edges.tolist()} is taken as four nodes, but could be a box in degrees. "
+        "For the box, pass a tuple.",
+        DataWarning,
+    )
+    return False

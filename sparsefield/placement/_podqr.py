@@ -5,8 +5,8 @@ import numpy as np
 from sparsefield._utils.checks import check_count
 from sparsefield._utils.linalg import leading_modes
 from sparsefield._utils.memory import require_memory
-from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield._utils.storable import storable, stores
+from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan
@@ -17,6 +17,7 @@ _MODES = {True: 1000, False: 128}
 
 
 @storable
+@stores("modes_")
 class PODQR(BaseSelector):
     """Pivoted QR on the history's leading modes, over the nodes that the constraints allow.
 
@@ -48,7 +49,7 @@ class PODQR(BaseSelector):
             else check_count("rank", self.rank)
         )
         require_memory(16.0 * min(rank, len(Y)) * Y.shape[1], "This POD", "Lower the rank.")
-        filled = fill_gaps(Y, self.domain_.points)
+        filled = complete_history(Y, self.domain_.points)
         self.modes_ = leading_modes(filled, filled.mean(axis=0, dtype=float), rank).basis
 
     def _extend(self, plan: Plan) -> None:

@@ -8,23 +8,24 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_number
+from sparsefield._utils.checks import check_nodes, check_number
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.storable import storable
+from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance.nodes._learning import learn
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan, make_plan, node_values
-from sparsefield.placement._forecast import Rehearsal, error_ratio
+from sparsefield.placement._expected_error import HeldOutPeriod, error_ratio
 from sparsefield.placement._search import Search
-from sparsefield.reconstructors._readings import noise_variances
+from sparsefield.reconstructors._noise import noise_variances
 
 _SITES = 3000
 _TARGETS = 1000
 
 
 @storable
+@stores("_weights", "_noise_variance", "_prior", "_held_out")
 class VarianceReduction(BaseSelector):
     """Place sensors where they leave the least expected error over the whole map.
 
@@ -68,11 +69,14 @@ class VarianceReduction(BaseSelector):
             The cost of a new sensor at each node.
         max_cost : float, optional
             The most that the new sensors may cost together.
+
+        Returns
+        -------
+        integer array of at most m nodes, the existing ones first
         """
         check_is_fitted(self)
-        return self._result(
-            self._optimise(make_plan(self.domain_, m, dmin, existing, allowed, costs, max_cost))
-        )
+        rules = {"existing": existing, "allowed": allowed, "costs": costs, "max_cost": max_cost}
+        return self._result(self._optimise(self._plan(m, dmin, rules)))
 
     def expected_error(
         self, budgets: Iterable[int], dmin: float = 0.0, **constraints: Any
@@ -80,7 +84,13 @@ class VarianceReduction(BaseSelector):
         """The RMSE to expect of `EmpiricalGaussian` with the sensors chosen for each budget.
 
         The model's own variance is too hopeful, so it is scaled by the errors that such layouts
-        made on held-out blocks of the history. The other arguments are those of `select`.
+        made on held-out blocks of the history.
+
+        Parameters
+        ----------
+        budgets : list of int
+        dmin, **constraints
+            As for `select`.
 
         Returns
         -------
@@ -89,16 +99,41 @@ class VarianceReduction(BaseSelector):
         check_is_fitted(self)
         rows = []
         for budget in progress_bar(list(budgets), "Planning"):
-            plan = self._optimise(make_plan(self.domain_, budget, dmin, **constraints))
-            search = self._search(np.sort(plan.sensors), unobserved_by=plan.sensors)
-            ratio = error_ratio(self._rehearsals, len(plan.sensors))
-            rows.append(
-                (budget, len(plan.sensors), ratio * max(search.remaining(plan.sensors), 0) ** 0.5)
-            )
+            sensors = self._optimise(self._plan(budget, dmin, constraints)).sensors
+            rows.append((budget, len(sensors), self.error_of(sensors)))
         return pd.DataFrame(rows, columns=["budget", "n_sensors", "rmse"])
 
+    def error_of(self, sensors: Any) -> float:
+        """The RMSE to expect with given sensors, scaled as in `expected_error`.
+
+        Parameters
+        ----------
+        sensors : integer array of shape (m,)
+            Such as `select` gave.
+
+        Returns
+        -------
+        float, in the data's units
+        """
+        check_is_fitted(self)
+        nodes = np.unique(check_nodes("sensors", sensors, self.domain_.n_nodes))
+        left = self._search(nodes, unobserved_by=nodes.tolist()).remaining(nodes.tolist())
+        return error_ratio(self._held_out, len(nodes)) * max(left, 0) ** 0.5
+
     def sensors_needed(self, rmse: float, dmin: float = 0.0, **constraints: Any) -> int:
-        """The number of sensors at which `expected_error` falls to `rmse`, found by bisection."""
+        """The number of sensors at which `expected_error` falls to `rmse`, found by bisection.
+
+        Parameters
+        ----------
+        rmse : float
+            In the data's units.
+        dmin, **constraints
+            As for `select`.
+
+        Returns
+        -------
+        int
+        """
         check_number("rmse", rmse, 1e-12)
         existing = constraints.get("existing")
         enough = max(1, 0 if existing is None else len(np.unique(existing)))
@@ -119,17 +154,21 @@ class VarianceReduction(BaseSelector):
     def _fit(self, Y: np.ndarray) -> None:
         domain, nodes = self.domain_, np.arange(Y.shape[1])
         self._weights = node_values(
-            "weights", 1.0 if self.weights is None else self.weights, domain
+            "weights", 1.0 if self.weights is None else self._in_node_order(self.weights), domain
         )
         if not self._weights.any():
             raise ValueError("weights must be above zero at some node.")
-        self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), domain.names)
-        learned = learn(Y, domain.points, calibrate=False)
+        self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), self._node_names)
+        learned = learn(Y, domain.points)
         self._prior = learned.mixture.pooled()
         noise = self._noise_variance[learned.nodes]
-        self._rehearsals = [
-            Rehearsal.of(fold, learned.mixture.settings, noise) for fold in learned.ends
+        self._held_out = [
+            HeldOutPeriod.of(fold, learned.mixture.settings, noise) for fold in learned.ends
         ]
+
+    def _plan(self, m: int, dmin: float, rules: dict[str, Any]) -> Plan:
+        by_node = {n: self._in_node_order(rules[n]) for n in ("allowed", "costs") if n in rules}
+        return make_plan(self.domain_, m, dmin, **(rules | by_node))
 
     def _optimise(self, plan: Plan) -> Plan:
         free = np.flatnonzero(plan.free)

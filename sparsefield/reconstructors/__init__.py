@@ -1,7 +1,7 @@
 """Estimators that draw the whole field, with its uncertainty, from a few readings."""
 
+from sparsefield._utils.moved import forwarder
 from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._faults import check_sensors
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._idw import IDW
 from sparsefield.reconstructors._kriging import OrdinaryKriging
@@ -13,5 +13,6 @@ __all__ = [
     "EmpiricalGaussian",
     "GNNReconstructor",
     "OrdinaryKriging",
-    "check_sensors",
 ]
+
+__getattr__ = forwarder(__name__, {"check_sensors": "quality._sensors:check_sensors"})

@@ -1,5 +1,8 @@
 """What every reconstructor shares: validation, shapes, and the scikit-learn interface."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,22 +11,28 @@ import xarray as xr
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_nodes
+from sparsefield._utils.checks import check_nodes, check_number
 from sparsefield._utils.normal import mean_crps
+from sparsefield._utils.storable import stores
+from sparsefield._version import __version__
 from sparsefield.domain import Domain
-from sparsefield.io._history import as_array, as_history, refuse_infinities
+from sparsefield.io._estimator import HistoryEstimator
+from sparsefield.io._history import History, as_array, refuse_infinities
 from sparsefield.io.grids._axes import time_dim
-from sparsefield.io.models._estimator import HistoryEstimator
-from sparsefield.reconstructors._assembly import assemble, climatology
+from sparsefield.reconstructors._assembly import Assembly
+from sparsefield.reconstructors._climate import Climate
 from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._maps import reconstruct_maps
-from sparsefield.reconstructors._readings import Readings, noise_variances, typical_noise
-
-Prediction = tuple[np.ndarray, np.ndarray]
+from sparsefield.reconstructors._maps import MapMaker, with_unfamiliar
+from sparsefield.reconstructors._matching import LabelledReadings, Matcher
+from sparsefield.reconstructors._noise import noise_variances, typical_noise
+from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
+from sparsefield.reconstructors._screening import find_faults
 
 _SCORE_SENSORS = 20
+_MOST_TURNS = 50
 
 
+@stores("units_", "time_step_", "timezone_", "_usual_mean", "_usual_std")
 class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator):
     """The base of all reconstructors. A subclass writes two methods.
 
@@ -41,12 +50,17 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
     domain_ : Domain
     units_ : str or None
         The history's units, where it stated any.
+    time_step_ : Timedelta or None
+        The history's usual step, where it had dates.
+    timezone_ : str or None
+        The history's clock, where its zone was known.
     n_features_in_ : int
         The number of nodes.
     """
 
-    # Whether `_solve` takes readings with NaN, and so shares work across outages.
-    _solves_outages = False
+    # Models of format 1 know neither.
+    time_step_: pd.Timedelta | None = None
+    timezone_: str | None = None
 
     def __init__(self, *, domain: Domain | None = None) -> None:
         self.domain = domain
@@ -60,12 +74,13 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             Time comes first, and NaN marks a missing value.
         y : None
             Ignored.
+
+        Returns
+        -------
+        self
         """
-        history = as_history(X, getattr(self, "domain", None))
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)  # a failed refit must not leave half of an older model
-        self.domain_, self.units_ = history.domain, history.units
-        self._usual_mean, self._usual_std = climatology(history.values)
+        history = self._take_history(X)
+        self._describe(history)
         self._fit(history.values)
         columns = X.columns if isinstance(X, pd.DataFrame) else []
         if len(columns) and all(isinstance(column, str) for column in columns):
@@ -94,8 +109,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         -------
         mu, or (mu, sigma) : arrays of shape (N,) or (n, N), in the data's units
         """
-        readings, single = self._read(y_S, S)
-        mean, std = self._estimate(readings, target)
+        readings, single = self.read_array(y_S, S)
+        mean, std = self.estimate(readings, target)
         if single:
             mean, std = mean[0], std[0]
         return (mean, std) if return_std else mean
@@ -131,24 +146,71 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         Returns
         -------
         Dataset
-            `mean`, `std` and, with a threshold, `exceedance_probability`.
+            `mean`, `std` and, with a threshold, `exceedance_probability`, each of shape
+            (time, y, x) or (time, station). On a target with covariates, the Gaussian and the
+            GNN add `unfamiliar`: where the surroundings are unlike any station's.
+
+        Examples
+        --------
+        >>> import sparsefield as sf
+        >>> city = sf.datasets.make_city(start="2024-07-01", end="2024-07-31")
+        >>> model = sf.IDW().fit(city)
+        >>> lon, lat = model.domain_.lon[[10, 280, 500]], model.domain_.lat[[10, 280, 500]]
+        >>> now = pd.DataFrame({"lon": lon, "lat": lat, "value": [29.0, 31.5, 28.0]})
+        >>> model.reconstruct(now, threshold=30)["exceedance_probability"].shape
+        (34, 42)
         """
         check_is_fitted(self)
-        return reconstruct_maps(self, readings, threshold, target, units, drop_outside, drop_faulty)
+        if threshold is not None:
+            check_number("threshold", threshold, -np.inf)
+        if target is not None:
+            check_target(target, self.domain_)
+        labelled = self.match_readings(
+            readings, units=units, drop_outside=drop_outside, drop_faulty=drop_faulty
+        )
+        source = f"sparsefield {__version__} {type(self).__name__}"
+        source += ", fitted on synthetic data" * self.domain_.is_synthetic
+        predict = partial(self._estimate_labelled, target=target)
+        maps = MapMaker(target or self.domain_, predict, self.units_, source).draw(
+            labelled, threshold
+        )
+        if target is None or (unfamiliar := self._unfamiliar(target)) is None:
+            return maps
+        return with_unfamiliar(maps, target, unfamiliar)
 
     def transform(self, X: Any) -> np.ndarray:
-        """Fill the NaNs of fields that have one column for every node."""
-        readings, single = self._read(X, None)
+        """Fill the NaNs of fields, each snapshot on its own.
+
+        Parameters
+        ----------
+        X : array, DataFrame or DataArray of shape (N,) or (n, N), or on the history's grid
+
+        Returns
+        -------
+        array of shape (N,) or (n, N)
+        """
+        readings, single = self.read_array(X, None)
         filled = readings.values.copy()
         gaps = np.isnan(filled)
         rows = gaps.any(axis=1)
         if rows.any():
-            mean = self._estimate(readings.take(rows, slice(None)))[0]
+            mean = self.estimate(readings.take(rows, slice(None)))[0]
             filled[gaps] = mean[gaps[rows]]
         return filled[0] if single else filled
 
     def score(self, X: Any, y: None = None) -> float:
-        """Negative CRPS when all but about 20 nodes are hidden, by a fixed seed."""
+        """Negative CRPS when all but about 20 nodes are hidden, by a fixed seed.
+
+        Parameters
+        ----------
+        X : fields of shape (n, N), in any form that `fit` takes
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float, in the data's units. Higher is better.
+        """
         check_is_fitted(self)
         truth = np.atleast_2d(self._whole_fields(X)).astype(float, copy=False)
         refuse_infinities(truth, "The fields")
@@ -160,13 +222,77 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             usable = np.flatnonzero(~np.isnan(hidden).all(axis=0))
             sensors = rng.permutation(usable)[: min(_SCORE_SENSORS, len(usable) // 2)]
             noise = typical_noise(getattr(self, "noise_std", 0.0), sensors, n_nodes)
-            mean, std = self._estimate(Readings(hidden[:, sensors], sensors, noise))
+            mean, std = self.estimate(Readings(hidden[:, sensors], sensors, noise))
             hidden[:, sensors] = np.nan
             if size := int(np.isfinite(hidden).sum()):
                 total, count = total + size * mean_crps(hidden, mean, std), count + size
         if not count:
             raise ValueError(f"There is nothing to score: all {n_nodes} columns are NaN.")
         return -total / count
+
+    # These four are the interface for the other layers, which the public reference leaves out.
+
+    def read_array(self, y_S: Any, S: Any) -> tuple[Readings, bool]:
+        """Checked readings, and whether they were a single snapshot."""
+        check_is_fitted(self)
+        n_nodes = self.domain_.n_nodes
+        if isinstance(y_S, xr.DataArray) and (dim := time_dim(y_S)):
+            y_S = y_S.transpose(dim, ...)
+        if S is None:
+            sensors, values = np.arange(n_nodes), self._whole_fields(y_S)
+        else:
+            sensors = check_nodes("S", S, n_nodes)
+            values = as_array(self._in_node_order(y_S, sensors))
+        if values.ndim not in (1, 2) or values.shape[-1] != len(sensors) or not values.size:
+            raise ValueError(
+                f"y_S has shape {values.shape}, but S names {len(sensors)} sensors: pass (m,) or "
+                "(n, m) readings, with at least one snapshot and one sensor."
+            )
+        names = None if self._node_names is None else self._node_names[sensors]
+        noise = noise_variances(getattr(self, "noise_std", 0.0), sensors, n_nodes, names)
+        return Readings.checked(np.atleast_2d(values), sensors, noise), values.ndim == 1
+
+    def match_readings(
+        self,
+        readings: Any,
+        *,
+        units: str | None = None,
+        drop_outside: bool = False,
+        drop_faulty: bool = False,
+    ) -> LabelledReadings:
+        """Labelled readings on the model's nodes. Those that already are pass through."""
+        check_is_fitted(self)
+        if not isinstance(readings, LabelledReadings):
+            noise_std = getattr(self, "noise_std", 0.0)
+            matcher = Matcher(self.domain_, self._node_names, self.units_, noise_std)
+            readings = matcher.match(readings, units, drop_outside)
+        if drop_faulty:
+            return readings.without(find_faults(readings.load(), self.cross_predict).kinds != "")
+        return readings
+
+    def estimate(self, readings: Readings, target: Domain | None = None) -> Prediction:
+        """μ and σ, each of shape (n, nodes), at the model's own nodes or a target's."""
+        solve, climate = self._solve, self._climate
+        if target is not None:
+            check_target(target, self.domain_)
+            solve, climate = (
+                partial(self._solve_on, target=target),
+                climate.elsewhere(target.n_nodes),
+            )
+        batches = self._batches if target is None else self._batches_on_target
+        usual = climate.mean, climate.std
+        mean, std = Assembly(solve, batches, usual, self.domain_.points, target is None)(readings)
+        return mean, std
+
+    def cross_predict(self, readings: Readings) -> CrossPrediction:
+        """Each sensor's value from the other sensors in its snapshot, NaN where none reports."""
+        result = CrossPrediction.empty(readings.values.shape)
+        rows = np.flatnonzero(readings.observed.any(axis=1))
+        if len(rows):
+            result.put(rows, self._cross_predict(readings.take(rows, slice(None))))
+        return result
+
+    # From here on is what a subclass may write. All but `_fit` and `_predict` have a default.
 
     def _fit(self, Y: np.ndarray) -> None:
         raise NotImplementedError(f"{type(self).__name__} must define _fit(self, Y).")
@@ -175,6 +301,17 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         raise NotImplementedError(
             f"{type(self).__name__} must define _predict(self, readings, sensors)."
         )
+
+    def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
+        """The rows that `_solve` takes together. By default they have no NaN."""
+        return readings.batches(joint=False)
+
+    def _batches_on_target(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
+        return self._batches(readings)
+
+    def _unfamiliar(self, target: Domain) -> np.ndarray | None:
+        """A mask of the target's nodes that are unlike all fitted ones, if the model can tell."""
+        return None
 
     def _solve(self, batch: Readings) -> Prediction:
         """μ and σ at the nodes, as new (n, N) arrays."""
@@ -185,37 +322,25 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         raise NotImplementedError(f"{type(self).__name__} predicts only on its own nodes.")
 
-    def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each sensor's value from the others, its variance, and each snapshot's factor on it."""
-        expected, variance = np.empty((2, *batch.values.shape))
-        for column, node in enumerate(batch.sensors):
-            others = batch.take(slice(None), np.arange(len(batch.sensors)) != column)
-            exact = Readings(others.values, others.sensors, 0 * others.noise_variance)
-            mean, std = self._estimate(exact)
-            expected[:, column], variance[:, column] = mean[:, node], std[:, node] ** 2
-        return expected, variance + batch.noise_variance, np.ones(len(expected))
+    def _cross_predict(self, batch: Readings) -> CrossPrediction:
+        """Leave each sensor out in turn, or in a large network a few at once."""
+        result = CrossPrediction.empty(batch.values.shape)
+        turns = np.arange(len(batch.sensors)) % _MOST_TURNS
+        for turn in np.unique(turns):
+            out, others = turns == turn, batch.take(slice(None), turns != turn)
+            mean, std = self.estimate(replace(others, noise_variance=0 * others.noise_variance))
+            result.expected[:, out] = mean[:, batch.sensors[out]]
+            result.variance[:, out] = std[:, batch.sensors[out]] ** 2 + batch.noise_variance[out]
+        return result
 
-    def _read(self, y_S: Any, S: Any) -> tuple[Readings, bool]:
-        """Checked readings, and whether they were a single snapshot."""
-        check_is_fitted(self)
-        n_nodes = self.domain_.n_nodes
-        if isinstance(y_S, xr.DataArray) and (dim := time_dim(y_S)):
-            y_S = y_S.transpose(dim, ...)
-        if S is None:
-            sensors, values = np.arange(n_nodes), self._whole_fields(y_S)
-        else:
-            sensors, values = check_nodes("S", S, n_nodes), as_array(y_S)
-        if values.ndim not in (1, 2) or values.shape[-1] != len(sensors) or not values.size:
-            raise ValueError(
-                f"y_S has shape {values.shape}, but S names {len(sensors)} sensors: pass (m,) or "
-                "(n, m) readings, with at least one snapshot and one sensor."
-            )
-        table = np.atleast_2d(values).astype(float, copy=False)
-        refuse_infinities(table, "The readings")
-        names = None if self.domain_.names is None else self.domain_.names[sensors]
-        return Readings(table, sensors, self._noise_variance(sensors, names)), values.ndim == 1
+    def _describe(self, history: History) -> None:
+        climate, timeline = Climate.of(history.values), history.timeline
+        self.units_, self.timezone_ = history.units, history.zone
+        self.time_step_ = None if timeline is None else timeline.step
+        self._usual_mean, self._usual_std = climate.mean, climate.std
 
     def _whole_fields(self, fields: Any) -> np.ndarray:
+        fields = self._in_node_order(fields)
         labelled = isinstance(fields, xr.DataArray) or (
             isinstance(fields, pd.DataFrame) and self.domain_.names is not None
         )
@@ -230,15 +355,10 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             )
         return self.domain_.flatten(fields)
 
-    def _noise_variance(self, sensors: np.ndarray, names: np.ndarray | None) -> np.ndarray:
-        stated = getattr(self, "noise_std", 0.0)
-        return noise_variances(stated, sensors, self.domain_.n_nodes, names)
+    @property
+    def _climate(self) -> Climate:
+        return Climate(self._usual_mean, self._usual_std)
 
-    def _estimate(self, readings: Readings, target: Domain | None = None) -> Prediction:
-        if target is None:
-            usual = self._usual_mean, self._usual_std
-            return assemble(self, readings, self._solve, usual, pin=True)
-        check_target(target, self.domain_)
-        spread = np.sqrt(self._usual_mean.var() + np.mean(self._usual_std**2))
-        usual = np.full(target.n_nodes, self._usual_mean.mean()), np.full(target.n_nodes, spread)
-        return assemble(self, readings, lambda batch: self._solve_on(batch, target), usual, False)
+    def _estimate_labelled(self, readings: Readings, target: Domain | None) -> Prediction:
+        self._climate.warn_of_other_units(readings)
+        return self.estimate(readings, target)

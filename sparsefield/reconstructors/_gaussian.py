@@ -1,25 +1,28 @@
 """Gaussian conditioning on a covariance learned from the history."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sparsefield._utils.checks import check_count
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.storable import storable
+from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance._calibration import widen_if_short
 from sparsefield.covariance.nodes._learning import Learned, learn
 from sparsefield.covariance.nodes._posterior import Posterior
+from sparsefield.covariance.nodes._seen import SeenSnapshots
 from sparsefield.covariance.places._extension import Extension
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import Prediction
+from sparsefield.io._history import History
 from sparsefield.reconstructors._drift import Drift
-from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._prior import NodePrior
+from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler
 
 
 @storable
+@stores("nodes_", "_extension", "n_regimes_", "settings_")
 class EmpiricalGaussian(Sampler):
     """Condition the history's own mean and covariance on the readings.
 
@@ -53,8 +56,6 @@ class EmpiricalGaussian(Sampler):
     ((566,), 22.5, 0.0)
     """
 
-    _solves_outages = True
-
     def __init__(
         self,
         *,
@@ -68,36 +69,37 @@ class EmpiricalGaussian(Sampler):
         self.calibrate = calibrate
         self.domain = domain
 
+    def fit_learned(self, learned: Learned, history: History) -> Self:
+        """Fit from what the GNN has learned already. This is not in the public reference."""
+        self._describe(self._take_history(history))
+        self._adopt(learned, history.values)
+        self.n_features_in_ = history.domain.n_nodes
+        return self
+
     def _fit(self, Y: np.ndarray) -> None:
         if self.n_regimes is not None:
             check_count("n_regimes", self.n_regimes)
-        self._adopt(learn(Y, self.domain_.points, self.n_regimes, self.calibrate))
+        self._adopt(learn(Y, self.domain_.points, self.n_regimes), Y)
 
-    def _adopt(self, learned: Learned) -> None:
-        self._mixture = learned.mixture
-        self._calibration = (
-            widen_if_short(learned.calibration, len(learned.history)) if self.calibrate else None
-        )
-        self._extension = Extension.fit(learned.history, self.domain_)
+    def _adopt(self, learned: Learned, Y: np.ndarray) -> None:
+        filled = learned.completed(Y)
+        calibration = widen_if_short(learned.calibration, len(filled)) if self.calibrate else None
+        seen = None
+        if calibration is not None and learned.filled is not None:
+            seen = SeenSnapshots.fit(Y, learned.mixture, calibration)
+        self.nodes_ = NodePrior(learned.mixture, calibration, seen)
+        self._extension = Extension.fit(filled, self.domain_)
         self.n_regimes_ = len(learned.mixture.log_priors)
         self.settings_ = asdict(learned.mixture.settings)
 
-    def _posterior(self, batch: Readings) -> Posterior:
-        return Posterior(self._mixture, batch.values, batch.sensors, batch.noise_variance)
+    def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
+        return readings.reporting()
 
-    def _factor(self, posterior: Posterior) -> np.ndarray:
-        if self._calibration is None:
-            return np.ones(len(posterior.counts))
-        return self._calibration.factor(posterior.evidence())
+    def _posterior(self, batch: Readings) -> Posterior:
+        return self.nodes_.posterior(batch)
 
     def _solve(self, batch: Readings) -> Prediction:
-        posterior, n_nodes = self._posterior(batch), self.domain_.n_nodes
-        factor = self._factor(posterior)[:, None]
-        mean, std = (np.empty((len(factor), n_nodes)) for _ in range(2))
-        per_node = self.n_regimes_ * len(batch.sensors) + len(factor) + (~posterior.observed).sum()
-        for nodes in chunks(n_nodes, int(per_node), budget=2**20):
-            posterior.write(nodes, factor, mean[:, nodes], std[:, nodes])
-        return mean, std
+        return self.nodes_.solve(batch)
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         mean, std = self._solve(batch)
@@ -108,12 +110,5 @@ class EmpiricalGaussian(Sampler):
         drift.restore(mean, std)
         return mean, std
 
-    def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        posterior = self._posterior(batch)
-        mean, variance = posterior.moments(batch.sensors)
-        residual, spread = posterior.leave_one_out()
-        return (
-            np.where(posterior.observed, batch.values - residual, mean),
-            np.where(posterior.observed, spread, variance + batch.noise_variance),
-            self._factor(posterior),
-        )
+    def _cross_predict(self, batch: Readings) -> CrossPrediction:
+        return self.nodes_.cross_predict(batch)

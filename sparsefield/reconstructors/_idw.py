@@ -7,8 +7,8 @@ from sparsefield._utils.storable import storable
 from sparsefield.covariance.places._kriging_system import KrigingSystem
 from sparsefield.covariance.places._variogram import SAME_PLACE
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import Prediction
 from sparsefield.reconstructors._interpolator import Interpolator
+from sparsefield.reconstructors._readings import Prediction
 
 
 @storable

@@ -1,38 +1,45 @@
 """What IDW and kriging share: a pooled variogram, and prediction at any point."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from sparsefield._utils.linalg import leading_modes, spaced
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.storable import stores
 from sparsefield.covariance._calibration import (
     Calibration,
+    Trial,
     fit_calibration,
     run_trials,
     widen_if_short,
 )
+from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.nodes._folds import draw_sensors
-from sparsefield.covariance.nodes._gaps import fill_gaps
 from sparsefield.covariance.places._kriging_system import KrigingSystem
 from sparsefield.covariance.places._variogram import Variogram, fit_pooled
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import BaseReconstructor, Prediction
+from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._drift import Drift
-from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 
 _SAMPLE_SNAPSHOTS = 240
 _SAMPLE_NODES = 1000
 _MODES = 100
 
 
+@stores("variogram_", "_calibration")
 class Interpolator(BaseReconstructor):
     """A reconstructor whose weights depend on distances alone."""
 
-    _solves_outages = True
     variogram_: Variogram
     _calibration: Calibration | None
+
+    def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
+        return readings.batches(joint=True)
 
     def _system(self, batch: Readings) -> KrigingSystem:
         distances = self.domain_.distances(batch.sensors, batch.sensors)
@@ -46,14 +53,15 @@ class Interpolator(BaseReconstructor):
         recorded = ~np.isnan(sample).all(axis=0)
         sample, nodes = sample[:, recorded], nodes[recorded]
         part = self.domain_.subset(nodes)
-        filled = fill_gaps(sample, part.points)
+        filled = complete_history(sample, part.points)
         self.variogram_ = fit_pooled(model, filled, part)
         self._calibration = Calibration()
         if not calibrate:
             return
 
-        def predict(*trial: np.ndarray) -> tuple[np.ndarray, ...]:
-            values, sensors, noise_variance, targets = trial
+        def predict(
+            values: np.ndarray, sensors: np.ndarray, noise_variance: np.ndarray, targets: np.ndarray
+        ) -> Trial:
             batch = Readings(values, nodes[sensors], noise_variance).merged(self.domain_.points)[0]
             system = self._system(batch)
             distances = self.domain_.distances(batch.sensors, nodes[targets])
@@ -97,12 +105,15 @@ class Interpolator(BaseReconstructor):
         drift.restore(mean, std)
         return mean, std
 
-    def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        system = self._system(batch)
-        mean, variance = system.moments(self.domain_.distances(batch.sensors, batch.sensors))
-        residual, spread = system.leave_one_out()
-        return (
-            np.where(system.observed, batch.values - residual, mean),
-            np.where(system.observed, spread, variance + batch.noise_variance),
-            self._factor(system),
-        )
+    def _cross_predict(self, readings: Readings) -> CrossPrediction:
+        result = CrossPrediction.empty(readings.values.shape)
+        for rows, used in readings.groups(joint=True):
+            batch = readings.take(rows, used)
+            system = self._system(batch)
+            mean, variance = system.moments(self.domain_.distances(batch.sensors, readings.sensors))
+            variance = np.broadcast_to(variance, mean.shape) + readings.noise_variance
+            residual, spread = system.leave_one_out()
+            mean[:, used] = np.where(system.observed, batch.values - residual, mean[:, used])
+            variance[:, used] = np.where(system.observed, spread, variance[:, used])
+            result.put(rows, CrossPrediction(mean, variance, self._factor(system)[:, None]))
+        return result

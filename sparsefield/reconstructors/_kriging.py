@@ -7,16 +7,16 @@ import numpy as np
 from sparsefield._utils.checks import check_choice
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.storable import storable
+from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance.places._kriging_system import KrigingSystem
 from sparsefield.covariance.places._variogram import MODELS, fit_snapshot, given_variogram
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import Prediction
 from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._readings import Prediction, Readings
 
 
 @storable
+@stores("_per_snapshot")
 class OrdinaryKriging(Interpolator):
     """Ordinary kriging with PyKrige's variogram models.
 

@@ -1,91 +1,95 @@
-"""Labelled readings in, a CF dataset of maps out."""
+"""Lay predictions out as a CF dataset of maps, lazily where the readings are lazy."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield._utils.checks import check_number
 from sparsefield._utils.normal import exceedance
-from sparsefield._version import __version__
 from sparsefield.domain import Domain
 from sparsefield.domain._projection import cf_attributes
-from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._faults import faulty
-from sparsefield.reconstructors._labelled import Labelled, match_readings
+from sparsefield.reconstructors._matching import LabelledReadings
+from sparsefield.reconstructors._readings import Prediction, Readings
 
 _VALUES_PER_CHUNK = 2**22
 
 
-def reconstruct_maps(
-    model: Any,
-    readings: Any,
-    threshold: float | None,
-    target: Domain | None,
-    units: str | None,
-    drop_outside: bool,
-    drop_faulty: bool,
-) -> xr.Dataset:
-    """The work of `BaseReconstructor.reconstruct`."""
-    if threshold is not None:
-        check_number("threshold", threshold, -np.inf)
-    if target is not None:
-        check_target(target, model.domain_)
-    labelled = match_readings(model, readings, units, drop_outside)
-    values, layout = labelled.values, (target or model.domain_).layout
-    if drop_faulty:
-        values = np.where(faulty(model, labelled), np.nan, values)
-    solve = partial(_solve, model, replace(labelled, values=None, time=None), target)
-    if hasattr(values, "map_blocks"):
-        rows = max(1, _VALUES_PER_CHUNK // int(np.prod(layout.shape)))
+@dataclass(frozen=True)
+class MapMaker:
+    """Maps on one domain, from a function that predicts at its nodes."""
+
+    domain: Domain
+    predict: Callable[[Readings], Prediction]
+    units: str | None
+    source: str
+
+    def draw(self, readings: LabelledReadings, threshold: float | None) -> xr.Dataset:
+        """`mean`, `std` and, with a threshold, `exceedance_probability`."""
+        mean, std = (self._label(field, readings) for field in self._fields(readings))
+        unit = {"units": self.units} if self.units else {}
+        maps = xr.Dataset(
+            {
+                "mean": mean.assign_attrs(long_name="reconstructed mean", **unit),
+                "std": std.assign_attrs(long_name="predictive standard deviation", **unit),
+            },
+            attrs={"Conventions": "CF-1.8", "source": self.source},
+        )
+        if readings.timeline is not None:
+            maps.attrs |= readings.timeline.attrs
+        if threshold is not None:
+            chance = xr.apply_ufunc(
+                exceedance, mean, std, threshold, dask="parallelized", output_dtypes=[float]
+            )
+            maps["exceedance_probability"] = chance.assign_attrs(
+                mean.attrs,
+                long_name="probability of exceeding the threshold",
+                units="1",
+                threshold=threshold,
+            )
+        return with_crs(maps, self.domain)
+
+    def _fields(self, readings: LabelledReadings) -> tuple[Any, ...]:
+        sensors, noise_variance, values = readings.sensors, readings.noise_variance, readings.values
+
+        def gridded(block: np.ndarray) -> tuple[np.ndarray, ...]:
+            found = self.predict(Readings.checked(block, sensors, noise_variance))
+            return tuple(map(self.domain.layout.unflatten, found))
+
+        if not hasattr(values, "map_blocks"):
+            return gridded(values)
+        grid = self.domain.layout.shape
+        rows = max(1, _VALUES_PER_CHUNK // int(np.prod(grid)))
         values = values.rechunk((min(rows, max(values.chunks[0])), -1))
-        shape = ((2,), values.chunks[0], *((size,) for size in layout.shape))
-        new_axes = [0, *range(2, len(shape))]
+        shape = ((2,), values.chunks[0], *((size,) for size in grid))
         stacked = values.map_blocks(
-            lambda block: np.stack(solve(block)),
+            lambda block: np.stack(gridded(block)),
             drop_axis=1,
-            new_axis=new_axes,
+            new_axis=[0, *range(2, len(shape))],
             chunks=shape,
             meta=np.empty((0,) * len(shape)),
         )
-        fields = stacked[0], stacked[1]
-    else:
-        fields = solve(values)
-    mean, std = (layout.label(f[0] if labelled.single else f, labelled.time) for f in fields)
-    unit = {"units": model.units_} if model.units_ else {}
-    source = f"sparsefield {__version__} {type(model).__name__}"
-    source += ", fitted on synthetic data" * model.domain_.is_synthetic
-    maps = xr.Dataset(
-        {
-            "mean": mean.assign_attrs(long_name="reconstructed mean", **unit),
-            "std": std.assign_attrs(long_name="predictive standard deviation", **unit),
-        },
-        attrs={"Conventions": "CF-1.8", "source": source},
-    )
-    if zone := getattr(readings, "attrs", {}).get("timezone"):
-        maps.attrs["timezone"] = zone
-    if threshold is not None:
-        chance = xr.apply_ufunc(
-            exceedance, mean, std, threshold, dask="parallelized", output_dtypes=[float]
-        )
-        maps["exceedance_probability"] = chance.assign_attrs(
-            mean.attrs,
-            long_name="probability of exceeding the threshold",
-            units="1",
-            threshold=threshold,
-        )
-    return _with_crs(maps, target or model.domain_)
+        return stacked[0], stacked[1]
+
+    def _label(self, field: Any, readings: LabelledReadings) -> xr.DataArray:
+        stamps = None if readings.timeline is None else readings.timeline.stamps.to_numpy()
+        if readings.single:
+            field, stamps = field[0], None if stamps is None else stamps[0]
+        return self.domain.layout.label(field, stamps)
 
 
-def _solve(model: Any, labelled: Labelled, target: Domain | None, values: Any) -> tuple[Any, ...]:
-    layout = (target or model.domain_).layout
-    return tuple(map(layout.unflatten, model._estimate(labelled.readings(model, values), target)))
+def with_unfamiliar(maps: xr.Dataset, domain: Domain, unfamiliar: np.ndarray) -> xr.Dataset:
+    """Add the layer that marks nodes whose surroundings are unlike any station's."""
+    layer = domain.to_xarray(unfamiliar.astype(float)) == 1
+    layer.attrs = {"long_name": "surroundings outside the stations' experience"}
+    if mapping := maps["mean"].attrs.get("grid_mapping"):
+        layer.attrs["grid_mapping"] = mapping
+    return maps.assign(unfamiliar=layer.variable)
 
 
-def _with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:
+def with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:
     """State a projection that the history gave only as an attribute."""
     if domain.crs is None or domain.layout.grid_mapping:
         return maps

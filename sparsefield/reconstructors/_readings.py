@@ -1,17 +1,41 @@
 """A batch of readings: checked, put in one order, merged by place, and split for solving."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import KDTree
 
 from sparsefield._utils.memory import chunks
 from sparsefield.covariance.places._variogram import SAME_PLACE
+from sparsefield.io._history import refuse_infinities
 
-_MAX_JOINT_OUTAGE = 48
+Prediction = tuple[np.ndarray, np.ndarray]
+
+_SMALL_NETWORK = 64  # up to here, any factorisation costs less than the call that asks for it
+
+
+@dataclass(frozen=True)
+class CrossPrediction:
+    """What the other sensors predict for each one, in arrays of shape (n, m)."""
+
+    expected: np.ndarray
+    variance: np.ndarray  # of the reading about that value, before calibration
+    factor: np.ndarray  # on the variance
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> "CrossPrediction":
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.ones(shape))
+
+    @property
+    def std(self) -> np.ndarray:
+        return np.sqrt(self.variance * self.factor)
+
+    def put(self, where: Any, part: "CrossPrediction") -> None:
+        self.expected[where], self.variance[where] = part.expected, part.variance
+        self.factor[where] = part.factor
 
 
 @dataclass(frozen=True)
@@ -22,10 +46,21 @@ class Readings:
     sensors: np.ndarray
     noise_variance: np.ndarray
 
+    @classmethod
+    def checked(cls, values: Any, sensors: np.ndarray, noise_variance: np.ndarray) -> "Readings":
+        """From a user's values, which may still have to be loaded."""
+        table = np.asarray(values, dtype=float)
+        refuse_infinities(table, "The readings")
+        return cls(table, sensors, noise_variance)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
     def take(self, rows: Any, columns: Any) -> "Readings":
-        return Readings(
-            self.values[rows][:, columns], self.sensors[columns], self.noise_variance[columns]
-        )
+        both = isinstance(rows, np.ndarray) and isinstance(columns, np.ndarray)
+        values = self.values[np.ix_(rows, columns)] if both else self.values[rows][:, columns]
+        return Readings(values, self.sensors[columns], self.noise_variance[columns])
 
     def merged(self, points: np.ndarray) -> tuple["Readings", np.ndarray]:
         """Sensors in node order with exact ones at one place averaged, and where each went.
@@ -47,63 +82,38 @@ class Readings:
         return merged, group[np.argsort(order)]
 
     def batches(self, joint: bool) -> Iterator[tuple[Any, "Readings"]]:
-        """Rows to solve together, and their readings. Rows without a reading are skipped.
+        """The rows of each of `groups`, and their readings."""
+        return ((rows, self.take(rows, columns)) for rows, columns in self.groups(joint))
 
-        With `joint`, snapshots with few sensors down share one batch and keep their NaNs.
-        All others are grouped by which sensors are up.
+    def reporting(self) -> Iterator[tuple[Any, "Readings"]]:
+        """All rows that have a reading as one batch, for a solver that groups them itself."""
+        rows = self.observed.any(axis=1)
+        if rows.any():
+            chosen = slice(None) if rows.all() else np.flatnonzero(rows)
+            yield chosen, self.take(chosen, self.observed.any(axis=0))
+
+    def groups(self, joint: bool) -> Iterator[tuple[Any, np.ndarray]]:
+        """Rows to solve together, and the columns that they use. Empty rows are skipped.
+
+        With `joint`, snapshots share a factorisation and keep their NaNs wherever taking their
+        outage out of it costs less than a new one. Others are grouped by which sensors are up.
         """
-        observed = ~np.isnan(self.values)
-        used, counts = observed.any(axis=0), observed.sum(axis=1)
-        n_used = int(used.sum())
+        counts, n_used = self.observed.sum(axis=1), int(self.observed.any(axis=0).sum())
         down = n_used - counts
-        limit = min(_MAX_JOINT_OUTAGE, n_used // 2) if joint else 0
-        together = (down <= limit) & (counts > 0)
+        together = (down <= (n_used // 2 if joint else 0)) & (counts > 0)
+        if n_used > _SMALL_NETWORK:
+            for rows in self._by_pattern(together & (down > 0)):
+                together[rows] = len(rows) * down[rows[0]] ** 2 < 4 * n_used**2
         rows = np.flatnonzero(together)
-        for part in chunks(len(rows), n_used * (1 + down[rows].max(initial=0)), budget=2**20):
+        per_row = 4 * n_used + int(down[rows].max(initial=0)) ** 2
+        for part in chunks(len(rows), per_row, budget=max(2**21, 8 * n_used**2)):
             chosen = slice(None) if len(rows[part]) == len(counts) else rows[part]
-            yield chosen, self.take(chosen, observed[chosen].any(axis=0))
+            yield chosen, np.flatnonzero(self.observed[chosen].any(axis=0))
+        for rows in self._by_pattern(~together & (counts > 0)):
+            yield rows, np.flatnonzero(self.observed[rows[0]])
+
+    def _by_pattern(self, chosen: np.ndarray) -> list[np.ndarray]:
         patterns: dict[bytes, list[int]] = {}
-        for row in np.flatnonzero(~together & (counts > 0)):
-            patterns.setdefault(observed[row].tobytes(), []).append(int(row))
-        for members in patterns.values():
-            yield np.array(members), self.take(members, observed[members[0]])
-
-
-def noise_variances(
-    noise_std: Any, sensors: np.ndarray, n_nodes: int, names: np.ndarray | None
-) -> np.ndarray:
-    """Each sensor's noise variance, from one value, one a node, one a sensor, or one a name."""
-    if isinstance(noise_std, Mapping | pd.Series) and names is not None:
-        by_name = {str(name): value for name, value in noise_std.items()}
-        unknown = [name for name in names.tolist() if name not in by_name]
-        if unknown:
-            raise ValueError(f"noise_std has no value for the stations {unknown[:5]}.")
-        return check_noise([by_name[name] for name in names.tolist()]) ** 2
-    std = check_noise(noise_std)
-    if std.shape == (n_nodes,):
-        std = std[sensors]
-    if std.shape not in ((), sensors.shape):
-        raise ValueError(
-            f"noise_std has {std.size} values: give one, one for each of the {len(sensors)} "
-            f"sensors, or one for each of the {n_nodes} nodes."
-        )
-    return np.broadcast_to(std**2, sensors.shape).copy()
-
-
-def typical_noise(noise_std: Any, sensors: np.ndarray, n_nodes: int) -> np.ndarray:
-    """Noise variances for made-up sensors, which values given for real ones cannot name."""
-    std = check_noise(list(noise_std.values()) if isinstance(noise_std, Mapping) else noise_std)
-    return std[sensors] ** 2 if std.shape == (n_nodes,) else np.full(len(sensors), np.mean(std**2))
-
-
-def check_noise(noise_std: Any) -> np.ndarray:
-    """Noise levels as an array of finite values that are not negative."""
-    try:
-        std = np.asarray(0.0 if noise_std is None else noise_std, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(
-            "noise_std must be numbers. By station name it needs named stations."
-        ) from None
-    if not (np.isfinite(std).all() and (std >= 0).all()):
-        raise ValueError(f"noise_std must be finite and not negative, got {noise_std!r}.")
-    return std
+        for row in np.flatnonzero(chosen):
+            patterns.setdefault(self.observed[row].tobytes(), []).append(int(row))
+        return [np.array(rows) for rows in patterns.values()]

@@ -32,7 +32,7 @@ class Sampler(BaseReconstructor):
         -------
         array of shape (n, N), or (n, snapshots, N) for several snapshots
         """
-        readings, single = self._read(y_S, S)
+        readings, single = self.read_array(y_S, S)
         shape = (check_count("n", n), len(readings.values), self.domain_.n_nodes)
         require_memory(24.0 * np.prod(shape, dtype=float), "Sampling", "Draw fewer at a time.")
         if np.isnan(readings.values).all(axis=1).any():
@@ -40,7 +40,7 @@ class Sampler(BaseReconstructor):
         rng, draws = as_generator(random_state), np.empty(shape)
         for rows, batch in readings.merged(self.domain_.points)[0].batches(joint=True):
             draws[:, rows] = standard_draws(self._posterior(batch), n, rng)
-        mean, std = self._estimate(readings)
+        mean, std = self.estimate(readings)
         draws *= std
         draws += mean
         return draws[:, 0] if single else draws

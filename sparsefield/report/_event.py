@@ -32,7 +32,7 @@ class Event:
 
 def find_event(study: Study, findings: Findings) -> Event | None:
     """None only where no test snapshot varies over the area."""
-    history, test = study._history, study._split[1]
+    history, test = study.history, study.split[1]
     varied = [row for row in test if np.ptp(_known(history.values[row])) > 0]
     if not varied:
         return None
@@ -42,7 +42,7 @@ def find_event(study: Study, findings: Findings) -> Event | None:
     thresholds = np.array([_splitting_threshold(_known(field), study.threshold) for field in truth])
     first = int(np.lexsort([np.nanmean(truth, axis=1), thresholds == study.threshold])[-1])
     sensors = study.sensors[findings.selector, findings.budget, 0]
-    readings = (study._settings.get("impairments") or Impairments()).apply(truth[:, sensors])
+    readings = (study.settings.get("impairments") or Impairments()).apply(truth[:, sensors])
     scored = study.table[(study.table.error == "") & (study.table.selector == findings.selector)]
     others = [name for name in scored.estimator.unique() if name != findings.estimator]
     others.sort(key=lambda name: not isinstance(study.estimators[name], OrdinaryKriging))
@@ -52,14 +52,14 @@ def find_event(study: Study, findings: Findings) -> Event | None:
     }
     labels = [f"snapshot {row}" for row in rows]
     if history.time is not None:
-        zone = " UTC" if study._settings["timezone"] else ""
+        zone = " UTC" if history.zone else ""
         labels = [str(stamp).removesuffix(" 00:00:00") + zone for stamp in history.time[rows]]
     return Event(labels, truth, thresholds, first, sensors, predictions)
 
 
 def as_payload(event: Event, study: Study) -> dict[str, Any]:
     """What the page's script draws. Large domains are thinned."""
-    canvas = Canvas.of(study._history.domain)
+    canvas = Canvas.of(study.history.domain)
     points = canvas.nodes * canvas.unit_lengths
     nodes = spaced(len(points), _MAX_NODES, jitter=True)
     tree = KDTree(points[nodes])

@@ -54,10 +54,10 @@ def _score_figures(study: Study, findings: Findings) -> list[Picture]:
 
 def _layout_figures(study: Study, findings: Findings) -> list[Picture]:
     pictures: list[Picture] = []
-    dmin = study._settings["dmin"]
+    dmin = study.settings["dmin"]
     for (name, budget, seed), sensors in study.sensors.items():
         if (budget, seed) == (findings.budget, 0) and len(sensors):
-            ax = plotting.plot_sensors(study._history.domain, sensors, dmin=dmin, ax=_axes())
+            ax = plotting.plot_sensors(study.history.domain, sensors, dmin=dmin, ax=_axes())
             ax.set_title(f"{literal(name)}\n{ax.get_title()}")
             caption = f"{name}." + " Discs that touch are at the least allowed distance." * bool(
                 dmin
@@ -68,8 +68,8 @@ def _layout_figures(study: Study, findings: Findings) -> list[Picture]:
 
 
 def _event_figures(study: Study, event: Event) -> list[Picture]:
-    domain, row = study._history.domain, event.first
-    shared: dict[str, Any] = {"sensors": event.sensors, "units": study._history.units}
+    domain, row = study.history.domain, event.first
+    shared: dict[str, Any] = {"sensors": event.sensors, "units": study.history.units}
     shown = {name: (mu[row], sigma[row]) for name, (mu, sigma) in event.predictions.items()}
     best, when = next(iter(shown)), event.labels[row]
     maps = plotting.plot_reconstruction(

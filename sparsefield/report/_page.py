@@ -75,8 +75,8 @@ def _content(study: Study, title: str | None) -> dict[str, Any]:
         raise TypeError(
             f"A report needs the result of run_benchmark, not a {type(study).__name__}."
         )
-    history, table = study._history, study.table
-    findings = find_answers(table, study._settings["dmin"], history.domain.distance_units)
+    history, table = study.history, study.table
+    findings = find_answers(table, study.settings["dmin"], history.domain.distance_units)
     event = find_event(study, findings)
     scores = check_scores(table, None)
     errors = [name for name in scores if name in ("rmse", "mae")] or scores
@@ -102,7 +102,7 @@ def _content(study: Study, title: str | None) -> dict[str, Any]:
 
 
 def _about(study: Study) -> dict[str, dict[str, Any]]:
-    history, settings = study._history, study._settings
+    history, settings = study.history, study.settings
 
     def period(rows: np.ndarray) -> str:
         time = history.time
@@ -113,8 +113,8 @@ def _about(study: Study) -> dict[str, dict[str, Any]]:
         "Variable": settings["name"] if isinstance(settings["name"], str) else "not named",
         "Units": history.units or "not stated",
         "Nodes": f"{history.domain.n_nodes:,}",
-        "Training period": period(study._split[0]),
-        "Test period": period(study._split[1]),
+        "Training period": period(study.split[0]),
+        "Test period": period(study.split[1]),
         "Folds": study.table.fold.nunique(),
     }
     choices = {

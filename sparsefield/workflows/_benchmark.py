@@ -41,10 +41,16 @@ def run_benchmark(
         For the Brier score. By default the 90th percentile of the training values.
     budgets, dmin, cv, n_seeds, domain, **options
         As for `cross_validate_budgets`.
+
+    Returns
+    -------
+    Study
+        The scores as `table`, the last fold's fitted `estimators` and `sensors`, and the
+        `threshold`. `report.write_report` turns it into a page.
     """
     estimators, selectors = _named(estimators, METHODS), _named(selectors, PLACEMENTS)
     history = as_history(Y, domain or stated_domain(estimators, selectors))
-    splits = make_splits(cv, len(history.values), history.time)
+    splits = make_splits(cv, len(history.values), history.timeline)
     if threshold is None:
         train = splits[0][0]
         step = 1 + len(train) * history.domain.n_nodes // 10**7
@@ -60,7 +66,6 @@ def run_benchmark(
         "models": [*estimators.items(), *selectors.items()],
         "name": getattr(Y, "name", None),
     }
-    settings["timezone"] = getattr(Y, "attrs", {}).get("timezone") == "UTC"
     fitted = folds[-1]["estimators"], folds[-1]["sensors"]
     return Study(table, *fitted, threshold, history, splits[-1], settings)
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._moments import Moments
+from sparsefield.covariance.nodes._moments import Decomposition, Moments
 
 _MAX_SNAPSHOTS = 1500
 _NEAREST = 48
@@ -25,14 +24,9 @@ class Analogues:
     scores: np.ndarray
 
     @classmethod
-    def fit(cls, history: np.ndarray, moments: Moments) -> "Analogues":
-        rows = spaced(len(history), _MAX_SNAPSHOTS, jitter=True)
-        levels, scores = np.empty(len(rows)), np.empty((len(rows), moments.basis.shape[1]))
-        for part in chunks(len(rows), history.shape[1]):
-            anomalies = history[rows[part]] - moments.means[0]
-            levels[part] = anomalies.mean(axis=1)
-            scores[part] = (anomalies - levels[part, None]) @ moments.basis
-        return cls(moments, levels, scores)
+    def of(cls, history: Decomposition, moments: Moments) -> "Analogues":
+        rows = spaced(len(history.level), _MAX_SNAPSHOTS, jitter=True)
+        return cls(moments, history.level[rows], history.modes.scores[rows])
 
     def at(self, nodes: np.ndarray) -> np.ndarray:
         """The past snapshots at some nodes."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsefield._utils.linalg import pivot_rows, spaced
-from sparsefield.covariance.nodes._moments import Moments, fit_moments
+from sparsefield.covariance.nodes._moments import Decomposition, Moments, decompose, fit_moments
 
 N_FOLDS = 5
 _MAX_SNAPSHOTS = 2000
@@ -16,7 +16,7 @@ _MAX_SITES = 1000
 class Fold:
     """The history without one block of time, its moments, and that block's true values."""
 
-    history: np.ndarray
+    history: Decomposition
     moments: Moments
     held_out: np.ndarray
     filled: np.ndarray  # the held-out block with its gaps filled
@@ -35,7 +35,12 @@ def draw_sensors(
 
 
 def make_folds(
-    values: np.ndarray, filled: np.ndarray, points: np.ndarray, nodes: np.ndarray, n_regimes: int
+    values: np.ndarray,
+    filled: np.ndarray,
+    doubt: np.ndarray,
+    points: np.ndarray,
+    nodes: np.ndarray,
+    n_regimes: int,
 ) -> list[Fold]:
     """Five consecutive blocks, then the first and the last third.
 
@@ -47,7 +52,7 @@ def make_folds(
     order = np.arange(len(rows))
     folds = []
     for block in np.array_split(order, N_FOLDS) + np.array_split(order, 3)[::2]:
-        history = np.delete(complete, block, 0)
+        history = decompose(np.delete(complete, block, 0), doubt[nodes])
         moments = fit_moments(history, points[nodes], n_regimes)
         folds.append(Fold(history, moments, truth[block], complete[block]))
     return folds

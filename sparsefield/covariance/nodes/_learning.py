@@ -2,80 +2,114 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import require_memory
+from sparsefield._utils.memory import fingerprint, require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield.covariance._calibration import (
     Calibration,
     Outcome,
+    Trial,
     fit_calibration,
     run_trials,
     widen_for_drift,
 )
+from sparsefield.covariance.nodes._completion import complete_history, record_doubt
 from sparsefield.covariance.nodes._folds import N_FOLDS, Fold, draw_sensors, make_folds
-from sparsefield.covariance.nodes._gaps import fill_gaps
-from sparsefield.covariance.nodes._mixture import Mixture, Settings
-from sparsefield.covariance.nodes._moments import MAX_RANK, fit_moments, unit_points
+from sparsefield.covariance.nodes._mixture import Mixture, Regularisation
+from sparsefield.covariance.nodes._moments import (
+    MAX_RANK,
+    Decomposition,
+    decompose,
+    fit_moments,
+    unit_points,
+)
 from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.covariance.nodes._tuning import tune
 
 _TUNING_NODES = 1000
+_MOST_BYTES_KEPT = 200_000_000
 _MAX_REGIMES = 8
 _SNAPSHOTS_PER_REGIME = 12
 
 
 @dataclass(frozen=True)
 class Learned:
-    """The prior, its calibration, and the folds (on `nodes`) that both were chosen on."""
+    """The prior, and the folds (on `nodes`) that it was chosen on."""
 
     mixture: Mixture
-    calibration: Calibration
+    history: Decomposition
     folds: list[Fold]
     ends: list[Fold]  # the first and the last third
     nodes: np.ndarray
-    history: np.ndarray  # with its gaps filled
+    filled: np.ndarray | None  # the history with its gaps filled, if it had any
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        settings = self.mixture.settings
+        calibration = fit_calibration(_outcomes(self.folds, settings))
+        return widen_for_drift(calibration, _outcomes(self.ends * 2, settings))
+
+    def completed(self, values: np.ndarray) -> np.ndarray:
+        """The history that this was learned from, without gaps or empty snapshots."""
+        return values if self.filled is None else self.filled
 
 
-def learn(
-    values: np.ndarray, points: np.ndarray, n_regimes: int | None = None, calibrate: bool = True
-) -> Learned:
+# A selector and a reconstructor are mostly fitted on one history in turn, and share this.
+_latest: dict[str, Learned] = {}
+
+
+def learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None = None) -> Learned:
     """With `n_regimes=None`, regimes are used where cross-validation shows that they help."""
+    key = f"{fingerprint(values)} {fingerprint(points)} {n_regimes}"
+    learned = _latest.get(key)
+    if learned is None:
+        forget()
+        learned = _learn(values, points, n_regimes)
+        if learned.filled is None or learned.filled.nbytes <= _MOST_BYTES_KEPT:
+            _latest[key] = learned
+    return learned
+
+
+def forget() -> None:
+    """Let go of the latest result, so that the next fit starts from nothing."""
+    _latest.clear()
+
+
+def _learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None) -> Learned:
     require_memory(
         8.0 * (3 * min(MAX_RANK, len(values)) + 60) * values.shape[1],
         "Learning this covariance",
         "Cut a smaller region or use a coarser grid.",
     )
-    with progress_bar(None, "Learning the covariance", total=4) as bar:
-        filled, points = fill_gaps(values, points), unit_points(points)
+    with progress_bar(None, "Learning the covariance", total=3) as bar:
+        filled, points = complete_history(values, points), unit_points(points)
         if len(filled) < len(values):
             values = values[~np.isnan(values).all(axis=1)]
+        doubt = record_doubt(values, filled, points)
         count = n_regimes or min(_MAX_REGIMES, len(values) // _SNAPSHOTS_PER_REGIME)
         nodes = spaced(len(points), _TUNING_NODES, jitter=True)
         enough = len(values) >= 2 * N_FOLDS and len(points) > 1
-        folds = make_folds(values, filled, points, nodes, count) if enough else []
+        folds = make_folds(values, filled, doubt, points, nodes, count) if enough else []
         bar.update()
         if folds:
             settings, mixed = tune(folds[:N_FOLDS], keep_regimes=n_regimes is not None)
         else:  # nothing to validate on, so lean on the kernel and not on the sample
-            settings, mixed = Settings(kernel_share=2.0, nugget=0.2, taper_range=1.0), False
+            settings, mixed = Regularisation(kernel_share=2.0, nugget=0.2, taper_range=1.0), False
         bar.update()
         if not mixed:
             folds = [replace(fold, moments=fold.moments.pooled()) for fold in folds]
-        mixture = Mixture(fit_moments(filled, points, count if mixed else 1), settings)
+        history = decompose(filled, doubt)
+        mixture = Mixture(fit_moments(history, points, count if mixed else 1), settings)
         bar.update()
-        blocks, ends = folds[:N_FOLDS], folds[N_FOLDS:]
-        calibration = Calibration()
-        if calibrate:
-            calibration = fit_calibration(_outcomes(blocks, settings))
-            calibration = widen_for_drift(calibration, _outcomes(ends * 2, settings))
-    return Learned(mixture, calibration, blocks, ends, nodes, filled)
+    kept = None if filled is values else filled
+    return Learned(mixture, history, folds[:N_FOLDS], folds[N_FOLDS:], nodes, kept)
 
 
-def _outcomes(folds: list[Fold], settings: Settings) -> Iterator[Outcome]:
+def _outcomes(folds: list[Fold], settings: Regularisation) -> Iterator[Outcome]:
     rng = np.random.default_rng(0)
     for fold in folds:
         predict = partial(_predict, Mixture(fold.moments, settings))
@@ -90,6 +124,6 @@ def _predict(
     sensors: np.ndarray,
     noise_variance: np.ndarray,
     targets: np.ndarray,
-) -> tuple[np.ndarray, ...]:
+) -> Trial:
     posterior = Posterior(mixture, readings, sensors, noise_variance)
     return *posterior.moments(targets), posterior.evidence()

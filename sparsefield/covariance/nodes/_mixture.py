@@ -13,7 +13,7 @@ Nodes = np.ndarray | slice
 
 @storable
 @dataclass(frozen=True)
-class Settings:
+class Regularisation:
     """Regularisation. Variances are relative to an anomaly's, lengths to the domain's size."""
 
     kernel_share: float = 0.05
@@ -25,10 +25,11 @@ class Settings:
     pooling: float = 8.0
     sharpness: float = 0.5
     tail: float = 4.0
+    counts_regime_spread: bool = False  # models of format 1 were calibrated without it
 
 
 @dataclass(frozen=True)
-class Block:
+class CovarianceParts:
     """What the covariance between two lists of nodes takes from the history."""
 
     empirical: np.ndarray  # (K, a, b)
@@ -50,7 +51,7 @@ class Mixture:
     """
 
     moments: Moments
-    settings: Settings
+    settings: Regularisation
 
     @property
     def blend(self) -> np.ndarray:
@@ -89,12 +90,12 @@ class Mixture:
         """Each component's covariance between two lists of nodes, (components, a, b)."""
         return self.assemble(self.block(rows, columns))
 
-    def block(self, rows: np.ndarray, columns: Nodes) -> Block:
+    def block(self, rows: np.ndarray, columns: Nodes) -> CovarianceParts:
         moments = self.moments
         n_groups, rank = moments.cores.shape[:2]
         projected = (moments.basis[rows] @ moments.cores).reshape(n_groups * len(rows), rank)
         indices = np.arange(len(moments.basis))[columns] if isinstance(columns, slice) else columns
-        return Block(
+        return CovarianceParts(
             empirical=(projected @ moments.basis[columns].T).reshape(n_groups, len(rows), -1),
             row_trends=moments.trends[:, rows],
             column_trends=moments.trends[:, columns],
@@ -104,7 +105,7 @@ class Mixture:
             same=np.nonzero(rows[:, None] == indices),
         )
 
-    def assemble(self, block: Block) -> np.ndarray:
+    def assemble(self, block: CovarianceParts) -> np.ndarray:
         settings, blend = self.settings, self.blend
         reach = np.sqrt(
             (block.distance / settings.kernel_range) ** 2

@@ -34,7 +34,7 @@ class Moments:
     trends: np.ndarray  # (K, N)
     cores: np.ndarray  # (K, r, r)
     variances: np.ndarray  # (K, N), the diagonal of each core's covariance
-    remainder: np.ndarray  # (N,), variance that the basis misses
+    remainder: np.ndarray  # (N,), variance that the basis misses, or a short record leaves open
     roughness: np.ndarray  # (N,), relative variance outside the leading modes
     scales: np.ndarray  # (K,), typical variance of an anomaly
     counts: np.ndarray  # (K,), snapshots in each group
@@ -54,16 +54,33 @@ def unit_points(points: np.ndarray) -> np.ndarray:
     return centred / (np.sqrt(2 * (centred**2).sum(axis=1).mean()) or 1.0)
 
 
-def fit_moments(values: np.ndarray, points: np.ndarray, n_regimes: int) -> Moments:
-    """Moments of a complete (T, N) history at `unit_points`."""
+@dataclass(frozen=True)
+class Decomposition:
+    """A complete history as each node's mean, each snapshot's level, and modes of the rest."""
+
+    mean: np.ndarray  # (N,)
+    level: np.ndarray  # (T,)
+    modes: Modes
+    variance: np.ndarray  # (N,), of all that mean and level leave
+    doubt: np.ndarray  # (N,), variance that the filling of gaps may have hidden
+
+
+def decompose(values: np.ndarray, doubt: np.ndarray) -> Decomposition:
+    """The costly step, which all sets of regimes on one (T, N) history share."""
     n_snapshots, n_nodes = values.shape
     mean = values.mean(axis=0, dtype=float)
     level = values.mean(axis=1, dtype=float) - mean.mean()
-    modes = leading_modes(values, mean, MAX_RANK, level)
-    total = np.empty(n_nodes)
+    variance = np.empty(n_nodes)
     for columns in chunks(n_nodes, n_snapshots):
         anomalies = values[:, columns] - mean[columns] - level[:, None]
-        total[columns] = np.einsum("tn,tn->n", anomalies, anomalies) / n_snapshots
+        variance[columns] = np.einsum("tn,tn->n", anomalies, anomalies) / n_snapshots
+    return Decomposition(mean, level, leading_modes(values, mean, MAX_RANK, level), variance, doubt)
+
+
+def fit_moments(history: Decomposition, points: np.ndarray, n_regimes: int) -> Moments:
+    """Moments of a history at `unit_points`."""
+    mean, level, modes, total = history.mean, history.level, history.modes, history.variance
+    n_snapshots, n_nodes = len(level), len(mean)
     mode_variance = modes.strengths**2 / n_snapshots
     remainder = np.maximum(
         total - np.einsum("nr,nr,r->n", modes.basis, modes.basis, mode_variance), 0
@@ -89,7 +106,7 @@ def fit_moments(values: np.ndarray, points: np.ndarray, n_regimes: int) -> Momen
         trends=trends,
         cores=cores,
         variances=variances,
-        remainder=remainder,
+        remainder=remainder + history.doubt,
         roughness=0.1 + 0.9 * (rough + 1e-6 * scale) / (rough.mean() + 1e-6 * scale),
         scales=scales,
         counts=membership.sum(axis=1),

@@ -3,11 +3,14 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 from scipy.special import softmax
 
-from sparsefield._utils.linalg import rows_by_count
+from sparsefield._utils.memory import chunks
+from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.nodes._mixture import Mixture, Nodes
+from sparsefield.covariance.nodes._outages import find_outages, invert_lower
+
+_NEGLIGIBLE = 0.01  # a regime's weight
 
 
 class Posterior:
@@ -29,14 +32,20 @@ class Posterior:
         if sensor_covariance is None:
             sensor_covariance = mixture.covariance(sensors, sensors)
         factor = np.linalg.cholesky(sensor_covariance + np.diag(noise_variance))
-        self.whitener = np.array([dtrtri(lower, lower=1)[0] for lower in factor])
+        self.whitener = invert_lower(factor)
         self.observed = ~np.isnan(readings)
         self.counts = self.observed.sum(axis=1)
         anomalies = np.where(self.observed, readings - mixture.means(sensors)[:, None], 0.0)
         self.whitened = anomalies @ self.whitener.mT
         half_logdet = np.log(np.einsum("kmm->km", factor)).sum(axis=1)
         self.half_logdet = np.repeat(half_logdet[:, None], len(readings), axis=1)
-        self.free = self._project_out_missing()
+        self.outages = []
+        if not self.observed.all():
+            self.outages = find_outages(~self.observed, self.whitener, self._precision)
+        for outage in self.outages:
+            rows = outage.rows
+            self.whitened[:, rows] = outage.project_out(self.whitened[:, rows], self.whitener)
+            self.half_logdet[:, rows] += outage.half_logdet
         self.mahalanobis = np.einsum("knm,knm->kn", self.whitened, self.whitened)
         self.weights = self._weigh(self.mahalanobis, self.half_logdet, self.counts)
 
@@ -45,19 +54,20 @@ class Posterior:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the unscaled variance at some nodes, each of shape (n, nodes)."""
         gain = self.gain(nodes, cross)
-        return self._mean(nodes, gain), self._variance(self._left(nodes, gain), gain)
+        mean, variance = (np.empty((len(self.counts), gain.shape[2])) for _ in range(2))
+        self._write_moments(nodes, gain, mean, variance)
+        return mean, variance
 
     def write(self, nodes: Nodes, factor: np.ndarray, mean: np.ndarray, std: np.ndarray) -> None:
         """μ and σ straight into their arrays, with a factor (n, 1) on the variance."""
         gain = self.gain(nodes)
-        self._mean(nodes, gain, out=mean)
-        left = self._left(nodes, gain)
-        if self.free:
-            np.sqrt(self._variance(left, gain) * factor, out=std)
-        elif len(left) == 1:
-            np.multiply(np.sqrt(factor), np.sqrt(left), out=std)
-        else:
-            np.sqrt((self.weights.T * factor) @ left, out=std)
+        if len(gain) == 1 and not self.outages:
+            self._write_mean(nodes, gain, mean)
+            np.multiply(np.sqrt(factor), np.sqrt(self._left(nodes, gain)), out=std)
+            return
+        self._write_moments(nodes, gain, mean, std)
+        std *= factor
+        np.sqrt(std, out=std)
 
     def gain(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
         """How each whitened reading moves each node, (components, m, nodes)."""
@@ -65,19 +75,15 @@ class Posterior:
             cross = self.mixture.covariance(self.sensors, nodes)
         return self.whitener @ cross
 
-    def evidence(self) -> np.ndarray:
-        """What calibration knows of each snapshot, of shape (n, 4).
-
-        The columns are the number of readings, their Mahalanobis distance, their squared
-        standardised leave-one-out residuals, and the share of those that noise explains.
-        """
+    def evidence(self) -> Evidence:
+        """What calibration knows of each snapshot."""
         pull, precision = self._leave_one_out_terms
         surprise = (pull**2 / precision).sum(axis=2)
         noise_share = (precision * self.observed) @ self.noise_variance / np.maximum(self.counts, 1)
         averaged = [
             (self.weights * v).sum(axis=0) for v in (self.mahalanobis, surprise, noise_share)
         ]
-        return np.column_stack([self.counts, *averaged])
+        return Evidence(self.counts, *averaged)
 
     def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Each reading less what the others predict, and that residual's unscaled variance."""
@@ -89,22 +95,52 @@ class Posterior:
         )
         return (weights * pull / precision).sum(axis=0), (weights / precision).sum(axis=0)
 
-    def _mean(self, nodes: Nodes, gain: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    def _write_moments(
+        self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    ) -> None:
+        np.matmul(self.weights.T, self._left(nodes, gain), out=variance)
+        self._write_mean(nodes, gain, mean)
+        if len(gain) > 1 and self.mixture.settings.counts_regime_spread:
+            self._add_regime_spread(nodes, gain, mean, variance)
+        if self.outages:
+            by_sensor = self.whitener.mT @ gain
+            for outage in self.outages:
+                weights = self.weights[:, outage.rows]
+                for part in chunks(gain.shape[2], outage.unmixer[..., 0].size, budget=2**19):
+                    lost = outage.along(by_sensor[..., part])
+                    each = np.einsum("kndb,kndb->knb", lost, lost)
+                    variance[outage.rows, part] += np.einsum("kn,knb->nb", weights, each)
+
+    def _write_mean(self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray) -> None:
         stacked = np.vstack([gain.reshape(-1, gain.shape[2]), self.mixture.means(nodes)])
-        return np.matmul(self._coefficients, stacked, out=out)
+        np.matmul(self._coefficients, stacked, out=mean)
+
+    def _add_regime_spread(
+        self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    ) -> None:
+        """Regimes that the readings cannot tell apart may still disagree at a node."""
+        for weights, whitened, own_gain, own_mean in zip(
+            self.weights, self.whitened, gain, self.mixture.means(nodes), strict=True
+        ):
+            # A regime's share fades to nothing at the cut, so that rounding cannot matter.
+            rows = np.flatnonzero((weights > _NEGLIGIBLE) & (weights < 1 - _NEGLIGIBLE))
+            stacked = np.vstack([own_gain, own_mean])
+            for part in chunks(len(rows), len(own_mean), budget=2**17):
+                chosen = rows[part]
+                gap = np.column_stack([whitened[chosen], np.ones(len(chosen))]) @ stacked
+                gap -= mean[chosen]
+                gap *= gap
+                share = weights[chosen]
+                gap *= np.minimum(share - _NEGLIGIBLE, (1 - share) / _NEGLIGIBLE - 1)[:, None]
+                variance[chosen] += gap
 
     def _left(self, nodes: Nodes, gain: np.ndarray) -> np.ndarray:
         """Each component's variance when every sensor is up."""
         return np.maximum(self.mixture.variances(nodes) - np.einsum("kmb,kmb->kb", gain, gain), 0.0)
 
-    def _variance(self, left: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        variance = self.weights.T @ left
-        for rows, directions in self.free:
-            weighted = directions * np.sqrt(self.weights[:, None, rows, None])
-            for own, matrix in zip(weighted, gain, strict=True):
-                lost = (own.reshape(-1, len(matrix)) @ matrix).reshape(len(own), len(rows), -1)
-                variance[rows] += np.einsum("dnb,dnb->nb", lost, lost)
-        return variance
+    @cached_property
+    def _precision(self) -> np.ndarray:
+        return self.whitener.mT @ self.whitener
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
@@ -115,9 +151,9 @@ class Posterior:
     def _leave_one_out_terms(self) -> tuple[np.ndarray, np.ndarray]:
         full = np.einsum("kjm,kjm->km", self.whitener, self.whitener)[:, None]
         precision = np.repeat(full, len(self.counts), axis=1)
-        for rows, directions in self.free:
-            lost = directions @ self.whitener[:, None]
-            precision[:, rows] -= np.einsum("kdnm,kdnm->knm", lost, lost)
+        for outage in self.outages:
+            lost = outage.along(self._precision)
+            precision[:, outage.rows] -= np.einsum("kndm,kndm->knm", lost, lost)
         precision = np.where(self.observed, np.maximum(precision, 1e-14 * full), 1.0)
         return self.whitened @ self.whitener * self.observed, precision
 
@@ -132,21 +168,3 @@ class Posterior:
         temper = settings.sharpness * np.sqrt(20 / np.maximum(counts, 5))
         priors = self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
         return softmax(temper * likelihood + priors, axis=0)
-
-    def _project_out_missing(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Gram–Schmidt over the sensors that are down, for all snapshots at once."""
-        free = []
-        for rows, down in rows_by_count(~self.observed):
-            directions = np.ascontiguousarray(self.whitener.mT[:, down.T])
-            whitened = self.whitened[:, None, rows]
-            for d in range(down.shape[1]):
-                direction = directions[:, d]
-                length = np.sqrt(np.einsum("knm,knm->kn", direction, direction))
-                direction /= length[..., None]
-                self.half_logdet[:, rows] += np.log(length)
-                for others in (whitened, directions[:, d + 1 :]):
-                    overlap = np.einsum("kdnm,knm->kdn", others, direction)
-                    others -= overlap[..., None] * direction[:, None]
-            self.whitened[:, rows] = whitened[:, 0]
-            free.append((rows, directions))
-        return free

@@ -32,10 +32,11 @@ def standard_draws(posterior: Posterior, n_draws: int, rng: np.random.Generator)
         shared = rng.standard_normal((len(draw), len(anchors)))
         # A sensor that is down gives back the variance that it would have removed.
         returned = np.zeros((len(draw), len(whitener)))
-        for rows, directions in posterior.free:
-            mine = np.isin(snapshot, rows)
-            own = directions[regime][:, np.searchsorted(rows, snapshot[mine])]
-            returned[mine] = np.einsum("dn,dnm->nm", rng.standard_normal(own.shape[:2]), own)
+        free = [(o.rows, o.unmixer[regime] @ whitener.T[o.down]) for o in posterior.outages]
+        for rows, directions in free:
+            for row, own in zip(rows, directions, strict=True):
+                mine = snapshot == row
+                returned[mine] = rng.standard_normal((mine.sum(), len(own))) @ own
         for nodes in chunks(n_nodes, len(anchors) + len(draw), budget=2**22):
             gain = whitener @ component.covariance(posterior.sensors, nodes)[0]
             cross = component.covariance(anchors, nodes)[0] - anchor_gain.T @ gain
@@ -45,8 +46,8 @@ def standard_draws(posterior: Posterior, n_draws: int, rng: np.random.Generator)
             fields = shared @ loadings + returned @ gain
             fields += np.sqrt(left) * rng.standard_normal(fields.shape)
             variance = np.tile(explained + left, (n_snapshots, 1))
-            for rows, directions in posterior.free:
-                variance[rows] += ((directions[regime] @ gain) ** 2).sum(axis=0)
+            for rows, directions in free:
+                variance[rows] += ((directions @ gain) ** 2).sum(axis=1)
             draws[draw, snapshot, nodes] = fields / np.sqrt(variance[snapshot] + 1e-300)
     return draws
 

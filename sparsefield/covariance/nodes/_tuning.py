@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsefield._utils.linalg import spaced
 from sparsefield.covariance.nodes._folds import Fold, draw_sensors
-from sparsefield.covariance.nodes._mixture import Block, Mixture, Settings
+from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Regularisation
 from sparsefield.covariance.nodes._moments import Moments
 from sparsefield.covariance.nodes._posterior import Posterior
 
@@ -35,20 +35,22 @@ class _Trial:
     moments: Moments
     sensors: np.ndarray
     targets: np.ndarray
-    block: Block
+    block: CovarianceParts
     readings: np.ndarray
     truth: np.ndarray
 
 
-def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Settings, bool]:
+def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     """The best settings, and whether they use the regimes."""
     pooled_trials = _trials([replace(fold, moments=fold.moments.pooled()) for fold in folds])
     if not pooled_trials:
-        return Settings(), False
-    pooled, pooled_loss = _search(pooled_trials, Settings(), _POOLED_BOUNDS, (6.0, 2.5, 1.6))
+        return Regularisation(), False
+    pooled, pooled_loss = _search(pooled_trials, Regularisation(), _POOLED_BOUNDS, (6.0, 2.5, 1.6))
     if len(folds[0].moments.counts) == 1:
         return pooled, False
-    mixed, mixed_loss = _search(_trials(folds), pooled, _REGIME_BOUNDS, (3.0, 1.7))
+    mixed, mixed_loss = _search(
+        _trials(folds), replace(pooled, counts_regime_spread=True), _REGIME_BOUNDS, (3.0, 1.7)
+    )
     return (mixed, True) if keep_regimes or mixed_loss < pooled_loss - 0.005 else (pooled, False)
 
 
@@ -65,7 +67,7 @@ def _trials(folds: list[Fold]) -> list[_Trial]:
                 known = np.isfinite(snapshots)
                 rows = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]
                 if len(rows):
-                    block = Mixture(fold.moments, Settings()).block(
+                    block = Mixture(fold.moments, Regularisation()).block(
                         sensors, np.r_[sensors, targets]
                     )
                     readings, truth = rows[:, sensors], rows[:, targets]
@@ -73,7 +75,7 @@ def _trials(folds: list[Fold]) -> list[_Trial]:
     return trials
 
 
-def _loss(trials: list[_Trial], settings: Settings) -> float:
+def _loss(trials: list[_Trial], settings: Regularisation) -> float:
     """Log error plus the log width that calibrated intervals would have, averaged."""
     total = 0.0
     for trial in trials:
@@ -97,10 +99,10 @@ def _loss(trials: list[_Trial], settings: Settings) -> float:
 
 def _search(
     trials: list[_Trial],
-    start: Settings,
+    start: Regularisation,
     bounds: dict[str, tuple[float, float]],
     steps: tuple[float, ...],
-) -> tuple[Settings, float]:
+) -> tuple[Regularisation, float]:
     """Coordinate descent on a ladder, which rounding errors in the data cannot sway."""
     best, best_loss = start, _loss(trials, start)
     for step in steps:

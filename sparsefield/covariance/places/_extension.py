@@ -11,6 +11,7 @@ from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import Calibration, Outcome, fit_calibration
+from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.places._kriging_system import bordered
 from sparsefield.covariance.places._variogram import SAME_PLACE, Variogram, fit_pooled
 from sparsefield.domain import Domain
@@ -40,7 +41,7 @@ class Extension:
         raw = cls(domain, variogram, Calibration(), np.zeros(domain.n_nodes))
         errors, evidence = raw._probe(sample, np.zeros_like(sample))
         oddness = (errors**2).mean(axis=0)
-        if not local and oddness.mean() > 1e-12:
+        if not local and len(oddness) == domain.n_nodes and oddness.mean() > 1e-12:
             # A station unlike its neighbours says less about the places around it.
             excess = 0.5 * variogram.parameters[-1] * (oddness / oddness.mean() - 1)
             raw = replace(raw, own_nuggets=excess)
@@ -63,19 +64,24 @@ class Extension:
             new_std[:, part] = np.sqrt(factor * variance + (weights @ by_node[1]).T ** 2)
         return new_mean, new_std
 
-    def _probe(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _probe(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, Evidence]:
         """Standardised leave-one-out errors at some nodes, and the evidence that they give."""
         points = self.domain.points
-        evidence = np.zeros((len(mean), 4))
+        distinct = np.sort(np.unique(points.round(6), axis=0, return_index=True)[1])
+        if len(distinct) < len(points):  # a twin would seem to tell a node exactly
+            part = replace(
+                self, domain=self.domain.subset(distinct), own_nuggets=self.own_nuggets[distinct]
+            )
+            return part._probe(mean[:, distinct], std[:, distinct])
+        zeros = np.zeros(len(mean))
         if len(points) < 2:
-            return np.full(mean.shape, np.nan), evidence
+            return np.full(mean.shape, np.nan), Evidence(zeros, zeros, zeros, zeros)
         probes = spaced(len(points), _PROBES, jitter=True)
         weights, variance = self._weights(KDTree(points), points[probes], skip=1)
         variance = np.maximum(variance, 0.1 * variance.mean() + 1e-300)
         squared = (mean[:, probes] - (weights @ mean.T).T) ** 2 / variance
-        evidence[:, 0] = len(probes)
-        evidence[:, 1:3] = (squared + std[:, probes] ** 2 / variance).sum(axis=1, keepdims=True)
-        return np.sqrt(squared), evidence
+        surprise = (squared + std[:, probes] ** 2 / variance).sum(axis=1)
+        return np.sqrt(squared), Evidence(zeros + len(probes), surprise, surprise, zeros)
 
     def _weights(self, tree: KDTree, points: np.ndarray, skip: int) -> tuple[csr_array, np.ndarray]:
         count = _NEIGHBOURS if tree.n > _SMALL_NETWORK else tree.n - skip

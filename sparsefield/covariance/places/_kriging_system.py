@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsefield._utils.linalg import rows_by_count
+from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.places._variogram import Variogram
 
 
@@ -63,14 +64,14 @@ class KrigingSystem:
         weights[-1] = 1.0
         return np.hstack([self.anomalies, self.level]) @ weights, np.maximum(variance, 0.0)
 
-    def evidence(self) -> np.ndarray:
-        """As `Posterior.evidence`, less the one degree of freedom that the level takes."""
+    def evidence(self) -> Evidence:
+        """What calibration needs, allowing for the one degree of freedom that the level takes."""
         pull, precision = self._leave_one_out_terms()
         counts = self.observed.sum(axis=1)
         mahalanobis = (pull * self.anomalies).sum(axis=1)
         surprise = (pull**2 / precision).sum(axis=1)
         noise_share = (precision * self.observed) @ self.noise_variance / counts
-        return np.column_stack([counts, mahalanobis + 1, surprise, noise_share])
+        return Evidence(counts, mahalanobis + 1, surprise, noise_share)
 
     def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Each reading less what the others predict, and that residual's variance."""

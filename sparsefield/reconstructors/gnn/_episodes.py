@@ -9,7 +9,7 @@ from sparsefield.covariance.nodes._folds import draw_sensors
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs
 from sparsefield.reconstructors.gnn._graph import interleave
-from sparsefield.reconstructors.gnn._opinions import Panel
+from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
 
 _NOISY_SHARE = 0.2
 
@@ -33,7 +33,7 @@ class Period:
     truth: np.ndarray
     complete: np.ndarray
     basis: np.ndarray
-    panel: Panel | None = None
+    panel: SecondOpinions | None = None
 
 
 def split_in_time(
@@ -47,7 +47,7 @@ def split_in_time(
     return Period(truth[early], complete[early], basis), Period(truth[late], complete[late], basis)
 
 
-class Episodes:
+class EpisodeSource:
     """Draws episodes on a graph of bounded size, whatever the size of the domain."""
 
     def __init__(

@@ -1,26 +1,28 @@
 """The graph neural reconstructor."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sparsefield._utils.checks import as_generator, check_choice, check_count, check_number
 from sparsefield._utils.memory import chunks
-from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._learning import Learned, learn
+from sparsefield._utils.storable import storable, stores
+from sparsefield.covariance.nodes._learning import learn
 from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._assembly import assemble
-from sparsefield.reconstructors._base import Prediction
+from sparsefield.io._history import History
+from sparsefield.reconstructors._assembly import Assembly
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
-from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler
 from sparsefield.reconstructors.gnn._graph import interleave
-from sparsefield.reconstructors.gnn._recipe import Size
+from sparsefield.reconstructors.gnn._recipe import Recipe
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 
 
 @storable
+@stores("prior_", "_trained", "validation_gain_", "training_log_")
 class GNNReconstructor(Sampler):
     """A graph attention network that predicts μ and σ, trained on random sensor sets.
 
@@ -66,7 +68,7 @@ class GNNReconstructor(Sampler):
     device : str, default "cpu"
     random_state : int, Generator or None, default 0
     verbose : bool, optional
-        Whether to show training's progress. By default it appears after five seconds.
+        Whether to show training's progress. By default it appears after two seconds on a terminal.
     domain : Domain, optional
         The geometry of a history that is a plain table.
 
@@ -138,32 +140,63 @@ class GNNReconstructor(Sampler):
         """μ, and the aleatoric and epistemic parts of σ, whose squares sum to σ².
 
         The epistemic part is the spread of the members' means, and so zero with one member.
-        Arguments and shapes are those of `predict`.
+
+        Parameters
+        ----------
+        y_S, S
+            As for `predict`.
+
+        Returns
+        -------
+        mu, aleatoric, epistemic : arrays of shape (N,) or (n, N)
         """
-        readings, single = self._read(y_S, S)
-        usual = self._usual_mean, self._usual_std, 0 * self._usual_std
-        parts = assemble(self, readings, self._solve_parts, usual, pin=True)
+        readings, single = self.read_array(y_S, S)
+        usual = self._climate.mean, self._climate.std, 0 * self._climate.std
+        parts = Assembly(self._solve_parts, self._batches, usual, self.domain_.points, True)(
+            readings
+        )
         return tuple(part[0] for part in parts) if single else parts
 
     @property
-    def _solves_outages(self) -> bool:  # type: ignore[override]
-        return self.fell_back_
+    def fell_back_(self) -> bool:
+        return self._trained is None
 
     def _fit(self, Y: np.ndarray) -> None:
         self._check_parameters()
         from sparsefield.reconstructors.gnn._fitting import fit_networks
 
-        learned = (
-            None if self.prior is None else learn(Y, self.domain_.points, None, self.calibrate)
-        )
-        self.prior_ = None if learned is None else self._adopt_prior(learned)
+        learned, self.prior_ = None, None
+        if self.prior is not None:
+            learned = learn(Y, self.domain_.points)
+            history = History(
+                Y, self.domain_, self.units_, None, self.timezone_, self._column_labels
+            )
+            prior = EmpiricalGaussian(noise_std=self.noise_std, calibrate=self.calibrate)
+            self.prior_ = prior.fit_learned(learned, history)
+            self.prior_.time_step_ = self.time_step_
         result = fit_networks(self, Y, learned, as_generator(self.random_state))
         self._trained, self.validation_gain_, self.training_log_ = result
-        self.fell_back_ = self._trained is None
+
+    def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
+        """The prior takes outages as they come, and the network one sensor set at a time."""
+        if self._trained is None:
+            yield from readings.reporting()
+            return
+        many = readings.observed.sum(axis=1) > self._trained.max_sensors
+        many &= self.prior_ is not None
+        if not many.any():
+            yield from readings.batches(joint=False)
+            return
+        yield np.flatnonzero(many), readings.take(many, slice(None))
+        for rows, batch in readings.take(~many, slice(None)).batches(joint=False):
+            yield np.flatnonzero(~many)[rows], batch
+
+    def _batches_on_target(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
+        return readings.reporting()
 
     def _check_parameters(self) -> None:
         check_choice("prior", self.prior, ("gaussian", None))
-        size = Size.of(self)
+        size = Recipe.of(self)
         for name in ("n_members", "n_heads", "n_neighbors", "patience"):
             check_count(name, getattr(self, name))
         for name in ("max_steps", "width", "n_layers", "batch_size", "max_nodes"):
@@ -177,14 +210,6 @@ class GNNReconstructor(Sampler):
         fewest, most = self.budget_range
         check_count("The end of budget_range", most, check_count("budget_range", fewest))
 
-    def _adopt_prior(self, learned: Learned) -> EmpiricalGaussian:
-        prior = EmpiricalGaussian(noise_std=self.noise_std, calibrate=self.calibrate)
-        for name in ("domain_", "units_", "_usual_mean", "_usual_std"):
-            setattr(prior, name, getattr(self, name))
-        prior._adopt(learned)
-        prior.n_features_in_ = self.domain_.n_nodes
-        return prior
-
     def _solve(self, batch: Readings) -> Prediction:
         mean, aleatoric, epistemic = self._solve_parts(batch)
         return mean, np.hypot(aleatoric, epistemic, out=aleatoric)
@@ -192,7 +217,7 @@ class GNNReconstructor(Sampler):
     def _solve_parts(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         trained, count = self._trained, len(batch.sensors)
         if trained is None or (self.prior_ is not None and count > trained.max_sensors):
-            mean, std = self._need_prior("This")._solve(batch)
+            mean, std = self._need_prior("This").nodes_.solve(batch)
             return mean, std, np.zeros(std.shape)
         members = trained.members(self.device)
         mean, aleatoric, epistemic = (
@@ -210,15 +235,15 @@ class GNNReconstructor(Sampler):
         return mean, aleatoric, epistemic
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
-        return self._need_prior("A map where there is no history")._solve_on(batch, target)
+        return self._need_prior("A map where there is no history").estimate(batch, target)
 
     def _posterior(self, batch: Readings) -> Posterior:
-        return self._need_prior("Sampling")._posterior(batch)
+        return self._need_prior("Sampling").nodes_.posterior(batch)
 
-    def _cross_predict(self, batch: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _cross_predict(self, batch: Readings) -> CrossPrediction:
         if self.prior_ is None:
             return super()._cross_predict(batch)
-        return self.prior_._cross_predict(batch)
+        return self.prior_.nodes_.cross_predict(batch)
 
     def _need_prior(self, purpose: str) -> EmpiricalGaussian:
         if self.prior_ is None:

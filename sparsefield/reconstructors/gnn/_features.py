@@ -7,7 +7,7 @@ import numpy as np
 from sparsefield._utils.storable import storable
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._graph import Graph, build_graph
-from sparsefield.reconstructors.gnn._opinions import Panel
+from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Encoder:
     global_node: bool
     noise_channel: bool
 
-    def encode(self, batch: Readings, nodes: np.ndarray, panel: Panel | None) -> Inputs:
+    def encode(self, batch: Readings, nodes: np.ndarray, panel: SecondOpinions | None) -> Inputs:
         """Inputs on sorted `nodes`, which include the sensors'. No reading may be missing."""
         graph = build_graph(self.points[nodes], self.n_neighbors, self.global_node)
         centre, scale = sensor_statistics(batch.values, self.floor)

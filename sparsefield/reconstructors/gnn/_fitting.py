@@ -13,16 +13,16 @@ from sparsefield.covariance._calibration import (
     interval_scale,
     widen_if_short,
 )
-from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.nodes._learning import Learned
 from sparsefield.covariance.nodes._mixture import Mixture
 from sparsefield.covariance.nodes._moments import unit_points
-from sparsefield.reconstructors._readings import typical_noise
-from sparsefield.reconstructors.gnn._episodes import Episode, Episodes, Period, split_in_time
+from sparsefield.reconstructors._noise import typical_noise
+from sparsefield.reconstructors.gnn._episodes import Episode, EpisodeSource, Period, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
 from sparsefield.reconstructors.gnn._network import Members, make_network
-from sparsefield.reconstructors.gnn._opinions import Panel
-from sparsefield.reconstructors.gnn._recipe import Schedule, Shape, Size
+from sparsefield.reconstructors.gnn._recipe import Recipe, Schedule, Shape
+from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 from sparsefield.reconstructors.gnn._training import train, validation_crps
 
@@ -37,9 +37,9 @@ def fit_networks(
     """The ensemble (None to fall back on the prior), its validation gain, and the training log."""
     if learned is not None and not learned.folds:
         return None, 0.0, []
-    size = Size.of(model)
+    size = Recipe.of(model)
     points = unit_points(model.domain_.points)
-    history = fill_gaps(Y, points) if learned is None else learned.history
+    history = complete_history(Y, points) if learned is None else learned.completed(Y)
     sample = history[spaced(len(history), 200)].astype(float)
     unit = next((s for s in (sample.std(axis=1).mean(), sample.std()) if s > 1e-9), 1.0)
     noise = typical_noise(model.noise_std, np.arange(len(points)), len(points))
@@ -59,7 +59,7 @@ def fit_networks(
     else:
         *periods, held_out = _out_of_fold(learned, model.calibrate)
         nodes = learned.nodes
-    episodes = Episodes(
+    episodes = EpisodeSource(
         replace(encoder, points=points[nodes]), model.budget_range, size.max_nodes, noise[nodes]
     )
     quantiles = np.linspace(0, 1, _VALIDATION_EPISODES)
@@ -91,10 +91,14 @@ def fit_networks(
     if model.calibrate:
         log_factors = _log_factors(members, validation, episodes.budgets)
     if learned is not None:
-        panel = Panel.fit(history, learned.mixture, _unwidened(learned, model.calibrate))
+        panel = SecondOpinions.fit(
+            learned.history, learned.mixture, _unwidened(learned, model.calibrate)
+        )
     widening = Calibration()
     if model.calibrate:
-        widening = model.prior_._calibration if learned else widen_if_short(widening, len(history))
+        widening = (
+            model.prior_.nodes_.calibration if learned else widen_if_short(widening, len(history))
+        )
     grid = np.union1d(episodes.budgets, widening.budgets)
     factors = at_budget(grid, episodes.budgets, log_factors)
     factors *= at_budget(grid, widening.budgets, widening.log_widening)
@@ -107,7 +111,7 @@ def _out_of_fold(learned: Learned, calibrate: bool) -> list[Period]:
     periods = []
     for fold in learned.folds:
         prior = Mixture(fold.moments, learned.mixture.settings)
-        panel = Panel.fit(fold.history, prior, _unwidened(learned, calibrate))
+        panel = SecondOpinions.fit(fold.history, prior, _unwidened(learned, calibrate))
         periods.append(Period(fold.held_out, fold.filled, fold.moments.basis, panel))
     return periods
 
@@ -117,7 +121,7 @@ def _unwidened(learned: Learned, calibrate: bool) -> Calibration | None:
     return replace(learned.calibration, log_widening=0.0) if calibrate else None
 
 
-def _shape(inputs: Inputs, size: Size, heads: int) -> Shape:
+def _shape(inputs: Inputs, size: Recipe, heads: int) -> Shape:
     if size.width % heads:
         raise ValueError(f"width ({size.width}) must be a multiple of n_heads ({heads}).")
     arrays = (inputs.dynamic, inputs.static, inputs.summary, inputs.departures)

@@ -18,7 +18,7 @@ LOG_VARIANCE_BOUNDS = (-12.0, 4.0)
 _SEEDING = threading.Lock()
 
 
-class Block(nn.Module):
+class AttentionBlock(nn.Module):
     """``h + F(h, neighbours)``: layer norm, attention, a nonlinearity, and dropout."""
 
     def __init__(self, shape: Shape, attention: type[StockAttention]) -> None:
@@ -50,7 +50,7 @@ class Network(nn.Module):
         width = shape.width
         self.dynamic = nn.Linear(shape.dynamic, width)
         self.static = nn.Linear(shape.static, width, bias=False)
-        self.blocks = nn.ModuleList(Block(shape, attention) for _ in range(shape.layers))
+        self.blocks = nn.ModuleList(AttentionBlock(shape, attention) for _ in range(shape.layers))
         self.head = nn.Linear(width, 2 + shape.opinions)
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)

@@ -22,7 +22,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Size:
+class Recipe:
     """The settings whose best value depends on whether there is a prior."""
 
     max_steps: int
@@ -35,7 +35,7 @@ class Size:
     steps_per_snapshot: int  # the cap on the default steps, for a short history
 
     @classmethod
-    def of(cls, model: Any) -> "Size":
+    def of(cls, model: Any) -> "Recipe":
         """The defaults, with whatever the model sets itself."""
         stated = {field.name: getattr(model, field.name, None) for field in fields(cls)}
         defaults = _ALONE if model.prior is None else _ON_A_PRIOR
@@ -43,8 +43,8 @@ class Size:
 
 
 # A prior already knows each place, so features of position would only let the network overfit.
-_ON_A_PRIOR = Size(500, 32, 2, 0, 0.1, 24, 160, 3)
-_ALONE = Size(2000, 64, 3, 256, 0.02, 12, 700, 18)
+_ON_A_PRIOR = Recipe(500, 32, 2, 0, 0.1, 24, 160, 3)
+_ALONE = Recipe(2000, 64, 3, 256, 0.02, 12, 700, 18)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import at_budget
 from sparsefield.reconstructors.gnn._features import Encoder
-from sparsefield.reconstructors.gnn._opinions import Panel
 from sparsefield.reconstructors.gnn._recipe import Shape
+from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
 
 # Kept apart from the model, so that predicting never changes what is pickled or saved.
 _RESTORED: "WeakKeyDictionary[TrainedEnsemble, dict[str, Any]]" = WeakKeyDictionary()
@@ -22,7 +22,7 @@ class TrainedEnsemble:
     """Each member's weights, and the factor on the variance at some budgets."""
 
     encoder: Encoder
-    panel: Panel | None
+    panel: SecondOpinions | None
     shape: Shape
     weights: list[dict[str, np.ndarray]]
     max_nodes: int

@@ -25,7 +25,7 @@ _MIN_INTERVAL = 10
 
 
 @dataclass(frozen=True)
-class Trained:
+class TrainingResult:
     """The best weights, and rows of (step, seconds, validation CRPS)."""
 
     weights: dict[str, np.ndarray]
@@ -39,7 +39,7 @@ def train(
     schedule: Schedule,
     unit: float,
     rng: np.random.Generator,
-) -> Trained:
+) -> TrainingResult:
     """`unit` is the field's typical spatial spread, which frees the loss of the data's units."""
     optimiser = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), foreach=True)
     average = network.duplicate()
@@ -71,7 +71,7 @@ def train(
             bar.set_postfix(validation_crps=f"{score:.4g}", refresh=False)
             if since_best >= schedule.patience:
                 break
-    return Trained(best, log)
+    return TrainingResult(best, log)
 
 
 def objective(

@@ -7,7 +7,7 @@ import numpy as np
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.storable import storable
 from sparsefield.covariance.nodes._folds import Fold
-from sparsefield.covariance.nodes._mixture import Mixture, Settings
+from sparsefield.covariance.nodes._mixture import Mixture, Regularisation
 from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.domain import Domain
 from sparsefield.placement._constraints import make_plan
@@ -18,7 +18,7 @@ _SNAPSHOTS = 100
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class HeldOutPeriod:
     """A prior, snapshots that it never saw, and the sensors' noise at its nodes."""
 
     prior: Mixture
@@ -27,7 +27,9 @@ class Rehearsal:
     noise_variance: np.ndarray
 
     @classmethod
-    def of(cls, fold: Fold, settings: Settings, noise_variance: np.ndarray) -> "Rehearsal":
+    def of(
+        cls, fold: Fold, settings: Regularisation, noise_variance: np.ndarray
+    ) -> "HeldOutPeriod":
         rows = spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)
         prior = Mixture(fold.moments, settings)
         return cls(prior, fold.held_out[rows], fold.filled[rows], noise_variance)
@@ -49,9 +51,9 @@ class Rehearsal:
         return np.sqrt(squared.mean(axis=1).compressed()), float(expected)
 
 
-def error_ratio(rehearsals: list[Rehearsal], count: int) -> float:
+def error_ratio(periods: list[HeldOutPeriod], count: int) -> float:
     """Held-out RMSE over expected RMSE, or one where the history was too short to tell."""
-    if not rehearsals:
+    if not periods:
         return 1.0
-    errors, expected = zip(*(rehearsal.run(count) for rehearsal in rehearsals), strict=True)
+    errors, expected = zip(*(period.run(count) for period in periods), strict=True)
     return float(np.concatenate(errors).mean() / np.mean(expected))

@@ -8,7 +8,7 @@ from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import Calibration
 from sparsefield.covariance.nodes._analogues import Analogues, local_regression, nearest
 from sparsefield.covariance.nodes._mixture import Mixture
-from sparsefield.covariance.nodes._moments import fit_moments
+from sparsefield.covariance.nodes._moments import Decomposition, fit_moments
 from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.reconstructors._readings import Readings
 
@@ -18,7 +18,7 @@ _MAX_DEPARTURE = 8.0
 
 
 @dataclass(frozen=True)
-class View:
+class Consultation:
     """The prior's μ and σ at some nodes, and unitless features of how far to trust them."""
 
     mean: np.ndarray
@@ -31,7 +31,7 @@ class View:
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Panel:
+class SecondOpinions:
     """The prior; finer regimes; one Gaussian regularised in three ways; two sets of analogues."""
 
     prior: Mixture
@@ -40,15 +40,16 @@ class Panel:
     analogues: Analogues
 
     @classmethod
-    def fit(cls, history: np.ndarray, prior: Mixture, calibration: Calibration | None) -> "Panel":
-        count = min(_FINE_REGIMES, len(history) // _SNAPSHOTS_PER_REGIME)
+    def fit(
+        cls, history: Decomposition, prior: Mixture, calibration: Calibration | None
+    ) -> "SecondOpinions":
+        count = min(_FINE_REGIMES, len(history.level) // _SNAPSHOTS_PER_REGIME)
         fine = fit_moments(history, prior.moments.points, count)
-        fine = replace(fine, basis=prior.moments.basis)  # the same modes, held once
-        return cls(prior, calibration, Mixture(fine, prior.settings), Analogues.fit(history, fine))
+        return cls(prior, calibration, Mixture(fine, prior.settings), Analogues.of(history, fine))
 
     def consult(
         self, batch: Readings, nodes: np.ndarray, level: np.ndarray, spread: np.ndarray
-    ) -> View:
+    ) -> Consultation:
         """Every opinion on sorted `nodes`, given the readings' own level and spread."""
         slots = np.searchsorted(nodes, batch.sensors)
 
@@ -73,11 +74,11 @@ class Panel:
         block = pooled.block(batch.sensors, nodes)
         cross = pooled.assemble(block)
         others = [condition(pooled, cross)]
-        for change in (
-            {"taper_range": min(settings.taper_range / 4, 1.0)},
-            {"kernel_share": 20 * settings.kernel_share},
+        for changed in (
+            replace(settings, taper_range=min(settings.taper_range / 4, 1.0)),
+            replace(settings, kernel_share=20 * settings.kernel_share),
         ):
-            variant = Mixture(pooled.moments, replace(settings, **change))
+            variant = Mixture(pooled.moments, changed)
             others.append(condition(variant, variant.assemble(block)))
         others.append(condition(self.fine, self.fine.covariance(batch.sensors, nodes)))
         plain, short, smooth, fine = (opinion[1] for opinion in others)
@@ -96,8 +97,11 @@ class Panel:
         summary = [
             np.full(len(mean), np.log(count / 16)),
             0.5 * np.log(factor),
-            *(0.5 * np.log((1 + evidence[:, i]) / (1 + count)) for i in (1, 2)),
-            evidence[:, 3],
+            *(
+                0.5 * np.log((1 + misfit) / (1 + count))
+                for misfit in (evidence.mahalanobis, evidence.leave_one_out)
+            ),
+            evidence.noise_share,
             (prior.weights**2).sum(axis=0),
             0.3 * np.log(typical / spread)[:, 0],
             *(np.arcsinh((fit - fits[1]) / np.sqrt(count)) for fit in (fits[0], *fits[2:])),
@@ -112,7 +116,9 @@ class Panel:
         ]
         noise = np.log1p(np.sqrt(batch.noise_variance) / typical)
         at_sensors = [np.arcsinh(surprise), np.log1p(surprise**2), noise]
-        return View(mean, std, departures.T, everywhere, at_sensors, np.column_stack(summary))
+        return Consultation(
+            mean, std, departures.T, everywhere, at_sensors, np.column_stack(summary)
+        )
 
     def _by_analogy(
         self, batch: Readings, nodes: np.ndarray, pooled: Posterior, cross: np.ndarray

@@ -2,17 +2,21 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from sparsefield._utils.linalg import rows_by_count
+from sparsefield._utils.linalg import rows_by_count, spaced, spatial_blocks
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 
 _BLOCK_NODES = 128
 _ITERATIONS = 8
 _MIN_VALUES = 3
+_NEIGHBOURS = 6
+_PRIOR_VALUES = 8  # a record this long halves the doubt about a node
+_LACK_POWER = 4  # a few gaps in a record leave no doubt to speak of
 
 
-def fill_gaps(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+def complete_history(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """A complete copy of the history, or the history itself if it has no gap.
 
     Gaps are drawn from their conditional Gaussian (stochastic EM). The conditional mean alone
@@ -26,10 +30,11 @@ def fill_gaps(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(counts >= min(_MIN_VALUES, counts.max()))
     level, mean = _additive_fit(filled, missing)
     rng = np.random.default_rng(0)
-    blocks = [b for b in _spatial_blocks(points, known) if missing[:, b].any()]
+    blocks = [b for b in spatial_blocks(points, known, _BLOCK_NODES) if missing[:, b].any()]
     for block in progress_bar(blocks, "Filling gaps"):
         offset = level[:, None] + mean[block]
-        filled[:, block] = offset + _draw_missing(filled[:, block] - offset, level, rng)
+        anomalies = filled[:, block] - offset
+        filled[:, block] = offset + _draw_missing(anomalies, level, points[block], rng)
     unknown = np.setdiff1d(np.arange(len(points)), known)
     if len(unknown):
         _borrow_from_neighbours(filled, points, known, unknown, rng)
@@ -51,15 +56,9 @@ def _additive_fit(values: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, 
     return level, mean
 
 
-def _spatial_blocks(points: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
-    if len(nodes) <= _BLOCK_NODES:
-        return [nodes]
-    longest = np.ptp(points[nodes], axis=0).argmax()
-    halves = np.array_split(nodes[np.argsort(points[nodes, longest], kind="stable")], 2)
-    return [block for half in halves for block in _spatial_blocks(points, half)]
-
-
-def _draw_missing(anomalies: np.ndarray, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _draw_missing(
+    anomalies: np.ndarray, level: np.ndarray, points: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     scale = np.sqrt(np.nanmean(anomalies**2))
     if not scale > 1e-12 * np.abs(level).max():
         return np.nan_to_num(anomalies)
@@ -67,7 +66,7 @@ def _draw_missing(anomalies: np.ndarray, level: np.ndarray, rng: np.random.Gener
     standard_level = (level - level.mean()) / (level.std() or 1.0)
     table = np.column_stack([anomalies / scale, standard_level])
     missing = np.isnan(table)
-    table[missing] = 0.0
+    table[missing] = _first_draw(table[:, :-1], points, rng)[missing[:, :-1]]
     groups = [(rows[:, None], gaps) for rows, gaps in rows_by_count(missing)]
     n_snapshots, n_columns = table.shape
     final_ridge = 1e-4 + 0.02 * (n_columns / n_snapshots) ** 2
@@ -85,6 +84,26 @@ def _draw_missing(anomalies: np.ndarray, level: np.ndarray, rng: np.random.Gener
     return table[:, :-1] * scale
 
 
+def _first_draw(anomalies: np.ndarray, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The neighbours' anomaly, plus as much noise as that guess misses by.
+
+    EM barely moves a short record from where it starts, so the start must be plausible.
+    """
+    distances = cdist(points, points)
+    weights = 1 / (distances / (distances.mean() or 1.0) + 0.05) ** 3
+    np.fill_diagonal(weights, 0.0)
+    present, known = ~np.isnan(anomalies), np.nan_to_num(anomalies)
+    # A short record's own mean holds the weather of its few days, so it is no guide for others.
+    trusted = present * present.mean(axis=0) ** 2
+    guess = (known * trusted) @ weights / (trusted @ weights + 1e-12)
+    guess *= np.clip((guess * known).sum() / ((guess**2 * present).sum() + 1e-12), 0, 1)
+    guess += ((known - guess) * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+    squared = (known - guess) ** 2 * present
+    pooled = _PRIOR_VALUES * squared.sum() / present.sum()
+    variance = (squared.sum(axis=0) + pooled) / (present.sum(axis=0) + _PRIOR_VALUES)
+    return guess + np.sqrt(variance) * rng.standard_normal(guess.shape)
+
+
 def _borrow_from_neighbours(
     filled: np.ndarray,
     points: np.ndarray,
@@ -93,10 +112,30 @@ def _borrow_from_neighbours(
     rng: np.random.Generator,
 ) -> None:
     """Nodes with next to no record vary about their neighbours as those do among themselves."""
-    ranks = list(range(1, min(6, len(known)) + 1))
+    ranks = list(range(1, min(_NEIGHBOURS, len(known)) + 1))
     for node, near in zip(
         unknown, KDTree(points[known]).query(points[unknown], ranks)[1], strict=True
     ):
         local = filled[:, known[near]]
         draw = local.mean(axis=1) + local.std(axis=1) * rng.standard_normal(len(filled))
         filled[:, node] = np.where(np.isnan(filled[:, node]), draw, filled[:, node])
+
+
+def record_doubt(values: np.ndarray, filled: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The variance at each node that a short record leaves open, and its filling cannot show.
+
+    A node with no record may differ from its neighbours as much as those do from theirs.
+    """
+    if filled is values or len(points) < 2:
+        return np.zeros(len(points))
+    counts = np.asarray(
+        sum((~np.isnan(values[rows])).sum(axis=0) for rows in chunks(*values.shape))
+    )
+    sample = filled[spaced(len(filled), 100, jitter=True)]
+    probes = spaced(len(points), 300, jitter=True)
+    ranks = list(range(2, min(_NEIGHBOURS + 1, len(points)) + 1))
+    near = KDTree(points).query(points[probes], ranks)[1]
+    squared = ((sample[:, probes] - sample[:, near].mean(axis=2, dtype=float)) ** 2).mean(axis=0)
+    unlike_neighbours = np.average(squared, weights=counts[probes] + 1e-9)
+    lacking = 1 - counts / len(values)
+    return unlike_neighbours * lacking**_LACK_POWER * _PRIOR_VALUES / (_PRIOR_VALUES + counts)

@@ -1,62 +1,89 @@
 """Match labelled readings to a model's nodes and units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.timeline import Timeline
 from sparsefield._utils.units import convert_temperature, temperature_unit
 from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
-from sparsefield.io._history import refuse_infinities
+from sparsefield.io._snapshots import timeline_of
 from sparsefield.io.grids._axes import axis_role, find_axes, time_dim
 from sparsefield.io.grids._positions import find_positions
+from sparsefield.reconstructors._noise import noise_variances
 from sparsefield.reconstructors._readings import Readings
 
 
 @dataclass(frozen=True)
-class Labelled:
-    """Readings (n, m) in the model's units, possibly lazy, with their nodes and labels."""
+class LabelledReadings:
+    """Readings (n, m) in a model's units, possibly lazy, with their nodes, names and times."""
 
     values: Any
     sensors: np.ndarray
     names: np.ndarray
-    time: Any
-    single: bool
+    timeline: Timeline | None
+    single: bool  # whether they came without a dimension of time
+    noise_variance: np.ndarray
 
-    def readings(self, model: Any, values: Any) -> Readings:
-        """Some of the rows, loaded and checked against the model's history."""
-        table = np.asarray(values, dtype=float)
-        refuse_infinities(table, "The readings")
-        departures = (table - model._usual_mean[self.sensors])[~np.isnan(table)]
-        # No weather moves a whole network this far, but a change of units does.
-        if departures.size and abs(gap := np.median(departures)) > max(
-            45, 6 * model._usual_std.mean()
-        ):
+    def load(self) -> Readings:
+        return Readings.checked(self.values, self.sensors, self.noise_variance)
+
+    def take(self, rows: Any) -> "LabelledReadings":
+        timeline = None if self.timeline is None else self.timeline.take(rows)
+        return replace(self, values=self.values[rows], timeline=timeline)
+
+    def without(self, flagged: np.ndarray) -> "LabelledReadings":
+        """A copy with NaN in place of some readings, which are reported as faulty."""
+        if flagged.any():
             warn(
-                f"The readings lie {gap:+.0f} from the history's values: are they in other units "
-                "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",
+                f"{flagged.sum()} faulty reading(s) are left out, from the stations "
+                f"{self.names[flagged.any(axis=0)][:10].tolist()}. check_sensors lists them.",
                 DataWarning,
             )
-        return Readings(table, self.sensors, model._noise_variance(self.sensors, self.names))
+        return replace(self, values=np.where(flagged, np.nan, self.values))
 
 
-def match_readings(model: Any, readings: Any, units: str | None, drop_outside: bool) -> Labelled:
-    """Find each sensor's node, by position where there is one and else by name."""
-    data = _as_data_array(readings)
-    dim = time_dim(data) or (str(data.dims[0]) if data.ndim == 2 else None)
-    if data.ndim != 1 + bool(dim) or not data.size:
-        raise ValueError(
-            f"Readings need dimensions (time, station) or (station,), and at least one value; "
-            f"got {dict(data.sizes)}."
-        )
-    data = data.transpose(dim, ...) if dim else data
-    station = data.dims[-1]
-    names = np.array([str(name) for name in data[station].values])
-    sensors, outside = _find_nodes(model.domain_, data if dim else data.expand_dims("_"), names)
+@dataclass(frozen=True)
+class Matcher:
+    """What a model knows of its nodes, and so how to place labelled readings on them."""
+
+    domain: Domain
+    names: np.ndarray | None
+    units: str | None
+    noise_std: Any
+
+    def match(self, readings: Any, units: str | None, drop_outside: bool) -> LabelledReadings:
+        """Find each sensor's node, by position where there is one and else by name."""
+        data = _as_data_array(readings)
+        dim = time_dim(data) or (str(data.dims[0]) if data.ndim == 2 else None)
+        if data.ndim != 1 + bool(dim) or not data.size:
+            raise ValueError(
+                f"Readings need dimensions (time, station) or (station,), and at least one value; "
+                f"got {dict(data.sizes)}."
+            )
+        timeline = timeline_of(data)
+        if timeline is None and dim in data.indexes:
+            timeline = Timeline(data.indexes[dim])
+        data = data.transpose(dim, ...) if dim else data.expand_dims("snapshot")
+        names = np.array([str(name) for name in data[data.dims[-1]].values])
+        sensors, outside = _find_nodes(self.domain, self.names, data, names)
+        _report_outside(outside, sensors, names, drop_outside)
+        kept = np.setdiff1d(np.arange(len(names)), list(outside))
+        sensors, names = sensors[kept], names[kept]
+        values = data.data[:, kept].astype(float)
+        values = _in_units(values, units or data.attrs.get("units"), self.units)
+        noise = noise_variances(self.noise_std, sensors, self.domain.n_nodes, names)
+        return LabelledReadings(values, sensors, names, timeline, not dim, noise)
+
+
+def _report_outside(
+    outside: dict[int, str], sensors: np.ndarray, names: np.ndarray, drop_outside: bool
+) -> None:
     unplaced = [index for index in outside if sensors[index] < 0]
     if 0 < len(unplaced) < len(names):  # as `read_stations` treats them
         warn(
@@ -74,13 +101,6 @@ def match_readings(model: Any, readings: Any, units: str | None, drop_outside: b
                 f"{message} Correct their positions, or leave them out with drop_outside."
             )
         warn(f"{message} They are left out.", DataWarning)
-    kept = np.setdiff1d(np.arange(len(names)), list(outside))
-    values = (data.data if dim else data.data[None])[:, kept].astype(float)
-    values = _in_units(values, units or data.attrs.get("units"), model.units_)
-    time = data.coords.get(dim or "time")
-    return Labelled(
-        values, sensors[kept], names[kept], None if time is None else time.values, not dim
-    )
 
 
 def _as_data_array(readings: Any) -> xr.DataArray:
@@ -112,10 +132,10 @@ def _as_data_array(readings: Any) -> xr.DataArray:
 
 
 def _find_nodes(
-    domain: Domain, data: xr.DataArray, names: np.ndarray
+    domain: Domain, node_names: np.ndarray | None, data: xr.DataArray, names: np.ndarray
 ) -> tuple[np.ndarray, dict[int, str]]:
     """Each sensor's node, and a description of those that have none."""
-    known = {name: node for node, name in enumerate([] if domain.names is None else domain.names)}
+    known = {name: node for node, name in enumerate([] if node_names is None else node_names)}
     by_name = np.array([known.get(name, -1) for name in names])
     lonlat = find_positions(data, find_axes(data)).lonlat
     if lonlat is None or (domain.lon is None and known):

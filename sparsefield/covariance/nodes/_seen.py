@@ -1,0 +1,96 @@
+"""Widen σ in the gaps of the very snapshots that a model learned from.
+
+Their readings cannot surprise it, and it has learned the values that were drawn for their gaps.
+So it is too sure of those gaps, by a factor that is measured by making more of them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.storable import storable
+from sparsefield.covariance._calibration import Calibration, interval_scale
+from sparsefield.covariance.nodes._completion import complete_history, record_doubt
+from sparsefield.covariance.nodes._mixture import Mixture
+from sparsefield.covariance.nodes._moments import decompose, fit_moments
+from sparsefield.covariance.nodes._posterior import Posterior
+
+_MOST_SNAPSHOTS = 10_000  # in a longer history, no one snapshot weighs enough to matter
+_PROBES = 16
+_LEAST_MATCHES = 5
+_TRIAL_NODES = 160
+_TRIAL_SNAPSHOTS = 300
+_HIDDEN_SHARE = 0.04
+_LEAST_HIDDEN = 30
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class SeenSnapshots:
+    """The history's values at a few nodes, by which its snapshots are recognised."""
+
+    nodes: np.ndarray
+    values: np.ndarray  # (T, nodes), NaN where missing
+    variance_factor: float
+
+    @classmethod
+    def fit(
+        cls, values: np.ndarray, mixture: Mixture, calibration: Calibration
+    ) -> "SeenSnapshots | None":
+        """None where the history is too long or too small for this to matter, or to be told."""
+        if len(values) > _MOST_SNAPSHOTS or values.shape[1] <= _LEAST_MATCHES:
+            return None
+        counts = sum((~np.isnan(values[rows])).sum(axis=0) for rows in chunks(*values.shape))
+        factor = _overconfidence(values, np.asarray(counts), mixture, calibration)
+        points = mixture.moments.points
+        twinned = KDTree(points).query(points, [2])[0][:, 0] < 1e-9  # their readings get averaged
+        counts = np.where(twinned, -1, counts)
+        nodes = np.sort(np.argsort(-counts, kind="stable")[:_PROBES])
+        return cls(nodes, values[:, nodes].astype(float), factor) if factor > 1 else None
+
+    def factor(self, readings: np.ndarray, sensors: np.ndarray) -> np.ndarray:
+        """The factor on the variance for each row of readings: one unless it was seen."""
+        _, given, probes = np.intersect1d(sensors, self.nodes, return_indices=True)
+        factors = np.ones(len(readings))
+        if len(given) < _LEAST_MATCHES:
+            return factors
+        centre, scale = np.nanmean(self.values), np.nanstd(self.values) or 1.0
+        now, past = ((v - centre) / scale for v in (readings[:, given], self.values[:, probes]))
+        here, there = (np.isfinite(v).astype(float) for v in (now, past))
+        now, past = np.nan_to_num(now), np.nan_to_num(past)
+        first, second = np.hstack([now**2, -2 * now, here]), np.hstack([there, past, past**2])
+        for rows in chunks(len(now), len(past)):
+            same = (first[rows] @ second.T < 1e-9) & (here[rows] @ there.T >= _LEAST_MATCHES)
+            factors[rows][same.any(axis=1)] = self.variance_factor
+        return factors
+
+
+def _overconfidence(
+    values: np.ndarray, counts: np.ndarray, mixture: Mixture, calibration: Calibration
+) -> float:
+    """Hide more values in a patch of nodes, learn from the rest, and score the intervals there."""
+    # Not a seed that a user would pick to hide values with, for then no more would be hidden.
+    rng, points = np.random.default_rng(values.shape), mixture.moments.points
+    recorded = np.flatnonzero(counts)
+    centre, size = np.median(points[recorded], axis=0), min(_TRIAL_NODES, len(recorded))
+    nodes = recorded[np.sort(KDTree(points[recorded]).query(centre, list(range(1, size + 1)))[1])]
+    truth = values[:, nodes].astype(float)
+    left = np.where(rng.random(truth.shape) < _HIDDEN_SHARE, np.nan, truth)
+    reporting = ~np.isnan(left).all(axis=1)
+    truth, left = truth[reporting], left[reporting]
+    rows = spaced(len(left), _TRIAL_SNAPSHOTS, jitter=True)
+    hidden = (np.isnan(left) & ~np.isnan(truth))[rows]
+    if hidden.sum() < _LEAST_HIDDEN:
+        return 1.0
+    filled = complete_history(left, points[nodes])
+    history = decompose(filled, record_doubt(left, filled, points[nodes]))
+    again = Mixture(fit_moments(history, points[nodes], len(mixture.log_priors)), mixture.settings)
+    everywhere = np.arange(len(nodes))
+    posterior = Posterior(again, left[rows], everywhere, np.zeros(len(nodes)))
+    mean, variance = posterior.moments(everywhere)
+    variance *= calibration.factor(posterior.evidence())[:, None]
+    errors = np.abs(mean - truth[rows])[hidden] / np.sqrt(variance[hidden] + 1e-300)
+    return interval_scale(errors) ** 2
