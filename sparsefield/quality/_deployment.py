@@ -5,7 +5,7 @@ import numpy as np
 from sparsefield.quality._record import Record
 from sparsefield.quality._series import runs
 
-_LOOKALIKES = ("indoors", "offset", "spike")
+_LOOKALIKES = ("indoors", "offset", "spike", "stuck")
 
 
 def name_undeployed(record: Record) -> None:
@@ -19,6 +19,8 @@ def name_undeployed(record: Record) -> None:
             length, opens = run.stop - run.start, run.start == 0
             indoors = (kinds[found[run]] == "indoors").any()
             if opens == (run.stop == len(slots)) or not 2 <= length <= len(slots) / 2:
+                continue
+            if (kinds[found[run]] == "stuck").mean() > 0.5:
                 continue
             if indoors or length <= min(brief, len(slots) / 10):
                 when = "before it was hung" if opens else "after it was taken down"

@@ -7,10 +7,10 @@ import numpy as np
 from sparsefield._utils.memory import chunks
 from sparsefield.quality._neighbours import Surroundings, median_of, most_alike, quick_part
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import MAD_TO_STD, mean, median, running_median, typical
+from sparsefield.quality._series import MAD_TO_STD, mean, median, running_median, spread, typical
 
-_ALIKE = 8
-_RIDGE = 0.3
+_ALIKE = 12
+_RIDGE = 0.1
 _DAYS_OF_HABIT = 21
 
 
@@ -33,9 +33,14 @@ class Expectation:
         departures = values - network
         quick = quick_part(clock.to_blocks(departures), record.window)
         alike = most_alike(quick, around.candidates, _ALIKE)
+        # Places differ more in calm, clear weather, and some stations go with that.
+        contrast = spread((departures + level).T)
+        contrast = np.nan_to_num(contrast - typical(contrast))
         expected = np.empty_like(values)
         for rows in chunks(len(values), 4 * alike.shape[1] * values.shape[1]):
-            expected[rows] = _regress(record, departures[rows], departures[alike[rows]], around)
+            expected[rows] = _regress(
+                record, departures[rows], departures[alike[rows]], around, contrast
+            )
         expected += network + level
         residual = clock.to_blocks(record.values - expected)
         if clock.blocks_per_day > 1:
@@ -61,16 +66,23 @@ class Expectation:
 
 
 def _regress(
-    record: Record, own: np.ndarray, others: np.ndarray, around: Surroundings
+    record: Record, own: np.ndarray, others: np.ndarray, around: Surroundings, contrast: np.ndarray
 ) -> np.ndarray:
     """`own` is (station, slot), and `others` is (station, neighbour, slot)."""
-    centre = np.nan_to_num(median(np.ascontiguousarray(others.swapaxes(1, 2)), least=2))
+    centre = np.nan_to_num(median(others.swapaxes(1, 2), least=2))
     gaps = others - centre[:, None]
     # No single neighbour may pull far, since it may be the faulty one.
-    reach = 3 * np.nan_to_num(median(np.ascontiguousarray(np.abs(gaps).swapaxes(1, 2))))[:, None]
+    reach = 3 * np.nan_to_num(median(np.abs(gaps).swapaxes(1, 2)))[:, None]
     if others.shape[1] < 4:
         return centre
-    features = np.concatenate([np.clip(np.nan_to_num(gaps), -reach, reach), centre[:, None]], 1)
+    features = np.concatenate(
+        [
+            np.clip(np.nan_to_num(gaps), -reach, reach),
+            centre[:, None],
+            np.broadcast_to(contrast, centre.shape)[:, None],
+        ],
+        1,
+    )
     step = record.clock.slots_per_block
     target = quick_part(record.clock.to_blocks(own - centre), record.window)
     known = np.isfinite(target)

@@ -5,10 +5,10 @@ import numpy as np
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
 from sparsefield.quality._series import (
+    changes,
     mean,
     running_mean,
     runs,
-    shifted,
     spread,
     stretches,
     typical,
@@ -21,7 +21,7 @@ _DAMPED, _SHUT_IN = 0.5, 0.3
 def flag_indoors(record: Record, around: Surroundings, factor: float) -> None:
     """Stretches that follow only a small share of the neighbours' ups and downs."""
     values, lag = record.blocks(), max(round(3 / record.clock.block_hours), 1)
-    own, theirs = _changes(values, lag), _changes(around.reference, lag)
+    own, theirs = changes(values, lag), changes(around.reference, lag)
     theirs[np.isnan(own)] = np.nan
     size = np.abs(theirs)
     usual = max(typical(mean(size)), record.tolerance / 2)
@@ -47,10 +47,6 @@ def flag_indoors(record: Record, around: Surroundings, factor: float) -> None:
                 record.flag_blocks(station, run, verdict, "flickers around one value")
             elif verdict:
                 record.flag_blocks(station, run, verdict, share)
-
-
-def _changes(values: np.ndarray, lag: int) -> np.ndarray:
-    return shifted(values, -(lag // 2)) - shifted(values, lag - lag // 2)
 
 
 def _trimmed(errors: np.ndarray, run: slice, small: float) -> slice:

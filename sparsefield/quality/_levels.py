@@ -10,7 +10,7 @@ from sparsefield.quality._neighbours import Surroundings, quick_part
 from sparsefield.quality._record import Record
 from sparsefield.quality._series import mean, median, running_median, runs, stretches, typical
 
-_SIGMAS = 4.5
+_SIGMAS = 3.6
 _PIECES = 36
 
 
@@ -23,7 +23,7 @@ def flag_levels(
     level[np.isnan(residual)] = np.nan
     bar = _bars(record, residual, level)
     reach = np.fmax.reduce(level, axis=1) - np.fmin.reduce(level, axis=1)
-    rows = np.flatnonzero(reach > min(offset, drift) * bar)
+    rows = np.flatnonzero(reach > 1.1 * min(offset, drift) * bar)
     for station in rows.tolist():
         healthy = _flag_drift(record, station, residual[station], drift * bar[station])
         if healthy is None:
@@ -31,12 +31,13 @@ def flag_levels(
         residual[station] -= healthy
         model.expected[station] += healthy
     residual = record.clock.to_blocks(record.values[rows] - model.expected[rows])
+    bars = offset * bar[rows]
     for sign in (1, -1):
-        size = sign * residual / (offset * bar[rows, None])
+        size = sign * residual / bars[:, None]
         found = stretches(np.clip(size - 0.6, -1, 1), 0.15 * record.window + 0.5)
         for row in np.flatnonzero(found.any(axis=1)):
             for run in runs(found[row]):
-                _flag_offset(record, rows[row], size[row], run, sign * offset * bar[rows[row]])
+                _flag_offset(record, around, rows[row], size[row], run, sign * bars[row])
 
 
 def _bars(record: Record, residual: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -45,7 +46,7 @@ def _bars(record: Record, residual: np.ndarray, level: np.ndarray) -> np.ndarray
     noise = mean(np.minimum(quick, 5 * median(quick)[:, None]))
     noise = np.fmax(noise, max(typical(noise), 1e-30))
     wander = np.sqrt(mean((level - median(level)[:, None]) ** 2))
-    return np.maximum(_SIGMAS * typical(wander / noise) * noise, record.tolerance)
+    return np.maximum(_SIGMAS * typical(wander / noise) * noise, 0.8 * record.tolerance)
 
 
 def _healthy_level(around: Surroundings, station: int, level: np.ndarray, bar: float) -> float:
@@ -59,7 +60,9 @@ def _healthy_level(around: Surroundings, station: int, level: np.ndarray, bar: f
     return float(np.median(level[close[score.argmax()]])) if close.any() else 0.0
 
 
-def _flag_offset(record: Record, station: int, size: np.ndarray, run: slice, bar: float) -> None:
+def _flag_offset(
+    record: Record, around: Surroundings, station: int, size: np.ndarray, run: slice, bar: float
+) -> None:
     """Of its levels, the one that lasts, comes early and suits the neighbours."""
     known = np.flatnonzero(np.isfinite(size))
     series, (start, stop) = size[known], np.searchsorted(known, [run.start, run.stop])
@@ -82,6 +85,11 @@ def _flag_offset(record: Record, station: int, size: np.ndarray, run: slice, bar
         jumps.append(typical(inside[-window:]) - typical(series[stop : stop + window]))
     needed = np.sqrt(0.8 + 3 * window / len(inside))
     steady = np.quantile(inside, 0.2) > 0.4 * shift
+    # Under clouds a hot spot or a forest reads more like the rest, and so do all the others.
+    change = typical(around.contrast[known[start:stop]]) - typical(
+        around.contrast[np.r_[known[:start], known[stop:]]]
+    )
+    needed += max(np.nan_to_num(change * around.standing[station]) / bar, 0)
     if shift < needed or shift * abs(bar) < record.tolerance:
         return
     length = duration_in_words(len(inside) * record.clock.block_hours)

@@ -29,6 +29,7 @@ class Surroundings:
     standing : how far that level is above theirs, after allowing for height
     standing_spread : how much `standing` differs from place to place
     apart : whether it lies far above or below them
+    contrast : for each block, how strongly the stations' usual levels show; 1 as a rule
     noise : the usual size of a station's departure from `reference`
     """
 
@@ -38,6 +39,7 @@ class Surroundings:
     standing: np.ndarray
     standing_spread: float
     apart: np.ndarray
+    contrast: np.ndarray
     noise: float
 
     @classmethod
@@ -53,6 +55,7 @@ class Surroundings:
         reference = network + np.nan_to_num(local) + np.nan_to_num(level)[:, None]
         heights = record.elevation[:, None] - record.elevation[nearest]
         standing = _standing(level[:, None] - level[nearest], heights)
+        odd = np.abs(level) > typical(np.abs(level))
         return cls(
             candidates,
             level,
@@ -60,6 +63,7 @@ class Surroundings:
             standing,
             max(float(np.nan_to_num(spread(standing))), record.tolerance / 2),
             np.abs(median(heights)) > 200,
+            1 + np.nan_to_num(median((departures[odd] / level[odd, None]).T)),
             max(typical(np.sqrt(mean((values - reference) ** 2))), record.tolerance / 4),
         )
 
@@ -77,7 +81,7 @@ def median_of(series: np.ndarray, others: np.ndarray, least: int = 1) -> np.ndar
     """For each station, the median at each time of the series that `others` lists for it."""
     result = np.empty_like(series)
     for rows in chunks(len(series), others.shape[1] * series.shape[1]):
-        result[rows] = median(np.ascontiguousarray(series[others[rows]].swapaxes(1, 2)), least)
+        result[rows] = median(series[others[rows]].swapaxes(1, 2), least)
     return result
 
 

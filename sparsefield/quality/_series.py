@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
 
 from sparsefield._utils.memory import chunks
 
@@ -12,11 +13,16 @@ def median(values: np.ndarray, least: int = 1) -> np.ndarray:
     """NaN where fewer than `least` values are there. Many times faster than `nanmedian`."""
     if not values.shape[-1]:
         return np.full(values.shape[:-1], np.nan)
-    ordered = np.sort(values, axis=-1)
-    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
-    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, -1)
-    high = np.take_along_axis(ordered, count // 2, -1)
-    return np.where(count >= least, (low + high) / 2, np.nan)[..., 0]
+    width = values.shape[-1]
+    ordered = np.array(values, order="C").reshape(-1, width)
+    ordered.sort()
+    count = np.full(len(ordered), width)
+    gappy = np.flatnonzero(np.isnan(ordered[:, -1]))
+    count[gappy] = np.isnan(ordered[gappy]).argmax(axis=1)
+    flat, first = ordered.ravel(), np.arange(0, ordered.size, width)
+    middle = (flat[first + (np.maximum(count - 1, 0) >> 1)] + flat[first + (count >> 1)]) / 2
+    middle[count < least] = np.nan
+    return middle.reshape(values.shape[:-1])
 
 
 def mean(values: np.ndarray) -> np.ndarray:
@@ -31,7 +37,9 @@ def spread(values: np.ndarray) -> np.ndarray:
 
 def typical(values: np.ndarray) -> float:
     """The median of everything, or 0 of nothing."""
-    return float(np.nan_to_num(median(np.ravel(values))))
+    ordered = np.sort(values[np.isfinite(values)])
+    count = len(ordered)
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else 0.0
 
 
 def ratio(top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
@@ -50,14 +58,17 @@ def running_median(values: np.ndarray, width: int, least: int = 1) -> np.ndarray
 
 def running_sum(values: np.ndarray, width: int) -> np.ndarray:
     """Centred, over an odd number of columns. Gaps count as 0."""
-    padding = [(0, 0)] * (values.ndim - 1) + [(width // 2 + 1, width // 2)]
-    total = np.pad(np.where(np.isnan(values), 0, values), padding).cumsum(axis=-1, dtype=float)
-    return total[..., width | 1 :] - total[..., : -(width | 1)]
+    known = np.where(np.isnan(values), 0, values).astype(np.float32, copy=False)
+    return uniform_filter1d(known, width | 1, mode="constant") * (width | 1)
+
+
+def count_around(mask: np.ndarray, width: int) -> np.ndarray:
+    return np.rint(running_sum(mask, width))
 
 
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    sums, counts = running_sum(values, width), running_sum(np.isfinite(values), width)
-    return ratio(sums, counts).astype(values.dtype)
+    sums, counts = running_sum(values, width), count_around(np.isfinite(values), width)
+    return ratio(sums, counts)
 
 
 def shifted(values: np.ndarray, steps: int) -> np.ndarray:
@@ -67,6 +78,11 @@ def shifted(values: np.ndarray, steps: int) -> np.ndarray:
     source, target = max(-steps, 0), max(steps, 0)
     result[..., target : target + length] = values[..., source : source + length]
     return result
+
+
+def changes(values: np.ndarray, span: int) -> np.ndarray:
+    """The change over `span` columns around each column."""
+    return shifted(values, -(span // 2)) - shifted(values, span - span // 2)
 
 
 def runs(mask: np.ndarray) -> list[slice]:

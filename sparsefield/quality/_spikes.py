@@ -26,7 +26,7 @@ def flag_spikes(record: Record, model: Expectation, factor: float) -> None:
     )
     size = np.minimum(np.abs(leap), 1.5 * residual * np.sign(leap))
     bar = factor * np.maximum(_SIGMAS * model.scale(record, leap), 2 * record.tolerance)
-    found = size > bar
+    found = (size > bar) & (np.abs(residual) > 2 * model.usual_error(record, residual)[:, None])
     if record.clock.blocks_per_day >= 8:
         # A station that stayed calm while its neighbours leapt is not the one at fault.
         found &= (bend * np.sign(leap) > 0.25 * size) | (size > 2 * bar)

@@ -5,10 +5,11 @@ import numpy as np
 from sparsefield.quality._neighbours import Surroundings, quick_part
 from sparsefield.quality._record import Record
 from sparsefield.quality._series import (
+    count_around,
     mean,
     median,
     running_median,
-    running_sum,
+    spread,
     typical,
 )
 
@@ -47,26 +48,38 @@ def flag_sun(record: Record, around: Surroundings, factor: float) -> None:
     by_night = median(residual[:, ~by_day].swapaxes(1, 2))
     before = np.concatenate([by_night[:, :1], by_night[:, :-1]], axis=1)
     nights = np.fmax(running_median(by_night, 3), np.fmin(by_night, before))
-    baseline = np.fmax(nights, -sign * around.standing[:, None])
+    theirs = -sign * around.standing[:, None]
+    # A place that is warm by night may well be warmer still by day.
+    warm = np.nan_to_num(np.maximum(median(by_night)[:, None] - theirs, 0))
+    baseline = np.fmax(nights, theirs) + 0.4 * warm
     excess = np.where(by_day[:, None], residual - baseline[:, None], np.nan)
-    # The network's own daytime contrasts set the bar.
-    contrast = residual[:, by_day] + sign * around.standing[:, None, None]
-    usual = max(typical(np.sqrt(mean(contrast.reshape(len(contrast), -1) ** 2))), around.noise / 2)
-    bar = factor * max(3.5 * usual, 2 * record.tolerance)
     days = np.isfinite(excess).any(axis=1).sum(axis=1)
     needed = np.clip(days - 1, 2, _RECURRENCES)[:, None, None]
-    recurs = running_sum(excess > bar, _WEEK) >= needed
+    # Humidity differs by day also with the ground's moisture.
+    factor *= 1.25 if sign < 0 else 1
+    bar = factor * _bar(record, around, excess[:, by_day], int(needed.max()))
+    recurs = count_around(excess > bar, _WEEK) >= needed
     for station in np.flatnonzero(recurs.any(axis=(1, 2))).tolist():
         hot = excess[station] > bar
         peak = float(np.median(np.fmax.reduce(excess[station], axis=0)[hot.any(axis=0)]))
         way = "above" if sign > 0 else "below"
         evidence = f"about {record.amount(peak)} {way} its neighbours in the sunny hours"
-        near = running_sum(recurs[station], 2 * _WEEK) > 0
+        near = count_around(recurs[station], 2 * _WEEK) > 0
         lit = near.copy()
         for step in range(1, round(3 / clock.block_hours) + 1):
             lit |= np.roll(near, step, axis=0) | np.roll(near, -step, axis=0)
         lit &= excess[station] > 0.4 * bar
-        if peak > 1.2 * bar:
+        if peak > 1.15 * bar:
             record.flag_blocks(station, lit.T.ravel(), "sun", evidence)
         else:
             record.suspect(station, "sun", f"is {evidence}: a hot place, or sun on the sensor")
+
+
+def _bar(record: Record, around: Surroundings, excess: np.ndarray, needed: int) -> float:
+    """Well above the largest excess that returns at ordinary stations of this network."""
+    padded = np.pad(excess, [(0, 0), (0, 0), (0, -excess.shape[2] % _WEEK)], constant_values=np.nan)
+    weeks = -np.sort(-padded.reshape(*excess.shape[:2], -1, _WEEK))
+    largest = np.fmax.reduce(weeks[..., needed - 1], axis=(1, 2))
+    usual = typical(largest) + 2 * np.nan_to_num(spread(largest))
+    least = around.noise * (2 + 5 / len(excess))
+    return max(float(np.clip(usual, least, 4.5 * around.noise)), 2 * record.tolerance)

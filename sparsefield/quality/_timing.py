@@ -5,51 +5,78 @@ import numpy as np
 from sparsefield.quality._clock import duration_in_words
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import mean, running_sum, runs, shifted, stretches, typical
+from sparsefield.quality._series import (
+    changes,
+    mean,
+    running_sum,
+    runs,
+    shifted,
+    stretches,
+    typical,
+)
 
-# What a shift must leave of the misfit. Shade and thick walls can pass for an hour, but not more.
-_LEFT_BY_ONE_HOUR, _LEFT_BY_MORE = 0.6, 0.7
+# What a shift may leave of the misfit. Shade and thick walls can pass for an hour, but not more.
+_LEFT_BY_ONE_HOUR, _LEFT_BY_MORE = 0.6, 0.65
+_COST = 8.0
 
 
 def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
     """Stretches whose changes match the neighbours' far better when they are moved in time."""
-    clock, values = record.clock, record.blocks()
-    own, theirs = values - shifted(values, 1), around.reference - shifted(around.reference, 1)
-    misfit = np.abs(own - theirs)
-    usual = max(typical(mean(misfit)), record.tolerance / 10)
-    half_day = clock.blocks_per_day // 2
-    sizes = {*range(1, max(half_day, 2) + 1), clock.blocks_per_day}
-    lags = np.array([sign * size for size in sorted(sizes) for sign in (1, -1)])
-    left = np.where(np.abs(lags) * clock.block_hours < 1.5, _LEFT_BY_ONE_HOUR, _LEFT_BY_MORE)
-    left = left**factor
+    clock = record.clock
+    sizes = sorted({*range(1, max(clock.blocks_per_day // 2, 2) + 1), clock.blocks_per_day})
+    lags = np.array([sign * size for size in sizes for sign in (1, -1)])
+    hours = np.abs(lags) * clock.block_hours
+    left = np.where(hours < 1.5, _LEFT_BY_ONE_HOUR, _LEFT_BY_MORE) ** factor
+    # Changes over two hours are less noisy than over one, where the shift is large enough for them.
+    spans = np.where((hours > 1.5) & (clock.block_hours == 1), 2, 1)
+    own = {span: changes(record.blocks(), span) for span in set(spans)}
+    theirs = {span: changes(around.reference, span) for span in own}
+    misfit = {span: np.abs(own[span] - theirs[span]) for span in own}
+    usual = {span: max(typical(mean(misfit[span])), record.tolerance / 10) for span in own}
 
-    def evidence(rows: np.ndarray, choice: int) -> np.ndarray:
-        moved = np.abs(own[rows] - shifted(theirs[rows], lags[choice]))
-        return np.clip((left[choice] * misfit[rows] - moved) / usual, -4, 4)
+    def evidence(rows: np.ndarray | int, choice: int, left: float) -> np.ndarray:
+        span = spans[choice]
+        moved = np.abs(own[span][rows] - shifted(theirs[span][rows], lags[choice]))
+        return np.clip((left * misfit[span][rows] - moved) / usual[span], -4, 4)
 
     width = 2 * record.window
-    rows = np.flatnonzero(running_sum(misfit, width).max(axis=1) > 0.5 * width * usual)
+    rows = np.flatnonzero(running_sum(misfit[1], width).max(axis=1) > 0.8 * width * usual[1])
     for _ in range(3):  # a clock may be wrong by one amount, and later by another
-        peaks = [running_sum(evidence(rows, k), 2 * width).max(axis=1) for k in range(len(lags))]
-        best, keep = np.argmax(peaks, axis=0), np.max(peaks, axis=0) > 0.15 * record.window
-        rows, best = rows[keep], best[keep]
+        peaks = np.array([_peak(evidence(rows, k, left[k]), 2 * width) for k in range(len(lags))])
+        keep = peaks.max(axis=0) > _COST / 2
+        rows, best = rows[keep], peaks.argmax(axis=0)[keep]
         if not len(rows):
             return
-        gains = np.array([evidence(row, k) for row, k in zip(rows, best, strict=True)])
-        # Within a stretch, it is enough that the shift fits better.
-        found = stretches(gains + 0.2 * np.minimum(misfit[rows] / usual, 4), 8.0)
-        for station, choice, gain, mask in zip(rows, best, gains, found, strict=True):
+        # To place the edges, it is enough that the shift fits better.
+        found = stretches(
+            np.array([evidence(row, k, 0.9) for row, k in zip(rows, best, strict=True)]), _COST
+        )
+        for station, choice, mask in zip(rows, best, found, strict=True):
+            gain, span, lag = evidence(station, choice, left[choice]), spans[choice], lags[choice]
+            moved = shifted(theirs[span][station], lag)
             for run in runs(mask):
-                count = np.isfinite(gain[run]).sum()
-                follows = _correlation(
-                    own[station, run], shifted(theirs[station], lags[choice])[run]
-                )
-                if count >= record.window and np.nansum(gain[run]) > 8 and follows > 0.7:
-                    size = duration_in_words(abs(lags[choice]) * clock.block_hours)
-                    way = "ahead" if lags[choice] > 0 else "behind"
-                    blocks = slice(max(run.start - 1, 0), run.stop)
+                long = np.isfinite(gain[run]).sum() >= record.window
+                follows = _correlation(own[span][station, run], moved[run]) > 0.7
+                # A place that is slow to warm and to cool shifts the daily cycle, but no detail.
+                detail = np.abs(own[1][station] - shifted(theirs[1][station], lag))[run]
+                follows &= np.nansum(0.85 * misfit[1][station, run] - detail) > 0
+                if long and follows and np.nansum(gain[run]) > _COST:
+                    size, way = duration_in_words(hours[choice]), "ahead" if lag > 0 else "behind"
+                    blocks = _widened(run, np.isfinite(gain), abs(lag) + 2)
                     record.flag_blocks(station, blocks, "clock", f"its clock is {size} {way}")
-            own[station, mask] = np.nan
+            for series in own.values():
+                series[station, mask] = np.nan
+        rows = rows[found.any(axis=1)]
+
+
+def _peak(evidence: np.ndarray, width: int) -> np.ndarray:
+    return running_sum(evidence, width).max(axis=1)
+
+
+def _widened(run: slice, known: np.ndarray, margin: int) -> slice:
+    """To an end of the record that is near, where there is nothing to compare with."""
+    start = run.start if known[: run.start].sum() > margin else 0
+    return slice(start, run.stop if known[run.stop :].sum() > margin else None)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:

@@ -43,6 +43,7 @@ def flag_stuck(record: Record, around: Surroundings | None, factor: float) -> No
     top, bottom = np.fmax.reduce(record.values, axis=1), np.fmin.reduce(record.values, axis=1)
     near = np.maximum(record.resolution[owner], 0.02 * record.weather) * 1.01
     at_limit = (value >= top[owner] - near) | (np.abs(value + record.origin) < 1e-4 * near)
+    at_limit &= (value >= typical(top) - 0.2 * record.weather) | (value <= bottom[owner])
     at_limit &= (top > bottom)[owner] & (record.quantity != "temperature")
     stuck = ((lengths - 1) * surprise[owner] > _SURPRISE * factor) & (hours >= 12) & ~at_limit
     wrong_start = np.zeros(len(starts), dtype=bool)
@@ -51,10 +52,12 @@ def flag_stuck(record: Record, around: Surroundings | None, factor: float) -> No
         moved = np.fmax.reduceat(reference, starts) - np.fmin.reduceat(reference, starts)
         enough = np.maximum(3 * record.resolution[owner], max(2 * around.noise, record.tolerance))
         rare = (lengths - 1) * surprise[owner] > 0.15 * _SURPRISE * factor
-        enough = factor * enough * np.where(at_limit, 5, 1)
+        enough = factor * enough * np.where(at_limit, 4, 1)
         stuck |= rare & (lengths >= 4) & (hours >= 1) & (moved > enough)
         wrong_start = np.abs(value - reference[starts]) > 4 * around.noise
-    frozen = _frozen(record, stations, slots, repeat, surprise, factor)
+    frozen = _frozen(
+        record, stations, slots, repeat & ~np.repeat(at_limit, lengths), surprise, factor
+    )
     for run in np.flatnonzero(stuck):
         first = starts[run] + (0 if wrong_start[run] else 1)
         reading = f"{value[run] + record.origin:.4g} {record.unit}".strip()
@@ -63,7 +66,9 @@ def flag_stuck(record: Record, around: Surroundings | None, factor: float) -> No
             "stuck",
             f"repeats {reading} for {duration_in_words(hours[run])}",
         )
-    frozen = frozen[slots] & repeat & ~np.repeat(at_limit, lengths)
+    # Stations stop and start again a few steps apart, so take their runs whole.
+    mostly = np.add.reduceat(frozen[slots], starts, dtype=int) > lengths / 2
+    frozen = (frozen[slots] | np.repeat(mostly, lengths)) & repeat
     record.flag((stations[frozen], slots[frozen]), "stuck", "repeats along with the whole network")
 
 
