@@ -106,3 +106,22 @@ class Faults:
     def _mostly(self) -> np.ndarray:
         """The whole record, or as often a part of it."""
         return self._period(1.0 if self.rng.random() < 0.5 else self.rng.uniform(0.2, 0.6))
+
+
+def odd_places(readings: xr.DataArray) -> dict[str, np.ndarray]:
+    """What true but unusual places add to an hourly or finer record in UTC. None is a fault."""
+    hour = (readings.time.dt.hour + readings.time.dt.minute / 60).values
+    night = np.clip(np.cos((hour - 1) * np.pi / 12) + 0.3, 0, 1)
+    day = np.clip(np.cos((hour - 13) * np.pi / 12), 0, 1)
+    weather = readings.to_pandas().median(axis=1)
+    around = weather.rolling("1D", center=True)
+    cycle, swing = (weather - around.mean()).values, (around.max() - around.min()).values
+    clear = np.clip(swing / np.nanquantile(swing, 0.8), 0, 1)
+    return {
+        "3 °C warmer throughout": np.full(len(hour), 3.0),
+        "up to 4 °C warmer on clear nights": 0.5 + 3.5 * night * clear,
+        "1.5 °C warmer, and 3 °C by day": 1.5 + 1.5 * day,
+        "up to 4.5 °C colder on clear nights": -4.5 * night * clear,
+        "1 °C colder, with 65% of the daily cycle": -1 - 0.35 * cycle,
+        "45% of the daily cycle": -0.55 * cycle,
+    }

@@ -16,6 +16,7 @@ from sparsefield.quality._matching import locate_flags
 from sparsefield.quality._neighbours import neighbours_of
 from sparsefield.quality._requirements import KINDS
 
+_COLOURS = (*style.COLOURS[:6], "#882255", "#999933", "#CC0000", "#332288")
 _MARKERS = "XsDP^ov>*<"
 
 
@@ -96,7 +97,8 @@ def _axis(data: xr.DataArray) -> tuple[pd.Index, Any]:
 
 def _bridged(series: pd.Series) -> pd.Series:
     """Joined across the rows of other loggers' stamps, but not across its own gaps."""
-    place = np.asarray(series.index.values).astype(float)
+    index = series.index
+    place = np.asarray(index.asi8 if isinstance(index, pd.DatetimeIndex) else index, dtype=float)
     known = np.flatnonzero(series.notna())
     if len(known) < 2:
         return series
@@ -120,7 +122,7 @@ def _mark(ax: Any, time: pd.Index, values: np.ndarray, kinds: np.ndarray) -> Non
             time[marked],
             values[marked],
             s=36 if marked.sum() < 50 else 10,
-            color=style.COLOURS[index % (len(style.COLOURS) - 1)],
+            color=_COLOURS[index],
             marker=_MARKERS[index],
             label=style.literal(f"{kind} ({marked.sum():,})"),
             zorder=3,

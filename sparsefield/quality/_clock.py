@@ -45,6 +45,10 @@ class Clock:
         return cls(day * width + within, len(days) * width, step, per_block, per_day, first_hour)
 
     @property
+    def n_blocks(self) -> int:
+        return self.n_slots // self.slots_per_block
+
+    @property
     def block_hours(self) -> float:
         return self.slot_hours * self.slots_per_block
 
@@ -61,7 +65,7 @@ class Clock:
     def to_blocks(self, slots: np.ndarray) -> np.ndarray:
         if self.slots_per_block == 1:
             return slots
-        return median(slots.reshape(len(slots), -1, self.slots_per_block))
+        return median(slots.reshape(len(slots), self.n_blocks, self.slots_per_block))
 
     def from_blocks(self, blocks: np.ndarray) -> np.ndarray:
         return np.repeat(blocks, self.slots_per_block, axis=-1)

@@ -18,6 +18,27 @@ from sparsefield.quality._series import (
 _DAMPED, _SHUT_IN = 0.5, 0.3
 
 
+def flag_rooms(record: Record, around: Surroundings, factor: float) -> None:
+    """Room temperature in the cold, which needs no weather to show."""
+    own = record.in_celsius(record.blocks())
+    if np.isnan(own).all():
+        return
+    theirs = record.in_celsius(around.reference - np.nan_to_num(around.standing)[:, None])
+    degree = float(np.diff(record.in_celsius(np.array([0.0, 1.0])))[0])
+    bar = factor * max(6.0, 6 * degree * np.hypot(around.standing_spread, around.noise))
+    excess = np.where((own < 12) | (own > 32), -1, np.clip(2 * (own - theirs) / bar - 1.5, -1, 1))
+    found = stretches(excess, 0.15 * record.window + 0.5)
+    for station in np.flatnonzero(found.any(axis=1) & ~around.apart).tolist():
+        for run in runs(found[station]):
+            warmth = own[station, run] - theirs[station, run]
+            follows = _gain(own[station, run], theirs[station, run]) > 0.7
+            long = np.isfinite(warmth).sum() >= record.window // 2
+            if long and typical(warmth) > bar and not follows:
+                size = record.amount(typical(warmth) / degree)
+                evidence = f"at room temperature, {size} above its neighbours"
+                record.flag_blocks(station, run, "indoors", evidence)
+
+
 def flag_indoors(record: Record, around: Surroundings, factor: float) -> None:
     """Stretches that follow only a small share of the neighbours' ups and downs."""
     values, lag = record.blocks(), max(round(3 / record.clock.block_hours), 1)
@@ -49,6 +70,13 @@ def flag_indoors(record: Record, around: Surroundings, factor: float) -> None:
                 record.flag_blocks(station, run, verdict, share)
 
 
+def _gain(own: np.ndarray, theirs: np.ndarray) -> float:
+    """The slope of one series on the other."""
+    theirs = np.where(np.isnan(own), np.nan, theirs)
+    theirs = theirs - mean(theirs)
+    return float(mean((own - mean(own)) * theirs) / max(mean(theirs**2), 1e-30))
+
+
 def _trimmed(errors: np.ndarray, run: slice, small: float) -> slice:
     """Inner edges lose the blocks that agree with the neighbours; outer ones reach the end."""
     known = np.flatnonzero(np.isfinite(errors))
@@ -70,24 +98,24 @@ def _judge(
 ) -> str | None:
     series = record.clock.to_blocks(record.values[[station]])[0, run]
     reference = np.where(np.isnan(series), np.nan, around.reference[station, run])
-    if np.isfinite(reference).sum() < 0.5 * record.window:
+    if np.isfinite(reference).sum() < max(0.5 * record.window, 6 if also_outdoors else 12):
         return None
     error = float(np.sqrt(mean(errors[run] ** 2))) / around.noise
     if error < 2.5 or error * around.noise < record.tolerance:
         return None
-    if np.nanmax(series) - np.nanmin(series) <= 2.5 * record.resolution[station]:
+    flicker = max(1.5 * record.resolution[station], record.tolerance / 5)
+    if np.ptp(np.nanquantile(series, [0.05, 0.95])) <= flicker:
         return "stuck" if np.nanstd(reference) > 3 * record.resolution[station] else None
     calm = float(spread(series)) / max(float(spread(reference)), 1e-30)
     slow = running_mean(np.array([series, reference]), record.window)
-    slow -= mean(slow)[:, None]
-    slow_gain = float(mean(slow[0] * slow[1]) / max(mean(slow[1] ** 2), 1e-30))
     slow_known = len(series) >= 4 * record.window and np.nanstd(slow[1]) > around.noise
     # A shore or a summit misses the daily cycle, but it follows the weather from day to day.
-    weatherless = slow_gain < 0.6 if slow_known else calm < 0.5
+    weatherless = _gain(*slow) < 0.6 if slow_known else calm < 0.5
     warm = typical(errors[run]) * (-1 if record.quantity == "humidity" else 1) / around.noise
     if around.apart[station] and (calm > 0.3 or also_outdoors) and warm < 15:
         return None if also_outdoors else "suspect"
-    if gain < _SHUT_IN and (calm < 0.4 or weatherless) and (error > 4 or not also_outdoors):
+    plain = error > 4 or not also_outdoors or (gain < 0.2 and len(series) >= 2 * record.window)
+    if gain < _SHUT_IN and (calm < 0.4 or weatherless) and plain:
         return "indoors"
     if gain < _DAMPED and (warm > 10 or (weatherless and slow_known)):
         return "indoors"

@@ -67,6 +67,11 @@ class Surroundings:
             max(typical(np.sqrt(mean((values - reference) ** 2))), record.tolerance / 4),
         )
 
+    def shift_by_weather(self, station: int, during: np.ndarray, rest: np.ndarray) -> float:
+        """What to expect between two sets of blocks: under clouds a hot spot is less hot."""
+        change = typical(self.contrast[during]) - typical(self.contrast[rest])
+        return float(np.nan_to_num(change * self.standing[station])) if len(rest) else 0.0
+
 
 def neighbours_of(readings: xr.DataArray, station: int) -> np.ndarray:
     """The other stations that have readings, nearest or most alike first."""

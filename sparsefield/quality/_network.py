@@ -1,6 +1,6 @@
 """Check a network's record against itself."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -13,9 +13,9 @@ from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
-from sparsefield.quality._deployment import name_undeployed
+from sparsefield.quality._deployment import flag_shared_room, name_undeployed
 from sparsefield.quality._expectation import Expectation
-from sparsefield.quality._indoors import flag_indoors
+from sparsefield.quality._indoors import flag_indoors, flag_rooms
 from sparsefield.quality._input import as_readings, physical_limits
 from sparsefield.quality._levels import flag_levels, judge_standing
 from sparsefield.quality._neighbours import Surroundings
@@ -27,6 +27,11 @@ from sparsefield.quality._timing import flag_clocks
 from sparsefield.quality._values import flag_copies, flag_stuck, plausible_range
 
 _BYTES_PER_READING = 120
+# After each round the neighbours' reference is made again, without what was found.
+_ROUNDS = (
+    (("undeployed", flag_shared_room), ("indoors", flag_rooms)),
+    (("clock", flag_clocks), ("indoors", flag_indoors)),
+)
 
 
 def check_network(
@@ -118,7 +123,7 @@ def check_network(
 
 
 def _run_checks(
-    record: Record, factors: dict[str, float], blocked: Mapping[str, Any]
+    record: Record, factors: dict[str, float], blocked: Container[str]
 ) -> Expectation | None:
     """The plainest faults go first, so that they cannot blur the comparisons that follow."""
     around = None if "spike" in blocked else Surroundings.of(record)
@@ -127,24 +132,22 @@ def _run_checks(
         flag_copies(record, around, factors["duplicate"])
     if around is None:
         return None
-    with progress_bar(None, "Checking the network", total=6) as bar:
-        around = Surroundings.of(record)
-        for kind, check in (("clock", flag_clocks), ("indoors", flag_indoors), ("sun", flag_sun)):
-            if kind == "sun":
-                around = Surroundings.of(record)
+    for checks in progress_bar(_ROUNDS, "Checking the network"):
+        for kind, check in checks:
             if kind not in blocked:
                 check(record, around, factors[kind])
-            bar.update()
-        model = Expectation.of(record, around)
-        bar.update()
-        if "offset" not in blocked:
-            drift = np.inf if "drift" in blocked else factors["drift"]
-            flag_levels(record, around, model, factors["offset"], drift)
-            judge_standing(record, Surroundings.of(record), factors["offset"])
-        bar.update()
-        flag_bursts(record, model, factors["spike"])
-        flag_spikes(record, model, factors["spike"])
-        name_undeployed(record)
+        around = Surroundings.of(record)
+    if "sun" not in blocked:
+        flag_sun(record, around, factors["sun"])
+    model = Expectation.of(record, around)
+    if "offset" not in blocked:
+        drift = np.inf if "drift" in blocked else factors["drift"]
+        flag_levels(record, around, model, factors["offset"], drift)
+    judge_standing(record, around, factors["offset"])
+    flag_bursts(record, model, factors["spike"])
+    flag_spikes(record, model, factors["spike"])
+    if "undeployed" not in blocked:
+        name_undeployed(record, factors["undeployed"])
     return model
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.units import display_unit
+from sparsefield._utils.units import convert_temperature, display_unit
 from sparsefield.domain._sphere import on_sphere
 from sparsefield.quality._clock import Clock
 from sparsefield.quality._input import quantity_of
@@ -51,7 +51,8 @@ class Record:
         self.window = min(max(round(blocks), _LEAST_WINDOW), self.clock.n_slots + _LEAST_WINDOW) | 1
         self.resolution = _resolution(self.values)
         self.weather = float(np.nan_to_num(spread(median(self.blocks().T))))
-        own = max(1.5 * typical(self.resolution), 0.1 * self.weather, 1e-30)
+        own = max(1.5 * typical(self.resolution), 0.1 * self.weather)
+        own = own or float(np.abs(self.values[self.present]).max(initial=0)) / 10 or 1.0
         self.tolerance = own if tolerance is None else tolerance
         self.points, self.elevation = _points(readings), _coordinate(readings, "elevation")
         in_utc = readings.attrs.get("timezone") == "UTC"
@@ -59,6 +60,12 @@ class Record:
 
     def blocks(self) -> np.ndarray:
         return self.clock.to_blocks(self.values)
+
+    def in_celsius(self, values: np.ndarray) -> np.ndarray:
+        """Such values as the record holds, in °C, or NaN where they are no temperature."""
+        if self.quantity != "temperature":
+            return np.full_like(values, np.nan)
+        return convert_temperature(values + self.origin, self.unit, "degC")
 
     def flag(self, where: Any, kind: str, evidence: str) -> None:
         """Flag the trusted readings that an index into (station, slot) picks."""
@@ -69,9 +76,14 @@ class Record:
             self.findings.append((kind, evidence))
 
     def flag_blocks(self, station: int, blocks: slice | np.ndarray, kind: str, why: str) -> None:
-        mask = np.zeros(self.clock.n_slots // self.clock.slots_per_block, dtype=bool)
+        mask = np.zeros(self.clock.n_blocks, dtype=bool)
         mask[blocks] = True
         self.flag((station, self.clock.from_blocks(mask)), kind, why)
+
+    def stations_with(self, kind: str) -> np.ndarray:
+        """A mask of the stations at which this kind was flagged."""
+        numbers = [number for number, (found, _) in enumerate(self.findings) if found == kind]
+        return np.isin(self.finding, numbers).sum(axis=1) > 0
 
     def suspect(self, station: int, kind: str, reason: str) -> None:
         self.suspects.append((int(station), kind, reason))

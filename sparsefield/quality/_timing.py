@@ -16,7 +16,8 @@ from sparsefield.quality._series import (
 )
 
 # What a shift may leave of the misfit. Shade and thick walls can pass for an hour, but not more.
-_LEFT_BY_ONE_HOUR, _LEFT_BY_MORE = 0.6, 0.65
+# A shift of many hours must leave less, since it can also turn a hot spot's nights into days.
+_LEFT_BY_ONE_HOUR, _LEFT_BY_HOURS, _LEFT_BY_MORE = 0.6, 0.5, 0.65
 _COST = 8.0
 
 
@@ -26,7 +27,8 @@ def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
     sizes = sorted({*range(1, max(clock.blocks_per_day // 2, 2) + 1), clock.blocks_per_day})
     lags = np.array([sign * size for size in sizes for sign in (1, -1)])
     hours = np.abs(lags) * clock.block_hours
-    left = np.where(hours < 1.5, _LEFT_BY_ONE_HOUR, _LEFT_BY_MORE) ** factor
+    special = [hours < 1.5, (hours > 4.5) & (hours < 20)]
+    left = np.select(special, [_LEFT_BY_ONE_HOUR, _LEFT_BY_HOURS], _LEFT_BY_MORE) ** factor
     # Changes over two hours are less noisy than over one, where the shift is large enough for them.
     spans = np.where((hours > 1.5) & (clock.block_hours == 1), 2, 1)
     own = {span: changes(record.blocks(), span) for span in set(spans)}

@@ -45,12 +45,12 @@ def flag_stuck(record: Record, around: Surroundings | None, factor: float) -> No
     at_limit = (value >= top[owner] - near) | (np.abs(value + record.origin) < 1e-4 * near)
     at_limit &= (value >= typical(top) - 0.2 * record.weather) | (value <= bottom[owner])
     at_limit &= (top > bottom)[owner] & (record.quantity != "temperature")
-    stuck = ((lengths - 1) * surprise[owner] > _SURPRISE * factor) & (hours >= 12) & ~at_limit
+    stuck = ((lengths - 1) * surprise[owner] > 0.75 * _SURPRISE * factor) & (hours >= 4) & ~at_limit
     wrong_start = np.zeros(len(starts), dtype=bool)
     if around is not None:
         reference = around.reference[stations, slots // record.clock.slots_per_block]
         moved = np.fmax.reduceat(reference, starts) - np.fmin.reduceat(reference, starts)
-        enough = np.maximum(3 * record.resolution[owner], max(2 * around.noise, record.tolerance))
+        enough = np.maximum(3.5 * record.resolution[owner], max(2 * around.noise, record.tolerance))
         rare = (lengths - 1) * surprise[owner] > 0.15 * _SURPRISE * factor
         enough = factor * enough * np.where(at_limit, 4, 1)
         stuck |= rare & (lengths >= 4) & (hours >= 1) & (moved > enough)
@@ -106,10 +106,16 @@ def flag_copies(record: Record, around: Surroundings | None, factor: float) -> N
         shared = np.flatnonzero(np.isfinite(record.values[first] + record.values[second]))
         series = record.values[first, shared]
         copied = np.zeros(record.clock.n_slots, dtype=bool)
-        for run in runs(series == record.values[second, shared]):
+        equal = series == record.values[second, shared]
+        for run in runs(equal):
             changes = np.count_nonzero(np.diff(series[run]))
             long = run.stop - run.start >= 12 * record.clock.slots_per_block
-            if long and changes >= _COPY_CHANGES * factor and len(set(series[run])) >= 10:
+            # Coarse sensors side by side agree often, and now and then for long.
+            length = run.stop - run.start
+            chance = (equal.sum() - length + 1) / (len(equal) - length + 2)
+            rare = -np.log(chance) * length / record.clock.slots_per_block > _SURPRISE * factor
+            rare |= changes >= 5 * _COPY_CHANGES * factor or length > 0.9 * len(equal)
+            if long and rare and changes >= _COPY_CHANGES * factor:
                 copied[shared[run]] = True
         if not copied.any():
             continue
