@@ -1,0 +1,150 @@
+"""Estimate the kernel between places by restricted likelihood, with priors for small networks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from sparsefield._utils.linalg import spaced
+from sparsefield.covariance.places._bands import Bands
+from sparsefield.covariance.places._kernel import N_SHAPES, Kernel
+from sparsefield.covariance.places._patches import ONE_PATCH, compact_groups
+from sparsefield.covariance.places._selection import Selection
+from sparsefield.covariance.places._surroundings import Sites
+from sparsefield.covariance.places._system import System
+from sparsefield.covariance.places._variogram import SAME_PLACE
+
+_STEPS = 16
+_DAMPING = 0.8
+_POOLING = 4.0  # stations' worth of belief that a band's shape is like the others'
+_TAIL = 2.5  # degrees of freedom of the stations' own departures
+_BLOCK = 128
+_MAX_BLOCKS = 8
+_MAX_ODD_NODES = 20_000  # beyond this, the nodes are cells of a product and not stations
+
+
+@dataclass
+class _Block:
+    """Neighbouring nodes whose likelihood is taken apart from the others'."""
+
+    nodes: np.ndarray
+    sites: Sites
+    moments: np.ndarray  # (B, m, m)
+    filled_in: np.ndarray  # (m,), extra noise for a record with gaps, in nuggets
+    oddness: np.ndarray  # (m,), each node's nugget over the usual one
+
+    def solve(self, kernel: Kernel, shapes: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+        """The precision Q and the data's QSQ. The likelihood is flat where they agree."""
+        noise = kernel.own_variance(self.sites, self.oddness + self.filled_in)
+        precision = System(kernel, self.sites, noise, shapes).precision
+        return precision, precision @ self.moments @ precision
+
+    def update_oddness(
+        self, kernel: Kernel, bands: Bands, expected: np.ndarray, found: np.ndarray
+    ) -> None:
+        """A station unlike its neighbours in all bands says less of the places around it."""
+        weights = np.sqrt(bands.energies * bands.replicates)
+        weights *= kernel.nuggets / weights.max()
+        found, expected = (
+            weights @ np.einsum("bmm->bm", m) * self.oddness for m in (found, expected)
+        )
+        self.oddness *= ((found + _TAIL / self.oddness) / (expected + _TAIL)) ** _DAMPING
+
+
+def estimate_kernel(
+    sites: Sites, bands: Bands, rest: np.ndarray, coverage: np.ndarray
+) -> tuple[Kernel, np.ndarray, np.ndarray]:
+    """The kernel, each node's oddness, and each covariate's chance of mattering.
+
+    `rest` is the last band of the history, and `coverage` the share of it that each node saw.
+    """
+    n_bands, n_covariates = len(bands.energies), sites.ranks.shape[1]
+    groups = compact_groups(sites.points, _BLOCK if len(sites) > ONE_PATCH else ONE_PATCH)
+    filled_in = 0.25 * (1 - coverage) / (coverage + 0.02)
+
+    def block_of(nodes: np.ndarray) -> _Block:
+        moments = bands.moments(rest, nodes)
+        return _Block(nodes, sites.take(nodes), moments, filled_in[nodes], np.ones(len(nodes)))
+
+    chosen = spaced(len(groups), _MAX_BLOCKS, jitter=True)
+    blocks = [block_of(groups[index]) for index in chosen]
+    selection = Selection(n_bands, n_covariates)
+    kernel = Kernel(
+        length=_typical_distance(blocks),
+        variances=np.full((n_bands, N_SHAPES), 0.5 / N_SHAPES),
+        nuggets=np.full(n_bands, 0.3),
+        slopes=selection.slopes,
+        relevance=np.zeros(n_covariates),
+    )
+    oddness = np.ones(len(sites))
+    if not bands.replicates.any():
+        return replace(kernel, slopes=0 * kernel.slopes), oddness, 0 * selection.chances
+    kernel = _iterate(kernel, blocks, bands, selection)
+    for block in blocks:
+        oddness[block.nodes] = block.oddness
+    if len(sites) <= _MAX_ODD_NODES:
+        for index in np.setdiff1d(np.arange(len(groups)), chosen):
+            oddness[groups[index]] = _oddness(block_of(groups[index]), kernel, bands)
+    return kernel, oddness, selection.chances
+
+
+def _iterate(kernel: Kernel, blocks: list[_Block], bands: Bands, selection: Selection) -> Kernel:
+    """Multiply each variance by the ratio of what the data show of it to what it predicts."""
+    shapes = [kernel.shapes(block.sites, block.sites) for block in blocks]
+    for step in range(_STEPS):
+        expected, found = np.zeros((2, len(bands.energies), N_SHAPES + 1))
+        information, signal = np.empty((2, len(blocks), *kernel.slopes.shape))
+        for index, block in enumerate(blocks):
+            matrices = block.solve(kernel, shapes[index])
+            features = block.sites.features
+            for matrix, traces, forms in zip(
+                matrices, (expected, found), (information, signal), strict=True
+            ):
+                traces[:, :-1] += np.tensordot(matrix, shapes[index], axes=((1, 2), (1, 2)))
+                traces[:, -1] += np.einsum("bmm->bm", matrix) @ (block.oddness + block.filled_in)
+                forms[index] = (matrix @ features * features).sum(axis=1)
+            block.update_oddness(kernel, bands, *matrices)
+        usual = np.exp(np.mean([np.log(block.oddness).mean() for block in blocks]))
+        for block in blocks:
+            block.oddness /= usual
+        parts = _rescaled(kernel, bands.replicates, np.maximum(expected, 0), np.maximum(found, 0))
+        kernel = replace(kernel, variances=parts[:, :-1].copy(), nuggets=parts[:, -1].copy())
+        if len(kernel.relevance):
+            selection.update(information, signal, bands.replicates, parts.sum(axis=1))
+            if step >= _STEPS - 2:
+                selection.drop_unlikely()
+            kernel = _with_slopes(kernel, selection.slopes, bands)
+            shapes = [kernel.shapes(block.sites, block.sites) for block in blocks]
+    return kernel
+
+
+def _rescaled(
+    kernel: Kernel, replicates: np.ndarray, expected: np.ndarray, found: np.ndarray
+) -> np.ndarray:
+    """The shapes' variances and the nugget, each band drawn towards the bands' common shape."""
+    parts = np.column_stack([kernel.variances, kernel.nuggets])
+    shares = parts / parts.sum(axis=1, keepdims=True)
+    common = np.exp(np.average(np.log(shares), axis=0, weights=np.sqrt(replicates)))
+    common = 0.8 * common / common.sum() + 0.2 / len(common)
+    counts = replicates[:, None] * parts
+    ratio = (counts * found + _POOLING * common / shares) / (counts * expected + _POOLING)
+    return parts * ratio**_DAMPING
+
+
+def _with_slopes(kernel: Kernel, slopes: np.ndarray, bands: Bands) -> Kernel:
+    kernel = replace(kernel, slopes=slopes)
+    spread = np.sqrt(bands.energies @ kernel.by_covariate())
+    return replace(kernel, relevance=np.sqrt(spread / (spread.sum() or 1.0)))
+
+
+def _oddness(block: _Block, kernel: Kernel, bands: Bands) -> np.ndarray:
+    shapes = kernel.shapes(block.sites, block.sites)
+    for _ in range(4):
+        block.update_oddness(kernel, bands, *block.solve(kernel, shapes))
+    return block.oddness
+
+
+def _typical_distance(blocks: list[_Block]) -> float:
+    distances = np.concatenate([pdist(block.sites.points) for block in blocks])
+    distances = distances[distances > SAME_PLACE]
+    return 1.2 * float(np.median(distances)) if len(distances) else 1.0

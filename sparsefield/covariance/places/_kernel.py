@@ -1,0 +1,90 @@
+"""The covariance between any two places, from their distance and their surroundings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.places._surroundings import Sites, feature_owners
+
+# Model files hold only the shapes' variances, so changing these changes the format.
+ROUGH_RANGES = (0.05, 0.25, 1.25)  # exponential, in units of `Kernel.length`
+SMOOTH_RANGES = (0.3, 1.5)  # Matérn 3/2
+ALIKE_RANGE = 2.0  # exponential in distance and in the covariates' ranks together
+ALIKE_RANK_RANGE = 3.0
+N_SHAPES = len(ROUGH_RANGES) + len(SMOOTH_RANGES) + 1
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A covariance for each of B bands of the history.
+
+    Each is a sum of fixed shapes in distance, a shape that also asks for like surroundings,
+    random slopes on the covariates' features, and a nugget.
+    """
+
+    length: float  # a typical distance between the nodes that are kriged together
+    variances: np.ndarray  # (B, N_SHAPES)
+    nuggets: np.ndarray  # (B,)
+    slopes: np.ndarray  # (B, features), the variance of each slope
+    relevance: np.ndarray  # (p,), each covariate's weight in likeness; the squares sum to 1 or 0
+
+    def shapes(self, first: Sites, second: Sites) -> np.ndarray:
+        """The correlations that `variances` weigh, of shape (N_SHAPES, a, b)."""
+        distance = cdist(first.points, second.points) / self.length
+        shapes = np.empty((N_SHAPES, *distance.shape))
+        for index, reach in enumerate(ROUGH_RANGES):
+            np.exp(distance * (-1 / reach), out=shapes[index])
+        for index, reach in enumerate(SMOOTH_RANGES, len(ROUGH_RANGES)):
+            scaled = distance * (-np.sqrt(3) / reach)
+            np.multiply(1 - scaled, np.exp(scaled), out=shapes[index])
+        np.exp(-cdist(self.likeness(first), self.likeness(second)), out=shapes[-1])
+        return shapes
+
+    def likeness(self, sites: Sites) -> np.ndarray:
+        """Coordinates in which places are close if they are near and have like surroundings."""
+        used = self.relevance > 0
+        ranks = sites.ranks[:, used] * (self.relevance[used] / ALIKE_RANK_RANGE)
+        return np.hstack([sites.points / (self.length * ALIKE_RANGE), ranks])
+
+    def shared(self, first: Sites, second: Sites, shapes: np.ndarray | None = None) -> np.ndarray:
+        """Each band's covariance without the nugget, of shape (B, a, b)."""
+        shapes = self.shapes(first, second) if shapes is None else shapes
+        bands = np.tensordot(self.variances, shapes, axes=1)
+        if self.slopes.any():
+            for band, slopes in zip(bands, self.slopes, strict=True):
+                band += first.features @ (second.features * slopes).T
+        return bands
+
+    def shared_variance(self, sites: Sites) -> np.ndarray:
+        """The diagonal of `shared`, of shape (B, n)."""
+        return self.variances.sum(axis=1, keepdims=True) + self.slopes @ (sites.features**2).T
+
+    def own_variance(self, sites: Sites, oddness: np.ndarray | float = 1.0) -> np.ndarray:
+        """What no other place tells of a place, of shape (B, n).
+
+        It is the nugget, plus the doubt about covariates that are missing or out of range.
+        """
+        count = len(self.relevance)
+        doubt = self.slopes[:, :count] @ (sites.beyond**2).T
+        doubt += self.by_covariate() @ sites.unknown.T
+        return self.nuggets[:, None] * oddness + doubt
+
+    def by_covariate(self) -> np.ndarray:
+        """About how much variance each covariate carries in each band, of shape (B, p)."""
+        count = len(self.relevance)
+        owners = feature_owners(count)
+        weights = np.where(np.arange(len(owners)) < count, 1.0, count / max(len(owners) - count, 1))
+        return (self.slopes * weights) @ (owners[:, None] == np.arange(count))
+
+    def mixed(self, weights: np.ndarray) -> "Kernel":
+        """One band that is a weighted sum of these."""
+        row = weights[None]
+        return replace(
+            self,
+            variances=row @ self.variances,
+            nuggets=row @ self.nuggets,
+            slopes=row @ self.slopes,
+        )

@@ -1,0 +1,68 @@
+"""Cut a large network into overlapping patches, and blend them without seams."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+ONE_PATCH = 200  # up to this many nodes are kriged together
+_CORE = 40
+_PATCH = 96
+_VOTERS = 3
+
+
+def compact_groups(points: np.ndarray, most: int) -> list[np.ndarray]:
+    """Disjoint groups of neighbouring points, by halving along the longest side."""
+
+    def halve(nodes: np.ndarray) -> list[np.ndarray]:
+        if len(nodes) <= most:
+            return [nodes]
+        local = points[nodes]
+        order = np.argsort(local[:, np.ptp(local, axis=0).argmax()], kind="stable")
+        middle = len(nodes) // 2
+        return halve(nodes[order[:middle]]) + halve(nodes[order[middle:]])
+
+    return halve(np.arange(len(points)))
+
+
+class Patches:
+    """Every node lies in one core, and a patch is a core with the nodes around it."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points, self.tree = points, KDTree(points)
+        self.cores = compact_groups(points, _CORE if len(points) > ONE_PATCH else ONE_PATCH)
+        self._owners = np.empty(len(points), dtype=int)
+        for index, core in enumerate(self.cores):
+            self._owners[core] = index
+
+    def nodes(self, index: int) -> np.ndarray:
+        """A patch's nodes, with its core first."""
+        core = self.cores[index]
+        if len(self.cores) == 1:
+            return core
+        inner = self.points[core]
+        centre = inner.mean(axis=0)
+        nearby = [self.tree.query(inner, 12)[1].ravel(), self.tree.query(centre, 2 * _PATCH)[1]]
+        around = np.setdiff1d(np.concatenate(nearby), core)
+        gaps = cdist(self.points[around], inner).min(axis=1)
+        return np.concatenate([core, around[np.argsort(gaps, kind="stable")[: _PATCH - len(core)]]])
+
+    def shares(self, points: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each patch, the points that it serves, and its share in each.
+
+        A point's nearest nodes vote for their patches. A vote fades to nothing as the next
+        node takes its place, so the shares are continuous.
+        """
+        if len(self.cores) == 1:
+            yield 0, np.arange(len(points)), np.ones(len(points))
+            return
+        distances, voters = self.tree.query(points, _VOTERS + 1)
+        votes = distances[:, -1:] * (1 + 1e-9) - distances[:, :-1] + 1e-300
+        votes /= votes.sum(axis=1, keepdims=True)
+        where = self._owners[voters[:, :-1]].ravel(), np.repeat(np.arange(len(points)), _VOTERS)
+        table = coo_array((votes.ravel(), where), (len(self.cores), len(points))).tocsr()
+        for index in np.flatnonzero(np.diff(table.indptr)):
+            span = slice(*table.indptr[index : index + 2])
+            yield int(index), table.indices[span], table.data[span]

@@ -1,0 +1,158 @@
+"""What a history says about places that have none."""
+
+import threading
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memory import chunks, require_memory
+from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield.covariance.places._draws import draw_errors
+from sparsefield.covariance.places._effects import effect_table, outside_experience
+from sparsefield.covariance.places._model import PlaceModel, standard_errors
+from sparsefield.covariance.places._route import Route
+from sparsefield.covariance.places._variogram import SAME_PLACE
+from sparsefield.domain import Domain
+
+_SNAPSHOTS = (32, 1000)  # the sample of the history, for the most nodes and for few
+_SAMPLE_VALUES = 2**20
+_LEVEL = 100.0  # the variance of a snapshot's level, over that of its contrasts
+
+
+@dataclass
+class _Derived:
+    """What is worked out on demand, and so stays out of model files and pickles."""
+
+    models: dict[tuple[str, ...], PlaceModel] = field(default_factory=dict)
+    route: Route | None = None
+    lock: threading.RLock = field(default_factory=threading.RLock)
+
+
+_DERIVED: "WeakKeyDictionary[Places, _Derived]" = WeakKeyDictionary()
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Maps, covariances and errors at any place, with whichever covariates it has.
+
+    A target with fewer covariates than the nodes gets a model of its own, fitted when it is
+    first needed on a sample of the history that is kept for this.
+    """
+
+    domain: Domain
+    model: PlaceModel  # with all covariates
+    history: np.ndarray  # (t, N), with its gaps filled; no rows if there are no covariates
+    observed: np.ndarray  # (t, N), where it was not filled
+
+    def carry(
+        self, mean: np.ndarray, std: np.ndarray, target: Domain
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """μ and σ on a target, each of shape (n, M), from those at the nodes, (n, N)."""
+        return self.route(target).carry(mean, std)
+
+    def route(self, target: Domain) -> Route:
+        """The weights for a target. The last are kept, for the next chunk of snapshots."""
+        derived, model = self._derived(), self._model_for(target)
+        with derived.lock:
+            route = derived.route
+            if route is None or route.model is not model or not route.leads_to(target):
+                route = derived.route = None  # free the old weights first
+                route = derived.route = Route(model, self.domain, target)
+            return route
+
+    def unfamiliar(self, target: Domain) -> np.ndarray:
+        """A mask (M,) of the cells whose surroundings are outside the stations' experience."""
+        model = self._model_for(target)
+        return outside_experience(model, model.sites(self.domain), model.sites(target))
+
+    def contributions(self, target: Domain | None = None) -> pd.DataFrame:
+        """A row for each covariate, or for each that a target has. See `covariate_effects`."""
+        target = target or self.domain
+        return effect_table(self._model_for(target), self.domain, self.history, self._names(target))
+
+    def covariance(self, first: Domain, second: Domain) -> np.ndarray:
+        """The prior covariance (a, b) of a typical snapshot, by the covariates that both have."""
+        require_memory(8.0 * first.n_nodes * second.n_nodes, "This covariance", "Ask for less.")
+        model = self._model_for(first, second)
+        kernel, rows, columns = model.typical_kernel(), model.sites(first), model.sites(second)
+        own_rows, own_columns = (np.sqrt(kernel.own_variance(s)[0]) for s in (rows, columns))
+        result = np.empty((len(rows), len(columns)))
+        for part in chunks(len(rows), len(columns), 2**17):
+            same = cdist(rows.points[part], columns.points) <= SAME_PLACE
+            result[part] = kernel.shared(rows.take(part), columns)[0] + _level_variance(model)
+            result[part] += same * own_rows[part, None] * own_columns
+        return result
+
+    def variance(self, domain: Domain) -> np.ndarray:
+        """The diagonal (a,) of ``covariance(domain, domain)``."""
+        model = self._model_for(domain)
+        kernel, sites = model.typical_kernel(), model.sites(domain)
+        variance = kernel.shared_variance(sites) + kernel.own_variance(sites)
+        return variance[0] + _level_variance(model)
+
+    def error_draws(self, target: Domain, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Coherent draws (n, M) of the map's error, with unit variance at each cell."""
+        require_memory(8.0 * n * target.n_nodes, "Drawing errors", "Draw fewer at a time.")
+        model = self._model_for(target)
+        nodes, cells = model.sites(self.domain), model.sites(target)
+        return draw_errors(model.typical_kernel(), nodes, model.oddness, cells, n, rng)
+
+    def leave_one_out_errors(self, values: np.ndarray, target: Domain | None = None) -> np.ndarray:
+        """Each node's value less what the others predict, over a new place's σ, (T, N).
+
+        `values` are complete snapshots. With a `target`, only its covariates are used. A lone
+        node has no others, and gets NaN.
+        """
+        model = self._model_for(target or self.domain)
+        network, errors = model.network(self.domain), np.full(values.shape, np.nan)
+        _, amounts, rest = model.bands.split(values)
+        energies = model.energies(model.probes(network), amounts, rest)
+        for part in network.left_out(range(len(network.patches.cores))):
+            errors[:, part.cells] = standard_errors(part, amounts, rest, energies)
+        return errors
+
+    def _names(self, *domains: Domain) -> tuple[str, ...]:
+        return tuple(n for n in self.domain.covariates if all(n in d.covariates for d in domains))
+
+    def _model_for(self, *domains: Domain) -> PlaceModel:
+        usable = [scale.name for scale in self.model.scales]
+        names = tuple(name for name in self._names(*domains) if name in usable)
+        if len(names) == len(usable):
+            return self.model
+        derived = self._derived()
+        with derived.lock:
+            if names not in derived.models:
+                fitted = PlaceModel.fit(self.history, self.observed, self.domain, names)
+                derived.models[names] = fitted
+            return derived.models[names]
+
+    def _derived(self) -> _Derived:
+        return _DERIVED.setdefault(self, _Derived())
+
+
+def fit_places(values: np.ndarray, domain: Domain, filled: np.ndarray | None = None) -> Places:
+    """Learn from a (T, N) history, NaN where a value is missing.
+
+    `filled` is that history with its gaps filled, with or without its empty snapshots, where
+    the caller has it already.
+    """
+    if filled is None:
+        filled = fill_gaps(values, domain.points)
+    rows = np.arange(len(values))
+    if len(filled) < len(values):
+        rows = rows[~np.isnan(values).all(axis=1)]
+    sample = spaced(len(filled), int(np.clip(_SAMPLE_VALUES // domain.n_nodes, *_SNAPSHOTS)), True)
+    history, observed = filled[sample], ~np.isnan(values[rows[sample]])
+    model = PlaceModel.fit(history, observed, domain, domain.covariates)
+    kept = slice(None if model.scales else 0)
+    return Places(domain, model, history[kept].copy(), observed[kept].copy())
+
+
+def _level_variance(model: PlaceModel) -> float:
+    return _LEVEL * float(model.bands.energies.sum())
