@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
@@ -26,17 +28,18 @@ class Route:
         # Copies, since a caller may change the target's covariates in place.
         self._points = target.points.copy()
         self._covariates = {s.name: target.covariates[s.name].copy() for s in model.scales}
-        tree = self._network.patches.tree
-        gaps, nearest = tree.query(target.points, distance_upper_bound=2 * SAME_PLACE)
-        self._pinned = np.flatnonzero(gaps <= SAME_PLACE)
-        self._pins = nearest[self._pinned]
+        self._names = target.names
+        self._pinned, self._pins = _pins(self._network.patches.tree, domain, target)
         self._sites = model.sites(target)
         self._kept: list[Tile] | None = None
         if 8 * target.n_nodes * min(domain.n_nodes, ONE_PATCH) <= _MAX_KEPT_BYTES:
             self._kept = list(self._tiles())
 
     def leads_to(self, target: Domain) -> bool:
-        return np.array_equal(self._points, target.points) and all(
+        same_places = np.array_equal(self._points, target.points) and np.array_equal(
+            np.asarray(self._names), np.asarray(target.names)
+        )
+        return same_places and all(
             np.array_equal(values, target.covariates[name], equal_nan=True)
             for name, values in self._covariates.items()
         )
@@ -51,10 +54,9 @@ class Route:
             self._write(inputs, std, energies, new_mean, new_std)
         else:
             self._blend(rest, np.hstack([amounts, level]), std, energies, new_mean, new_std)
-        new_mean[:, self._pinned], new_std[:, self._pinned] = (
-            mean[:, self._pins],
-            std[:, self._pins],
-        )
+        if len(self._pinned):
+            new_mean[:, self._pinned] = (self._pins @ mean.T).T
+            new_std[:, self._pinned] = (self._pins @ std.T).T
         return new_mean, new_std
 
     def carry_departures(self, departures: np.ndarray) -> np.ndarray:
@@ -62,7 +64,7 @@ class Route:
         moved = np.zeros((len(departures), self.n_cells))
         for tile in self._tiles():
             moved[:, tile.cells] += departures[:, tile.nodes] @ tile.weights[: len(tile.nodes)]
-        moved[:, self._pinned] = departures[:, self._pins]
+        moved[:, self._pinned] = (self._pins @ departures.T).T
         return moved
 
     def _tiles(self) -> Iterable[Tile]:
@@ -115,3 +117,20 @@ class Route:
                 variances[:, tile.cells] += tile.variances
             new_mean[rows] = total.T
             np.sqrt(energies[rows] @ variances + carried.T**2, out=new_std[rows])
+
+
+def _pins(tree: KDTree, domain: Domain, target: Domain) -> tuple[np.ndarray, csr_array]:
+    """The target's cells that are nodes, and the weights that average those nodes.
+
+    A station of another name is another logger, even on the same mast.
+    """
+    gaps = tree.query(target.points, distance_upper_bound=2 * SAME_PLACE)[0]
+    cells = np.flatnonzero(gaps <= SAME_PLACE)
+    found = tree.query_ball_point(target.points[cells], SAME_PLACE)
+    cells = np.repeat(cells, [len(nodes) for nodes in found])
+    nodes = np.concatenate([[], *found]).astype(int)
+    if domain.names is not None and target.names is not None:
+        same = domain.names[nodes] == target.names[cells]
+        cells, nodes = cells[same], nodes[same]
+    pinned, rows, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    return pinned, csr_array((1 / counts[rows], (rows, nodes)), (len(pinned), domain.n_nodes))
