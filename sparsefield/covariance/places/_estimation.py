@@ -20,7 +20,6 @@ _POOLING = 4.0  # stations' worth of belief that a band's shape is like the othe
 _TAIL = 2.5  # degrees of freedom of the stations' own departures
 _BLOCK = 128
 _MAX_BLOCKS = 8
-_MAX_ODD_NODES = 20_000  # beyond this, the nodes are cells of a product and not stations
 
 
 @dataclass
@@ -52,11 +51,12 @@ class _Block:
 
 
 def estimate_kernel(
-    sites: Sites, bands: Bands, rest: np.ndarray, coverage: np.ndarray
+    sites: Sites, bands: Bands, rest: np.ndarray, coverage: np.ndarray, robust: bool
 ) -> tuple[Kernel, np.ndarray, np.ndarray]:
     """The kernel, each node's oddness, and each covariate's chance of mattering.
 
     `rest` is the last band of the history, and `coverage` the share of it that each node saw.
+    Unless the fit is `robust`, no node is odd.
     """
     n_bands, n_covariates = len(bands.energies), sites.ranks.shape[1]
     groups = compact_groups(sites.points, _BLOCK if len(sites) > ONE_PATCH else ONE_PATCH)
@@ -79,16 +79,18 @@ def estimate_kernel(
     oddness = np.ones(len(sites))
     if not bands.replicates.any():
         return replace(kernel, slopes=0 * kernel.slopes), oddness, 0 * selection.chances
-    kernel = _iterate(kernel, blocks, bands, selection)
+    kernel = _iterate(kernel, blocks, bands, selection, robust)
     for block in blocks:
         oddness[block.nodes] = block.oddness
-    if len(sites) <= _MAX_ODD_NODES:
+    if robust:
         for index in np.setdiff1d(np.arange(len(groups)), chosen):
             oddness[groups[index]] = _oddness(block_of(groups[index]), kernel, bands)
     return kernel, oddness, selection.chances
 
 
-def _iterate(kernel: Kernel, blocks: list[_Block], bands: Bands, selection: Selection) -> Kernel:
+def _iterate(
+    kernel: Kernel, blocks: list[_Block], bands: Bands, selection: Selection, robust: bool
+) -> Kernel:
     """Multiply each variance by the ratio of what the data show of it to what it predicts."""
     shapes = [kernel.shapes(block.sites, block.sites) for block in blocks]
     for step in range(_STEPS):
@@ -103,7 +105,8 @@ def _iterate(kernel: Kernel, blocks: list[_Block], bands: Bands, selection: Sele
                 traces[:, :-1] += np.tensordot(matrix, shapes[index], axes=((1, 2), (1, 2)))
                 traces[:, -1] += np.einsum("bmm->bm", matrix) @ (block.oddness + block.filled_in)
                 forms[index] = (matrix @ features * features).sum(axis=1)
-            block.update_oddness(kernel, bands, *matrices)
+            if robust:
+                block.update_oddness(kernel, bands, *matrices)
         usual = np.exp(np.mean([np.log(block.oddness).mean() for block in blocks]))
         for block in blocks:
             block.oddness /= usual

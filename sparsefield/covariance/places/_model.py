@@ -16,6 +16,7 @@ from sparsefield.covariance.places._surroundings import Scale, Sites, describe
 from sparsefield.domain import Domain
 
 _PROBED_PATCHES = 16
+_MAX_LOGGERS = 20_000
 _USUAL_WEIGHT = 4.0  # stations' worth of belief that a snapshot is as rough as usual
 _QUIET = 0.05  # of its usual energy, a pattern keeps this much in the error of any snapshot
 _OPTIMISM = 6.0  # a station that is left out still helped to fit about this many parameters
@@ -43,22 +44,27 @@ class PlaceModel:
         bands = Bands.fit(history)
         _, amounts, rest = bands.split(history)
         sites, counts = describe(scales, domain.points, domain.covariates), observed.sum(axis=0)
-        kernel, oddness, chances = estimate_kernel(sites, bands, rest, counts / len(history))
+        coverage = counts / len(history)
+        # A product's cells have no quirks of their own: where they stand out, the ground does.
+        loggers = len(domain.layout.shape) == 1 and domain.n_nodes <= _MAX_LOGGERS
+        kernel, oddness, chances = estimate_kernel(sites, bands, rest, coverage, robust=loggers)
         # A node with next to no record only echoes its neighbours.
-        oddness = oddness + 50 * (1 - counts / len(history)) / (1 + counts) ** 2
-        model = cls(scales, chances, bands, kernel, oddness)
-        probes = model.probes(model.network(domain))
-        if not probes or not bands.replicates.any():
-            return model
-        energies = model.energies(probes, amounts, rest)
-        errors = np.concatenate(
-            [standard_errors(p, amounts, rest, energies)[observed[:, p.cells]] for p in probes]
-        )
-        if not len(errors):
-            return model
-        ratio = np.quantile(np.abs(errors), 0.9) / ndtri(0.95)
-        widening = max(ratio, 0.05) ** 2 * (1 + _OPTIMISM / (counts > 0).sum())
-        return replace(model, widening=float(widening))
+        echo = 50 * (1 - coverage) / (1 + counts) ** 2
+        model = cls(scales, chances, bands, kernel, oddness + echo)
+        return replace(model, widening=model.miscalibration(domain, amounts, rest, observed))
+
+    def miscalibration(
+        self, domain: Domain, amounts: np.ndarray, rest: np.ndarray, observed: np.ndarray
+    ) -> float:
+        """The factor on the variances with which 90% intervals hold at left-out nodes."""
+        probes = self.probes(self.network(domain))
+        if not self.bands.replicates.any() or not any(observed[:, p.cells].any() for p in probes):
+            return 1.0
+        seen = np.hstack([observed[:, probe.cells] for probe in probes])
+        errors = np.hstack([probe.errors(amounts, rest) for probe in probes])
+        variances = self.energies(probes, amounts, rest) @ np.hstack([p.new for p in probes])
+        ratio = np.quantile(np.abs(errors / np.sqrt(variances))[seen], 0.9) / ndtri(0.95)
+        return float(max(ratio, 0.05) ** 2 * (1 + _OPTIMISM / observed.any(axis=0).sum()))
 
     def sites(self, domain: Domain) -> Sites:
         return describe(self.scales, domain.points, domain.covariates)
@@ -96,11 +102,3 @@ class PlaceModel:
             total += (trust * squared / probe.known[-1]).sum(axis=1)
             count = count + trust.sum(axis=-1)
         return self.widening * np.column_stack([amounts**2 + _QUIET * usual[:-1], total / count])
-
-
-def standard_errors(
-    probe: LeftOut, amounts: np.ndarray, rest: np.ndarray, energies: np.ndarray
-) -> np.ndarray:
-    """Each node's value less its prediction, over the σ that a new place would get."""
-    errors = np.hstack([rest[:, probe.nodes], amounts]) @ probe.weights
-    return errors / np.sqrt(energies @ probe.new)

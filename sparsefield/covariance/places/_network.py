@@ -34,6 +34,10 @@ class LeftOut:
     known: np.ndarray  # (B, n), the errors' variances, given how odd each node is
     new: np.ndarray  # (B, n), and those of new places in their stead
 
+    def errors(self, amounts: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        """Each node's value less its prediction, in each snapshot."""
+        return np.hstack([rest[:, self.nodes], amounts]) @ self.weights
+
 
 class Network:
     """The nodes, with the kernel between them and the patterns that they show."""

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 ONE_PATCH = 200  # up to this many nodes are kriged together
 _CORE = 40
-_PATCH = 96
-_VOTERS = 3
+_PATCH = 128
+_VOTERS = 12
 
 
 def compact_groups(points: np.ndarray, most: int) -> list[np.ndarray]:
@@ -44,7 +44,7 @@ class Patches:
             return core
         inner = self.points[core]
         centre = inner.mean(axis=0)
-        nearby = [self.tree.query(inner, 12)[1].ravel(), self.tree.query(centre, 2 * _PATCH)[1]]
+        nearby = [self.tree.query(inner, _VOTERS)[1].ravel(), self.tree.query(centre, ONE_PATCH)[1]]
         around = np.setdiff1d(np.concatenate(nearby), core)
         gaps = cdist(self.points[around], inner).min(axis=1)
         return np.concatenate([core, around[np.argsort(gaps, kind="stable")[: _PATCH - len(core)]]])
@@ -59,7 +59,7 @@ class Patches:
             yield 0, np.arange(len(points)), np.ones(len(points))
             return
         distances, voters = self.tree.query(points, _VOTERS + 1)
-        votes = distances[:, -1:] * (1 + 1e-9) - distances[:, :-1] + 1e-300
+        votes = (distances[:, -1:] * (1 + 1e-9) - distances[:, :-1]) ** 2 + 1e-300
         votes /= votes.sum(axis=1, keepdims=True)
         where = self._owners[voters[:, :-1]].ravel(), np.repeat(np.arange(len(points)), _VOTERS)
         table = coo_array((votes.ravel(), where), (len(self.cores), len(points))).tocsr()

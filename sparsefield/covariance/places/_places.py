@@ -14,7 +14,7 @@ from sparsefield._utils.storable import storable
 from sparsefield.covariance.nodes._gaps import fill_gaps
 from sparsefield.covariance.places._draws import draw_errors
 from sparsefield.covariance.places._effects import effect_table, outside_experience
-from sparsefield.covariance.places._model import PlaceModel, standard_errors
+from sparsefield.covariance.places._model import PlaceModel
 from sparsefield.covariance.places._route import Route
 from sparsefield.covariance.places._variogram import SAME_PLACE
 from sparsefield.domain import Domain
@@ -114,7 +114,7 @@ class Places:
         _, amounts, rest = model.bands.split(values)
         energies = model.energies(model.probes(network), amounts, rest)
         for part in network.left_out(range(len(network.patches.cores))):
-            errors[:, part.cells] = standard_errors(part, amounts, rest, energies)
+            errors[:, part.cells] = part.errors(amounts, rest) / np.sqrt(energies @ part.new)
         return errors
 
     def _names(self, *domains: Domain) -> tuple[str, ...]:
