@@ -8,7 +8,7 @@ from sparsefield.covariance.places._kernel import ROUGH_RANGES, SMOOTH_RANGES, K
 from sparsefield.covariance.places._network import Network
 from sparsefield.covariance.places._surroundings import Sites
 
-_WAVES_PER_SHAPE = (64, 512)  # for the largest targets, and for small ones
+_WAVES_PER_SHAPE = (96, 512)  # for the largest targets, and for small ones
 _WAVE_BUDGET = 2**22
 _CELLS_PER_STEP = 8192
 
