@@ -113,6 +113,9 @@ def _iterate(
         parts = _rescaled(kernel, bands.replicates, np.maximum(expected, 0), np.maximum(found, 0))
         kernel = replace(kernel, variances=parts[:, :-1].copy(), nuggets=parts[:, -1].copy())
         if len(kernel.relevance):
+            # At first, related covariates each look redundant, and all would be thrown out.
+            if step >= _STEPS // 2:
+                selection.learn_share()
             selection.update(information, signal, bands.replicates, parts.sum(axis=1))
             if step >= _STEPS - 2:
                 selection.drop_unlikely()

@@ -26,7 +26,8 @@ class Selection:
         # A covariate has two terms, the straight one and its waves.
         self._terms = np.where(self._straight, owners, owners + n_covariates)
         self._members = self._terms[:, None] == np.arange(2 * n_covariates)
-        self.chances = np.full(n_covariates, 0.5)
+        self._share = 0.5
+        self.chances = np.full(n_covariates, self._share)
         self.slopes = np.tile(self._straight * 0.1 / max(n_covariates, 1), (n_bands, 1))
 
     def update(
@@ -44,8 +45,7 @@ class Selection:
         evidence += np.log(_SIZE_CHANCES)[:, None, None]
         total = np.logaddexp.reduce(evidence, axis=0)
         for_straight, for_bend = np.split(total.sum(axis=0), 2)
-        share = (self.chances.sum() + 1) / (len(self.chances) + 2)
-        straight = expit(for_straight + logit(share))
+        straight = expit(for_straight + logit(self._share))
         bent = expit(for_bend + logit(_BEND_CHANCE * straight + 1e-4))
         self.chances = np.maximum(straight, bent)
 
@@ -56,6 +56,10 @@ class Selection:
         kept *= np.concatenate([straight, bent])[self._terms]
         kept = (kept + self.slopes * typical / (1 + self.slopes * typical)) / 2
         self.slopes = kept / (np.maximum(1 - kept, 1e-12) * typical)
+
+    def learn_share(self) -> None:
+        """Expect as many covariates to matter as now seem to."""
+        self._share = (self.chances.sum() + 1) / (len(self.chances) + 2)
 
     def drop_unlikely(self) -> None:
         """Take out altogether the covariates that very likely do nothing."""
