@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import sparsefield as sf
+from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.places import _route, fit_places
 
 N = 60
@@ -111,8 +112,27 @@ def test_beyond_the_stations_experience_effects_level_off_and_cells_are_marked(m
     assert inside[0] - 2.6 < absurd[0] < outside[0] < inside[0] - 1
     assert absurd[1] > outside[1] > 1.5 * inside[1]
     assert inside[2] == 0 and outside[2] == 1 and at(height=150, dice=99)[2] == 0
-    maps = model.reconstruct(model.domain_.to_xarray(HISTORY[0]), target=only(CITY, height=600))
-    assert maps["unfamiliar"].all()
+
+
+def test_maps_carry_the_layer_of_unfamiliar_cells():
+    def on_globe(domain):
+        places = sf.Domain.from_lonlat(7 + domain.x / 76, 47 + domain.y / 111)
+        return places.with_covariates(height=domain.covariates["height"])
+
+    stations, target = on_globe(STATIONS), on_globe(only(CITY, height=[150, 600] * 100))
+    model = sf.EmpiricalGaussian(n_regimes=1, domain=stations).fit(HISTORY[:30])
+    table = pd.DataFrame({"lon": stations.lon, "lat": stations.lat, "value": HISTORY[0]})
+    assert_array_equal(model.reconstruct(table, target=target)["unfamiliar"], [False, True] * 100)
+    assert "unfamiliar" not in model.reconstruct(table, target=stations.make_grid(1))
+
+
+def test_the_gnn_samples_other_places_through_its_prior(fitted):
+    gnn = fitted("gnn")
+    readings, target = ([20.0, 21.0], [0, 9]), gnn.domain_.make_grid(2)
+    draws = gnn.sample(*readings, 3, target=target)
+    assert_allclose(draws, gnn.prior_.sample(*readings, 3, target=target))
+    with pytest.raises(ValueError, match="needs a prior"):
+        fitted("paper").sample(*readings, target=target)
 
 
 def test_a_mixture_that_no_station_has_is_unfamiliar():
@@ -314,8 +334,8 @@ def test_left_out_stations_of_real_networks(data_dir, name, most):
     mean, std = np.empty((2, *values.shape))
     for fold in np.unique(record.fold):
         kept, left = np.flatnonzero(record.fold != fold), np.flatnonzero(record.fold == fold)
-        model = sf.EmpiricalGaussian(n_regimes=1, domain=domain.subset(kept)).fit(values[:, kept])
-        maps = model.predict(values[:, kept], None, True, target=domain.subset(left))
-        mean[:, left], std[:, left] = maps
+        filled = complete_history(values[:, kept], domain.points[kept])
+        places = fit_places(values[:, kept], domain.subset(kept), filled)
+        mean[:, left], std[:, left] = carry(places, filled, domain.subset(left))
     assert np.sqrt(np.nanmean((mean - values) ** 2)) < most
     assert 0.87 < sf.metrics.coverage(values, mean, std, 0.9) < 0.93

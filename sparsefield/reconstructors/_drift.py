@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsefield._utils.memory import chunks
+from sparsefield.covariance.places._surroundings import borrow_missing
 from sparsefield.domain import Domain
 
 
@@ -16,14 +17,20 @@ def check_target(target: Domain, domain: Domain) -> None:
             "The target and the fitted domain must both have longitude and latitude, or both "
             "be planar in the same units. Give Domain.from_xy a crs to place it on the globe."
         )
-    for name, values in target.covariates.items():
+    for name in target.covariates:
         if name not in domain.covariates:
             raise ValueError(
                 f"The target has the covariate {name!r}, but the fitted domain has only "
                 f"{list(domain.covariates)}. Add it with Domain.with_covariates before fitting."
             )
-        if not (np.isfinite(values).all() and np.isfinite(domain.covariates[name]).all()):
-            raise ValueError(f"The covariate {name!r} has missing values. Fill or drop it.")
+
+
+def _table(domain: Domain, names: list[str], defaults: np.ndarray) -> np.ndarray:
+    """Covariates as columns, with missing values taken from the places around them."""
+    pairs = zip(names, defaults, strict=True)
+    return np.column_stack(
+        [borrow_missing(domain.covariates[n], domain.points, d) for n, d in pairs]
+    )
 
 
 class Drift:
@@ -32,11 +39,11 @@ class Drift:
     def __init__(
         self, values: np.ndarray, nodes: np.ndarray, domain: Domain, target: Domain
     ) -> None:
-        at_nodes = np.column_stack([domain.covariates[name] for name in target.covariates])
+        at_nodes = _table(domain, list(target.covariates), np.zeros(len(target.covariates)))
         centre, scale = at_nodes.mean(axis=0), at_nodes.std(axis=0)
         scale[scale == 0] = np.inf
         design = (at_nodes[nodes] - centre) / scale
-        self._target = (np.column_stack(list(target.covariates.values())) - centre) / scale
+        self._target = (_table(target, list(target.covariates), centre) - centre) / scale
         n_covariates = design.shape[1]
         present = (~np.isnan(values)).astype(float)
         counts = present.sum(axis=1, keepdims=True)

@@ -5,6 +5,9 @@ from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import check_count
 from sparsefield._utils.storable import storable, stores
@@ -12,6 +15,7 @@ from sparsefield.covariance._calibration import widen_if_short
 from sparsefield.covariance.nodes._learning import Learned, learn
 from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.covariance.nodes._seen import SeenSnapshots
+from sparsefield.covariance.places import Places, fit_places
 from sparsefield.covariance.places._extension import Extension
 from sparsefield.domain import Domain
 from sparsefield.io._history import History
@@ -28,6 +32,9 @@ class EmpiricalGaussian(Sampler):
 
     The covariance is regularised by blocked cross-validation in time, and split into weather
     regimes where that predicts better. It is held in low rank, never as an N × N matrix.
+
+    Places with no history are reached by a kernel in distance and in the covariates, which
+    learns from all snapshots which of those matter, and in what weather.
 
     Parameters
     ----------
@@ -56,6 +63,8 @@ class EmpiricalGaussian(Sampler):
     ((566,), 22.5, 0.0)
     """
 
+    _extension: Places | Extension  # the second in models of format 1
+
     def __init__(
         self,
         *,
@@ -68,6 +77,47 @@ class EmpiricalGaussian(Sampler):
         self.noise_std = noise_std
         self.calibrate = calibrate
         self.domain = domain
+
+    def covariate_effects(self) -> pd.DataFrame:
+        """Tell what each covariate does to the maps between the stations.
+
+        One covariate at a time is varied at the stations' sites while the others stay as they
+        are. Related covariates share their effect, so it describes the map and not a cause.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate, the most important first, with the columns:
+
+            - `share`: its part of the variance that the covariates explain; these sum to 1.
+            - `effect`: the mean change, in the data's units, as it goes from `low` to `high`.
+            - `effect_p05`, `effect_p95`: how that change varies over the history's snapshots.
+            - `low`, `high`: its 5th and 95th percentiles over the stations.
+            - `probability`: roughly, the chance that it has any effect.
+            - `dropped`: whether the maps ignore it.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> x, y, trees, dice = rng.uniform(0, 1, (4, 40))
+        >>> history = rng.normal(20, 3, (30, 1)) - 2 * trees + rng.normal(0, 0.2, (30, 40))
+        >>> stations = Domain.from_xy(x, y).with_covariates(trees=trees, dice=dice)
+        >>> effects = EmpiricalGaussian(domain=stations).fit(history).covariate_effects()
+        >>> effects.index[0], round(effects.loc["trees", "effect"])
+        ('trees', -2)
+        """
+        return self.places_.contributions()
+
+    @property
+    def places_(self) -> Places:
+        """What the history says of other places. This is not in the public reference."""
+        check_is_fitted(self)
+        if not isinstance(self._extension, Places):
+            raise NotFittedError(
+                "This model was stored by an earlier release, which learned less about the "
+                "places between its nodes. It still makes maps; refit it to do this too."
+            )
+        return self._extension
 
     def fit_learned(self, learned: Learned, history: History) -> Self:
         """Fit from what the GNN has learned already. This is not in the public reference."""
@@ -88,7 +138,7 @@ class EmpiricalGaussian(Sampler):
         if calibration is not None and learned.filled is not None:
             seen = SeenSnapshots.fit(Y, learned.mixture, calibration)
         self.nodes_ = NodePrior(learned.mixture, calibration, seen)
-        self._extension = Extension.fit(filled, self.domain_)
+        self._extension = fit_places(Y, self.domain_, filled)
         self.n_regimes_ = len(learned.mixture.log_priors)
         self.settings_ = asdict(learned.mixture.settings)
 
@@ -103,6 +153,8 @@ class EmpiricalGaussian(Sampler):
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         mean, std = self._solve(batch)
+        if isinstance(self._extension, Places):
+            return self._extension.carry(mean, std, target)
         if not target.covariates:
             return self._extension.carry(mean, std, target.points)
         drift = Drift(mean, np.arange(mean.shape[1]), self.domain_, target)

@@ -8,14 +8,26 @@ from sparsefield._utils.checks import as_generator, check_count
 from sparsefield._utils.memory import require_memory
 from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.covariance.nodes._sampling import standard_draws
+from sparsefield.covariance.places import Places
+from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._readings import Readings
+
+_LEAST_NODE_DRAWS = 256  # enough to tell how much of a cell's variance comes from the nodes
 
 
 class Sampler(BaseReconstructor):
     """A reconstructor that can draw whole fields."""
 
-    def sample(self, y_S: Any, S: Any = None, n: int = 100, *, random_state: Any = 0) -> np.ndarray:
+    def sample(
+        self,
+        y_S: Any,
+        S: Any = None,
+        n: int = 100,
+        *,
+        target: Domain | None = None,
+        random_state: Any = 0,
+    ) -> np.ndarray:
         """Draw spatially coherent fields that agree with the readings.
 
         At each node the draws have the μ and σ that `predict` gives.
@@ -26,24 +38,68 @@ class Sampler(BaseReconstructor):
             As for `predict`.
         n : int, default 100
             The number of draws.
+        target : Domain, optional
+            Other places to draw at, as for `predict`.
         random_state : int, Generator or None, default 0
 
         Returns
         -------
         array of shape (n, N), or (n, snapshots, N) for several snapshots
+            With a `target`, N is the number of its nodes.
         """
         readings, single = self.read_array(y_S, S)
-        shape = (check_count("n", n), len(readings.values), self.domain_.n_nodes)
-        require_memory(24.0 * np.prod(shape, dtype=float), "Sampling", "Draw fewer at a time.")
+        count, rng = check_count("n", n), as_generator(random_state)
         if np.isnan(readings.values).all(axis=1).any():
             raise ValueError("Sampling needs at least one reading in every snapshot.")
-        rng, draws = as_generator(random_state), np.empty(shape)
-        for rows, batch in readings.merged(self.domain_.points)[0].batches(joint=True):
-            draws[:, rows] = standard_draws(self._posterior(batch), n, rng)
-        mean, std = self.estimate(readings)
-        draws *= std
+        if target is None:
+            draws = self._standard_draws(readings, count, rng)
+            mean, std = self.estimate(readings)
+            draws *= std
+        else:
+            mean, std = self.estimate(readings, target)
+            draws = self._departures_on(target, readings, std, count, rng)
         draws += mean
         return draws[:, 0] if single else draws
+
+    def _standard_draws(self, readings: Readings, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws (n, snapshots, N) with mean 0 and variance 1 at each node."""
+        shape = (n, len(readings.values), self.domain_.n_nodes)
+        require_memory(24.0 * np.prod(shape, dtype=float), "Sampling", "Draw fewer at a time.")
+        draws = np.empty(shape)
+        for rows, batch in readings.merged(self.domain_.points)[0].batches(joint=True):
+            draws[:, rows] = standard_draws(self._posterior(batch), n, rng)
+        return draws
+
+    def _departures_on(
+        self, target: Domain, readings: Readings, std: np.ndarray, n: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The errors at the nodes, carried to a target, plus errors of its own up to `std`."""
+        places: Places = self._gaussian.places_
+        n_carried = max(n, _LEAST_NODE_DRAWS)
+        needed = 8.0 * target.n_nodes * (n * len(std) + 2 * n_carried)
+        require_memory(needed, "Sampling", "Draw fewer at a time, or on fewer cells.")
+        draws = places.error_draws(target, n * len(std), rng).reshape(n, *std.shape)
+        for row, node_std in enumerate(self._gaussian.estimate(readings)[1]):
+            if not node_std.any():
+                draws[:, row] *= std[row]
+                continue
+            snapshot = readings.take(slice(row, row + 1), slice(None))
+            at_nodes = self._standard_draws(snapshot, n_carried, rng)[:, 0]
+            at_nodes *= node_std / np.sqrt(np.mean(at_nodes**2, axis=0) + 1e-300)
+            carried = places.route(target).carry_departures(at_nodes)
+            own = std[row] ** 2 - np.einsum("dm,dm->m", carried, carried) / n_carried
+            draws[:, row] *= np.sqrt(np.maximum(own, 0))
+            draws[:, row] += carried[:n]
+        return draws
+
+    def _unfamiliar(self, target: Domain) -> np.ndarray | None:
+        places = getattr(self._gaussian, "places_", None)  # models of format 1 have none
+        return places.unfamiliar(target) if places and target.covariates else None
+
+    @property
+    def _gaussian(self) -> Any:
+        """The EmpiricalGaussian that maps other places: this model, or its prior."""
+        return getattr(self, "prior_", self)
 
     def _posterior(self, batch: Readings) -> Posterior:
         raise NotImplementedError

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from sparsefield._utils.linalg import spaced
 from sparsefield.covariance.places._bands import Bands
 from sparsefield.covariance.places._kernel import N_SHAPES, Kernel
-from sparsefield.covariance.places._patches import ONE_PATCH, compact_groups
+from sparsefield.covariance.places._patches import split_if_large
 from sparsefield.covariance.places._selection import Selection
 from sparsefield.covariance.places._surroundings import Sites
 from sparsefield.covariance.places._system import System
@@ -59,7 +59,7 @@ def estimate_kernel(
     Unless the fit is `robust`, no node is odd.
     """
     n_bands, n_covariates = len(bands.energies), sites.ranks.shape[1]
-    groups = compact_groups(sites.points, _BLOCK if len(sites) > ONE_PATCH else ONE_PATCH)
+    groups = split_if_large(sites.points, _BLOCK)
     filled_in = 0.25 * (1 - coverage) / (coverage + 0.02)
 
     def block_of(nodes: np.ndarray) -> _Block:

@@ -1,4 +1,4 @@
-"""Carry a field from the nodes of a history to places that have none, by local kriging."""
+"""How models of format 1 reach places with no history. New models have `Places` instead."""
 
 from dataclasses import dataclass, replace
 
@@ -10,16 +10,15 @@ from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration, Outcome, fit_calibration
+from sparsefield.covariance._calibration import Calibration
 from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.places._kriging_system import bordered
-from sparsefield.covariance.places._variogram import SAME_PLACE, Variogram, fit_pooled
+from sparsefield.covariance.places._variogram import SAME_PLACE, Variogram
 from sparsefield.domain import Domain
 
 _NEIGHBOURS = 32
 _SMALL_NETWORK = 128  # up to this size, every node is a neighbour
 _PROBES = 200
-_SAMPLE_SNAPSHOTS = 120
 
 
 @storable
@@ -31,22 +30,6 @@ class Extension:
     variogram: Variogram
     calibration: Calibration
     own_nuggets: np.ndarray  # how much more than the nugget each node goes its own way
-
-    @classmethod
-    def fit(cls, history: np.ndarray, domain: Domain) -> "Extension":
-        """From a history without gaps."""
-        sample = history[spaced(len(history), _SAMPLE_SNAPSHOTS, jitter=True)].astype(float)
-        local = domain.n_nodes > _SMALL_NETWORK
-        variogram = fit_pooled("exponential", sample, domain, local)
-        raw = cls(domain, variogram, Calibration(), np.zeros(domain.n_nodes))
-        errors, evidence = raw._probe(sample, np.zeros_like(sample))
-        oddness = (errors**2).mean(axis=0)
-        if not local and len(oddness) == domain.n_nodes and oddness.mean() > 1e-12:
-            # A station unlike its neighbours says less about the places around it.
-            excess = 0.5 * variogram.parameters[-1] * (oddness / oddness.mean() - 1)
-            raw = replace(raw, own_nuggets=excess)
-            errors, evidence = raw._probe(sample, np.zeros_like(sample))
-        return replace(raw, calibration=fit_calibration([Outcome(1, errors, evidence)]))
 
     def carry(
         self, mean: np.ndarray, std: np.ndarray, points: np.ndarray

@@ -69,7 +69,7 @@ class Kernel:
         """
         count = len(self.relevance)
         doubt = self.slopes[:, :count] @ (sites.beyond**2).T
-        doubt += self.by_covariate() @ sites.unknown.T
+        doubt += 2 * self.by_covariate() @ sites.unknown.T  # a borrowed value is a second draw
         return self.nuggets[:, None] * oddness + doubt
 
     def by_covariate(self) -> np.ndarray:

@@ -7,24 +7,18 @@ from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from sparsefield._utils.linalg import spatial_blocks
+
 ONE_PATCH = 200  # up to this many nodes are kriged together
 _CORE = 40
 _PATCH = 128
 _VOTERS = 12
 
 
-def compact_groups(points: np.ndarray, most: int) -> list[np.ndarray]:
-    """Disjoint groups of neighbouring points, by halving along the longest side."""
-
-    def halve(nodes: np.ndarray) -> list[np.ndarray]:
-        if len(nodes) <= most:
-            return [nodes]
-        local = points[nodes]
-        order = np.argsort(local[:, np.ptp(local, axis=0).argmax()], kind="stable")
-        middle = len(nodes) // 2
-        return halve(nodes[order[:middle]]) + halve(nodes[order[middle:]])
-
-    return halve(np.arange(len(points)))
+def split_if_large(points: np.ndarray, size: int) -> list[np.ndarray]:
+    """All nodes as one group, or in a large network compact groups of at most `size`."""
+    most = size if len(points) > ONE_PATCH else ONE_PATCH
+    return spatial_blocks(points, np.arange(len(points)), most)
 
 
 class Patches:
@@ -32,7 +26,7 @@ class Patches:
 
     def __init__(self, points: np.ndarray) -> None:
         self.points, self.tree = points, KDTree(points)
-        self.cores = compact_groups(points, _CORE if len(points) > ONE_PATCH else ONE_PATCH)
+        self.cores = split_if_large(points, _CORE)
         self._owners = np.empty(len(points), dtype=int)
         for index, core in enumerate(self.cores):
             self._owners[core] = index

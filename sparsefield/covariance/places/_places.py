@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._gaps import fill_gaps
+from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.places._draws import draw_errors
 from sparsefield.covariance.places._effects import effect_table, outside_experience
 from sparsefield.covariance.places._model import PlaceModel
@@ -143,7 +143,7 @@ def fit_places(values: np.ndarray, domain: Domain, filled: np.ndarray | None = N
     the caller has it already.
     """
     if filled is None:
-        filled = fill_gaps(values, domain.points)
+        filled = complete_history(values, domain.points)
     rows = np.arange(len(values))
     if len(filled) < len(values):
         rows = rows[~np.isnan(values).all(axis=1)]
