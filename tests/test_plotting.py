@@ -1,6 +1,9 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+import pyproj
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
@@ -54,3 +57,55 @@ def test_a_layout_shows_its_spacing(domain):
     ax = plotting.plot_sensors(domain, SENSORS, dmin=2.0)
     assert ax.collections[1].get_heights()[0] == pytest.approx(2 / 111.2, rel=1e-3)
     assert_allclose(ax.collections[2].get_offsets()[:, 0], domain.lon[SENSORS])
+
+
+def scale_bar_km(ax, km_per_unit):
+    bar = ax.artists[0]
+    number, unit = bar.txt_label.get_text().split()
+    drawn = bar.size_bar.get_children()[0].get_width() * km_per_unit
+    return drawn, float(number) / {"km": 1, "m": 1000}[unit]
+
+
+def test_scale_bars_are_true_in_degrees_and_in_mercator(domain, truth):
+    drawn, stated = scale_bar_km(plotting.plot_field(domain, truth[0]), 111.2 * 0.683)
+    assert drawn == pytest.approx(stated, rel=0.01)
+    x, y = np.meshgrid(np.arange(5.0), 8400 + np.arange(5.0))  # at 60° north
+    ax = plotting.plot_field(sf.Domain.from_xy(x, y, crs=3857), x)
+    drawn, stated = scale_bar_km(ax, 0.5)
+    assert drawn == pytest.approx(stated, rel=0.01)
+
+
+def test_north_follows_the_projection():
+    x, y = np.meshgrid(2000 + np.arange(3.0), np.arange(3.0))  # the pole is to the left
+    arrow = plotting.plot_field(sf.Domain.from_xy(x, y, crs=3413), x).texts[0]
+    assert_allclose(np.subtract(arrow.xy, arrow.xyann), [-22, 0], atol=0.1)
+
+
+def test_a_grid_cut_across_its_seam_is_drawn_in_one_piece():
+    data = xr.DataArray([[0.0, 1, -2, -1]] * 2, {"lat": [50, 51], "lon": [0, 1, 358, 359]})
+    ax = plotting.plot_field(sf.Domain.from_field(data), data)
+    assert ax.get_xlim() == (-2.5, 1.5)
+    assert ax.collections[0].get_array()[0].tolist() == [-2, -1, 0, 1]
+
+
+@pytest.mark.parametrize(("clock", "zone"), [("Europe/Zurich", "CEST"), ("+02:00", "UTC+02:00")])
+def test_maps_show_sensors_outlines_the_clock_and_the_unfamiliar(domain, clock, zone):
+    grid = domain.make_grid(1)
+    hours = pd.date_range("2023-06-18 20:00", periods=3, freq="h")
+    mean = grid.to_xarray(np.arange(3.0)[:, None] + grid.x, hours)
+    maps = xr.Dataset({"mean": mean, "std": mean * 0 + 1, "unfamiliar": mean[0].drop_vars("time")})
+    maps["unfamiliar"] = maps.unfamiliar > np.median(grid.x)
+    maps.attrs = {"timezone": "UTC", "clock": clock}
+    sensors = pd.DataFrame({"lon": [7.4321, 9.0], "lat": [46.9123, 47.0]})
+    left, right = plotting.plot_maps(
+        maps, time="2023-06-18 23:00", sensors=sensors, outlines=(7.41, 46.91, 7.45, 46.93)
+    )
+    assert left.get_title() == f"2023-06-18 23:00 {zone}"
+    cells, dots, edges = left.collections
+    assert cells.get_array().min() == mean[1].min()
+    utm = pyproj.Transformer.from_crs(4326, 32632, always_xy=True).transform
+    assert_allclose(dots.get_offsets()[0] * 1000, utm(7.4321, 46.9123))
+    assert_allclose(edges.get_segments()[0][0] * 1000, utm(7.45, 46.91))
+    assert left.get_xlim()[1] == grid.x.max() + 0.5
+    hatched = right.collections[-1]
+    assert hatched.hatches[0] and hatched.get_paths()[0].vertices[:, 0].min() > np.median(grid.x)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sparsefield._utils.checks import check_nodes
 from sparsefield.domain import Domain
+from sparsefield.plotting import _marks as marks
 from sparsefield.plotting import _style as style
 from sparsefield.plotting._canvas import Canvas
 from sparsefield.risk import exceedance_probability
@@ -19,22 +20,30 @@ def plot_field(
     values: Any,
     *,
     sensors: Any = None,
+    outlines: Any = None,
     label: str | None = "",
     ax: Any = None,
     **colours: Any,
 ) -> Any:
-    """Draw one field with a true aspect: cells on a grid, dots for stations.
+    """Draw one field as a map, with a scale bar and north: cells on a grid, dots for stations.
 
     Parameters
     ----------
     domain : Domain
     values : array of shape (N,), or a grid
-    sensors : node indices to mark, optional
+    sensors : node indices of shape (m,), or anything with `lon` and `lat`, optional
+        Marked in white, at their own positions.
+    outlines : a box in degrees, polygons or a file of them, optional
+        Such as districts.
     label : str or None
         The colour bar's label. None draws no colour bar.
     ax : Axes, optional
     **colours
         Such as `cmap`, `vmin` and `vmax`.
+
+    Returns
+    -------
+    Axes
     """
     flat = _one_field(domain, values)
     ax, canvas = style.get_axes(ax), Canvas.of(domain)
@@ -45,12 +54,14 @@ def plot_field(
             *canvas.nodes.T, size, flat, edgecolors="0.5", linewidths=size / 120, **colours
         )
     else:
-        x, y = np.moveaxis(canvas.cells, -1, 0)
-        grid = domain.layout.unflatten(flat)
+        x, y, grid = canvas.mesh(flat)
         image = ax.pcolormesh(x, y, grid, shading="nearest", rasterized=True, **colours)
+    marks.frame(ax, canvas)
     if sensors is not None:
-        places = canvas.nodes[check_nodes("sensors", sensors, domain.n_nodes)]
-        ax.scatter(*places.T, 16, "white", edgecolors="black", linewidths=0.8)
+        marks.mark_sensors(ax, canvas, sensors)
+    if outlines is not None:
+        marks.draw_outlines(ax, canvas, outlines)
+    marks.add_scale_and_north(ax, canvas)
     if label is not None:
         ax.figure.colorbar(image, ax=ax, label=label, location="bottom", shrink=0.85, aspect=28)
     ax.set(xlabel=canvas.labels[0], ylabel=canvas.labels[1], facecolor="0.93")
@@ -62,7 +73,20 @@ def plot_field(
 
 
 def plot_sensors(domain: Domain, sensors: Any, *, dmin: float = 0.0, ax: Any = None) -> Any:
-    """Draw a layout. Each sensor's disc has the diameter `dmin`, so no two discs overlap."""
+    """Draw a layout. Each sensor's disc has the diameter `dmin`, so no two discs overlap.
+
+    Parameters
+    ----------
+    domain : Domain
+    sensors : node indices of shape (m,)
+    dmin : float, default 0
+        In the domain's `distance_units`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     nodes = check_nodes("sensors", sensors, domain.n_nodes)
     grey = {"cmap": "Greys", "vmin": 0, "vmax": 1}
     ax = plot_field(domain, np.full(domain.n_nodes, 0.25), label=None, ax=ax, **grey)
@@ -87,7 +111,21 @@ def plot_reconstruction(
     units: str | None = None,
     ax: Any = None,
 ) -> np.ndarray:
-    """Draw the truth and the mean on one scale, then the error and σ. `ax` is four axes."""
+    """Draw the truth and the mean on one scale, then the error and σ.
+
+    Parameters
+    ----------
+    domain : Domain
+    truth, mu, sigma : array of shape (N,), or a grid
+    sensors : node indices of shape (m,), or anything with `lon` and `lat`, optional
+    units : str, optional
+        For the labels.
+    ax : four Axes, optional
+
+    Returns
+    -------
+    ndarray of Axes, of shape (4,)
+    """
     truth, mu, sigma = (_one_field(domain, values) for values in (truth, mu, sigma))
     shared = {"vmin": np.nanmin([truth, mu]), "vmax": np.nanmax([truth, mu])}
     reach = float(np.nanmax(np.abs(mu - truth))) or 1.0
@@ -116,7 +154,23 @@ def plot_exceedance(
     units: str | None = None,
     ax: Any = None,
 ) -> np.ndarray:
-    """Draw each named (μ, σ)'s chance of passing a threshold side by side, after the truth."""
+    """Draw each named (μ, σ)'s chance of passing a threshold side by side, after the truth.
+
+    Parameters
+    ----------
+    domain : Domain
+    predictions : mapping from names to (μ, σ), each of shape (N,) or a grid
+    threshold : float
+    truth : array of shape (N,), or a grid, optional
+    sensors : node indices of shape (m,), or anything with `lon` and `lat`, optional
+    units : str, optional
+        For the label.
+    ax : Axes, one for each panel, optional
+
+    Returns
+    -------
+    ndarray of Axes, of shape (panels,)
+    """
     panels = [] if truth is None else [("Truth", (truth, np.zeros(domain.n_nodes)))]
     panels += predictions.items()
     axes = style.get_axes(ax, len(panels))

@@ -4,54 +4,149 @@ import os
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from sparsefield.domain import Domain
 from sparsefield.io._atomic import atomic_path
-from sparsefield.io._snapshots import pick_snapshot
+from sparsefield.io._snapshots import on_own_clock, pick_snapshot
+from sparsefield.io.grids._axes import one_map
+from sparsefield.io.vectors._regions import as_shapes
+from sparsefield.plotting import _marks as marks
 from sparsefield.plotting import _style as style
+from sparsefield.plotting._canvas import Canvas
 from sparsefield.plotting._maps import plot_field
 
 
 def plot_maps(
-    maps: xr.Dataset, *, time: Any = None, sensors: Any = None, ax: Any = None
+    maps: xr.Dataset, *, time: Any = None, sensors: Any = None, outlines: Any = None, ax: Any = None
 ) -> np.ndarray:
-    """Draw each variable that `reconstruct` gave, at one `time` (by default the warmest).
+    """Draw what `reconstruct` gave at one time: the mean, σ, and any chance of exceedance.
 
-    `sensors` is anything with `lon` and `lat`, such as the readings, and is marked in white.
+    Cells that the layer `unfamiliar` marks are hatched on the map of σ.
+
+    Parameters
+    ----------
+    maps : Dataset of variables of shape ([time,] y, x) or ([time,] station)
+        Without a variable `mean`, every variable is drawn.
+    time : str or timestamp, optional
+        By default the warmest snapshot. It is read, and shown, on the clock that
+        ``maps.attrs["clock"]`` names.
+    sensors : anything with `lon` and `lat`, such as the readings, optional
+        Marked in white, at their own positions.
+    outlines : a box in degrees, polygons or a file of them, optional
+        Such as districts.
+    ax : Axes, one for each panel, optional
+
+    Returns
+    -------
+    ndarray of Axes, of shape (panels,)
     """
-    if "time" in maps.dims:
-        maps = maps.isel(time=pick_snapshot(maps["mean"], time))
+    panels = _panels(maps)
+    timed = [name for name in panels if "time" in maps[name].dims]
+    if timed:
+        maps = maps.isel(time=pick_snapshot(_with_clock(maps[timed[0]], maps), time))
+    first = maps[next(iter(panels))]
     domain = Domain.from_field(
-        maps["mean"].assign_attrs(source=maps.attrs.get("source")).expand_dims("_")
+        first.assign_attrs(source=maps.attrs.get("source"), covariates="").expand_dims("_")
     )
+    shapes = None if outlines is None else as_shapes(outlines)
+    axes = style.get_axes(ax, len(panels))
+    for panel, (name, (label, colours)) in zip(axes.flat, panels.items(), strict=True):
+        plot_field(
+            domain, maps[name], sensors=sensors, outlines=shapes, label=label, ax=panel, **colours
+        )
+    keys: list[Any] = []
+    if sensors is not None:
+        dot: dict[str, Any] = {"marker": "o", "ms": 4, "mfc": "white", "mec": "black"}
+        keys.append(Line2D([], [], ls="", label="Sensors", **dot))
+    keyed = axes.flat[list(panels).index("std") if "std" in panels else -1]
+    if "unfamiliar" in maps and "std" in panels:
+        keys += _mark_unfamiliar(keyed, domain, domain.flatten(maps["unfamiliar"]) > 0)
+    if keys:  # above the map, where it hides nothing
+        tight = {"borderaxespad": 0, "handletextpad": 0.3, "columnspacing": 1, "fontsize": 8}
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+        keyed.legend(handles=keys, ncols=2, frameon=False, **place, **tight)
+    if "time" in first.coords:
+        title = style.literal(_moment(_with_clock(first, maps)))
+        axes.flat[0].set_title(title, pad=18 if keys and len(panels) == 1 else None)
+    return axes
+
+
+def save_maps(
+    maps: xr.Dataset,
+    path: str | os.PathLike[str],
+    sensors: Any = None,
+    *,
+    outlines: Any = None,
+    time: Any = None,
+) -> None:
+    """Write `plot_maps` to a picture, without a screen.
+
+    Parameters
+    ----------
+    maps : Dataset of variables of shape ([time,] y, x) or ([time,] station)
+    path : path
+        Its ending chooses the format, such as ``.png`` or ``.pdf``.
+    sensors, outlines, time : optional
+        As in `plot_maps`.
+
+    Returns
+    -------
+    None
+    """
+    count = len(_panels(maps))
+    figure = Figure((5.4 * count, 5.8), layout="compressed")
+    plot_maps(maps, time=time, sensors=sensors, outlines=outlines, ax=figure.subplots(1, count))
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=130, bbox_inches="tight")
+
+
+def _panels(maps: xr.Dataset) -> dict[Any, tuple[str, dict[str, Any]]]:
+    """The label and colours of each variable to draw."""
+    if "mean" not in maps:
+        space = set(one_map(maps).dims[1:])
+        return {
+            name: (style.with_unit(str(name), layer.attrs.get("units")), {})
+            for name, layer in maps.data_vars.items()
+            if name != "unfamiliar" and set(layer.dims) - {"time"} == space
+        }
     units = maps["mean"].attrs.get("units")
-    panels: dict[str, tuple[str, dict[str, Any]]] = {
-        "mean": (style.with_unit("Mean", units), {}),
-        "std": (style.with_unit("Uncertainty σ", units), {"cmap": style.SPREAD, "vmin": 0}),
-    }
+    panels: dict[Any, tuple[str, dict[str, Any]]] = {"mean": (style.with_unit("Mean", units), {})}
+    if "std" in maps:
+        panels["std"] = style.with_unit("Uncertainty σ", units), {"cmap": style.SPREAD, "vmin": 0}
     if "exceedance_probability" in maps:
         label = style.with_unit(
             f"Chance of passing {maps.exceedance_probability.threshold:g}", units
         )
         panels["exceedance_probability"] = label, {"cmap": style.CHANCE, "vmin": 0, "vmax": 1}
-    marked = None
-    if sensors is not None:
-        nodes, _, outside = domain.nearest(np.asarray(sensors.lon), np.asarray(sensors.lat))
-        marked = nodes[~outside]
-    axes = style.get_axes(ax, len(panels))
-    for panel, (name, (label, colours)) in zip(axes.flat, panels.items(), strict=True):
-        plot_field(domain, maps[name], sensors=marked, label=label, ax=panel, **colours)
-    if "time" in maps.coords:
-        stamp = str(maps.time.values)[:16].replace("T", " ")
-        axes.flat[0].set_title(style.literal(f"{stamp} {maps.attrs.get('timezone', '')}"))
-    return axes
+    return panels
 
 
-def save_maps(maps: xr.Dataset, path: str | os.PathLike[str], sensors: Any = None) -> None:
-    """Write `plot_maps` to a picture, without a screen."""
-    figure = Figure((4.2 * len(maps), 4.6), layout="compressed")
-    plot_maps(maps, sensors=sensors, ax=figure.subplots(1, len(maps)))
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=130, bbox_inches="tight")
+def _with_clock(layer: xr.DataArray, maps: xr.Dataset) -> xr.DataArray:
+    layer = layer.assign_attrs(timezone=maps.attrs.get("timezone"))
+    layer.encoding = {"clock": maps.attrs.get("clock")}
+    return layer
+
+
+def _moment(layer: xr.DataArray) -> str:
+    stamp = layer["time"].values[()]
+    if not isinstance(stamp, np.datetime64):
+        return str(stamp)[:16]
+    local = on_own_clock(layer, [pd.Timestamp(stamp)])[0]
+    zone = local.tzname() or layer.attrs["timezone"] or ""
+    return f"{local:%Y-%m-%d %H:%M} {'UTC' * zone.startswith(('+', '-'))}{zone}".strip()
+
+
+def _mark_unfamiliar(ax: Any, domain: Domain, unfamiliar: np.ndarray) -> list[Any]:
+    """Mark the nodes, and give the legend's key if there are any."""
+    if not unfamiliar.any():
+        return []
+    canvas, label = Canvas.of(domain), "Unlike any station's surroundings"
+    marks.hatch(ax, canvas, unfamiliar)
+    if canvas.cells is None:
+        return [Line2D([], [], ls="", marker="x", color="0.4", label=label)]
+    return [Patch(facecolor="0.4", edgecolor="white", hatch=marks.HATCH, label=label)]

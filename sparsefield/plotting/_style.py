@@ -27,7 +27,7 @@ def literal(text: object) -> str:
 
 def with_unit(label: str, units: object) -> str:
     unit = display_unit(units)
-    return literal(f"{label} ({unit})" if unit else label)
+    return literal(f"{label} ({unit})" if unit not in ("", "1") else label)
 
 
 def score_name(score: str) -> str:

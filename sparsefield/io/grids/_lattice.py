@@ -58,7 +58,7 @@ def find_lattice(data: xr.DataArray) -> Lattice:
         _check_agreement(data, axes, crs, {x_dim: x, y_dim: y})
     if crs.is_geographic:
         x = _in_one_piece(x)
-    (columns, width), (rows, height) = _steps(x), _steps(-y)
+    (columns, width), (rows, height) = whole_steps(x), whole_steps(-y)
     width, height = width or height, height or width
     if not width:
         raise IrregularGrid("are only one, of unknown size")
@@ -83,7 +83,7 @@ def _in_one_piece(lon: np.ndarray) -> np.ndarray:
     return positive if np.ptp(positive) < np.ptp(signed) - 1e-3 else signed
 
 
-def _steps(centres: np.ndarray) -> tuple[np.ndarray, float]:
+def whole_steps(centres: np.ndarray) -> tuple[np.ndarray, float]:
     """Each centre's whole number of steps from the lowest, and the step."""
     if len(centres) == 1:
         return np.zeros(1, dtype=int), 0.0

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pyproj
 
+from sparsefield._utils.warn import warn
+from sparsefield.exceptions import DataWarning
 from sparsefield.io._paths import first_bytes
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -39,6 +41,8 @@ class Tiff:
             self._nodata, self._scales, self._offsets = file.nodatavals, file.scales, file.offsets
         if self.crs is not None and not (self.crs.is_projected or self.crs.is_geographic):
             self.crs = None
+        if Path(f"{path}.msk").exists():
+            warn(f"The mask beside {path} is not read. Export with a no-data value.", DataWarning)
         self.dtype = np.result_type(self.stored, np.float32)
 
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
