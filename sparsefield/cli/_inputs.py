@@ -15,8 +15,12 @@ from sparsefield.io._paths import expand
 if TYPE_CHECKING:
     import xarray as xr
 
+    from sparsefield.io.tables._network import Network
+
 _GRID_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet")
+_FOR_GRIDS = ("variable", "region", "celsius", "units")
+_JUDGED = 50  # of the files that a pattern matches
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,14 +31,20 @@ class InputOptions:
         None
     )
     region: Annotated[
-        str | None, Option(help="Grids: WEST,SOUTH,EAST,NORTH in degrees, or a GeoJSON file.")
+        str | None, Option(help="WEST,SOUTH,EAST,NORTH in degrees, or a file of polygons.")
     ] = None
-    celsius: Annotated[bool, Option("--celsius", help="Grids: convert to °C.")] = False
+    celsius: Annotated[bool, Option("--celsius", help="Convert to °C.")] = False
     units: Annotated[str | None, Option(help="The data's true units, such as degC.")] = None
     locations: Annotated[Path | None, Option(help="Tables: the stations' positions.")] = None
+    quantity: Annotated[str, Option(help="Tables: temperature, humidity or dew_point.")] = (
+        "temperature"
+    )
+    freq: Annotated[
+        str | None, Option(help="Tables: put all on one step, such as 1h, or auto.")
+    ] = None
     time: Annotated[str | None, Option(help="Tables: the column of times.")] = None
     station: Annotated[str | None, Option(help="Long tables: the column of stations.")] = None
-    value: Annotated[str | None, Option(help="Long tables: the column of readings.")] = None
+    value: Annotated[str | None, Option(help="Tables: the column or element to read.")] = None
     location_id: Annotated[str | None, Option(help="Locations: the column of stations.")] = None
     lon: Annotated[str | None, Option(help="Locations: the column of longitudes.")] = None
     lat: Annotated[str | None, Option(help="Locations: the column of latitudes.")] = None
@@ -51,26 +61,57 @@ class InputOptions:
     locations_sheet: Annotated[str | None, Option(help="Workbooks: the sheet of locations.")] = None
 
     def read(self, patterns: list[str], need_positions: bool = True) -> "xr.DataArray":
-        """Grids or station tables, told apart by their names' endings."""
-        files, options = expand(patterns), dataclasses.asdict(self)
-        variable, region, celsius = (
-            options.pop(name) for name in ("variable", "region", "celsius")
-        )
-        suffix = files[0].suffix.lower()
-        is_table = suffix in _TABLE_SUFFIXES or (self.locations and suffix not in _GRID_SUFFIXES)
-        unused = ["variable", "region", "celsius"] if is_table else sorted(set(options) - {"units"})
-        for name in unused:
-            if getattr(self, name):
-                kind = "station tables" if is_table else "grids"
-                raise BadParameter(f"--{name.replace('_', '-')} does not apply to {kind}.")
-        if is_table:
-            table = sf.read_stations(files, **{**options, "missing": self.missing or ()})
-            if need_positions and "lon" not in table.coords:
-                raise ValueError(f"{files[0]} has no positions. Give a table of them: --locations.")
-            return table
+        """Grids or station tables, told apart by their content."""
+        if not self.are_tables(patterns):
+            return self.read_grids(patterns)
+        table = self.read_tables(patterns).data
+        if need_positions and "lon" not in table.coords:
+            raise ValueError(f"{patterns[0]} has no positions. Give a table of them: --locations.")
+        return table
+
+    def are_tables(self, patterns: list[str]) -> bool:
+        """Whether the files are for `read_stations`, and not for `open_field`."""
+        from sparsefield.io.grids._formats import is_grid_source
+        from sparsefield.io.tables._tidy import is_readings_file
+
+        files = expand(patterns)[:_JUDGED]
+        if is_readings_file(files[0]):
+            return not self.variable
+        # A failed download is no grid by its content, but is best explained as one.
+        n_grids = sum(f.suffix.lower() in _GRID_SUFFIXES or is_grid_source(f) for f in files)
+        n_tables = sum(f.suffix.lower() in _TABLE_SUFFIXES for f in files)
+        return n_grids < max(1, n_tables)
+
+    def read_grids(self, patterns: list[str]) -> "xr.DataArray":
+        """With `open_field`."""
+        for field in dataclasses.fields(self):
+            if field.name not in _FOR_GRIDS and getattr(self, field.name) != field.default:
+                raise BadParameter(f"--{field.name.replace('_', '-')} does not apply to grids.")
+        region = parse_region(self.region)
         return sf.open_field(
-            files, variable, parse_region(region), units=self.units, to_celsius=celsius
+            expand(patterns), self.variable, region, units=self.units, to_celsius=self.celsius
         )
+
+    def read_tables(self, patterns: list[str]) -> "Network":
+        """As `read_stations` does, with what it understood. A region does not apply to this."""
+        from sparsefield.io.tables._network import read_network
+        from sparsefield.io.tables._options import Options
+
+        if self.variable:
+            raise BadParameter("--variable does not apply to station tables. Use --value.")
+        return read_network(patterns, self.locations, Options(**self.table_options()))
+
+    def table_options(self) -> dict[str, Any]:
+        """The keyword arguments for `read_stations`."""
+        options = dataclasses.asdict(self)
+        for name in ("variable", "region", "celsius", "locations"):
+            del options[name]
+        quantity = self.quantity.replace("-", "_")
+        return options | {
+            "to_celsius": self.celsius,
+            "missing": self.missing or (),
+            "quantity": quantity,
+        }
 
 
 def with_input_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -15,6 +15,7 @@ from sparsefield.cli._check import check
 from sparsefield.cli._fit import fit
 from sparsefield.cli._place import place
 from sparsefield.cli._predict import predict
+from sparsefield.cli._read import read
 
 # The library's messages name its arguments, which have other spellings here.
 _OPTIONS = {
@@ -23,12 +24,16 @@ _OPTIONS = {
     "to_celsius": "--celsius",
     "check_sensors": "`sparsefield check`",
     "(?<=one as )variable": "--variable",
-    "(?<=[Ss]et )timezone": "--timezone",
-    "(?<=[Ss]et )encoding": "--encoding",
+    **{
+        f"(?<=[Ss]et ){name}": f"--{name}"
+        for name in ("timezone", "encoding", "freq", "units", "quantity")
+    },
+    **{f"(?<=(one| it|umn) as ){name}": f"--{name}" for name in ("value", "station", "sheet")},
+    "(?<=list it in )missing": "--missing",
 }
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (demo, benchmark, fit, place, predict, check):
+for command in (demo, benchmark, read, fit, place, predict, check):
     app.command()(command)
 
 

@@ -1,38 +1,55 @@
-"""What a column of a station table holds, by its usual names."""
+"""What a column is for, other than readings, by its usual names."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
-from sparsefield._utils.units import temperature_unit
-
-_TIME = "date|time|datetime|timestamp|datum|zeit|uhrzeit|zeitstempel|heure|fecha"
+_TIME = (
+    "date|time|datetime|timestamp|datum|zeit|uhrzeit|zeitstempel|zeitpunkt|heure|fecha|hora|tijd"
+    "|yyyymmdd|dateutc|horodatage|datahora|tid|dato|czas|cas|epoch|дата|время|时间|日期|日時|일시"
+)
 _STATION = "station|sensor|logger|log|site|device|stn|messstelle|standort"
+_OTHER_STATION = (
+    "location|place|node|estacion|estacao|stazione|stacja|stanice|capteur|poste|locatie|ort"
+    "|mac|imei|devx? ?eui|stid|wban(no)?|device ?eui|站点|地点"
+)
 _NAMES = {
-    "time": rf"(.* )?({_TIME})( .*)?",
+    "time": rf"(.* )?({_TIME})( .*)?|data|ora",
     "station": rf"({_STATION})s? ?(id|name|code|nr|no|number|abbr)?|id|name",
-    "value": r"(air |luft)?temp[a-z]*( .*)?|t|ta|tair|t air|t2m|tmax|tmin|value|reading|wert",
+    "other_id": rf".* id|id .*|(num |nom )?({_OTHER_STATION}) ?(id|name|code|nr|no|number)?",
+    "serial": r"(.* )?(serial( ?(number|no|nr|num))?|s n|sn|seriennummer|registration number)",
     "lon": r"(.* )?(lon|long|lng|longitude|lange|langengrad)( .*)?|(ost|east|easting|x)( .*)?",
     "lat": r"(.* )?(lat|latitude|breite|breitengrad)( .*)?|(nord|north|northing|y)( .*)?",
     "elevation": r"(elev|elevation|alt|altitude|hohe|hoehe)( .*)?",
     "row": r"unnamed \d+|index|row|record",
-    **{part: part for part in ("year", "month", "day", "hour", "minute")},
+    "counter": r"no|nr|n|num|number|rec|seq|sequence|sample|scan|line|(record|reading) (no|number)",
+    "unit": r"(.* )?(units?|einheit|unite|unidad|eenheid|uom)( of measure(ment)?)?",
+    "zone": r"time ?zone|tz|zeitzone|utc offset|clock",
+    "year": r"year|yr|yy|(.* )?yyyy|jahr|jaar|annee|ano|anno|rok",
+    "month": r"month|mo|mon|mm|monat|maand|mois|mes|mese",
+    "day": r"day|dy|dd|tag|dag|jour|dia|giorno",
+    "day_of_year": r"doy|day of year|julian day|jday|yday",
+    "hour": r"(hour|hr|hh|hh24|hhmm|hrmn|stunde|uur|heure|hora|ora)( (utc|gmt|lst|local|of day))?",
+    "minute": r"minutes?|min|mn|mm|minuut|minuto|mi( .*)?",
+    "second": r"seconds?|sec|ss|sekunde",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _NAMES.items()}
-_UNIT_SUFFIX = re.compile(r"[\s_,]*(?:[(\[]([^()\[\]]{1,16})[)\]]|([°º] ?[CF]|deg ?[CF]))$", re.I)
 
 
-def roles_of(name: str) -> set[str]:
+def fold(text: str) -> str:
+    """In lower case and without accents."""
+    letters = unicodedata.normalize("NFKD", text)
+    kept = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return unicodedata.normalize("NFC", kept).casefold()
+
+
+def plain_words(name: str) -> str:
+    """A name's words up to any bracket, folded and one space apart."""
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?s)[(\[].*", "", fold(name[:100]))).strip()
+
+
+@lru_cache(maxsize=4096)
+def roles_of(name: str) -> frozenset[str]:
     """The roles that a column's name suggests."""
-    plain = unicodedata.normalize("NFKD", name[:100]).encode("ascii", "ignore").decode()
-    words = re.sub(r"[^a-z0-9]+", " ", re.sub(r"[(\[].*", "", plain.lower())).strip()
-    return {role for role, pattern in _PATTERNS.items() if pattern.fullmatch(words)}
-
-
-def split_unit(name: str) -> tuple[str, str | None]:
-    """``"Park (°C)"`` as its name and its unit."""
-    match = _UNIT_SUFFIX.search(name[-40:])
-    unit = temperature_unit(match[1] or match[2]) if match else None
-    # "Roof (C)" may be one of several roofs, so only Kelvin goes without a degree sign.
-    if match and unit and (match[1] or match[2]).lower() not in ("c", "f"):
-        return name[: -len(match[0])] or name, unit
-    return name, None
+    words = plain_words(name)
+    return frozenset(role for role, pattern in _PATTERNS.items() if pattern.fullmatch(words))

@@ -1,20 +1,28 @@
-"""Find each station's position in a table, and check that it is plausible."""
+"""Read stations' positions from a table, and check that they are plausible."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.warn import warn
 from sparsefield.domain._projection import check_lonlat, lonlat_transformer, read_crs
-from sparsefield.exceptions import DataWarning
-from sparsefield.io.tables._numbers import parse_numbers, refuse_unreadable
+from sparsefield.io.tables._cells import Column
+from sparsefield.io.tables._notes import Notes, listed
+from sparsefield.io.tables._numbers import parse_numbers
+from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._table import Table
 
-_NO_POSITION = (-999, -9999)
+_NO_POSITION = (-999, -9999, -999.9, -99999)
+_PLACEHOLDERS = (0, 1, -1, 99, -99, 999, 9999)
+_SEXAGESIMAL = re.compile(
+    r"(?P<before>[nsewo])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)\s*[°º]?\s*"
+    r"(?:(?P<minutes>\d+(?:[.,]\d+)?)\s*['′’]\s*(?:(?P<seconds>\d+(?:[.,]\d+)?)\s*(?:[\"″”]|'')?)?)?"
+    r"\s*(?P<after>[nsewo])?",
+    re.IGNORECASE,
+)
 
 
 def position_columns(
@@ -27,6 +35,8 @@ def position_columns(
         found = [i for i in found if table.header[i].lower().startswith(role)] or found
         if not found:
             return {}
+        if len(found) > 1:  # "Long name" is no longitude
+            found = [i for i in found if not parse_numbers(table.columns[i]).is_text] or found
         if len(found) > 1:
             names = [table.header[i] for i in found]
             raise ValueError(f"{table.source}: any of {names} could be {role}. Name one as {role}.")
@@ -40,82 +50,118 @@ def position_columns(
     return columns
 
 
-def match_stations(table: Table, names: list[str], stated: str | None, skip: set[int]) -> pd.Series:
-    """The station that each line describes, by the column that knows the most of them."""
-    candidates = table.find("location_id", stated) if stated else set(table.cells) - skip
-    matched = {column: _match(table.cells[column], names) for column in sorted(candidates)}
-    usual = table.find("station")
-    rank = {column: (found.nunique(), column in usual) for column, found in matched.items()}
-    order = sorted(rank, key=rank.__getitem__, reverse=True)
-    if not order or not rank[order[0]][0]:
-        raise ValueError(
-            f"No column of {table.source} holds the stations' names, such as {names[:3]}. "
-            "Use the same names in both tables."
-        )
-    best = order[0]
-    for rival in order[1:]:
-        if rank[rival][0] <= rank[best][0] / 2 or matched[rival].equals(matched[best]):
-            continue
-        both = f"{table.source}: both {table.header[best]!r} and {table.header[rival]!r} hold"
-        if rank[rival] == rank[best]:
-            raise ValueError(f"{both} the stations' names. Name one as location_id.")
-        if best not in usual:
-            warn(
-                f"{both} stations' names. The first is used, since it has more of them "
-                f"({rank[best][0]} against {rank[rival][0]}). Set location_id to choose.",
-                DataWarning,
-            )
-    return matched[best].dropna()
+def read_positions(table: Table, stations: pd.Series, columns: dict[str, int]) -> pd.DataFrame:
+    """`lon`, `lat` and covariates as written, by station, for the rows that `stations` names."""
+    rows = stations.index.to_numpy()
+    cells = {name: table.columns[index].take(rows) for name, index in columns.items()}
+    cells |= {axis: cells[axis].map(_decimal_degrees) for axis in ("lon", "lat")}
+    values = {}
+    for name, column in cells.items():
+        numbers = parse_numbers(column, _NO_POSITION)
+        numbers.refuse_unreadable(table.source, table.header[columns[name]], table.lines[rows])
+        values[name] = numbers.values()
+    _refuse_grouped_thousands(cells, table.lines[rows], table.source)
+    places = pd.DataFrame(values, stations.to_numpy()).dropna(subset=["lon", "lat"])
+    if table.habits.name:  # a service refines a station's position over the years
+        return places.groupby(level=0, sort=False).last()
+    return one_position_each(places, table.source)
 
 
-def read_positions(
-    table: Table, stations: pd.Series, columns: dict[str, int], crs: Any
-) -> pd.DataFrame:
-    """`lon`, `lat` and covariates by station, for the lines that `stations` names."""
-    cells = table.cells.loc[stations.index, list(columns.values())]
-    values, unreadable = parse_numbers(cells, _NO_POSITION)
-    refuse_unreadable(cells, unreadable, table.header, table.source)
-    _refuse_grouped_thousands(cells, table)
-    places = pd.DataFrame(values, stations.to_numpy(), list(columns)).dropna(subset=["lon", "lat"])
+def one_position_each(places: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A row for each station, whose rows must agree."""
+    if places.index.is_unique:
+        return places
     by_station = places.groupby(level=0, sort=False)
     moved = (by_station[["lon", "lat"]].max() - by_station[["lon", "lat"]].min() > 1e-4).any(axis=1)
     if moved.any():
         raise ValueError(
-            f"{table.source} gives several positions for {moved.index[moved].tolist()[:5]}. "
+            f"{source} gives several positions for {moved.index[moved].tolist()[:5]}. "
             "Keep one, or give a station that moved a new name."
         )
-    places = by_station.first()
+    return by_station.first()
+
+
+def own_positions(
+    table: Table, columns: dict[str, int], stations: Column, rows: np.ndarray, options: Options
+) -> dict[str, dict[str, float]]:
+    """Positions that stand beside the readings. `stations` names the `rows` of a mask."""
+    lon, lat = (table.header[columns[axis]] for axis in ("lon", "lat"))
+    columns = position_columns(table, lon, lat, options.covariates)
+    # Of the many rows that say the same, one will do.
+    is_new = np.zeros(len(stations), dtype=bool)
+    for index in columns.values():
+        column = replace(table.columns[index], codes=table.columns[index].codes[rows])
+        is_new |= ~pd.Series(stations.pairs(column)).duplicated().to_numpy()
+    names = stations.take(is_new).to_series(np.flatnonzero(rows)[is_new])
+    return read_positions(table, names, columns).to_dict("index")
+
+
+def to_degrees(places: pd.DataFrame, crs: Any, source: str, notes: Notes) -> pd.DataFrame:
+    """Positions as longitude and latitude, without those that only fill a gap in the table."""
+    is_placeholder = _placeholders(places[["lon", "lat"]].to_numpy(), crs is None)
+    if is_placeholder.any():
+        lon, lat = places[is_placeholder].iloc[0][["lon", "lat"]]
+        notes.add(
+            "placeholders",
+            source,
+            f"{source}: the position of {listed(places.index[is_placeholder])}, such as "
+            f"({lon:g}, {lat:g}), looks like a placeholder and is not used.",
+        )
+    places = places[~is_placeholder].copy()
     if crs is not None:
         transformer = lonlat_transformer(read_crs(crs).to_wkt())
         places["lon"], places["lat"] = transformer.transform(*places[["lon", "lat"]].to_numpy().T)
-    _check_degrees(places, table.source)
+    _check_degrees(places, source)
+    if len(places) > 4:
+        lonlat = places[["lon", "lat"]].to_numpy()
+        east, north = (lonlat - np.median(lonlat, axis=0)).T
+        away = np.hypot((east + 180) % 360 - 180, north)
+        if (is_far := away > 2 + 50 * np.quantile(away, 0.75)).any():
+            notes.add(
+                "far",
+                source,
+                f"{source}: {listed(places.index[is_far])} lie far from all other stations. Check "
+                "the signs and digits of their positions.",
+            )
     return places
 
 
-def _match(cells: pd.Series, names: list[str]) -> pd.Series:
-    """Exact names first; then ones that differ by case, a remark or leading zeros, if unique."""
+def _placeholders(xy: np.ndarray, is_degrees: bool) -> np.ndarray:
+    """Positions such as (0, 0), unless the network really lies around there."""
+    is_round = (xy[:, 0] == xy[:, 1]) & np.isin(xy[:, 0], _PLACEHOLDERS)
+    others = xy[~is_round]
+    if not len(others):
+        return is_round & (np.ptp(xy, axis=0).max() == 0 if len(xy) > 1 else False)
+    reach = 3 if is_degrees else 10 * max(np.ptp(others, axis=0).max(), 1000)
+    for row in np.flatnonzero(is_round):
+        is_round[row] = np.linalg.norm(others - xy[row], axis=1).min() > reach
+    return is_round
 
-    def key(name: str) -> str:
-        plain = re.sub(r"\s*\([^()]*\)$", "", name).casefold().lstrip("'")
-        return re.sub(r"^0*(\d+?)(\.0+)?$", r"\1", plain)
 
-    spellings, exact = set(cells), set(names)
-    name_counts, cell_counts = Counter(map(key, names)), Counter(map(key, spellings))
-    loose = {key(n): n for n in names if name_counts[key(n)] == cell_counts[key(n)] == 1}
-    return cells.map({s: s if s in exact else loose.get(key(s)) for s in spellings})
+def _decimal_degrees(text: str) -> str:
+    """46°57'08" N and 7.44 W as signed numbers."""
+    match = _SEXAGESIMAL.fullmatch(text[:60])
+    side = match and (match["before"] or match["after"] or "").lower()
+    if match is None or not (side or match["minutes"]) or side == "o":  # Ost, or ouest
+        return text
+    degrees, minutes, seconds = (
+        abs(float((match[part] or "0").replace(",", ".")))
+        for part in ("degrees", "minutes", "seconds")
+    )
+    sign = -1 if side in ("s", "w") or match["degrees"].startswith("-") else 1
+    return repr(sign * (degrees + minutes / 60 + seconds / 3600))
 
 
-def _refuse_grouped_thousands(cells: pd.DataFrame, table: Table) -> None:
+def _refuse_grouped_thousands(cells: dict[str, Column], lines: np.ndarray, source: str) -> None:
     """Beside coordinates with one decimal mark, the other mark in "1,234" is ambiguous."""
-    other = "[.]" if cells.iloc[:, 0].str.contains(",").any() else ","
-    grouped = cells.apply(lambda column: column.str.fullmatch(rf"-?[1-9]\d{{0,2}}{other}\d{{3}}"))
-    grouped.iloc[:, :2] = False
-    if grouped.to_numpy().any():
-        row, column = np.argwhere(grouped.to_numpy())[0]
-        raise ValueError(
-            f"{table.source}, line {cells.index[row]}: {cells.iat[row, column]!r} may hold a "
-            "thousands separator or a decimal mark. Write numbers without thousands separators."
-        )
+    other = "[.]" if cells["lon"].matches(",").any() else ","
+    for column in list(cells.values())[2:]:
+        if (grouped := column.matches(rf"^-?[1-9]\d{{0,2}}{other}\d{{3}}$")).any():
+            row = int(grouped.argmax())
+            raise ValueError(
+                f"{source}, line {lines[row]}: {column[row]!r} may hold a thousands separator or a "
+                "decimal mark. Write numbers without thousands separators."
+            )
 
 
 def _check_degrees(places: pd.DataFrame, source: str) -> None:

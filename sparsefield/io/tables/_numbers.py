@@ -2,53 +2,85 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparsefield.io.tables._cells import Column
 
 _MISSING_WORDS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "#n/a", "#nv"}
-_MISSING_WORDS |= {"-", "--", "---", "–", "—", "?", ".", "\\n", "<na>"}
+_MISSING_WORDS |= {"–", "—", "?", ".", "\\n", "<na>", "unavailable", "unknown", "no data"}
+_DASHES = re.compile(r"-+([.,]-+)?|/{2,}|\*{2,}")
+_SHEET_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|wert!|bezug!|zahl!|valeur!|#+)")
 MISSING_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768]
-MISSING_CODES += [999, 999.9, 9999, 9999.9, 99999]
-_NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:[°º][cf]?|℃)?")
+MISSING_CODES += [999, 999.9, 9999, 9999.9, 99999, -888.88, -888.9, -6999, 6999, -7999, 7999, 32767]
+_NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:[°º][cf]?|[℃℉]|%(?:r[hf])?|deg[cf])?")
+_PLAIN = r"^-?\d{1,30}(\.\d+)?$"
 _SPACING = str.maketrans({"−": "-", "–": "-", " ": "", "\xa0": "", "\u202f": "", "'": "", "’": ""})
 
 
-def parse_numbers(
-    cells: pd.DataFrame, missing: Iterable[Any] = ()
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cells' values, and a mask of those that are neither a number nor marked missing."""
+@dataclass(frozen=True)
+class Numbers:
+    """What each distinct spelling of a column is worth."""
+
+    column: Column
+    worth: np.ndarray
+    unreadable: np.ndarray  # neither a number nor a mark of a gap
+    sheet_errors: np.ndarray  # such as #DIV/0!
+
+    @property
+    def has_any(self) -> bool:
+        return not np.isnan(self.worth).all()
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.unreadable.any()) and not self.has_any
+
+    def values(self) -> np.ndarray:
+        return self.worth[self.column.codes]
+
+    def first_row(self, spellings: np.ndarray, rows: np.ndarray | None = None) -> int | None:
+        """The first of the masked `rows` that holds one of the masked `spellings`."""
+        if not spellings.any():
+            return None
+        found = spellings[self.column.codes] & (True if rows is None else rows)
+        return int(found.argmax()) if found.any() else None
+
+    def refuse_unreadable(
+        self, source: str, name: str, lines: np.ndarray, rows: np.ndarray | None = None
+    ) -> None:
+        """Name the first cell that is no number."""
+        if (row := self.first_row(self.unreadable, rows)) is not None:
+            raise ValueError(
+                f"{source}, line {lines[row]}: {self.column[row][:40]!r} in the column {name!r} is "
+                "not a number. Correct it or, if it marks a gap, list it in missing."
+            )
+
+
+def parse_numbers(column: Column, missing: Iterable[Any] = ()) -> Numbers:
+    """A column's numbers, with NaN for the usual marks of a gap and for those in `missing`."""
     stated = {str(code).strip().lower() for code in missing}
-    codes = {_number(code) for code in stated}
-    which, spellings = pd.factorize(cells.to_numpy().ravel())
-    values, unreadable = np.full(len(spellings), np.nan), np.zeros(len(spellings), dtype=bool)
-    for index, text in enumerate(map(str.lower, spellings)):
-        if text in _MISSING_WORDS or text in stated:
-            continue
-        number = _number(text)
-        if number is None:
-            unreadable[index] = True
-        elif number not in codes:
-            values[index] = number
-    return values[which].reshape(cells.shape), unreadable[which].reshape(cells.shape)
+    worth = _plain_numbers(column.texts)
+    unreadable, errors = np.zeros((2, len(worth)), dtype=bool)
+    others = np.flatnonzero(~np.isfinite(worth))
+    for index, spelling in zip(others, column.texts.take(others).to_pylist(), strict=True):
+        text = spelling.lower()
+        is_gap = text in _MISSING_WORDS or text in stated or bool(_DASHES.fullmatch(text))
+        number = None if is_gap else parse_number(text)
+        worth[index] = np.nan if number is None else number
+        if number is None and not is_gap:
+            (errors if _SHEET_ERROR.fullmatch(text) else unreadable)[index] = True
+    codes = [code for code in map(parse_number, stated) if code is not None]
+    worth[np.isin(worth, codes)] = np.nan
+    return Numbers(column, worth, unreadable, errors)
 
 
-def refuse_unreadable(
-    cells: pd.DataFrame, unreadable: np.ndarray, header: list[str], source: str
-) -> None:
-    """Name the first cell that is no number."""
-    if unreadable.any():
-        row, column = np.argwhere(unreadable)[0]
-        raise ValueError(
-            f"{source}, line {cells.index[row]}: {cells.iat[row, column][:40]!r} in the column "
-            f"{header[cells.columns[column]]!r} is not a number. Correct it or, if it marks a "
-            "gap, list it in missing."
-        )
-
-
-def _number(text: str) -> float | None:
-    match = _NUMBER.fullmatch(text[:64].translate(_SPACING))
+def parse_number(text: str) -> float | None:
+    """One number as people write it, or None."""
+    match = _NUMBER.fullmatch(text[:64].lower().translate(_SPACING))
     if not match or re.search(r"\d \d{1,2}(\D|$)", text):
         return None
     digits = match[1]
@@ -59,3 +91,14 @@ def _number(text: str) -> float | None:
     except ValueError:
         return None
     return number if np.isfinite(number) else None
+
+
+def _plain_numbers(texts: pa.Array) -> np.ndarray:
+    """Those that need no more than a decimal mark, and NaN for the rest."""
+    try:
+        numbers = texts.cast(pa.float64())
+    except pa.ArrowInvalid:
+        pointed = pc.replace_substring(texts, ",", ".")
+        plain = pc.if_else(pc.match_substring_regex(pointed, _PLAIN), pointed, None)
+        numbers = plain.cast(pa.float64())
+    return numbers.to_numpy(zero_copy_only=False, writable=True)

@@ -1,0 +1,158 @@
+"""Join each station's read-outs, and lay all stations on one axis of time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.memory import require_memory
+from sparsefield.io.tables._cells import MAX_CELLS
+from sparsefield.io.tables._notes import Notes
+from sparsefield.io.tables._series import Series, usual_step
+from sparsefield.io.tables._stamps import DAY, SECOND
+
+_ROUND_STEPS = SECOND * np.array(
+    [1, 2, 5, 10, 15, 20, 30]
+    + [60 * minutes for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
+    + [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)]
+)
+
+
+def parse_freq(freq: Any) -> int | None:
+    """A step in nanoseconds; None for no step or "auto"."""
+    if freq is None or freq == "auto":
+        return None
+    try:
+        if isinstance(freq, str):
+            text = freq.strip().replace("H", "h").replace("T", "min")
+            text = text[:-1] + "D" if text.endswith("d") else text
+            is_bare = text.replace(".", "").isdigit() or text.endswith(("M", "MS", "ME"))
+            step = 0 if is_bare else pd.Timedelta(text if text[:1].isdigit() else f"1{text}").value
+        else:
+            step = pd.Timedelta(freq).value
+    except (ValueError, TypeError):
+        step = 0
+    if step < SECOND // 1000:
+        raise ValueError(f"freq is a fixed step such as '10min' or '1h', or 'auto'; not {freq!r}.")
+    return step
+
+
+def join_readouts(parts: list[Series], tolerance: float) -> Series:
+    """One station's series as one. They may overlap only where they agree."""
+    if len(parts) == 1:
+        return parts[0]
+    times = np.concatenate([part.times for part in parts])
+    order = np.argsort(times, kind="stable")
+    times, values = times[order], np.concatenate([part.values for part in parts])[order]
+    starts = np.flatnonzero(np.append(True, times[1:] > times[:-1]))
+    high, low = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+    if (differ := high - low > tolerance).any():
+        time = times[starts[differ.argmax()]]
+        sources = [part.source for part in parts if time in part.times]
+        raise ValueError(
+            f"{sources[0]} and {sources[-1]} give the station {parts[0].name!r} different readings "
+            f"at {pd.Timestamp(time)}. Give each period once or, if that is the name of a channel "
+            "in several loggers, name it as value."
+        )
+    return replace(parts[0], times=times[starts], values=(high + low) / 2)
+
+
+def align(series: list[Series], freq: Any, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    """Times in nanoseconds, and values of shape (time, station). Empties `series` as it goes."""
+    step = _usual_step(series) if freq == "auto" else parse_freq(freq)
+    if step is None:
+        times = _all_times(series)
+        _note_own_clocks(series, times, notes)
+    else:
+        first = min(int(one.times[0]) for one in series)
+        # Daily readings keep their hour, so that those of noon are not moved into the next day.
+        is_daily = freq == "auto" and step >= DAY
+        phase = (
+            first % step
+            if is_daily and all((s.times % step == first % step).all() for s in series)
+            else 0
+        )
+        start = (first - phase + step // 2) // step * step + phase
+        n_steps = (max(int(one.times[-1]) for one in series) - start + step // 2) // step + 1
+        _check_size(n_steps, series, "Choose a longer freq, or look for a stamp in the wrong year.")
+        times = start + step * np.arange(n_steps)
+    require_memory(8 * len(times) * len(series), "The record", "Set a longer freq.")
+    values = np.empty((len(series), len(times)))
+    for row in values:
+        one = series.pop(0)
+        if step is not None:
+            row[:] = _means(one, times, step)
+        elif len(one.times) == len(times):
+            row[:] = one.values
+        else:
+            row[:] = np.nan
+            row[np.searchsorted(times, one.times)] = one.values
+    return times, values.T
+
+
+def _means(series: Series, times: np.ndarray, step: int) -> np.ndarray:
+    """The mean of the readings within half a step of each time."""
+    known = ~np.isnan(series.values)
+    bins, rest = np.divmod(series.times[known] - (times[0] - step // 2), step)
+    # A reading halfway goes to the even step, as in rounding, so that means lean to neither side.
+    # A logger as slow as the step would then miss every other one, so its readings all go on.
+    if (halfway := np.flatnonzero(rest == 0)).size and usual_step(_reported(series)) < 0.75 * step:
+        bins[halfway] -= (bins[halfway] + times[0] // step) % 2
+        bins = bins.clip(min=0)
+    counts = np.bincount(bins, minlength=len(times))
+    return np.bincount(bins, series.values[known], len(times)) / np.where(counts, counts, np.nan)
+
+
+def _check_size(n_times: int, series: list[Series], cure: str) -> None:
+    if n_times * len(series) > MAX_CELLS:
+        first, last = min(one.times[0] for one in series), max(one.times[-1] for one in series)
+        raise ValueError(
+            f"At least {n_times:,} times from {pd.Timestamp(first)} to {pd.Timestamp(last)} at "
+            f"{len(series):,} stations are over the limit of {MAX_CELLS:,} cells. {cure}"
+        )
+
+
+def _all_times(series: list[Series]) -> np.ndarray:
+    times, pending = series[0].times, []
+    for index, one in enumerate(series, 1):
+        if one.times is not times and not np.array_equal(one.times, times):
+            pending.append(one.times)
+        if pending and (index == len(series) or sum(map(len, pending)) > 4 * len(times)):
+            merged = np.sort(np.concatenate([times, *pending]), kind="stable")
+            times, pending = merged[np.append(True, merged[1:] > merged[:-1])], []
+            _check_size(len(times), series, "Put them on one clock: set freq, such as 'auto'.")
+    return times
+
+
+def _reported(series: Series) -> np.ndarray:
+    return series.times[~np.isnan(series.values)]
+
+
+def _usual_step(series: list[Series]) -> int | None:
+    """The median station's, as a round step if it is near one. None if that is over a week."""
+    steps = sorted(step for one in series if np.isfinite(step := usual_step(_reported(one))))
+    if not steps or (step := steps[len(steps) // 2]) > 7 * DAY:
+        return None
+    nearest = int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / step)).argmin()])
+    return nearest if abs(nearest / step - 1) < 0.1 else max(1, round(step / SECOND)) * SECOND
+
+
+def _note_own_clocks(series: list[Series], times: np.ndarray, notes: Notes) -> None:
+    """Stamps that are closer together than any one station's show that clocks differ."""
+    if len(series) < 2 or len(times) < 6:
+        return
+    together = np.quantile(np.diff(times), 0.25)
+    is_judged = False
+    for one in series:
+        if len(own := _reported(one)) > 2:
+            is_judged = True
+            if together >= 0.75 * np.quantile(np.diff(own), 0.25):
+                return
+    if is_judged or len(times) > 20:
+        notes.add(
+            "clocks",
+            "",
+            "The stations' clocks do not line up, so they hardly share a time stamp. To align them "
+            "to a common step, set freq, such as '1h' or 'auto'.",
+        )

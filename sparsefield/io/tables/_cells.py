@@ -1,0 +1,144 @@
+"""A column of text cells, held as its distinct spellings and a code for each row.
+
+Loggers repeat their values and long tables their times, so each spelling is parsed only once.
+"""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+MAX_CELLS = 100_000_000
+MAX_COLUMNS = 50_000
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row ``i`` holds ``texts[codes[i]]``. The texts are trimmed and distinct."""
+
+    codes: np.ndarray
+    texts: pa.Array
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "Column":
+        return cls.from_chunks([encode(cells)])
+
+    @classmethod
+    def from_codes(cls, codes: np.ndarray, texts: pa.Array) -> "Column":
+        """From texts that may be padded or repeated."""
+        distinct = pc.utf8_trim_whitespace(texts).dictionary_encode()
+        if len(distinct.dictionary) < len(texts):
+            codes = distinct.indices.to_numpy()[codes]
+        return cls(codes.astype(_code_type(len(texts)), copy=False), distinct.dictionary)
+
+    @classmethod
+    def from_chunks(cls, chunks: Sequence[pa.DictionaryArray]) -> "Column":
+        if len(chunks) == 1:
+            return cls.from_codes(chunks[0].indices.to_numpy(), chunks[0].dictionary)
+        merged = pa.chunked_array(chunks).unify_dictionaries().chunks
+        texts = merged[0].dictionary
+        parts = [chunk.indices.to_numpy().astype(_code_type(len(texts))) for chunk in merged]
+        return cls.from_codes(np.concatenate(parts), texts)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int) -> str:
+        return self.texts[int(self.codes[row])].as_py()
+
+    @cached_property
+    def spellings(self) -> list[str]:
+        return self.texts.to_pylist()
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The first few distinct cells that are not empty."""
+        return [text for text in self.texts[:9].to_pylist() if text][:8]
+
+    @cached_property
+    def n_distinct(self) -> int:
+        """Not counting the empty cell."""
+        return len(self.texts) - (pc.index(self.texts, "").as_py() >= 0)
+
+    def equals(self, text: str) -> np.ndarray:
+        """A mask of the rows that hold this text."""
+        return self.codes == pc.index(self.texts, text).as_py()
+
+    def matches(self, pattern: str) -> np.ndarray:
+        """A mask of the rows in which a regular expression is found."""
+        return pc.match_substring_regex(self.texts, pattern).to_numpy(False)[self.codes]
+
+    def map(self, change: Callable[[str], str]) -> "Column":
+        return Column.from_codes(self.codes, pa.array(map(change, self.spellings), pa.string()))
+
+    def take(self, rows: np.ndarray) -> "Column":
+        """Some rows, with only their own spellings."""
+        codes, used = pd.factorize(self.codes[rows])
+        return Column(codes.astype(self.codes.dtype), self.texts.take(used))
+
+    def join(self, other: "Column", separator: str) -> "Column":
+        """Each row's two cells as one."""
+        codes, pairs = pd.factorize(self.pairs(other))
+        left, right = np.divmod(pairs, len(other.texts))
+        joined = pc.binary_join_element_wise(
+            self.texts.take(left), other.texts.take(right), separator
+        )
+        return Column.from_codes(codes, joined)
+
+    def pairs(self, other: "Column") -> np.ndarray:
+        """A number for each row that is the same where both columns are."""
+        pairs = self.codes.astype(np.int64)
+        pairs *= len(other.texts)
+        pairs += other.codes
+        return pairs
+
+    def shapes(self) -> "Column":
+        """The cells with each digit as a 0."""
+        shapes = blank_digits(self.texts).dictionary_encode()
+        return Column(shapes.indices.to_numpy()[self.codes], shapes.dictionary)
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def to_series(self, index: np.ndarray) -> pd.Series:
+        return pd.Series(np.array(self.spellings, dtype=object)[self.codes], index, dtype=object)
+
+
+def encode(cells: Iterable[str]) -> pa.DictionaryArray:
+    return pa.array(cells, pa.string()).dictionary_encode()
+
+
+def blank_digits(texts: pa.Array) -> pa.Array:
+    """The texts with each digit as a 0."""
+    _, offsets, content = texts.buffers()
+    blanked = pa.py_buffer(content.to_pybytes().translate(_ZEROS) if content else b"")
+    return pa.StringArray.from_buffers(len(texts), offsets, blanked, offset=texts.offset)
+
+
+def clean_text(text: str) -> str:
+    """Without invisible characters, and with one kind of space and of accent."""
+    text = text.replace("\0", "").replace("\x1a", "")
+    if text.isascii():
+        return text
+    for odd, plain in (("\ufeff", ""), ("\u200b", ""), ("\xa0", " "), ("\u202f", " ")):
+        text = text.replace(odd, plain)
+    return unicodedata.normalize("NFC", text)
+
+
+def check_shape(source: str, n_rows: int, n_columns: int) -> None:
+    """Refuse a table that is too large, as soon as that shows."""
+    if n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_CELLS:
+        raise ValueError(
+            f"{source} is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
+            "Split it."
+        )
+
+
+def _code_type(n_texts: int) -> type:
+    return np.int16 if n_texts < 2**15 else np.int32

@@ -1,0 +1,163 @@
+"""Write readings as one tidy file, which `read_stations` reads back the same."""
+
+from datetime import UTC, timezone
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield._version import __version__
+from sparsefield.io._atomic import atomic_path
+from sparsefield.io._paths import PathLike, check_suffix
+from sparsefield.io.tables._writing import guard
+
+READINGS_SUFFIXES = (".csv", ".parquet", ".nc")
+CLOCK = "clock"  # the column or attribute that names the local zone of UTC times
+_SOURCE = "Station readings, written by sparsefield"
+_STANDARD_NAMES = {
+    "temperature": "air_temperature",
+    "humidity": "relative_humidity",
+    "dew_point": "dew_point_temperature",
+}
+_POSITIONS = {
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+}
+
+
+def write_readings(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
+    """Write stations' readings as one CSV, Parquet or NetCDF file.
+
+    A table has a row for each time and station, with the unit in the heading of the readings and
+    the stations' positions beside them. A NetCDF file is a CF timeSeries.
+
+    Parameters
+    ----------
+    data : DataArray of shape (time, station), or a Dataset of such variables
+        As `read_stations` gives. Variables may be numbers or booleans.
+    path : path
+        Ends in .csv, .parquet or .nc. It is written whole or not at all.
+
+    Returns
+    -------
+    None
+    """
+    suffix = check_suffix(path, READINGS_SUFFIXES)
+    found = data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "value")
+    if not len(found) or any(set(v.dims) != {"time", "station"} for v in found.values()):
+        dims = {name: variable.dims for name, variable in found.items()}
+        raise ValueError(f"Readings have the dimensions time and station; these have {dims}.")
+    parts = [data, *found.values()]
+    is_utc = any(part.attrs.get("timezone") == "UTC" for part in parts)
+    zone = next(filter(None, (part.encoding.get("clock") for part in parts)), UTC)
+    clock = str(zone) if is_utc and zone != UTC and str(zone) != "UTC" else None
+    if clock and isinstance(zone, timezone):
+        clock = str(timezone(zone.utcoffset(None)))
+    with atomic_path(path) as scratch:
+        if suffix == ".nc":
+            _write_time_series(found, is_utc, clock, scratch)
+            return
+        frame = tidy_frame(found, is_utc)
+        frame = frame.assign(**{CLOCK: clock}) if clock else frame
+        if suffix == ".parquet":
+            frame.to_parquet(scratch, index=False)
+        else:
+            _write_csv(frame, scratch)
+
+
+def is_readings_file(path: Path) -> bool:
+    """Whether `write_readings` wrote this NetCDF file."""
+    if path.suffix.lower() != ".nc" or not path.is_file():
+        return False
+    try:
+        with xr.open_dataset(path, decode_cf=False) as data:
+            return str(data.attrs.get("source")).startswith(_SOURCE)
+    except (OSError, ValueError):
+        return False
+
+
+def tidy_frame(data: xr.Dataset, is_utc: bool) -> pd.DataFrame:
+    """A row for each reading, and as few empty ones as keep every time and station."""
+    values = {name: variable.transpose("time", "station").values for name, variable in data.items()}
+    kept = np.zeros((data.sizes["time"], data.sizes["station"]), dtype=bool)
+    for array in values.values():
+        kept |= array if array.dtype == bool else pd.notna(array)
+    kept[:1] = True
+    kept[~kept.any(axis=1), :1] = True
+    times, stations = np.nonzero(kept)
+    columns = {}
+    if "time" in data.coords:
+        index = pd.DatetimeIndex(data.time.values)
+        columns["time"] = (index.tz_localize("UTC") if is_utc else index)[times]
+    columns["station"] = data.station.values.astype(str).astype(object)[stations]
+    for name, array in values.items():
+        unit = data[name].attrs.get("units") if array.dtype != bool else None
+        columns[f"{name} ({unit})" if unit else str(name)] = array[kept]
+    for name, coordinate in data.coords.items():
+        if coordinate.dims == ("station",) and name != "station":
+            columns[str(name)] = coordinate.values[stations]
+    return pd.DataFrame(columns)
+
+
+def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+    is_ascii = all(name.isascii() for name in frame)
+    for name, column in frame.items():
+        if column.dtype.kind in "OM":
+            codes, distinct = pd.factorize(column, use_na_sentinel=False)
+            if isinstance(distinct, pd.DatetimeIndex):
+                texts = [stamp.isoformat().replace("+00:00", "Z") for stamp in distinct]
+            else:
+                texts = [guard(cell) for cell in distinct]
+            is_ascii &= all(str(text).isascii() for text in texts)
+            frame[name] = np.array(texts, dtype=object)[codes]
+    # Excel reads accents only after a byte-order mark.
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    frame.rename(columns=guard).to_csv(path, index=False, lineterminator="\n", encoding=encoding)
+
+
+def _write_time_series(data: xr.Dataset, is_utc: bool, clock: str | None, path: Path) -> None:
+    if "time" not in data.coords:
+        raise ValueError(
+            "NetCDF needs time stamps, and these readings have none. Write a CSV file."
+        )
+    data = data.transpose("time", "station").drop_encoding().copy()
+    # CF has no coordinate variables of text, so the names get a variable of their own.
+    names = ("station", data.station.values.astype(str).astype(object))
+    data = data.drop_vars("station").assign_coords(station_name=names)
+    data.station_name.attrs = {"cf_role": "timeseries_id", "long_name": "station"}
+    data.time.attrs = {"standard_name": "time", "axis": "T"}
+    for name, variable in list(data.items()):
+        attrs = {key: value for key, value in variable.attrs.items() if _is_storable(value)}
+        attrs.setdefault("long_name", str(name).replace("_", " "))
+        if variable.dtype == bool:
+            attrs |= {"flag_values": np.array([0, 1], "i1"), "flag_meanings": f"not_{name} {name}"}
+            data[name] = variable.astype("i1")
+        elif name in _STANDARD_NAMES and "units" in attrs:
+            attrs["standard_name"] = _STANDARD_NAMES[str(name)]
+        data[name].attrs = attrs
+    for name, coordinate in data.coords.items():
+        if name not in ("time", "station_name"):
+            coordinate.attrs = {
+                "long_name": str(name),
+                **coordinate.attrs,
+                **_POSITIONS.get(str(name), {}),
+            }
+    data.attrs = {
+        **{key: value for key, value in data.attrs.items() if _is_storable(value)},
+        "Conventions": "CF-1.10",
+        "featureType": "timeSeries",
+        "source": f"{_SOURCE} {__version__}",
+        "timezone": "UTC" if is_utc else "unknown: times are as the loggers wrote them",
+        **({CLOCK: clock} if clock else {}),
+    }
+    stamps = data.time.values.astype("M8[ns]").view(np.int64)
+    unit = "seconds" if (stamps % 10**9 == 0).all() else "nanoseconds"
+    encoding: dict = {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
+    encoding |= {name: {"_FillValue": None} for name in _POSITIONS if name in data.coords}
+    encoding["time"] = {"units": f"{unit} since 1970-01-01", "dtype": "i8"}
+    data.to_netcdf(path, encoding=encoding)
+
+
+def _is_storable(value: object) -> bool:
+    return isinstance(value, str | int | float | np.number) and not isinstance(value, bool)

@@ -1,0 +1,92 @@
+"""Bring all files' readings to one unit."""
+
+import numpy as np
+
+from sparsefield._utils.units import (
+    convert_temperature,
+    display_unit,
+    split_scale,
+    temperature_unit,
+)
+from sparsefield.io.tables._notes import Notes
+from sparsefield.io.tables._options import Options
+from sparsefield.io.tables._series import Record, Series
+
+_HOTTEST_AIR = 57  # °C
+
+
+def settle_units(records: list[Record], options: Options, notes: Notes) -> tuple[str | None, float]:
+    """Scale and convert in place. Gives the unit, and by how much equal readings may now differ."""
+    series = [one for record in records for one in record.series]
+    is_humidity = records[0].quantity == "humidity"
+    given = options.units
+    if is_humidity and given and temperature_unit(split_scale(given)[1]):
+        given = None  # meant for the temperatures in the same files
+    _apply_given(series, given, notes)
+    if is_humidity:
+        return _as_percent(series, notes), 1e-6
+    examples = {one.unit and display_unit(one.unit): one for one in series[::-1]}
+    if not options.to_celsius:
+        if len(examples) > 1:
+            cure = "Set to_celsius" + (
+                ", and units for those that state none." if None in examples else "."
+            )
+            raise ValueError(f"The readings differ in their units: {_listed(examples)}. {cure}")
+        return series[0].unit, 1e-6
+    if None in examples:
+        _assume_celsius(records, examples, notes)
+    for one in series:
+        one.values = convert_temperature(one.values, one.unit or "degC", "degC")
+    return "degC", 0.09 if len(examples) > 1 else 1e-6  # both sides were rounded
+
+
+def _listed(examples: dict[str | None, Series]) -> str:
+    return ", ".join(
+        f"{unit or 'none'} in {one.source} ({one.name})" for unit, one in examples.items()
+    )
+
+
+def _apply_given(series: list[Series], given: str | None, notes: Notes) -> None:
+    """`units` fills in for files that state none, and overrules them only if all state one."""
+    stated = {one.unit and split_scale(one.unit)[1] for one in series}
+    given_factor, given_unit = split_scale(given) if given else (1.0, None)
+    for one in series:
+        factor, unit = split_scale(one.unit) if one.unit else (1.0, None)
+        if given_unit and (unit is None or len(stated) == 1):
+            if unit and display_unit(unit) != display_unit(given_unit):
+                message = f"{one.source} states {unit}, but is read as {given}, as units says."
+                notes.add("overruled unit", one.source, message)
+            factor, unit = given_factor if given_factor != 1 else factor, given_unit
+        if factor != 1:
+            one.values = one.values / (1 / factor)  # 49 / 10 is 4.9, and 49 * 0.1 is not
+        one.unit = unit
+
+
+def _as_percent(series: list[Series], notes: Notes) -> str:
+    for one in series:
+        if one.unit in ("1", "fraction"):
+            one.values = one.values * 100
+        elif one.unit is None and 0 < np.nanmax(one.values, initial=0) <= 1:
+            message = (
+                f"{one.source}: no humidity passes 1%. If these are fractions, set units to '1'."
+            )
+            notes.add("fractions", one.source, message)
+    return "%"
+
+
+def _assume_celsius(
+    records: list[Record], examples: dict[str | None, Series], notes: Notes
+) -> None:
+    for record in records:
+        values = [one.values for one in record.series if one.unit is None]
+        if not values:
+            continue
+        n_hot = sum(int((part > _HOTTEST_AIR).sum()) for part in values)
+        n_readings = sum(int(np.isfinite(part).sum()) for part in values)
+        if record.unit_varies or set(examples) - {None, "°C"} or 5 * n_hot > n_readings:
+            raise ValueError(
+                f"{record.source} states no unit, and its readings may not be °C. Set units, such "
+                "as 'degC' or 'degF'."
+            )
+        message = f"{record.source} states no unit, so it is taken to be °C. If not, set units."
+        notes.add("assumed unit", record.source, message)
