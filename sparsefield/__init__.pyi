@@ -3,6 +3,8 @@ from . import metrics as metrics
 from . import plotting as plotting
 from . import report as report
 from ._version import __version__ as __version__
+from .covariates import add_covariates as add_covariates
+from .covariates import open_covariates as open_covariates
 from .domain import Domain as Domain
 from .evaluation import Impairments as Impairments
 from .evaluation import cross_validate_budgets as cross_validate_budgets
@@ -20,6 +22,9 @@ from .placement import PODQR as PODQR
 from .placement import FarthestPoint as FarthestPoint
 from .placement import RandomPlacement as RandomPlacement
 from .placement import VarianceReduction as VarianceReduction
+from .quality import check_network as check_network
+from .quality import drop_flagged as drop_flagged
+from .quality import summarize_flags as summarize_flags
 from .quality._sensors import check_sensors as check_sensors
 from .reconstructors import IDW as IDW
 from .reconstructors import BaseReconstructor as BaseReconstructor

@@ -22,9 +22,12 @@ from sparsefield.io.grids._axes import time_dim
 from sparsefield.reconstructors._assembly import Assembly
 from sparsefield.reconstructors._climate import Climate
 from sparsefield.reconstructors._drift import check_target
+from sparsefield.reconstructors._expectation import FromMaps, FromPrior
+from sparsefield.reconstructors._filling import GapFiller
 from sparsefield.reconstructors._maps import MapMaker, with_unfamiliar
 from sparsefield.reconstructors._matching import LabelledReadings, Matcher
 from sparsefield.reconstructors._noise import noise_variances, typical_noise
+from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._screening import find_faults
 
@@ -177,6 +180,59 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         if target is None or (unfamiliar := self._unfamiliar(target)) is None:
             return maps
         return with_unfamiliar(maps, target, unfamiliar)
+
+    def fill_gaps(
+        self,
+        readings: Any,
+        max_gap: Any = None,
+        *,
+        units: str | None = None,
+        drop_outside: bool = False,
+    ) -> xr.Dataset:
+        """Complete a record, from the other stations and each one's readings before and after.
+
+        Missing rows, and moments when no station reports, are gaps too. σ is calibrated on
+        further gaps that are made in the same record.
+
+        Parameters
+        ----------
+        readings : DataArray or DataFrame of shape (time, station)
+            Labelled as for `reconstruct`. An array needs a column for every node, and evenly
+            spaced rows.
+        max_gap : duration such as "6h", or a number of steps, optional
+            Longer gaps are left as they are.
+        units, drop_outside
+            As for `reconstruct`.
+
+        Returns
+        -------
+        Dataset of shape (time, station), on a regular clock and in the model's units
+            `mean` holds the readings and the filled values, `std` is 0 at a reading, and
+            `filled` marks what was filled.
+
+        Examples
+        --------
+        >>> import sparsefield as sf
+        >>> hours = pd.date_range("2024-07-01", periods=48, freq="h")
+        >>> noise = np.random.default_rng(0).normal(0, 0.1, (48, 3))
+        >>> table = pd.DataFrame(noise + np.sin(np.arange(48) / 4)[:, None], hours, list("ABC"))
+        >>> record = sf.IDW().fit(table).fill_gaps(table.drop(index=hours[20]))
+        >>> record["mean"].shape, int(record["filled"].sum())
+        ((48, 3), 3)
+        """
+        check_is_fitted(self)
+        if isinstance(readings, np.ndarray):
+            batch, single = self.read_array(readings, None)
+            names = batch.sensors if self._node_names is None else self._node_names
+            labelled = LabelledReadings(
+                batch.values, batch.sensors, names, None, single, batch.noise_variance
+            )
+        else:
+            labelled = self.match_readings(readings, units=units, drop_outside=drop_outside)
+        batch = labelled.load()
+        self._climate.warn_of_other_units(batch)
+        filler = GapFiller(self.domain_.points, self._expectation(batch))
+        return filler.complete(labelled, max_gap, readings, self.units_)
 
     def transform(self, X: Any) -> np.ndarray:
         """Fill the NaNs of fields, each snapshot on its own.
@@ -332,6 +388,12 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             result.expected[:, out] = mean[:, batch.sensors[out]]
             result.variance[:, out] = std[:, batch.sensors[out]] ** 2 + batch.noise_variance[out]
         return result
+
+    def _expectation(self, readings: Readings) -> FromMaps | FromPrior:
+        prior = getattr(getattr(self, "prior_", self), "nodes_", None)
+        if isinstance(prior, NodePrior):
+            return FromPrior.of(prior, readings)
+        return FromMaps(self.estimate, self.domain_.n_nodes)
 
     def _describe(self, history: History) -> None:
         climate, timeline = Climate.of(history.values), history.timeline

@@ -28,7 +28,7 @@ def complete_history(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     missing = np.isnan(filled)
     counts = len(filled) - missing.sum(axis=0)
     known = np.flatnonzero(counts >= min(_MIN_VALUES, counts.max()))
-    level, mean = _additive_fit(filled, missing)
+    level, mean = additive_fit(filled, missing)
     rng = np.random.default_rng(0)
     blocks = [b for b in spatial_blocks(points, known, _BLOCK_NODES) if missing[:, b].any()]
     for block in progress_bar(blocks, "Filling gaps"):
@@ -41,7 +41,7 @@ def complete_history(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _additive_fit(values: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def additive_fit(values: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each snapshot's level and each node's mean, unbiased by which values are missing."""
     present = (~missing).astype(values.dtype)
     zeroed = np.where(missing, 0, values)

@@ -49,14 +49,18 @@ class SeenSnapshots:
         twinned = KDTree(points).query(points, [2])[0][:, 0] < 1e-9  # their readings get averaged
         counts = np.where(twinned, -1, counts)
         nodes = np.sort(np.argsort(-counts, kind="stable")[:_PROBES])
-        return cls(nodes, values[:, nodes].astype(float), factor) if factor > 1 else None
+        return cls(nodes, values[:, nodes].astype(float), max(factor, 1.0))
 
     def factor(self, readings: np.ndarray, sensors: np.ndarray) -> np.ndarray:
         """The factor on the variance for each row of readings: one unless it was seen."""
+        return np.where(self.recognises(readings, sensors), self.variance_factor, 1.0)
+
+    def recognises(self, readings: np.ndarray, sensors: np.ndarray) -> np.ndarray:
+        """Which rows of readings are snapshots of the history."""
         _, given, probes = np.intersect1d(sensors, self.nodes, return_indices=True)
-        factors = np.ones(len(readings))
+        seen = np.zeros(len(readings), dtype=bool)
         if len(given) < _LEAST_MATCHES:
-            return factors
+            return seen
         centre, scale = np.nanmean(self.values), np.nanstd(self.values) or 1.0
         now, past = ((v - centre) / scale for v in (readings[:, given], self.values[:, probes]))
         here, there = (np.isfinite(v).astype(float) for v in (now, past))
@@ -64,8 +68,16 @@ class SeenSnapshots:
         first, second = np.hstack([now**2, -2 * now, here]), np.hstack([there, past, past**2])
         for rows in chunks(len(now), len(past)):
             same = (first[rows] @ second.T < 1e-9) & (here[rows] @ there.T >= _LEAST_MATCHES)
-            factors[rows][same.any(axis=1)] = self.variance_factor
-        return factors
+            seen[rows] = same.any(axis=1)
+        return seen
+
+
+def relearn(mixture: Mixture, values: np.ndarray, nodes: np.ndarray) -> Mixture:
+    """A mixture with the same settings on some nodes, which knows only these values of them."""
+    values, points = values[~np.isnan(values).all(axis=1)], mixture.moments.points[nodes]
+    filled = complete_history(values, points)
+    history = decompose(filled, record_doubt(values, filled, points))
+    return Mixture(fit_moments(history, points, len(mixture.log_priors)), mixture.settings)
 
 
 def _overconfidence(
@@ -85,9 +97,7 @@ def _overconfidence(
     hidden = (np.isnan(left) & ~np.isnan(truth))[rows]
     if hidden.sum() < _LEAST_HIDDEN:
         return 1.0
-    filled = complete_history(left, points[nodes])
-    history = decompose(filled, record_doubt(left, filled, points[nodes]))
-    again = Mixture(fit_moments(history, points[nodes], len(mixture.log_priors)), mixture.settings)
+    again = relearn(mixture, left, nodes)
     everywhere = np.arange(len(nodes))
     posterior = Posterior(again, left[rows], everywhere, np.zeros(len(nodes)))
     mean, variance = posterior.moments(everywhere)

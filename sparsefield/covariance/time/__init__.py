@@ -1,0 +1,1 @@
+"""The covariance of a record in time, which fills its gaps."""

@@ -1,0 +1,117 @@
+"""Fill a record from the steps before and after, by a vector autoregression of nearby stations.
+
+Its precision links only values that are a few steps apart. So all the gaps are filled together,
+and exactly, by one banded solve the size of the gaps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from sparsefield._utils.memory import chunks
+
+ORDER = 3
+_MOST_PATTERNS = 10
+_ROWS_PER_PATTERN = 60
+_RIDGE = 0.1  # in rows, on the patterns
+_MOST_ROWS = 10_000  # to learn from
+_BAND_VALUES = 2**23
+_OVERLAP = 100  # steps
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """``sum(filters[lag] @ x[t - lag])`` is white noise of unit variance."""
+
+    filters: np.ndarray  # (ORDER + 1, N, N)
+
+    @classmethod
+    def fit(cls, complete: np.ndarray, observed: np.ndarray) -> "Autoregression":
+        """From anomalies (T, N) whose gaps hold a first guess. Only readings are targets.
+
+        Each station follows its own past and that of the network's leading patterns.
+        """
+        n_stations = complete.shape[1]
+        rows = np.flatnonzero(observed[ORDER:].mean(axis=1) >= 0.5 * observed.mean()) + ORDER
+        rows = rows[:: 1 + len(rows) // _MOST_ROWS]
+        rank = int(np.clip(len(rows) // _ROWS_PER_PATTERN, 1, min(_MOST_PATTERNS, n_stations)))
+        patterns = np.linalg.eigh(complete[rows].T @ complete[rows])[1][:, -rank:]
+        past = np.stack([complete[rows - lag] for lag in range(1, ORDER + 1)], axis=1)
+        shared, now = (past @ patterns).reshape(len(rows), -1), complete[rows]
+        # Violent hours count for less, or they alone would set the coefficients.
+        change = np.sqrt(np.mean((now - past[:, 0]) ** 2, axis=1))
+        calm = 1 / (change + change.mean() + 1e-12)
+        calm /= calm.mean()
+        filters = np.zeros((ORDER + 1, n_stations, n_stations))
+        shocks = np.zeros_like(now)
+        usable = observed[rows] & observed[rows - 1]
+        for station in range(n_stations):
+            design = np.hstack([past[:, :, station], shared])
+            weights = calm * (usable[:, station] + 0.02)
+            gram = design.T * weights @ design
+            share = 1e-6 + _RIDGE * (np.arange(len(gram)) >= ORDER) / weights.sum()
+            ridge = np.diag(share * gram.diagonal() + 1e-9)
+            slopes = np.linalg.solve(gram + ridge, design.T @ (weights * now[:, station]))
+            filters[1:, station] = -slopes[ORDER:].reshape(ORDER, rank) @ patterns.T
+            filters[1:, station, station] -= slopes[:ORDER]
+            shocks[:, station] = now[:, station] - design @ slopes
+        filters[0] = np.eye(n_stations)
+        return cls(np.linalg.inv(np.linalg.cholesky(_covariance(shocks, usable, calm))) @ filters)
+
+    def fill(self, anomalies: np.ndarray) -> np.ndarray:
+        """The most likely values of the gaps, which are NaN."""
+        missing, filled = np.isnan(anomalies), anomalies.copy()
+        cost = np.cumsum(missing.sum(axis=1)) * (ORDER + 1) * missing.sum(axis=1).max()
+        starts = np.unique(np.searchsorted(cost, np.arange(0, cost[-1] + 1, _BAND_VALUES)))
+        for start, stop in zip(starts, [*starts[1:], len(filled)], strict=True):
+            first = max(0, start - _OVERLAP)
+            part = self._solve(anomalies[first : stop + _OVERLAP])
+            filled[start:stop] = part[start - first : stop - first]
+        return filled
+
+    def _solve(self, anomalies: np.ndarray) -> np.ndarray:
+        # Unknown steps at both ends let the first and last ones be treated like any other.
+        padded = np.pad(anomalies, ((ORDER, ORDER), (0, 0)), constant_values=np.nan)
+        steps, stations = np.nonzero(np.isnan(padded))
+        padded[steps, stations] = 0.0
+        links, n_stations = self._links(), padded.shape[1]
+        pull = padded @ links[0]
+        for lag in range(1, ORDER + 1):
+            pull[:-lag] += padded[lag:] @ links[lag].T
+            pull[lag:] += padded[:-lag] @ links[lag]
+        order = np.arange(len(steps))
+        width = int((np.searchsorted(steps, steps + ORDER, "right") - order).max())
+        band, table = np.empty((len(steps), width)), np.append(links.ravel(), 0.0)
+        later = np.pad(steps * n_stations**2 + stations, (0, width), constant_values=2**60)
+        windows = np.lib.stride_tricks.sliding_window_view(later, width)
+        for part in chunks(len(steps), width):
+            own = stations[part] * n_stations - steps[part] * n_stations**2
+            band[part] = table.take(windows[part] + own[:, None], mode="clip")
+        band[:, 0] *= 1 + 1e-9
+        padded[steps, stations] = solveh_banded(
+            band.T, -pull[steps, stations], overwrite_ab=True, lower=True, check_finite=False
+        )
+        return padded[ORDER:-ORDER]
+
+    def _links(self) -> np.ndarray:
+        """The precision between each station now and each one so many steps later."""
+        filters = self.filters
+        return np.array(
+            [
+                (filters[lag:].mT @ filters[: ORDER + 1 - lag]).sum(axis=0)
+                for lag in range(ORDER + 1)
+            ]
+        )
+
+
+def _covariance(shocks: np.ndarray, usable: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The shocks' covariance, shrunk towards its diagonal as far as the record is short."""
+    scaled = shocks * np.sqrt(weights)[:, None]
+    product = scaled.T @ scaled / len(scaled)
+    # A filled value's shock is too small, so the variances come from the readings alone.
+    typical = (scaled**2 * usable).sum() / max(usable.sum(), 1) + 1e-12
+    variance = ((scaled**2 * usable).sum(axis=0) + 5 * typical) / (usable.sum(axis=0) + 5)
+    share = min(1.0, 0.01 + 0.5 * len(product) / len(scaled))
+    lacking = np.maximum(variance - product.diagonal(), 0)
+    return (1 - share) * product + np.diag(share * variance + (1 - share) * lacking)
