@@ -68,7 +68,7 @@ def list_grid_files(paths: PathLike | Iterable[PathLike]) -> dict[Path, bool]:
     files: dict[Path, bool] = {}
     named = expand(paths)
     _check_count(len(named))
-    for path in [path for path in named if not _is_companion(path)] or named:
+    for path in [path for path in named if path.suffix.lower() not in _COMPANIONS] or named:
         if path.is_dir() and not _is_grid(path):
             files |= dict.fromkeys(_files_in(path), True)
         else:
@@ -122,7 +122,7 @@ def _is_table(path: Path) -> bool:
 
 
 def _is_companion(path: Path) -> bool:
-    hidden = path.name.startswith((".", "__MACOSX")) and path.name != ".."
+    hidden = path.name.startswith((".", "__MACOSX"))
     return hidden or path.suffix.lower() in _COMPANIONS or path.name == "Thumbs.db"
 
 

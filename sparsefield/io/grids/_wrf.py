@@ -23,7 +23,11 @@ _PROJECTIONS = {
 def is_wrf(dataset: xr.Dataset) -> bool:
     """Whether a NetCDF file is laid out as WRF writes it."""
     has_positions = all(set(names) & set(dataset.variables) for names in _POSITIONS.values())
-    return set(_DIMS) <= set(dataset.dims) and has_positions
+    if not (set(_DIMS) <= set(dataset.dims) and has_positions):
+        return False
+    # A run that was already converted to CF has a time axis and positions without one.
+    converted = dataset["Time"].dtype.kind == "M"
+    return not (converted and "XLAT" in dataset.variables and dataset["XLAT"].ndim == 2)
 
 
 def wrf_field(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.DataArray:

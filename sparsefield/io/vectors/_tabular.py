@@ -28,7 +28,7 @@ def from_table(path: Path, sheet: str | None) -> Shapes:
     """The shapes of a table. Lines above its header are skipped."""
     for rows in _readings(path, sheet):
         cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object).fillna("")
-        cells = cells.map(lambda cell: str(cell).strip().strip("\ufeff\x1a"))
+        cells = cells.map(lambda cell: str(cell).strip().strip("\ufeff\x1a\0"))
         cells = cells.loc[(cells != "").any(axis=1), (cells != "").any(axis=0)]
         if shapes := _from_wkt(cells, path) or _from_positions(cells, path):
             return shapes
