@@ -8,6 +8,7 @@ from .covariates import open_covariates as open_covariates
 from .domain import Domain as Domain
 from .evaluation import Impairments as Impairments
 from .evaluation import cross_validate_budgets as cross_validate_budgets
+from .evaluation import cross_validate_stations as cross_validate_stations
 from .evaluation import summarize as summarize
 from .exceptions import BudgetWarning as BudgetWarning
 from .exceptions import CalibrationWarning as CalibrationWarning

@@ -1,15 +1,13 @@
 """The options that say how to read a user's files, shared by the commands."""
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
 import sparsefield as sf
+from sparsefield.cli._option_groups import with_options
 from sparsefield.io._paths import expand
 
 if TYPE_CHECKING:
@@ -114,19 +112,7 @@ class InputOptions:
         }
 
 
-def with_input_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `inputs` parameter with one option for each field of `InputOptions`."""
-    shared = inspect.signature(InputOptions).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "inputs"]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        command(inputs=InputOptions(**{name: values.pop(name) for name in shared}), **values)
-
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-    vars(run)["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {p.name: p.annotation for p in parameters}
-    return run
+with_input_options = with_options("inputs", InputOptions)
 
 
 def parse_region(text: str | None) -> Any:

@@ -12,6 +12,7 @@ import typer
 from sparsefield._version import __version__
 from sparsefield.cli._benchmark import benchmark, demo
 from sparsefield.cli._check import check
+from sparsefield.cli._fill import fill
 from sparsefield.cli._fit import fit
 from sparsefield.cli._place import place
 from sparsefield.cli._predict import predict
@@ -33,7 +34,7 @@ _OPTIONS = {
 }
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (demo, benchmark, read, fit, place, predict, check):
+for command in (demo, benchmark, read, fit, place, predict, check, fill):
     app.command()(command)
 
 

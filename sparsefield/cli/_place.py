@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, echo
+from typer import BadParameter, Option, echo
 
 import sparsefield as sf
 from sparsefield._utils.units import display_unit
+from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
 from sparsefield.cli._shared import (
     History,
@@ -20,9 +21,11 @@ from sparsefield.workflows._models import PLACEMENTS
 
 
 @with_input_options
+@with_covariate_options
 def place(
     files: History,
     inputs: InputOptions,
+    rasters: CovariateOptions,
     budget: Annotated[int, Option("--budget", "-m", help="Sensors in all, existing ones too.")],
     out: Annotated[Path, out_option("A .csv or .geojson file.")] = Path("sensors.csv"),
     dmin: Annotated[float, Option(help="The least distance between sensors, in km.")] = 0.0,
@@ -32,23 +35,42 @@ def place(
         str | None, Option(help="The allowed area: WEST,SOUTH,EAST,NORTH or a GeoJSON file.")
     ] = None,
     noise_std: Noise = 0.0,
+    resolution: Resolution = None,
 ) -> None:
-    """Choose where sensors should go."""
+    """Choose where sensors should go.
+
+    With --covariates or --resolution, new ones go to cells that never had a logger.
+    """
     from sparsefield.io.tables._sites import read_sites
     from sparsefield.io.vectors._sensors import SENSOR_SUFFIXES
+    from sparsefield.workflows._targets import choose_grid
 
     refuse_overwriting(out, *files, inputs.locations, existing, allowed)
     check_suffix(out, SENSOR_SUFFIXES)
-    selector = build_method(method, PLACEMENTS, noise_std).fit(history := inputs.read(files))
-    rules = {
-        "existing": None if existing is None else read_sites(existing, selector.domain_),
-        "allowed": parse_region(allowed),
-    }
-    sensors = selector.select(budget, dmin, **rules)
-    sf.write_sensors(selector.domain_, sensors, out)
-    names = selector.domain_.names
-    which = "" if names is None else f" Of the history's stations: {', '.join(names[sensors])}."
-    echo(f"Sensors placed: {len(sensors)}.{which} Wrote {out}.")
+    selector, layers = build_method(method, PLACEMENTS, noise_std), rasters.open(resolution)
+    history = inputs.read(files)
+    if layers is not None:
+        history = sf.add_covariates(history, layers)
+    city = None
+    if layers is not None or resolution is not None:
+        if method != "variance":
+            raise BadParameter("Only --method variance places sensors on new cells.")
+        city = choose_grid(
+            sf.Domain.from_field(history), layers, resolution, parse_region(inputs.region)
+        )
+        selector.set_params(target=city)
+    selector.fit(history)
+    sites = city or selector.domain_
+    kept = None if existing is None else read_sites(existing, sites)
+    sensors = selector.select(budget, dmin, existing=kept, allowed=parse_region(allowed))
+    sf.write_sensors(sites, sensors, out)
+    if city is not None:
+        echo(f"New sites beside the stations: {len(sensors)}. Wrote {out}.")
+        sensors = sensors if kept is None else [*kept, *sensors]
+    else:
+        names = [] if sites.names is None else sites.names[sensors]
+        which = f" Of the history's stations: {', '.join(names)}." if len(names) else ""
+        echo(f"Sensors placed: {len(sensors)}.{which} Wrote {out}.")
     if hasattr(selector, "error_of"):
         error = selector.error_of(sensors)
         amount = f"{error:.2g} {display_unit(history.attrs.get('units')) or 'in the data’s units'}"

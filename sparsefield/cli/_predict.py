@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option, echo
 
 import sparsefield as sf
-from sparsefield.cli._inputs import InputOptions, with_input_options
+from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
+from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
 from sparsefield.cli._shared import (
     DropOutside,
     Model,
@@ -19,24 +20,33 @@ from sparsefield.io._paths import check_suffix
 
 
 @with_input_options
+@with_covariate_options
 def predict(
     model: Model,
     files: Readings,
     inputs: InputOptions,
+    rasters: CovariateOptions,
     out: Annotated[Path, out_option("A .nc, .zarr, .tif or .png file.")] = Path("maps.nc"),
     threshold: Annotated[float | None, Option(help="Add the chance of passing this value.")] = None,
-    resolution: Annotated[float | None, Option(help="Map onto a grid of this many km.")] = None,
+    resolution: Resolution = None,
     at: Annotated[str | None, Option(help="Map only this time, on the table's own clock.")] = None,
     drop_outside: DropOutside = False,
     drop_faulty: Annotated[
         bool, Option("--drop-faulty", help="Leave out what `check` flags.")
     ] = False,
+    at_stations: Annotated[
+        bool, Option("--at-stations", help="Predict at the stations, though the model has a grid.")
+    ] = False,
+    outlines: Annotated[
+        Path | None, Option(help="Pictures: polygons to draw, such as districts.")
+    ] = None,
 ) -> None:
     """Turn readings into maps. A picture shows the warmest snapshot, or that of --at."""
     from sparsefield.io._snapshots import on_own_clock, pick_snapshot
     from sparsefield.io.grids._writing import MAP_SUFFIXES
+    from sparsefield.workflows._targets import choose_grid
 
-    refuse_overwriting(out, model, *files, inputs.locations)
+    refuse_overwriting(out, model, *files, inputs.locations, *(rasters.covariates or ()))
     suffix = check_suffix(out, (*MAP_SUFFIXES, ".png"))
     fitted, readings = load_reconstructor(model), inputs.read(files, need_positions=False)
     labelled = fitted.match_readings(readings, drop_outside=drop_outside, drop_faulty=drop_faulty)
@@ -46,19 +56,33 @@ def predict(
         mapped = f"{on_own_clock(readings, readings.time.values)[row]}"
         mapped += "" if at else ", the warmest snapshot (choose another with --at)"
         labelled = labelled.take([row])  # only now, since a lasting fault shows in the whole record
-    target = None if resolution is None else fitted.domain_.make_grid(resolution)
+    layers, region = rasters.open(resolution), parse_region(inputs.region)
+    if layers is not None and (lacking := set(map(str, layers)) - set(fitted.domain_.covariates)):
+        raise ValueError(
+            f"{model} was fitted without the layers {sorted(lacking)}. Give `fit` the same "
+            "--covariates; the model then keeps them."
+        )
+    kept = None if at_stations else fitted.target_
+    target = choose_grid(fitted.domain_, layers, resolution, region, kept)
     if target is None and suffix in (".tif", ".tiff") and fitted.domain_.names is not None:
-        target = fitted.domain_.make_grid(0.1)
+        target = choose_grid(fitted.domain_, None, 0.1, region)
         echo(
             "A GeoTIFF needs a grid, so the map is on one of 0.1 km. Set --resolution to change it."
         )
     maps = fitted.reconstruct(labelled, threshold, target=target)
+    if target is None and region is not None:
+        maps = maps.where(fitted.domain_.to_xarray(fitted.domain_.within(region) * 1.0) == 1)
     if suffix == ".png":
         from sparsefield.plotting._overview import save_maps
 
         stations = fitted.domain_ if target and fitted.domain_.names is not None else None
         gridded = target or fitted.domain_.names is None
-        save_maps(maps, out, readings if gridded and "lon" in readings.coords else stations)
+        save_maps(
+            maps,
+            out,
+            readings if gridded and "lon" in readings.coords else stations,
+            outlines=outlines or region,
+        )
     else:
         sf.write_maps(maps, out)
     echo(f"Mapped {mapped}. Wrote {out}.")

@@ -3,9 +3,10 @@
 from sparsefield._utils.moved import forwarder
 from sparsefield.evaluation._harness import cross_validate_budgets
 from sparsefield.evaluation._impairments import Impairments
+from sparsefield.evaluation._stations import cross_validate_stations
 from sparsefield.evaluation._study import Study
 from sparsefield.evaluation._summary import summarize
 
-__all__ = ["Impairments", "Study", "cross_validate_budgets", "summarize"]
+__all__ = ["Impairments", "Study", "cross_validate_budgets", "cross_validate_stations", "summarize"]
 
 __getattr__ = forwarder(__name__, {"run_benchmark": "workflows._benchmark:run_benchmark"})

@@ -13,6 +13,7 @@ from sparsefield._utils.memory import fingerprint
 from sparsefield.evaluation._keys import code_key
 from sparsefield.evaluation._splits import as_slice
 from sparsefield.io._atomic import atomic_path
+from sparsefield.io._history import History
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,12 @@ class Cache:
 
     def data_key(self, values: np.ndarray, rows: np.ndarray) -> str:
         return "" if self.folder is None else fingerprint(values[as_slice(rows)])
+
+    def history_key(self, history: History, rows: np.ndarray) -> str:
+        """Some snapshots of a history, with all else that a fit gets to know of them."""
+        times = None if history.time is None else history.time[rows].astype(str).tolist()
+        labels = history.domain, history.units, history.zone, history.column_labels, times
+        return self.key(labels, self.data_key(history.values, rows))
 
     def fetch(self, key: str, compute: Callable[[], Any]) -> Any:
         """The stored result, or else a fresh one, which is then stored."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,10 +100,18 @@ def cross_validate_budgets(
     DataFrame
         `estimator`, `selector`, `budget`, `n_sensors` (really placed), `fold`, `seed` and
         `n_snapshots`; each score's mean and its `_std`; and `error`.
+
+    Examples
+    --------
+    >>> import sparsefield as sf
+    >>> city = sf.datasets.make_city(start="2024-06-01", end="2024-07-31")
+    >>> table = cross_validate_budgets({"idw": sf.IDW()}, city, budgets=[5, 20], dmin=2.0)
+    >>> table.n_sensors.tolist(), bool(table.rmse[1] < table.rmse[0])
+    ([5, 20], True)
     """
     estimators, selectors = (
-        _by_name(estimators, "predict"),
-        _by_name(selectors or PODQR(), "select"),
+        by_name(estimators, "predict"),
+        by_name(selectors or PODQR(), "select"),
     )
     listed = budgets if isinstance(budgets, Iterable) else [budgets]
     budgets = list(dict.fromkeys(check_count("A budget", b) for b in listed))
@@ -148,9 +157,13 @@ def cross_validate_budgets(
         )
     table = pd.concat(parts, ignore_index=True)
     table.attrs = {"units": history.units, "synthetic": history.domain.is_synthetic}
+    warn_of_failures(table)
+    return (table, fitted) if return_fitted else table
+
+
+def warn_of_failures(table: pd.DataFrame) -> None:
     for (name, error), _ in table[table.error != ""].groupby(["estimator", "error"]):
         warn(f"Some scores of {name!r} are missing. {error}", FitFailedWarning)
-    return (table, fitted) if return_fitted else table
 
 
 def stated_domain(*groups: dict[str, Any]) -> Domain | None:
@@ -159,7 +172,7 @@ def stated_domain(*groups: dict[str, Any]) -> Domain | None:
     return next(filter(None, stated), None)
 
 
-def _by_name(items: Any, method: str) -> dict[str, Any]:
+def by_name(items: Any, method: str) -> dict[str, Any]:
     if not isinstance(items, Mapping):
         listed = list(items) if isinstance(items, list | tuple) else [items]
         items = {type(item).__name__: item for item in listed}
@@ -193,7 +206,5 @@ def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -
         raise ValueError("The test period is empty: all its values are missing.")
     if domain.distance_units is None:  # inferred positions must not have seen the test period
         domain = as_history(values[as_slice(train)]).domain
-    times = None if history.time is None else history.time[train].astype(str).tolist()
-    labels = history.units, history.zone, history.column_labels, times
-    train_key = store.key(domain, labels, store.data_key(values, train))
+    train_key = store.history_key(replace(history, domain=domain), train)
     return KeyedSplit(domain, train, test, train_key, store.data_key(values, test))

@@ -15,6 +15,7 @@ LEVELS = (50, 80, 90, 95)
 DEFAULT_SCORES = ("rmse", "mae", "crps", "nll", *(f"coverage_{level}" for level in LEVELS))
 KEYS = ("estimator", "selector", "budget", "n_sensors", "fold", "seed")
 RESERVED = (*KEYS, "snapshot", "time", "n_snapshots", "error")
+STATION_KEYS = ("station", "n_stations", "n_readings")
 
 
 def make_scorers(scoring: Any, threshold: float | None) -> dict[str, Scorer]:
@@ -27,7 +28,7 @@ def make_scorers(scoring: Any, threshold: float | None) -> dict[str, Scorer]:
         scoring.items() if isinstance(scoring, Mapping) else ((_name(s), s) for s in scoring)
     )
     names = [name for name, _ in pairs]
-    if not names or len(set(names)) < len(names) or set(names) & set(RESERVED):
+    if not names or len(set(names)) < len(names) or set(names) & {*RESERVED, *STATION_KEYS}:
         raise ValueError(
             f"Scorers need names of their own, other than {RESERVED}; got {names}. "
             "Pass a dict from name to scorer."

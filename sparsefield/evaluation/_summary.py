@@ -1,11 +1,12 @@
 """Pool the harness's rows over folds and seeds, in the form of the paper's tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsefield.evaluation._scoring import RESERVED
+from sparsefield.evaluation._scoring import RESERVED, STATION_KEYS
 
 _GROUPS = ["selector", "budget", "estimator"]
 
@@ -21,7 +22,7 @@ def summarize(
     Parameters
     ----------
     table : DataFrame
-        From `cross_validate_budgets`, per snapshot or not.
+        From `cross_validate_budgets`, per snapshot or not, or from `cross_validate_stations`.
     scores : list of str, optional
         By default all of them.
     selector : str, optional
@@ -31,20 +32,22 @@ def summarize(
     -------
     DataFrame
         A row for each selector, budget and estimator, with the number of sensors really placed.
+        For left-out stations, a row for each estimator: the score over all readings, ± its
+        standard deviation across folds or stations.
     """
+    if "n_readings" in getattr(table, "columns", ()):
+        return _summarize_stations(table, scores)
     pooled = pool(table)
     names = check_scores(table, scores)
     if selector is not None:
         pooled = choose(pooled, "selector", selector)
-    summary = pooled[["selector", "budget", "n_sensors", "estimator"]].reset_index(drop=True)
-    for name in names:
-        pairs = zip(pooled[name], pooled[f"{name}_std"], strict=True)
-        summary[name] = [_plus_minus(mean, std) for mean, std in pairs]
-    return summary
+    return _as_text(pooled, ["selector", "budget", "n_sensors", "estimator"], names)
 
 
 def pool(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each selector, budget and estimator, over all their snapshots."""
+    if "n_readings" in getattr(table, "columns", ()):
+        raise ValueError("This needs budgets: pass a table from cross_validate_budgets.")
     names = check_scores(table, None)
     counts = (
         table["n_snapshots"] if "n_snapshots" in table else table[names].notna().any(axis=1) * 1
@@ -68,11 +71,43 @@ def pool(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index().astype({k: table[k].dtype for k in _GROUPS})
 
 
+def pool_stations(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each estimator of `cross_validate_stations`, over all readings."""
+    rows = []
+    for name, part in table.groupby("estimator", sort=False):
+        row: dict[str, Any] = {"estimator": name, "n_readings": part.n_readings.sum()}
+        scored = part[part.n_readings > 0]
+        for score in check_scores(table, None):
+            power = 2 if score == "rmse" else 1
+            mean = np.average(scored[score] ** power, weights=scored.n_readings) ** (1 / power)
+            row |= {score: mean, f"{score}_std": scored[score].std(ddof=0)}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _summarize_stations(table: pd.DataFrame, scores: Sequence[str] | None) -> pd.DataFrame:
+    pooled = pool_stations(table)
+    return _as_text(pooled, ["estimator", "n_readings"], check_scores(table, scores))
+
+
+def _as_text(pooled: pd.DataFrame, keys: list[str], scores: list[str]) -> pd.DataFrame:
+    summary = pooled[keys].reset_index(drop=True)
+    for name in scores:
+        pairs = zip(pooled[name], pooled[f"{name}_std"], strict=True)
+        summary[name] = [_plus_minus(mean, std) for mean, std in pairs]
+    return summary
+
+
 def check_scores(table: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]:
     """The table's scores, or those of them that are wanted."""
-    if not {*_GROUPS, "n_sensors"} <= set(getattr(table, "columns", ())):
-        raise ValueError("Expected a table from cross_validate_budgets.")
-    names = [c for c in table if c not in RESERVED and not (c.endswith("_std") and c[:-4] in table)]
+    columns = set(getattr(table, "columns", ()))
+    if not ({*_GROUPS, "n_sensors"} <= columns or {"estimator", "n_readings"} <= columns):
+        raise ValueError("Expected a table from cross_validate_budgets or cross_validate_stations.")
+    names = [
+        c
+        for c in table
+        if c not in RESERVED + STATION_KEYS and not (c.endswith("_std") and c[:-4] in table)
+    ]
     chosen = names if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     if lacking := [name for name in chosen if name not in names]:
         raise ValueError(f"The table has no score {lacking[0]!r}. It has {names}.")

@@ -92,8 +92,8 @@ def place(
             key = job.store.key(named.key, fold.train_key, budget, dmin, first_seed + seed)
             sensors = np.empty(0, dtype=int)
             if not failure:
-                found, failure = _attempt(
-                    job, partial(job.store.fetch, key, partial(select, budget, seed))
+                found, failure = attempt(
+                    job.keep_going, partial(job.store.fetch, key, partial(select, budget, seed))
                 )
                 sensors = sensors if failure else found
             networks.append(Placement(named.name, budget, seed, sensors, failure))
@@ -106,7 +106,7 @@ def fit_and_score(
     """For each network its scores (snapshots, scorers) or an error, and the model if wanted."""
     estimator, fit_key = named.model, job.store.key(named.key, fold.train_key)
     fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, history, fold))
-    fitted = cache(partial(_attempt, job, fit))
+    fitted = cache(partial(attempt, job.keep_going, fit))
 
     def score(sensors: np.ndarray) -> np.ndarray:
         model, failure = fitted()
@@ -120,7 +120,7 @@ def fit_and_score(
         compute = partial(
             job.store.fetch, job.store.key(setup, network.sensors), partial(score, network.sensors)
         )
-        results.append((None, network.error) if network.error else _attempt(job, compute))
+        results.append((None, network.error) if network.error else attempt(job.keep_going, compute))
     return results, fitted()[0] if job.keep_models else None
 
 
@@ -137,11 +137,12 @@ class _FitFailed(Exception):
     """Carries the one failure of a fit to every network that needed it."""
 
 
-def _attempt(job: Job, work: Callable[[], Any]) -> tuple[Any, str]:
+def attempt(keep_going: bool, work: Callable[[], Any]) -> tuple[Any, str]:
+    """The result and no message or, if told to keep going, None and what went wrong."""
     try:
         return work(), ""
     except Exception as error:
-        if not job.keep_going:
+        if not keep_going:
             raise
         if isinstance(error, _FitFailed):
             return None, str(error)
@@ -149,10 +150,14 @@ def _attempt(job: Job, work: Callable[[], Any]) -> tuple[Any, str]:
 
 
 def _fit(estimator: Any, history: History, fold: KeyedSplit) -> Any:
+    return fit_copy(estimator, replace(history.take(as_slice(fold.train)), domain=fold.domain))
+
+
+def fit_copy(estimator: Any, train: History) -> Any:
+    """A clone, fitted on a history and told of its geometry."""
     fresh = clone(estimator)
     places = [name for name in fresh.get_params() if name.split("__")[-1] == "domain"]
-    fresh.set_params(**dict.fromkeys(places, fold.domain))
-    train = replace(history.take(as_slice(fold.train)), domain=fold.domain)
+    fresh.set_params(**dict.fromkeys(places, train.domain))
     train.values.flags.writeable = False  # the other estimators share it
     # Our own `fit` keeps the units and times. Any other gets the plain table that it expects.
     ours = type(fresh).fit in (BaseReconstructor.fit, BaseSelector.fit)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial import KDTree
 
 from sparsefield._utils.checks import check_count, check_nodes, check_number
 from sparsefield._utils.warn import warn
@@ -15,6 +16,7 @@ from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
 
 _ROUNDING = 1e-12
+_SAME_SITE_KM = 0.001
 
 
 class Plan:
@@ -92,8 +94,13 @@ def make_plan(
     allowed: Any = None,
     costs: Any = None,
     max_cost: Any = None,
+    stations: Domain | None = None,
 ) -> Plan:
-    """A plan that holds the existing sensors. Rules that conflict are an error."""
+    """A plan that holds the existing sensors. Rules that conflict are an error.
+
+    `stations` stand elsewhere than on the nodes. They count towards m, and new sensors keep
+    `dmin` from them, however close they are to each other.
+    """
     size, dmin = check_count("m", m), check_number("dmin", dmin)
     if dmin and domain.distance_units is None:
         raise ValueError(
@@ -105,14 +112,19 @@ def make_plan(
     prices, limit = np.zeros(domain.n_nodes), np.inf
     if costs is not None:
         prices, limit = node_values("costs", costs, domain), check_number("max_cost", max_cost)
-    plan = Plan(domain, size, dmin, _allowed_mask(allowed, domain), prices, limit)
+    mask, n_stations = _allowed_mask(allowed, domain), 0
+    if stations is not None:
+        n_stations, nearest = stations.n_nodes, KDTree(stations.points).query(domain.points)[0]
+        mask = mask & (nearest >= max(dmin, _SAME_SITE_KM))
+    size -= n_stations
+    plan = Plan(domain, size, dmin, mask, prices, limit)
     kept = check_nodes(
         "existing", [] if existing is None else np.atleast_1d(existing), domain.n_nodes
     )
     kept = pd.unique(kept)
     if len(kept) > size:
         raise ValueError(
-            f"existing and m conflict: {len(kept)} sensors exist, but m is {size}. "
+            f"existing and m conflict: {len(kept) + n_stations} sensors exist, but m is {m}. "
             "m counts the whole network."
         )
     close = np.argwhere(np.triu(plan.crowds(kept, kept), 1))

@@ -1,15 +1,24 @@
 """Search for the sensors that leave the least posterior variance: greedy steps, then swaps."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
-from sparsefield.covariance.nodes._mixture import Mixture
 from sparsefield.placement._constraints import Plan
 
 _MIN_GAIN = 1e-5
 _SWAPS_PER_SENSOR = 4
+
+
+class Prior(Protocol):
+    """A Gaussian on a domain's nodes. Results have a first axis of one component."""
+
+    def variances(self, nodes: np.ndarray, /) -> np.ndarray: ...
+
+    def covariance(self, rows: np.ndarray, columns: np.ndarray, /) -> np.ndarray: ...
 
 
 class Search:
@@ -17,7 +26,7 @@ class Search:
 
     def __init__(
         self,
-        prior: Mixture,
+        prior: Prior,
         sites: np.ndarray,
         targets: np.ndarray,
         weights: np.ndarray,

@@ -1,27 +1,29 @@
 """Placement by the variance that it leaves."""
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import check_nodes, check_number
-from sparsefield._utils.linalg import spaced
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance.nodes._learning import learn
+from sparsefield.covariance.nodes._mixture import Mixture
+from sparsefield.covariance.places import fit_places
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan, make_plan, node_values
 from sparsefield.placement._expected_error import HeldOutPeriod, error_ratio
-from sparsefield.placement._search import Search
+from sparsefield.placement._new_places import NewPlaces
+from sparsefield.placement._optimising import (
+    Optimiser,
+)
+from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._noise import noise_variances
-
-_SITES = 3000
-_TARGETS = 1000
 
 
 @storable
@@ -35,18 +37,43 @@ class VarianceReduction(BaseSelector):
     Parameters
     ----------
     weights : array or DataArray, optional
-        How much each node's error counts, such as its population.
+        How much each node's error counts, such as its population. With a `target` it is for the
+        target's cells, and may be a raster file of counts.
     noise_std : float or array, default 0
         The sensors' noise: one value, or one for each node.
+    target : Domain, optional
+        Place new sensors on these cells, which need no history, to improve the map on them. The
+        history's stations stay, and count towards `m` and `dmin`. Node indices, masks and values
+        by node are then the target's.
     domain : Domain, optional
         The geometry of a history that is a plain table.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> stations = Domain.from_xy(*rng.uniform(0, 5, (2, 12)))
+    >>> history = rng.normal(20, 3, (30, 1)) + rng.normal(0, 0.3, (30, 12))
+    >>> len(VarianceReduction(domain=stations).fit(history).select(4))  # which stations to keep
+    4
+    >>> planner = VarianceReduction(target=stations.make_grid(0.5), domain=stations).fit(history)
+    >>> len(planner.select(15, dmin=0.5))  # three new cells
+    3
     """
 
+    target: Domain | None = None  # for a subclass that was written before there were targets
+    _prior: Mixture | NewPlaces
+
     def __init__(
-        self, *, weights: Any = None, noise_std: Any = 0.0, domain: Domain | None = None
+        self,
+        *,
+        weights: Any = None,
+        noise_std: Any = 0.0,
+        target: Domain | None = None,
+        domain: Domain | None = None,
     ) -> None:
         self.weights = weights
         self.noise_std = noise_std
+        self.target = target
         self.domain = domain
 
     def select(
@@ -73,10 +100,13 @@ class VarianceReduction(BaseSelector):
         Returns
         -------
         integer array of at most m nodes, the existing ones first
+            With a `target`, only the new cells.
         """
         check_is_fitted(self)
         rules = {"existing": existing, "allowed": allowed, "costs": costs, "max_cost": max_cost}
-        return self._result(self._optimise(self._plan(m, dmin, rules)))
+        plan = self._best_plan(m, dmin, rules)
+        sensors = self._result(plan)
+        return sensors[plan.n_existing :] if self._n_stations else sensors
 
     def expected_error(
         self, budgets: Iterable[int], dmin: float = 0.0, **constraints: Any
@@ -99,8 +129,8 @@ class VarianceReduction(BaseSelector):
         check_is_fitted(self)
         rows = []
         for budget in progress_bar(list(budgets), "Planning"):
-            sensors = self._optimise(self._plan(budget, dmin, constraints)).sensors
-            rows.append((budget, len(sensors), self.error_of(sensors)))
+            sensors = self._best_plan(budget, dmin, constraints).sensors
+            rows.append((budget, self._n_stations + len(sensors), self.error_of(sensors)))
         return pd.DataFrame(rows, columns=["budget", "n_sensors", "rmse"])
 
     def error_of(self, sensors: Any) -> float:
@@ -116,9 +146,8 @@ class VarianceReduction(BaseSelector):
         float, in the data's units
         """
         check_is_fitted(self)
-        nodes = np.unique(check_nodes("sensors", sensors, self.domain_.n_nodes))
-        left = self._search(nodes, unobserved_by=nodes.tolist()).remaining(nodes.tolist())
-        return error_ratio(self._held_out, len(nodes)) * max(left, 0) ** 0.5
+        nodes = np.unique(check_nodes("sensors", sensors, self._sites.n_nodes))
+        return error_ratio(self._held_out, len(nodes)) * self._optimiser().remaining(nodes) ** 0.5
 
     def sensors_needed(self, rmse: float, dmin: float = 0.0, **constraints: Any) -> int:
         """The number of sensors at which `expected_error` falls to `rmse`, found by bisection.
@@ -136,15 +165,15 @@ class VarianceReduction(BaseSelector):
         """
         check_number("rmse", rmse, 1e-12)
         existing = constraints.get("existing")
-        enough = max(1, 0 if existing is None else len(np.unique(existing)))
+        enough = max(1, self._n_stations + (0 if existing is None else len(np.unique(existing))))
         too_few = enough - 1
         while (row := self.expected_error([enough], dmin, **constraints).iloc[0]).rmse > rmse:
-            if row.n_sensors < enough or enough >= 512:
+            if row.n_sensors < enough or enough >= 512 + self._n_stations:
                 raise ValueError(
                     f"An RMSE of {rmse:g} is out of reach: {row.n_sensors:.0f} sensors, the most "
                     f"that fit or are searched, leave {row.rmse:.3g}. Relax the constraints."
                 )
-            too_few, enough = enough, 2 * enough
+            too_few, enough = enough, max(2 * enough - self._n_stations, enough + 1)
         while enough - too_few > 1:
             middle = (too_few + enough) // 2
             met = self.expected_error([middle], dmin, **constraints).rmse.item() <= rmse
@@ -152,76 +181,49 @@ class VarianceReduction(BaseSelector):
         return enough
 
     def _fit(self, Y: np.ndarray) -> None:
-        domain, nodes = self.domain_, np.arange(Y.shape[1])
-        self._weights = node_values(
-            "weights", 1.0 if self.weights is None else self._in_node_order(self.weights), domain
-        )
-        if not self._weights.any():
-            raise ValueError("weights must be above zero at some node.")
-        self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), self._node_names)
-        learned = learn(Y, domain.points)
+        if self.target is not None:
+            check_target(self.target, self.domain_)
+            self._describe_sites(self.target, self.weights, self.target.names)
+            reporting = self.domain_.subset(np.flatnonzero(~np.isnan(Y).all(axis=0)))
+            self._prior = NewPlaces(fit_places(Y, self.domain_), reporting, self.target)
+            self._held_out: list[HeldOutPeriod] = []  # that kernel is calibrated already
+            return
+        self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
+        learned = learn(Y, self.domain_.points)
         self._prior = learned.mixture.pooled()
         noise = self._noise_variance[learned.nodes]
         self._held_out = [
             HeldOutPeriod.of(fold, learned.mixture.settings, noise) for fold in learned.ends
         ]
 
-    def _plan(self, m: int, dmin: float, rules: dict[str, Any]) -> Plan:
-        by_node = {n: self._in_node_order(rules[n]) for n in ("allowed", "costs") if n in rules}
-        return make_plan(self.domain_, m, dmin, **(rules | by_node))
+    def _describe_sites(self, sites: Domain, weights: Any, names: np.ndarray | None) -> None:
+        if isinstance(weights, str | os.PathLike):
+            from sparsefield.covariates import resample_counts
 
-    def _optimise(self, plan: Plan) -> Plan:
-        free = np.flatnonzero(plan.free)
-        sites = free[spaced(len(free), max(_SITES, 2 * plan.size), jitter=True)]
-        search = self._search(np.union1d(sites, plan.sensors).astype(int))
-        attempts = []
-        for by_cost in (False, True)[: 1 + (plan.max_cost < np.inf)]:
-            attempts.append(_improve(search, plan.with_sensors(plan.sensors), by_cost))
-        if plan.dmin and len(attempts[0].sensors) < plan.size:
-            attempts.append(_improve(search, _from_dense_packing(search, plan), False))
-        plan = min(attempts, key=lambda attempt: search.remaining(attempt.sensors))
-        while len(sites) < len(free):
-            # Only a sample of the sites was tried, so look around the chosen ones, and in any gap.
-            points, left = self.domain_.points, np.flatnonzero(plan.free)
-            count = list(range(1, 2 + _SITES // len(plan.sensors)))
-            near = free[KDTree(points[free]).query(points[plan.sensors], count[: len(free)])[1]]
-            sites = np.r_[near.ravel(), left[spaced(len(left), _SITES // 3)], plan.sensors]
-            plan = _improve(self._search(np.unique(sites)), plan, False)
-            if not plan.is_open:
-                break
-        return plan
+            weights = resample_counts(weights, sites)
+        self._weights = node_values("weights", 1.0 if weights is None else weights, sites)
+        if not self._weights.any():
+            raise ValueError("weights must be above zero at some node.")
+        nodes = np.arange(sites.n_nodes)
+        self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), names)
 
-    def _search(self, sites: np.ndarray, unobserved_by: list[int] | None = None) -> Search:
-        weights = self._weights.copy()
-        if unobserved_by is not None and np.delete(weights, unobserved_by).any():
-            weights[unobserved_by] = 0.0
-        targets = np.flatnonzero(weights)
-        weights = weights[targets]
-        if len(targets) > _TARGETS:  # sample them in proportion to their weight
-            marks = (np.arange(_TARGETS) + np.random.default_rng(0).random(_TARGETS)) / _TARGETS
-            drawn = np.searchsorted(np.cumsum(weights), marks * weights.sum())
-            targets, weights = np.unique(
-                targets[drawn.clip(max=len(targets) - 1)], return_counts=True
-            )
-        return Search(self._prior, sites, targets, weights / weights.sum(), self._noise_variance)
+    @property
+    def _sites(self) -> Domain:
+        return self._prior.target if isinstance(self._prior, NewPlaces) else self.domain_
 
+    @property
+    def _n_stations(self) -> int:
+        """The sensors that stand beside the sites, and not on them."""
+        return self.domain_.n_nodes if isinstance(self._prior, NewPlaces) else 0
 
-def _improve(search: Search, plan: Plan, by_cost: bool) -> Plan:
-    """Grow and swap, again whenever the swaps make room for another sensor."""
-    while True:
-        search.grow(plan, by_cost)
-        plan = search.swap(plan)
-        if not (plan.is_open and plan.free[search.sites].any()):
-            return plan
+    def _best_plan(self, m: int, dmin: float, rules: dict[str, Any]) -> Plan:
+        if self._n_stations:
+            plan = make_plan(self._sites, m, dmin, **rules, stations=self.domain_)
+        else:
+            by_node = {n: self._in_node_order(rules[n]) for n in ("allowed", "costs") if n in rules}
+            plan = make_plan(self.domain_, m, dmin, **(rules | by_node))
+        return self._optimiser().optimise(plan) if plan.is_open else plan
 
-
-def _from_dense_packing(search: Search, plan: Plan) -> Plan:
-    """Greedy choices waste room, so choose among sites that a sweep packs tightly."""
-    sweep = plan.with_sensors(plan.sensors)
-    for node in search.sites:
-        if sweep.free[node]:
-            sweep.add(node)
-    start = plan.with_sensors(plan.sensors)
-    start.free &= np.isin(np.arange(plan.domain.n_nodes), sweep.sensors)
-    search.grow(start)
-    return plan.with_sensors(start.sensors)
+    def _optimiser(self) -> Optimiser:
+        prior = self._prior.for_search() if isinstance(self._prior, NewPlaces) else self._prior
+        return Optimiser(prior, self._weights, self._noise_variance)

@@ -1,5 +1,6 @@
 """Figures in matplotlib's manner: each function takes `ax` and returns it."""
 
+from sparsefield.plotting._covariates import plot_covariates
 from sparsefield.plotting._maps import (
     plot_exceedance,
     plot_field,
@@ -12,6 +13,7 @@ from sparsefield.plotting._station import plot_station
 
 __all__ = [
     "plot_budget_curve",
+    "plot_covariates",
     "plot_exceedance",
     "plot_field",
     "plot_maps",

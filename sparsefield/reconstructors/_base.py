@@ -57,6 +57,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         The history's usual step, where it had dates.
     timezone_ : str or None
         The history's clock, where its zone was known.
+    target_ : Domain or None
+        The grid that `save` was asked to keep, on a loaded model.
     n_features_in_ : int
         The number of nodes.
     """
@@ -64,6 +66,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
     # Models of format 1 know neither.
     time_step_: pd.Timedelta | None = None
     timezone_: str | None = None
+    target_: Domain | None = None
 
     def __init__(self, *, domain: Domain | None = None) -> None:
         self.domain = domain

@@ -1,5 +1,6 @@
 """Model files: arrays in safetensors, their structure in JSON, and no pickle."""
 
+import copy
 import hashlib
 import importlib
 import json
@@ -15,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.memory import require_memory
 from sparsefield._version import __version__
+from sparsefield.domain import Domain
 from sparsefield.io._atomic import atomic_path
 from sparsefield.io.models._encoding import Reader, Writer
 from sparsefield.io.models._migrations import FORMAT_VERSION
@@ -23,7 +25,7 @@ _FORMAT = "sparsefield-model"
 _LAYERS_WITH_MODELS = ("sparsefield.reconstructors", "sparsefield.placement")
 
 
-def save(model: Any, path: str | os.PathLike[str]) -> None:
+def save(model: Any, path: str | os.PathLike[str], *, target: Domain | None = None) -> None:
     """Write a fitted reconstructor or selector to one file, whole or not at all.
 
     Parameters
@@ -31,10 +33,18 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     model : fitted reconstructor or selector
         One of sparsefield's own. For a class of your own, use pickle.
     path : str or Path
+    target : Domain, optional
+        A grid to keep with its covariates. The loaded model has it as `target_`, and
+        ``sparsefield predict`` maps on it with no need for the rasters.
     """
     if not isinstance(model, BaseEstimator):
         raise TypeError(f"save takes a model and then a path, not a {type(model).__name__}.")
     check_is_fitted(model)
+    if target is not None:
+        if not isinstance(target, Domain):
+            raise TypeError(f"target must be a sparsefield.Domain, not {type(target).__name__}.")
+        model = copy.copy(model)
+        model.target_ = target
     writer = Writer()
     structure = json.dumps(writer.encode(model))
     metadata = {

@@ -1,0 +1,51 @@
+"""The grid that a network's readings are mapped on."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from sparsefield.domain import Domain
+from sparsefield.io.vectors._regions import as_polygon
+
+
+def choose_grid(
+    stations: Domain,
+    layers: xr.Dataset | None,
+    resolution: float | None,
+    region: Any = None,
+    kept: Domain | None = None,
+) -> Domain | None:
+    """The layers' grid, or else one `kept` with a model, or else a plain one if asked for."""
+    if layers is not None:
+        grid = Domain.from_covariates(layers)
+    elif kept is not None and (kept.covariates or resolution is None):
+        grid = kept if resolution is None else regridded(kept, resolution)
+    else:
+        return None if resolution is None else plain_grid(stations, resolution, region)
+    return grid if region is None else grid.clip(region)
+
+
+def plain_grid(stations: Domain, resolution: float, region: Any = None) -> Domain:
+    """Cells of `resolution` km over the stations, or over a region, with no covariates."""
+    if region is None:
+        return stations.make_grid(resolution)
+    polygon = as_polygon(region)
+    west, south, east, north = polygon.bounds
+    frame = np.meshgrid(np.linspace(west, east, 9), np.linspace(south, north, 9))
+    return Domain.from_lonlat(*frame).make_grid(resolution).clip(polygon)
+
+
+def regridded(city: Domain, resolution: float) -> Domain:
+    """The same area and covariates on cells of another size."""
+    grid = city.make_grid(resolution)
+    owner = KDTree(grid.points).query(city.points)[1]
+    counts = np.bincount(owner, minlength=grid.n_nodes)
+    tree = KDTree(city.points)
+    gaps, nearest = tree.query(grid.points)
+    cell = float(np.median(tree.query(city.points[:: 1 + city.n_nodes // 500], [2])[0]))
+    for name, values in city.covariates.items():
+        means = np.bincount(owner, values, grid.n_nodes) / np.maximum(counts, 1)
+        grid.covariates[name] = np.where(counts > 0, means, values[nearest])
+    return grid.subset(np.flatnonzero((counts > 0) | (gaps < 0.71 * cell)))
