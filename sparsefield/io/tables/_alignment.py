@@ -77,6 +77,8 @@ def align(series: list[Series], freq: Any, notes: Notes) -> tuple[np.ndarray, np
         n_steps = (max(int(one.times[-1]) for one in series) - start + step // 2) // step + 1
         _check_size(n_steps, series, "Choose a longer freq, or look for a stamp in the wrong year.")
         times = start + step * np.arange(n_steps)
+    if step is None and (block := _shared_block(series, len(times))) is not None:
+        return times, block.T
     require_memory(8 * len(times) * len(series), "The record", "Set a longer freq.")
     values = np.empty((len(series), len(times)))
     for row in values:
@@ -89,6 +91,15 @@ def align(series: list[Series], freq: Any, notes: Notes) -> tuple[np.ndarray, np
             row[:] = np.nan
             row[np.searchsorted(times, one.times)] = one.values
     return times, values.T
+
+
+def _shared_block(series: list[Series], n_times: int) -> np.ndarray | None:
+    """The array of which the series are the rows, as they are if a wide table was read whole."""
+    block = series[0].values.base
+    if not isinstance(block, np.ndarray) or block.shape != (len(series), n_times):
+        return None
+    rows = zip(series, block, strict=True)
+    return block if all(np.shares_memory(one.values, row) for one, row in rows) else None
 
 
 def _means(series: Series, times: np.ndarray, step: int) -> np.ndarray:

@@ -15,7 +15,6 @@ import pyarrow.compute as pc
 
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 50_000
-_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +31,21 @@ class Column:
     @classmethod
     def from_codes(cls, codes: np.ndarray, texts: pa.Array) -> "Column":
         """From texts that may be padded or repeated."""
-        distinct = pc.utf8_trim_whitespace(texts).dictionary_encode()
+        distinct = encode(pc.utf8_trim_whitespace(texts))
         if len(distinct.dictionary) < len(texts):
             codes = distinct.indices.to_numpy()[codes]
         return cls(codes.astype(_code_type(len(texts)), copy=False), distinct.dictionary)
 
     @classmethod
     def from_chunks(cls, chunks: Sequence[pa.DictionaryArray]) -> "Column":
-        if len(chunks) == 1:
-            return cls.from_codes(chunks[0].indices.to_numpy(), chunks[0].dictionary)
-        merged = pa.chunked_array(chunks).unify_dictionaries().chunks
+        merged = (
+            chunks if len(chunks) == 1 else pa.chunked_array(chunks).unify_dictionaries().chunks
+        )
         texts = merged[0].dictionary
-        parts = [chunk.indices.to_numpy().astype(_code_type(len(texts))) for chunk in merged]
-        return cls.from_codes(np.concatenate(parts), texts)
+        parts = [chunk.indices.to_numpy() for chunk in merged]
+        codes: np.ndarray = np.concatenate(parts, dtype=_code_type(len(texts)))
+        is_trimmed = pc.utf8_trim_whitespace(texts).equals(texts)
+        return cls(codes, texts) if is_trimmed else cls.from_codes(codes, texts)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -64,11 +65,16 @@ class Column:
     @cached_property
     def n_distinct(self) -> int:
         """Not counting the empty cell."""
-        return len(self.texts) - (pc.index(self.texts, "").as_py() >= 0)
+        return len(self.texts) - (self._code("") >= 0)
 
     def equals(self, text: str) -> np.ndarray:
         """A mask of the rows that hold this text."""
-        return self.codes == pc.index(self.texts, text).as_py()
+        return self.codes == self._code(text)
+
+    def _code(self, text: str) -> int:
+        if not (pc.binary_length(self.texts).to_numpy() == len(text.encode())).any():
+            return -1
+        return pc.index(self.texts, text).as_py()
 
     def matches(self, pattern: str) -> np.ndarray:
         """A mask of the rows in which a regular expression is found."""
@@ -111,19 +117,35 @@ class Column:
 
 
 def encode(cells: Iterable[str]) -> pa.DictionaryArray:
-    return pa.array(cells, pa.string()).dictionary_encode()
+    """Cells as their distinct spellings. Rising or equal ones need no hashing for that."""
+    texts = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
+    if len(texts) > 1000 and _is_rising(texts[:50]) and _is_rising(texts):
+        codes = np.arange(len(texts), dtype=np.int32)
+        return pa.DictionaryArray.from_arrays(codes, texts, safe=False)
+    if len(texts) > 1000 and texts[:-1].equals(texts[1:]):
+        return pa.DictionaryArray.from_arrays(
+            np.zeros(len(texts), np.int32), texts.take([0]), safe=False
+        )
+    return texts.dictionary_encode()
+
+
+def _is_rising(texts: pa.Array) -> bool:
+    return pc.all(pc.less(texts[:-1], texts[1:])).as_py()
 
 
 def blank_digits(texts: pa.Array) -> pa.Array:
     """The texts with each digit as a 0."""
     _, offsets, content = texts.buffers()
-    blanked = pa.py_buffer(content.to_pybytes().translate(_ZEROS) if content else b"")
+    data = np.frombuffer(content or b"", np.uint8)
+    digits = data - np.uint8(ord("0"))
+    blanked = pa.py_buffer(data - digits * (digits < 10))
     return pa.StringArray.from_buffers(len(texts), offsets, blanked, offset=texts.offset)
 
 
 def clean_text(text: str) -> str:
     """Without invisible characters, and with one kind of space and of accent."""
-    text = text.replace("\0", "").replace("\x1a", "")
+    if "\0" in text or "\x1a" in text:
+        text = text.replace("\0", "").replace("\x1a", "")
     if text.isascii():
         return text
     for odd, plain in (("\ufeff", ""), ("\u200b", ""), ("\xa0", " "), ("\u202f", " ")):

@@ -16,8 +16,7 @@ import pyarrow.csv
 from sparsefield.io.tables._cells import MAX_COLUMNS, Column, check_shape, clean_text, encode
 
 HEAD_LINES = 400
-_BLOCK = 2**22
-_TEXT = pa.dictionary(pa.int32(), pa.string())
+_BLOCK = 2**21
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Head:
 class _Block:
     columns: list[pa.DictionaryArray]
     lines: np.ndarray
+    next_line: int
 
 
 def read_head(text: TextIO) -> Head:
@@ -58,13 +58,15 @@ def read_body(
     line, width = first_line, 0
     for content in _whole_rows(text):
         blocks += _split(content, delimiter, line, source)
-        line += content.count("\n")
+        line = blocks[-1].next_line
         width = max(width, *(len(block.columns) for block in blocks[-3:]))
         check_shape(source, sum(len(block.lines) for block in blocks), width)
     columns = []
     for _ in range(width):  # popped, so that each column's chunks are freed as it is merged
         chunks = [b.columns.pop(0) if b.columns else encode([""] * len(b.lines)) for b in blocks]
         columns.append(Column.from_chunks(chunks))
+    if len(blocks) > 3:
+        pa.default_memory_pool().release_unused()
     return columns, np.concatenate([block.lines for block in blocks])
 
 
@@ -104,13 +106,17 @@ def _rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[tuple[i
 def _whole_rows(text: TextIO) -> Iterator[str]:
     while content := text.read(_BLOCK):
         content += text.readline()
-        is_open = '"' in content and content.count('"') % 2 == 1
+        is_open = '"' in content and _count(content.encode(), '"') % 2 == 1
         for _ in range(100):  # a quoted cell may run over several lines
             if not is_open:
                 break
             content += (line := text.readline())
             is_open = line.count('"') % 2 == 0
         yield clean_text(content if content.endswith("\n") else content + "\n")
+
+
+def _count(data: bytes, sign: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(sign)))
 
 
 def _split(content: str, delimiter: str, line: int, source: str) -> list[_Block]:
@@ -120,11 +126,10 @@ def _split(content: str, delimiter: str, line: int, source: str) -> list[_Block]
     *top, rest = content.split("\n", 3)
     middle, *bottom = rest.rsplit("\n", 12)
     if len(bottom) == 12 and (block := _split_regular(middle + "\n", delimiter, line + 3)):
-        after = line + 3 + len(block.lines)
         return [
             _split_any("\n".join(top), delimiter, line, source),
             block,
-            _split_any("\n".join(bottom), delimiter, after, source),
+            _split_any("\n".join(bottom), delimiter, block.next_line, source),
         ]
     return [_split_any(content, delimiter, line, source)]
 
@@ -144,14 +149,17 @@ def _split_regular(content: str, delimiter: str, line: int) -> _Block | None:
                 use_threads=False, block_size=len(data) + 1, column_names=names
             ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, _TEXT)),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+            ),
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != content.count("\n"):
+    # Only a quoted cell can run over several lines.
+    if table.column(0).num_chunks != 1 or ('"' in content and len(table) != _count(data, "\n")):
         return None
     lines = np.arange(line, line + len(table), dtype=np.int32)
-    return _Block([column.combine_chunks() for column in table.columns], lines)
+    return _Block([encode(column.chunk(0)) for column in table.columns], lines, line + len(table))
 
 
 def _split_any(content: str, delimiter: str, line: int, source: str) -> _Block:
@@ -160,4 +168,5 @@ def _split_any(content: str, delimiter: str, line: int, source: str) -> _Block:
     if found and found[-1][1] and found[-1][1][-1].count("\n") > 1 and content.count('"') % 2:
         raise ValueError(f"{source}, line {found[-1][0]}: a quote is left open. Close it.")
     columns = zip_longest(*(row for _, row in found), fillvalue="")
-    return _Block([encode(cells) for cells in columns], np.array([n for n, _ in found], np.int32))
+    lines = np.array([n for n, _ in found], np.int32)
+    return _Block([encode(cells) for cells in columns], lines, line + content.count("\n"))

@@ -76,11 +76,13 @@ def aliases_of(series: Series) -> list[str]:
 
 
 def short_name(path: PurePath) -> str:
-    """A file's name without the date of the read-out, or else its folder's."""
+    """A file's name without the date of the read-out or, if that says nothing, its folder's."""
     stem = _AGAIN.sub("", _stem(path))
     if date := _DATE.search(stem):
         after = _DATE.sub("", stem[date.end() :])
         stem = stem[: date.start()].strip(_EDGE) or after.strip(_EDGE)
+    if _NO_NAME.fullmatch(stem) and not re.search(r"\d", stem):  # such as mill/data.csv
+        return path.parent.name or _stem(path)
     return stem or path.parent.name or _stem(path)
 
 

@@ -95,6 +95,9 @@ def describe(name: str, letters_are_units: bool = True) -> Meaning:
     name = name[:200]
     remarks = [remark.strip() for remark in _BRACKETS.findall(name)]
     text = _BRACKETS.sub(lambda m: f" {m[1]} " if _says_what(m[1]) else " ", name)
+    text = re.sub(
+        r"(?i)\sin (?=deg|°|percent|%|celsius|fahrenheit|kelvin)", " ", text
+    )  # not indoors
     written = _words(_LOOSE_UNIT.sub(" ", text))
     kinds = [vocabulary.kind_of(fold(word)) for word in written]
     words = [fold(word) for word in written]
@@ -162,6 +165,8 @@ def _quantity(words: list[str], kinds: list[str | None]) -> tuple[str | None, bo
     if OTHER in kinds or "about" in kinds:
         return OTHER, False
     if terse:
-        return terse[0], all(len(word) <= 2 or word.isdigit() for word in words)
+        return terse[0], all(
+            len(word) <= 2 or word.isdigit() for word in words
+        ) and "m" not in words
     is_value = VALUE in kinds or (bool(words) and set(kinds) == {"statistic"})
     return VALUE if is_value else None, False

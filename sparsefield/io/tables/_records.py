@@ -10,15 +10,16 @@ import pandas as pd
 
 from sparsefield._utils.units import split_scale
 from sparsefield.io.tables._cells import Column
-from sparsefield.io.tables._layout import Layout
 from sparsefield.io.tables._locations import own_positions
 from sparsefield.io.tables._notes import NoReadings, Notes, NotMeasured
 from sparsefield.io.tables._numbers import MISSING_CODES, Numbers, parse_numbers
 from sparsefield.io.tables._options import Options
+from sparsefield.io.tables._ordering import Ordering, rows_of_each
 from sparsefield.io.tables._preamble import Device, find_device, stated_position, stated_unit
 from sparsefield.io.tables._quantities import OTHER, QUANTITIES, Meaning, split_unit, unit_of
 from sparsefield.io.tables._series import Record, Series
 from sparsefield.io.tables._stamps import looks_like_date, looks_like_serial
+from sparsefield.io.tables._survey import Layout
 from sparsefield.io.tables._table import Table
 from sparsefield.io.tables._times import Times, read_times
 from sparsefield.io.tables._writing import unguard
@@ -121,7 +122,8 @@ class RecordReader:
                 wanted = wanted & fits[self.row_units.codes]
         has_reading = np.zeros(len(wanted), dtype=bool)
         for numbers in self.numbers.values():
-            has_reading |= ~np.isnan(numbers.worth)[numbers.column.codes]
+            is_gap = np.isnan(numbers.worth)
+            has_reading |= ~is_gap[numbers.column.codes] if is_gap.any() else True
         has_reading &= wanted
         rows = wanted.copy()
         if layout.stations is not None:
@@ -158,7 +160,7 @@ class RecordReader:
     def _has_time(self, stamps: Column, has_reading: np.ndarray) -> np.ndarray:
         """All rows but remarks among the readings, and summaries such as "Max" below them."""
         is_doubtful = np.ones(len(stamps.texts), dtype=bool)
-        is_doubtful[stamps.codes[has_reading]] = False
+        is_doubtful[stamps.codes if has_reading.all() else stamps.codes[has_reading]] = False
         has_time = np.ones(len(stamps.texts), dtype=bool)
         if is_doubtful.any():
             doubtful = Column(np.arange(is_doubtful.sum()), stamps.texts.filter(is_doubtful))
@@ -166,7 +168,9 @@ class RecordReader:
             examples = [doubtful[shapes.first_row(code)] for code in range(len(shapes.texts))]
             is_date = [looks_like_date(text) or looks_like_serial(text) for text in examples]
             has_time[is_doubtful] = np.array(is_date)[shapes.codes]
-        rows = has_time[stamps.codes] & ~stamps.equals("")
+        rows = ~stamps.equals("")
+        if not has_time.all():
+            rows &= has_time[stamps.codes]
         for row in range(len(rows) - 1, 0, -1):
             if any(letter.isdigit() for letter in stamps[row]) and rows[row]:
                 break
@@ -184,10 +188,11 @@ class RecordReader:
             )
         units = set(self.units.values()) - {None}
         shared = units.pop() if len(units) == 1 else None
-        ordering = _Ordering(times)
+        ordering = Ordering(times)
         found = []
-        for index, name in names.items():
-            values = self._merge(ordering, self.numbers.pop(index).values()[kept])
+        block = np.empty((len(names), len(ordering.times)))  # which may become the result uncopied
+        for values, (index, name) in zip(block, names.items(), strict=True):
+            values[:] = ordering.apply(self.numbers.pop(index).values()[kept], self.repeats)
             subject = self.layout.values[index].subject
             device = devices[index] if has_serials else Device(aliases=(subject,))
             series = Series(
@@ -216,10 +221,10 @@ class RecordReader:
         ids = [i for i in ids if table.columns[i] is not self.layout.stations]
         originals = np.flatnonzero(kept) if ids and not isinstance(kept, slice) else None
         previous = None
-        for rows in _rows_of_each(groups):
-            ordering = _Ordering(times[rows], previous)
+        for rows in rows_of_each(groups):
+            ordering = Ordering(times[rows], previous)
             previous, first = ordering.times, int(rows[0])
-            values = self._merge(ordering, numbers.worth[codes[rows]])
+            values = ordering.apply(numbers.worth[codes[rows]], self.repeats)
             line = first if originals is None else int(originals[first])
             yield Series(
                 table.source,
@@ -244,19 +249,6 @@ class RecordReader:
         for one in series:
             one.position = places.get(one.name, {})
 
-    def _merge(self, ordering: "_Ordering", values: np.ndarray) -> np.ndarray:
-        """Values in the order of time, with those of one time averaged."""
-        if ordering.order is not None:
-            values = values[ordering.order]
-        if (starts := ordering.starts) is None:
-            return values
-        sizes = np.diff(starts, append=len(values))
-        differ = np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)
-        first = int(ordering.times[np.argmax(sizes > 1)])
-        self.repeats.append((int((sizes > 1).sum()), int(differ.sum()), first))
-        counts = np.add.reduceat(~np.isnan(values), starts, dtype=int)
-        return np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
-
     def _note_repeats(self) -> None:
         if self.repeats:
             counts, differing, firsts = zip(*self.repeats, strict=True)
@@ -268,25 +260,3 @@ class RecordReader:
                 "readings, which are averaged. If the clocks went back, set timezone; if they are "
                 "of several loggers, name their column as station.",
             )
-
-
-class _Ordering:
-    """How to sort some times and merge their repeats."""
-
-    def __init__(self, times: np.ndarray, previous: np.ndarray | None = None) -> None:
-        self.order: np.ndarray | None = None
-        self.starts: np.ndarray | None = None
-        if not (times[1:] > times[:-1]).all():
-            self.order = np.argsort(times, kind="stable")
-            times = times[self.order]
-            if not (is_new := np.append(True, times[1:] > times[:-1])).all():
-                self.starts, times = np.flatnonzero(is_new), times[is_new]
-        # Stations on one clock share one array.
-        self.times = previous if previous is not None and np.array_equal(previous, times) else times
-
-
-def _rows_of_each(groups: np.ndarray) -> list[np.ndarray]:
-    """Each group's rows, with groups in the order of their first row."""
-    order = np.argsort(groups, kind="stable").astype(np.int32)
-    parts = np.split(order, np.cumsum(np.bincount(groups))[:-1])
-    return sorted((rows for rows in parts if len(rows)), key=lambda rows: rows[0])

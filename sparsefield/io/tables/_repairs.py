@@ -8,7 +8,7 @@ import numpy as np
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._notes import NoReadings
-from sparsefield.io.tables._quantities import QUANTITIES, describe, unit_of
+from sparsefield.io.tables._quantities import QUANTITIES, VALUE, describe, unit_of
 from sparsefield.io.tables._stamps import looks_like_date
 from sparsefield.io.tables._table import Table
 
@@ -35,7 +35,8 @@ def drop_remarks(table: Table) -> Table:
 
 def fit_header(table: Table, first_rows: list[list[str]], delimiter: str) -> Table:
     """Give the header and the rows one width."""
-    extra = int(np.median([len(row) for row in first_rows])) - len(table.header)
+    widths = [len(row) for row in first_rows]
+    extra = int(np.quantile(widths, 0.8, method="higher")) - len(table.header)
     dated = [i for i, column in enumerate(table.columns[:9]) if _holds_dates(column)]
     if extra > 0 and dated and delimiter:
         table = _name_unnamed(table, dated[0], extra) or (
@@ -96,16 +97,18 @@ def _join_decimals(table: Table, dated: int, extra: int) -> Table:
     for index in split:
         whole, decimals = columns[index : index + 2]
         has_whole, has_decimals = whole.matches(r"^[-+]?\d+$"), decimals.matches(r"^\d+$")
+        if index == len(table.header) - 1:  # in the last place, a whole number shifts nothing
+            has_decimals = has_decimals | (has_whole & decimals.equals("") & has_decimals.any())
         if not has_whole.any() or (has_whole != has_decimals).any():
             return table
-        joined = whole.join(decimals, ".")
-        columns[index : index + 2] = [joined.map(lambda text: text if text[-1].isdigit() else "")]
+        joined = whole.join(decimals, ".").map(lambda text: text.removesuffix("."))
+        columns[index : index + 2] = [joined.map(lambda text: text if text[-1:].isdigit() else "")]
     return replace(table, columns=columns)
 
 
 def _is_measured(name: str) -> bool:
     meaning = describe(name)
-    return meaning.unit is not None or meaning.quantity in QUANTITIES
+    return meaning.unit is not None or meaning.quantity in (*QUANTITIES, VALUE)
 
 
 def _refuse_overlong(table: Table) -> None:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from sparsefield.io.tables._cells import blank_digits
+from sparsefield.io.tables._cells import blank_digits, encode
 from sparsefield.io.tables._columns import fold
 from sparsefield.io.tables._zones import ABBREVIATIONS
 
@@ -107,9 +107,11 @@ def parse_stamps(texts: pa.Array) -> Stamps:
     _, offsets, content = texts.buffers()
     data = np.frombuffer(content or b"", np.uint8)
     starts = np.frombuffer(offsets, np.int32)[texts.offset :][:n]
-    shapes = blank_digits(texts).dictionary_encode()
+    shapes = encode(blank_digits(texts))
     which = shapes.indices.to_numpy()
     groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+    if len(shapes.dictionary) == 1 and n:  # of one length too, so the bytes form a matrix
+        data = data[starts[0] :][: n * len(shapes.dictionary[0].as_py().encode())].reshape(n, -1)
     for shape, rows in zip(shapes.dictionary.to_pylist(), groups, strict=False):
         if len(shape) < 80 and (match := _match(shape)):
             _read_spelled(
@@ -147,11 +149,12 @@ class _Digits:
         text = self.text(group)[:most]
         value: np.ndarray = np.zeros(len(self.starts), dtype=np.int32 if most < 10 else np.int64)
         if not text.isdigit():
-            return value + (_month(text) or 0)
+            return value + (_month(text) or 0) if text else value
         first = len(self.match.string[: self.match.start(group)].encode())
         for place in range(first, first + len(text)):
             value *= 10
-            value += self.data[place:].take(self.starts) - np.uint8(ord("0"))
+            column = self.data[:, place] if self.data.ndim == 2 else self.data[place:][self.starts]
+            value += column - np.uint8(ord("0"))
         return value
 
     def fraction(self) -> np.ndarray:

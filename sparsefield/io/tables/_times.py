@@ -60,11 +60,13 @@ def read_times(
     if dated.remark:
         notes.add("date order", table.source, dated.remark)
     is_local = fields.offset == NO_OFFSET
-    times = dated.times - np.where(is_local, 0, fields.offset).astype(np.int64) * (60 * SECOND)
+    times = dated.times
+    if not is_local.all():
+        times = times - np.where(is_local, 0, fields.offset).astype(np.int64) * (60 * SECOND)
     given = named_zone(options.timezone) if options.timezone else None
     stated = stated_zone(table, cells.used)
     if not is_local.any():
-        clock = given or table.clock or (stated and stated.zone) or _usual_offset(fields)
+        clock = given or (stated and stated.zone) or table.clock or _usual_offset(fields)
         return Times(times[stamps.codes], True, clock, dated.order)
     zone = _choose_zone(table, stated, given, times, notes)
     if zone is None:

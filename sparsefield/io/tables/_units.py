@@ -36,7 +36,7 @@ def settle_units(records: list[Record], options: Options, notes: Notes) -> tuple
     if None in examples:
         _assume_celsius(records, examples, notes)
     for one in series:
-        one.values = convert_temperature(one.values, one.unit or "degC", "degC")
+        one.values[:] = convert_temperature(one.values, one.unit or "degC", "degC")
     return "degC", 0.09 if len(examples) > 1 else 1e-6  # both sides were rounded
 
 
@@ -58,7 +58,7 @@ def _apply_given(series: list[Series], given: str | None, notes: Notes) -> None:
                 notes.add("overruled unit", one.source, message)
             factor, unit = given_factor if given_factor != 1 else factor, given_unit
         if factor != 1:
-            one.values = one.values / (1 / factor)  # 49 / 10 is 4.9, and 49 * 0.1 is not
+            one.values /= 1 / factor  # 49 / 10 is 4.9, and 49 * 0.1 is not
         one.unit = unit
 
 

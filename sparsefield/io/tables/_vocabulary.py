@@ -40,12 +40,11 @@ _KINDS = {
     "terse temperature": r"t|ta|tt|tc|tf|tl|tx|tn|tm",
     "terse humidity": r"rf|hr|rv|ur",
     "terse dew_point": r"td|dp",
-    "terse other": r"p|v|mv|ws|wd|ff",
     "position": r"\d+|m|cm|ft|top|bottom|upper|lower|out|outdoor|outside|aussen|external|ext"
     r"|raw|corrected|corr|cal|calibrated",
     "filler": r"air|luft|aire|ar|aria|ambient|amb|dry|bulb|bulbo|seco|rel|relative|relativa|point"
     r"|pt|punto|ponto|de|del|do|du|der|of|the|l|ch|chan|channel|kanal|probe|sensor|data|smp"
-    r"|sample|inst|deg|degrees?|percent|percentage|pct|hourly|daily|level|total|tot|rate|hpa|mm"
+    r"|sample|inst|deg|degrees?|percent|percentage|pct|hourly|daily|level|total|tot|rate|hpa|mm|mv"
     r"|decoded|x?payload|measured|measurement|logger|device|vzduchu|powietrza|воздуха",
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}

@@ -9,6 +9,7 @@ from sparsefield.io.tables.dialects._campbell import toa5
 from sparsefield.io.tables.dialects._dwd import dwd
 from sparsefield.io.tables.dialects._eccc import eccc
 from sparsefield.io.tables.dialects._ghcn import ghcn_columns, ghcn_rows
+from sparsefield.io.tables.dialects._home_assistant import home_assistant
 from sparsefield.io.tables.dialects._iem import iem
 from sparsefield.io.tables.dialects._isd import gsod, isd, isd_lite
 from sparsefield.io.tables.dialects._knmi import knmi
@@ -18,10 +19,13 @@ from sparsefield.io.tables.dialects._meteoswiss import meteoswiss
 from sparsefield.io.tables.dialects._tomst import tomst
 from sparsefield.io.tables.dialects._uscrn import uscrn
 
-_DIALECTS = (toa5, lascar, tomst, dwd, eccc, knmi, meteoswiss, meteostat, iem, uscrn)
-_NOAA = (isd, isd_lite, gsod, ghcn_rows, ghcn_columns)
+_LOGGERS = (toa5, lascar, tomst, home_assistant)
+_SERVICES = (dwd, eccc, knmi, meteoswiss, meteostat, iem)
+_NOAA = (isd, isd_lite, gsod, ghcn_rows, ghcn_columns, uscrn)
 
 
 def adapt(table: Table) -> Table:
     """The table as the first dialect that knows it completes it, or else as it is."""
-    return next(filter(None, (dialect(table) for dialect in (*_DIALECTS, *_NOAA))), table)
+    return next(
+        filter(None, (dialect(table) for dialect in (*_LOGGERS, *_SERVICES, *_NOAA))), table
+    )
