@@ -19,7 +19,7 @@ from sparsefield.quality import check_network, drop_flagged
 
 SEEDS = range(20)
 TUNING_SEEDS = range(100, 108)  # check_network's thresholds too were chosen on seeds from 100
-TITAN_SNAPSHOTS, TUNING_SNAPSHOTS = 100, 15
+TITAN_SNAPSHOTS, TUNING_SNAPSHOTS = 150, 20
 Rows = list[dict[str, Any]]
 
 

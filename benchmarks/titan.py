@@ -33,8 +33,10 @@ def _grid(**choices: tuple[float, ...]) -> list[Setting]:
 
 
 SETTINGS = {
-    buddy: _grid(neighbours=(8, 20, 50), threshold=(1.5, 2, 2.5, 3, 4), min_std=(0.3, 0.6, 1)),
-    sct: _grid(neighbours=(10, 20, 50), threshold=(4, 6, 9, 12, 16, 24), eps2=(0.2, 0.5, 1)),
+    buddy: _grid(
+        neighbours=(10, 25, 80), threshold=(1.5, 2, 2.5, 3, 3.5, 4), min_std=(0.3, 0.6, 1, 1.4)
+    ),
+    sct: _grid(neighbours=(10, 25, 80), threshold=(4, 6, 9, 12, 14, 16, 24), eps2=(0.1, 0.3, 1)),
 }
 
 

@@ -1,32 +1,76 @@
 """Read a table of flags as a spreadsheet may have saved it."""
 
-import io
 import re
-from datetime import tzinfo
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from charset_normalizer import from_bytes
 
 from sparsefield.io._paths import PathLike
+from sparsefield.io.tables._cells import Column
+from sparsefield.io.tables._date_order import settle_order
+from sparsefield.io.tables._loading import read_table, require_header
+from sparsefield.io.tables._notes import NoReadings, Notes
+from sparsefield.io.tables._numbers import parse_numbers
+from sparsefield.io.tables._stamps import NO_OFFSET, SECOND, has_clock, parse_stamps
+from sparsefield.io.tables._zones import named_zone, to_utc
+
+_COLUMNS = ("time", "station", "kind", "reading", "until")
 
 
 def read_flags(path: PathLike) -> pd.DataFrame:
-    """Text cells under lower-case headings, indexed by line."""
-    text = str(from_bytes(Path(path).read_bytes()).best() or "").lstrip("\ufeff")
-    separator = max("\t;|,", key=text.partition("\n")[0].count)
-    table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
-    table.index += 2
-    return table.rename(columns=lambda name: name.strip().lower())
+    """The columns that matter, indexed by line. All but `reading` are text."""
+    notes = Notes()
+    try:
+        table = require_header(read_table(path, notes))
+    except NoReadings:
+        if _is_header_alone(Path(path).expanduser()):
+            return pd.DataFrame(columns=["time", "station"])
+        raise
+    notes.warn()
+    found = {name: table.named(name) for name in _COLUMNS}
+    columns = {name: table.columns[index] for name, index in found.items() if index is not None}
+    flags = pd.DataFrame({name: cells.to_series(table.lines) for name, cells in columns.items()})
+    if "reading" in columns:
+        flags["reading"] = parse_numbers(columns["reading"]).values()
+    return flags
 
 
-def read_times(cells: pd.Series, source: str, dayfirst: bool, zone: tzinfo | None) -> pd.Series:
-    """Stamps without a zone: in UTC where they have an offset or `zone` is given."""
+def _is_header_alone(path: Path) -> bool:
+    """As when nothing was flagged, or every row was deleted."""
+    with path.open("rb") as file:
+        start = file.read(100_000).replace(b"\0", b"").lower()
+    lines = [line for line in start.splitlines() if re.search(rb"\w", line)]
+    return bool(lines) and b"time" in lines[-1] and b"station" in lines[-1]
 
-    def read(text: str) -> pd.Timestamp:
-        iso = re.match(r"\d{4}", text)
-        stamp = pd.to_datetime(text, dayfirst=dayfirst and not iso, format="mixed")
-        stamp = stamp if stamp.tz else stamp.tz_localize(zone or "UTC")
-        return stamp.tz_convert(None)
 
-    return pd.to_datetime(cells.map({text: read(text.strip("' ")) for text in set(cells)}))
+def read_times(cells: pd.Series, source: str, dayfirst: bool, zone: Any) -> pd.DataFrame:
+    """Each cell's `time`, whether it `has_offset`, and whether it names a `whole_day`.
+
+    A time is in UTC if it has an offset or `zone` is given, and otherwise as written.
+    """
+    column = Column.of(cells.str.strip("' "))
+
+    def place(code: int) -> str:
+        return (
+            f"{source}, line {cells.index[column.first_row(code)]}: {column.spellings[code][:40]!r}"
+        )
+
+    fields = parse_stamps(column.texts)
+    if not fields.readable.all():
+        where = place(int(fields.readable.argmin()))
+        raise ValueError(f"{where} is not a time. Write it like 2024-07-31 14:00, or remove it.")
+    is_local = fields.offset == NO_OFFSET
+    offsets = np.where(is_local, 0, fields.offset).astype(np.int64) * 60 * SECOND
+    times = settle_order(fields, dayfirst, place).times - offsets
+    times = to_utc(times, column.codes, is_local, named_zone(zone or "UTC"), None, place)
+    timed = np.array([has_clock(text) for text in column.spellings])
+    return pd.DataFrame(
+        {
+            "time": times.view("M8[ns]"),
+            "has_offset": ~is_local[column.codes],
+            "whole_day": ~timed[column.codes],
+        },
+        cells.index,
+    )

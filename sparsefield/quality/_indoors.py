@@ -7,6 +7,7 @@ from sparsefield.quality._record import Record
 from sparsefield.quality._series import (
     changes,
     mean,
+    ratio,
     running_mean,
     runs,
     spread,
@@ -15,7 +16,8 @@ from sparsefield.quality._series import (
 )
 
 # Shares of the neighbours' swings. A forest keeps about 0.7, and a shore or a summit may keep 0.4.
-_DAMPED, _SHUT_IN = 0.5, 0.3
+_SHELTERED, _DAMPED, _SHUT_IN = 0.68, 0.5, 0.3
+_DOUBT = "{}: a sheltered place, or indoors"
 
 
 def flag_rooms(record: Record, around: Surroundings, factor: float) -> None:
@@ -61,13 +63,26 @@ def flag_indoors(record: Record, around: Surroundings, factor: float) -> None:
             errors = series - reference - normal
             run = _trimmed(errors, run, 2 * around.noise)
             verdict = _judge(record, around, station, run, errors, gain * factor, known)
-            share = f"follows {max(gain, 0):.0%} of its neighbours' ups and downs"
+            share = _share(gain)
             if verdict == "suspect":
-                record.suspect(station, "indoors", f"{share}: a sheltered place, or indoors")
+                record.suspect(station, "indoors", _DOUBT.format(share))
             elif verdict == "stuck":
                 record.flag_blocks(station, run, verdict, "flickers around one value")
             elif verdict:
                 record.flag_blocks(station, run, verdict, share)
+    _suspect_damped(record, ratio(mean(followed), mean(size)), factor)
+
+
+def _suspect_damped(record: Record, gains: np.ndarray, factor: float) -> None:
+    """Stations that follow too much of the weather for a room, and far less than the others."""
+    long = np.isfinite(record.blocks()).sum(axis=1) >= 2 * record.window
+    odd = gains < min(_SHELTERED / factor, typical(gains) - 4 * spread(gains))
+    for station in np.flatnonzero(odd & long & ~record.stations_with("indoors")).tolist():
+        record.suspect(station, "indoors", _DOUBT.format(_share(gains[station])))
+
+
+def _share(gain: float) -> str:
+    return f"follows {max(gain, 0):.0%} of its neighbours' ups and downs"
 
 
 def _gain(own: np.ndarray, theirs: np.ndarray) -> float:

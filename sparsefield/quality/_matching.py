@@ -12,7 +12,8 @@ import xarray as xr
 
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
-from sparsefield.quality._flag_files import read_flags, read_times
+from sparsefield.quality._flag_files import read_flags
+from sparsefield.quality._flag_times import ways_to_read
 
 _MINUTE = pd.Timedelta(minutes=1)
 
@@ -37,8 +38,8 @@ def locate_flags(
     for name in ("time", "station"):
         if name not in table:
             raise ValueError(
-                f"{source} has no column {name!r} among {list(table)[:12]}. It needs time and "
-                "station, as check_network gives them."
+                f"{source} has no column {name!r}. It needs time and station"
+                ", as check_network gives them."
             )
     blank = table[["time", "station"]].isna() | (table[["time", "station"]].astype(str) == "")
     if (blank.time != blank.station).any():
@@ -48,7 +49,7 @@ def locate_flags(
     if not len(table):
         return pd.DataFrame({"row": 0, "column": 0, "kind": ""}, index=[]).astype({"kind": str})
     table = table.assign(column=_columns(data.indexes["station"], table.station, source))
-    ways = _ways_to_read(data, table, source, timezone, dayfirst)
+    ways = ways_to_read(data, table, source, timezone, dayfirst)
     located = _best([_locate(data, way) for way in ways], source)
     lost = table.index.difference(located.index)
     if len(lost) and not partial:
@@ -93,47 +94,6 @@ def _loose(name: Any) -> str:
     return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", text)
 
 
-def _ways_to_read(
-    data: xr.DataArray, table: pd.DataFrame, source: str, timezone: Any, dayfirst: bool | None
-) -> list[pd.DataFrame]:
-    """The table with times like the readings' own, once for each way to understand them."""
-    stamps = data.indexes["time"]
-    table = table.assign(until=table.get("until", pd.NaT))
-    if table.until.dtype.kind != "M":  # a date alone means all of that day
-        table["whole_day"] = ~table.until.astype(str).str.contains(":").astype(bool)
-    else:
-        table["whole_day"] = False
-    if not isinstance(stamps, pd.DatetimeIndex):
-        return [table]
-    in_utc, clock = data.attrs.get("timezone") == "UTC", data.encoding.get("clock")
-    zones = [timezone] if timezone else [clock, None] if in_utc and clock else [None]
-    ways, problem = [], None
-    for zone in zones if in_utc else [None]:
-        for order in (True, False) if dayfirst is None else (dayfirst,):
-            try:
-                times = {
-                    n: _times(table[n], source, order, zone, timezone) for n in ("time", "until")
-                }
-                ways.append(table.assign(**times))
-            except ValueError as error:
-                problem = problem or error
-    if not ways:
-        raise ValueError(problem)
-    return ways
-
-
-def _times(cells: pd.Series, source: str, dayfirst: bool, zone: Any, stated: Any) -> pd.Series:
-    if cells.dtype.kind == "M":
-        if cells.dt.tz is None and not (stated and zone):
-            return cells
-        return (cells if cells.dt.tz else cells.dt.tz_localize(zone)).dt.tz_convert(None)
-    text = cells.dropna().astype(str)
-    text = text[text != ""]
-    if not len(text):
-        return pd.Series(pd.NaT, cells.index)
-    return read_times(text, source, dayfirst, zone).reindex(cells.index)
-
-
 def _locate(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
     """`row`, `column`, and whether the table's own reading `agrees`, indexed as the table is."""
     stamps, table = data.indexes["time"], table[table.column >= 0]
@@ -141,10 +101,7 @@ def _locate(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
         spans = table.until.notna()
         parts = [_at_moments(data, table[~spans])]
         for line, span in table[spans].iterrows():
-            if span.until < span.time:
-                continue
-            end = span.until + (pd.Timedelta(days=1) if span.whole_day else _MINUTE)
-            rows = np.flatnonzero((stamps >= span.time) & (stamps < end))
+            rows = np.flatnonzero((stamps >= span.time) & (stamps < span.until))
             parts.append(pd.DataFrame({"row": rows, "column": span.column}, [line] * len(rows)))
         located = pd.concat(parts)
     else:
@@ -178,10 +135,7 @@ def _at_moments(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
 def _agrees(data: xr.DataArray, table: pd.DataFrame, located: pd.DataFrame) -> np.ndarray:
     if "reading" not in table:
         return np.zeros(len(located), dtype=bool)
-    stated = table.reading
-    if stated.dtype.kind != "f":
-        text = stated.astype(str).str.replace(",", ".").str.replace("−", "-").str.strip("' ")
-        stated = pd.to_numeric(text, errors="coerce")
+    stated = pd.to_numeric(table.reading, errors="coerce")
     actual = data.values[located.row, located.column]
     return np.isclose(stated.loc[located.index].to_numpy(dtype=float), actual, 1e-5, 0.006)
 

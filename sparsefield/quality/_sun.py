@@ -51,7 +51,10 @@ def flag_sun(record: Record, around: Surroundings, factor: float) -> None:
     theirs = -sign * around.standing[:, None]
     # A place that is warm by night may well be warmer still by day.
     warm = np.nan_to_num(np.maximum(median(by_night)[:, None] - theirs, 0))
-    baseline = np.fmax(nights, theirs) + 0.4 * warm
+    # On the nights when all places are most alike, a station shows its own plain level.
+    alike = np.argsort(spread(by_night.T))[: max(by_night.shape[1] // 5, 1)]
+    plain = median(by_night[:, alike])[:, None]
+    baseline = np.fmax(np.fmax(nights, theirs) + 0.4 * warm, plain)
     excess = np.where(by_day[:, None], residual - baseline[:, None], np.nan)
     days = np.isfinite(excess).any(axis=1).sum(axis=1)
     needed = np.clip(days - 1, 2, _RECURRENCES)[:, None, None]
