@@ -54,6 +54,7 @@ def test_dropping_copies_and_keeps_labels_attributes_and_encoding(readings):
     ],
     ids=["as written", "german", "american, in UTC", "serial numbers", "a row added by hand"],
 )  # fmt: skip
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_a_file_as_a_spreadsheet_saves_it(readings, tmp_path, text, encoding):
     assert dropped(readings, tmp_path, text, encoding) == [[36, 0], [48, 2]]
 

@@ -1,6 +1,7 @@
 """The command `check`."""
 
 import glob
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -68,10 +69,12 @@ def check(
         if drop_outside:
             raise BadParameter("--drop-outside applies only to a check against a model.")
         readings = inputs.read(files, need_positions=False)
-        flags = check_network(readings, **tuning, **least)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Not checked for")  # the summary says so
+            flags = check_network(readings, **tuning, **least)
         advice = "Delete the rows that you disagree with; drop_flagged applies the rest."
     timed = "time" in readings.indexes and readings.time.dtype.kind == "M"
-    told = summarize_flags(flags, readings if timed else None)
+    told = summarize_flags(flags, readings if timed and readings.ndim == 2 else None)
     if timed:
         flags["time"] = on_own_clock(readings, flags.time)
     write_table(flags.round({"expected": 3, "residual": 3, "z": 1}), out)

@@ -19,6 +19,7 @@ def drop_flagged(
     *,
     timezone: str | None = None,
     dayfirst: bool | None = None,
+    encoding: str | None = None,
 ) -> Readings:
     """Copy the readings, with NaN in place of the flagged ones.
 
@@ -34,6 +35,8 @@ def drop_flagged(
         the readings' stamps nor the file's column `reading` tell.
     dayfirst : bool, optional
         The order in dates such as 01/02/2024, needed only in the same case.
+    encoding : str, optional
+        For a file in a legacy code page that is not recognised, such as "cp1250".
 
     Returns
     -------
@@ -51,7 +54,7 @@ def drop_flagged(
     2024-07-02   NaN
     """
     data = as_readings(readings)
-    located = locate_flags(data, flags, timezone, dayfirst)
+    located = locate_flags(data, flags, timezone=timezone, dayfirst=dayfirst, encoding=encoding)
     flagged = np.zeros(data.shape, dtype=bool)
     flagged[located.row, located.column] = True
     if isinstance(readings, pd.DataFrame):

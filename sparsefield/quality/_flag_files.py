@@ -19,11 +19,11 @@ from sparsefield.io.tables._zones import named_zone, to_utc
 _COLUMNS = ("time", "station", "kind", "reading", "until")
 
 
-def read_flags(path: PathLike) -> pd.DataFrame:
+def read_flags(path: PathLike, encoding: str | None) -> pd.DataFrame:
     """The columns that matter, indexed by line. All but `reading` are text."""
     notes = Notes()
     try:
-        table = require_header(read_table(path, notes))
+        table = require_header(read_table(path, notes, encoding))
     except NoReadings:
         if _is_header_alone(Path(path).expanduser()):
             return pd.DataFrame(columns=["time", "station"])

@@ -21,7 +21,9 @@ _MINUTE = pd.Timedelta(minutes=1)
 def locate_flags(
     data: xr.DataArray,
     flags: Any,
+    *,
     timezone: str | None = None,
+    encoding: str | None = None,
     dayfirst: bool | None = None,
     partial: bool = False,
 ) -> pd.DataFrame:
@@ -30,7 +32,7 @@ def locate_flags(
     With `partial`, the data may be any part of what was checked, so rows need not match.
     """
     if isinstance(flags, str | os.PathLike):
-        source, table = str(flags), read_flags(flags)
+        source, table = str(flags), read_flags(flags, encoding)
     elif isinstance(flags, pd.DataFrame):
         source, table = "The table of flags", pd.DataFrame(flags).reset_index(drop=True)
     else:
@@ -38,8 +40,7 @@ def locate_flags(
     for name in ("time", "station"):
         if name not in table:
             raise ValueError(
-                f"{source} has no column {name!r}. It needs time and station"
-                ", as check_network gives them."
+                f"{source} has no column {name!r}. It needs the columns time and station."
             )
     blank = table[["time", "station"]].isna() | (table[["time", "station"]].astype(str) == "")
     if (blank.time != blank.station).any():

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.checks import check_choice, check_number
-from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
@@ -20,13 +19,13 @@ from sparsefield.quality._input import as_readings, physical_limits
 from sparsefield.quality._levels import flag_levels, judge_standing
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._requirements import KINDS, obstacles, skipped_in_words, unchecked_stations
+from sparsefield.quality._requirements import KINDS, obstacles, skipped_in_words
+from sparsefield.quality._results import flag_table, list_suspects
 from sparsefield.quality._spikes import flag_bursts, flag_spikes
 from sparsefield.quality._sun import flag_sun
 from sparsefield.quality._timing import flag_clocks
 from sparsefield.quality._values import flag_copies, flag_stuck, plausible_range
 
-_BYTES_PER_READING = 120
 # After each round the neighbours' reference is made again, without what was found.
 _ROUNDS = (
     (("undeployed", flag_shared_room), ("indoors", flag_rooms)),
@@ -95,11 +94,6 @@ def check_network(
     factors = _factors(thresholds or {})
     if tolerance is not None:
         check_number("tolerance", tolerance, 1e-12)
-    require_memory(
-        _BYTES_PER_READING * int(data.count()) + 24 * data.size,
-        "Checking these readings",
-        "Check a season at a time, or take hourly means first.",
-    )
     if not np.isfinite(data.values).any():
         raise ValueError("There are no readings to check: all are missing.")
     low, high = _limits(data, limits, factors["impossible"])
@@ -107,13 +101,13 @@ def check_network(
     record = Record(data, ~impossible & ~np.isnan(data.values), _duration(window), tolerance)
     blocked = obstacles(record)
     model = _run_checks(record, factors, blocked)
-    flags = _table(data, record, model, impossible, f"outside {low:.4g} to {high:.4g}")
+    flags = flag_table(data, record, model, impossible, f"outside {low:.4g} to {high:.4g}")
     flags = flags[~flags.kind.isin(skip)].reset_index(drop=True)
     if isinstance(readings, pd.DataFrame) and getattr(readings.index, "tz", None):
         flags["time"] = flags.time.dt.tz_localize("UTC").dt.tz_convert(readings.index.tz)
     skipped = {kind: obstacle.reason for kind, obstacle in blocked.items()}
     flags.attrs = {
-        "suspects": _suspects(record, skip, compared=model is not None),
+        "suspects": list_suspects(record, skip, compared=model is not None),
         "skipped": skipped | dict.fromkeys(skip, "it was switched off"),
     }
     lacking = {k: o.reason for k, o in blocked.items() if o.for_lack_of_data and k not in skip}
@@ -188,46 +182,3 @@ def _limits(data: xr.DataArray, stated: Any, factor: float) -> tuple[float, floa
         )
         low, high = -np.inf, np.inf
     return (low, high) if np.isfinite(low) else plausible_range(data.values, factor)
-
-
-def _table(
-    data: xr.DataArray, record: Record, model: Expectation | None, impossible: np.ndarray, why: str
-) -> pd.DataFrame:
-    slot_of_row = record.clock.slot_of_row
-    found = (record.finding >= 0).T[slot_of_row] & ~np.isnan(data.values)
-    rows, stations = np.nonzero(found | impossible)
-    slots, reading = slot_of_row[rows], data.values[rows, stations]
-    findings = np.array([*record.findings, ("impossible", why)], dtype=object)
-    index = np.where(impossible[rows, stations], -1, record.finding[stations, slots])
-    expected = scale = np.full(len(rows), np.nan)
-    if model is not None:
-        expected = model.expected[stations, slots].astype(float) + record.origin
-        scale = model.usual_error(record, record.values - model.expected)[stations]
-    table = pd.DataFrame(
-        {
-            "time": data.indexes["time"][rows],
-            "station": record.names[stations],
-            "kind": pd.Series(findings[index, 0], dtype=str),
-            "reading": reading,
-            "expected": expected,
-            "residual": reading - expected,
-            "z": (reading - expected) / scale,
-            "evidence": pd.Series(findings[index, 1], dtype=str),
-        }
-    )
-    # Of a fast logger's readings in one slot, only those that stand out made the spike.
-    spikes = table.residual[table.kind == "spike"].abs()
-    largest = spikes.groupby([stations[spikes.index], slots[spikes.index]]).transform("max")
-    return table.drop(spikes.index[spikes < largest / 2])
-
-
-def _suspects(record: Record, skip: list[str], compared: bool) -> list[dict[str, Any]]:
-    """One entry for each station and kind, for the stations that have readings left."""
-    names, left = record.names.tolist(), np.isfinite(record.values).any(axis=1)
-    found = [*record.suspects, *(unchecked_stations(record) if compared else ())]
-    reasons = {(station, kind): reason for station, kind, reason in reversed(found)}
-    return [
-        {"station": names[station], "kind": kind, "reason": reason}
-        for (station, kind), reason in sorted(reasons.items())
-        if left[station] and kind not in skip
-    ]

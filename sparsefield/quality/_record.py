@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.memory import require_memory
 from sparsefield._utils.units import convert_temperature, display_unit
 from sparsefield.domain._sphere import on_sphere
 from sparsefield.quality._clock import Clock
@@ -13,6 +14,7 @@ from sparsefield.quality._input import quantity_of
 from sparsefield.quality._series import median, spread, typical
 
 _LEAST_WINDOW = 7  # blocks
+_BYTES_PER_SLOT = 100
 
 
 class Record:
@@ -40,6 +42,11 @@ class Record:
         self.quantity = quantity_of(readings)
         self.unit = display_unit(readings.attrs.get("units"))
         self.clock = Clock.of(readings.indexes["time"], usable)
+        require_memory(
+            _BYTES_PER_SLOT * self.clock.n_slots * len(self.names) + 24 * readings.size,
+            "Checking these readings",
+            "Check a season at a time, or take hourly means first.",
+        )
         values = np.where(usable, readings.values, np.nan).astype(float, copy=False)
         self.origin = typical(values[:: max(1, len(values) // 500)])
         self.values = self.clock.to_slots(values - self.origin)
