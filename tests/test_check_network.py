@@ -135,6 +135,13 @@ def test_a_whole_network_that_freezes_or_waits_in_one_box_is_found():
     assert counts.to_dict() == {"undeployed": 30 * 14, "stuck": 10 * 14}
 
 
+def test_a_storm_over_a_part_of_the_network_is_kept():
+    readings = town(24)
+    readings[200, :7] -= 4
+    flags = check_network(readings)
+    assert not len(flags) and {s["kind"] for s in flags.attrs["suspects"]} == {"spike"}
+
+
 def test_saturated_air_and_coarse_sensors_are_not_stuck():
     humidity = (150 - 4 * town(per_hour=3)).round().clip(max=100).assign_attrs(units="%")
     assert (humidity == 100).mean() > 0.1 and not len(check_network(humidity))

@@ -47,13 +47,22 @@ def test_dropping_copies_and_keeps_labels_attributes_and_encoding(readings):
     ("text", "encoding"),
     [
         ("time,station\n2024-06-02 14:00:00+02:00,'007\n2024-06-03T00:00Z,Zürich\n", "utf-8-sig"),
-        ("Time;Station;reading\n02.06.2024 14:00;7;10,8\n;;\n03.06.24 02:00;ZÜRICH ;14,6\n", "cp1252"),
-        ("station\ttime\treading\nZürich\t6/3/2024 12:00 AM\t14.6\n7.0\t6/2/2024 12:00 PM\t10.8\n", "utf-16"),
-        ("My flags\n\ntime,station,reading\n45445.58333333,007,10.8\n45446.08333333,Zürich,14.6\n", "utf-8"),
+        (
+            "Time;Station;reading\n02.06.2024 14:00;7;10,8\n;;\n03.06.24 02:00;ZÜRICH ;14,6\n",
+            "cp1252",
+        ),
+        (
+            "station\ttime\treading\nZürich\t6/3/2024 12:00 AM\t14.6\n7.0\t6/2/2024 12:00 PM\t10.8\n",
+            "utf-16",
+        ),
+        (
+            "My flags\n\ntime,station,reading\n45445.58333333,007,10.8\n45446.08333333,Zürich,14.6\n",
+            "utf-8",
+        ),
         ("time,station\n2024-06-02 14:00+02:00,007\n2024-06-03 02:00,Zürich\n", "utf-8"),
     ],
     ids=["as written", "german", "american, in UTC", "serial numbers", "a row added by hand"],
-)  # fmt: skip
+)
 @pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_a_file_as_a_spreadsheet_saves_it(readings, tmp_path, text, encoding):
     assert dropped(readings, tmp_path, text, encoding) == [[36, 0], [48, 2]]

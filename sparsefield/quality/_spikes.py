@@ -9,6 +9,7 @@ from sparsefield.quality._series import mean, median, runs, shifted
 
 _SIGMAS = 6.5
 _BURST_SIGMAS = 8.0
+_STIR_SHARE = 0.2
 
 
 def flag_spikes(record: Record, model: Expectation, factor: float) -> None:
@@ -30,14 +31,25 @@ def flag_spikes(record: Record, model: Expectation, factor: float) -> None:
     if record.clock.blocks_per_day >= 8:
         # A station that stayed calm while its neighbours leapt is not the one at fault.
         found &= (bend * np.sign(leap) > 0.25 * size) | (size > 2 * bar)
-    record.flag(found, "spike", "leaps away from its neighbours and back")
+    doubtful = found & _in_a_stir(record, model, residual)
+    for station in np.flatnonzero(doubtful.any(axis=1)).tolist():
+        record.suspect(station, "spike", "leaps at a time when many stations do, as in a storm")
+    record.flag(found & ~doubtful, "spike", "leaps away from its neighbours and back")
+
+
+def _in_a_stir(record: Record, model: Expectation, residual: np.ndarray) -> np.ndarray:
+    """Readings that weather could explain, at times when much of the network is far off."""
+    size = np.abs(residual)
+    far = size > np.maximum(4 * model.usual_error(record, residual), record.tolerance)[:, None]
+    many = far.sum(axis=0) >= np.maximum(_STIR_SHARE * np.isfinite(size).sum(axis=0), 6)
+    return many & (size < 3 * record.weather)
 
 
 def flag_bursts(record: Record, model: Expectation, factor: float) -> None:
     """Runs too short for the check of levels, which are far off and start and end at once."""
     residual = record.values - model.expected
     scale = np.maximum(model.scale(record, residual), record.tolerance / 3)
-    z = residual / scale / factor
+    z = np.where(_in_a_stir(record, model, residual), np.nan, residual / scale / factor)
     for station in np.flatnonzero((np.abs(z) > _BURST_SIGMAS).any(axis=1)):
         known = np.flatnonzero(np.isfinite(z[station]))
         errors, size = residual[station, known], np.abs(z[station, known])

@@ -14,6 +14,7 @@ from sparsefield.quality._series import (
 )
 
 _WEEK, _RECURRENCES = 7, 3
+_COOLING_HOURS = 5
 
 
 def daylight(record: Record) -> tuple[np.ndarray, int] | None:
@@ -73,7 +74,14 @@ def flag_sun(record: Record, around: Surroundings, factor: float) -> None:
             lit |= np.roll(near, step, axis=0) | np.roll(near, -step, axis=0)
         lit &= excess[station] > 0.4 * bar
         if peak > 1.15 * bar:
-            record.flag_blocks(station, lit.T.ravel(), "sun", evidence)
+            # A heated wall or housing takes hours to cool.
+            blocks, still = (
+                lit.T.ravel(),
+                (residual[station] - baseline[station] > 0.6 * bar).T.ravel(),
+            )
+            for _ in range(round(_COOLING_HOURS / clock.block_hours)):
+                blocks[1:] |= blocks[:-1] & still[1:]
+            record.flag_blocks(station, blocks, "sun", evidence)
         else:
             record.suspect(station, "sun", f"is {evidence}: a hot place, or sun on the sensor")
 
