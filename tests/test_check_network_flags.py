@@ -52,11 +52,13 @@ def test_dropping_copies_and_keeps_labels_attributes_and_encoding(readings):
             "cp1252",
         ),
         (
-            "station\ttime\treading\nZürich\t6/3/2024 12:00 AM\t14.6\n7.0\t6/2/2024 12:00 PM\t10.8\n",
+            "station\ttime\treading\nZürich\t6/3/2024 12:00 AM\t14.6\n"
+            "7.0\t6/2/2024 12:00 PM\t10.8\n",
             "utf-16",
         ),
         (
-            "My flags\n\ntime,station,reading\n45445.58333333,007,10.8\n45446.08333333,Zürich,14.6\n",
+            "My flags\n\ntime,station,reading\n45445.58333333,007,10.8\n"
+            "45446.08333333,Zürich,14.6\n",
             "utf-8",
         ),
         ("time,station\n2024-06-02 14:00+02:00,007\n2024-06-03 02:00,Zürich\n", "utf-8"),

@@ -53,7 +53,11 @@ def _healthy_level(around: Surroundings, station: int, level: np.ndarray, bar: f
     oddness = np.nan_to_num(around.standing[station] + choices) / around.standing_spread
     early = close[:, : max(len(level) // 10, 1)].mean(axis=1)
     score = 2.5 * np.log(close.mean(axis=1) + 1e-9) - 1.5 * np.log1p(oddness**2 / 4) + 0.7 * early
-    return float(np.median(level[close[score.argmax()]])) if close.any() else 0.0
+    if not close.any():
+        return 0.0
+    healthy, usual = (float(np.median(part)) for part in (level[close[score.argmax()]], level))
+    # Within one level there is nothing to choose, or a hot spot would be held to its cool days.
+    return healthy if abs(healthy - usual) > bar else usual
 
 
 def judge_standing(record: Record, around: Surroundings, factor: float) -> None:
