@@ -53,7 +53,7 @@ def test_imports_follow_the_layers_and_only_the_gnn_imports_torch():
 
 def test_every_module_that_looks_public_is_a_layer():
     names = {path.stem for path in MODULES if "/_" not in path.as_posix().split("sparsefield")[-1]}
-    assert names == {"datasets", "exceptions", "metrics", "risk"}
+    assert names == {"exceptions", "metrics", "risk"}
 
 
 @pytest.mark.parametrize("module", ["", ".metrics", ".datasets", ".plotting", ".report"])

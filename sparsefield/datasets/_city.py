@@ -1,4 +1,4 @@
-"""A synthetic city to try things on. No figure from it says how a method does on real data."""
+"""The synthetic city's daily maximum temperatures, on a grid of 1 km."""
 
 from typing import Any
 
@@ -6,16 +6,11 @@ import numpy as np
 import pandas as pd
 import pyproj
 import xarray as xr
-from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
 from sparsefield._utils.checks import as_generator
-
-__all__ = ["make_city"]
-
-_ROWS, _COLUMNS, _NODES = 34, 42, 566
-_CRS = "EPSG:32618"
-_CORNER_M = (580_500.0, 5_022_500.0)
+from sparsefield.datasets._land import COLUMNS, CORNER_M, CRS, ROWS, make_land, offsets, texture
 
 
 def make_city(
@@ -45,9 +40,8 @@ def make_city(
     if days.empty:
         raise ValueError(f"There is no day from {start} to {end}: start must come first.")
     land_rng, weather_rng = as_generator(random_state).spawn(2)
-    north, east = np.indices((_ROWS, _COLUMNS), dtype=float)
-    east, north = east - east.mean(), north - north.mean()
-    inside, elevation, shore, built = _make_land(east, north, land_rng)
+    east, north = offsets()
+    inside, elevation, shore, built = make_land(land_rng)
 
     def series(memory: float) -> np.ndarray:
         shocks = weather_rng.standard_normal(len(days) + 50)
@@ -71,34 +65,11 @@ def make_city(
     )
     field += (1.9 + 0.5 * summer) * (0.3 + clear) / (0.6 + 0.6 * wind) * (built - 2 * wind * drift)
     for size, spread in ((6.0, 0.3), (2.0, 0.16), (0.7, 0.07)):
-        field += spread * (0.6 + 0.8 * clear) * _texture(weather_rng, size, len(days))
+        field += spread * (0.6 + 0.8 * clear) * texture(weather_rng, size, len(days))
     attrs = {"units": "degC", "long_name": "daily maximum temperature (synthetic city)"}
     attrs |= {"source": "synthetic", "grid_mapping": "crs"}
-    coords: dict[str, Any] = {"time": days, "crs": ((), 0, pyproj.CRS(_CRS).to_cf())}
-    for name, corner, count in zip("xy", _CORNER_M, (_COLUMNS, _ROWS), strict=True):
+    coords: dict[str, Any] = {"time": days, "crs": ((), 0, pyproj.CRS(CRS).to_cf())}
+    for name, corner, count in zip("xy", CORNER_M, (COLUMNS, ROWS), strict=True):
         about = {"units": "m", "standard_name": f"projection_{name}_coordinate"}
         coords[name] = (name, corner + 1000.0 * np.arange(count), about)
     return xr.DataArray(np.where(inside, field, np.nan), coords, ("time", "y", "x"), "tmax", attrs)
-
-
-def _make_land(east: np.ndarray, north: np.ndarray, rng: np.random.Generator) -> tuple[Any, ...]:
-    """The city's mask, elevation in m, distance to water in km, and built-up share."""
-
-    def bump(x: float, y: float, radius: float) -> np.ndarray:
-        return np.exp(-((east - x) ** 2 + (north - y) ** 2) / (2 * radius**2))
-
-    along, across = 0.8 * east + 0.6 * north, 0.8 * north - 0.6 * east
-    outline = (along / 22) ** 2 + ((across + 0.012 * along**2 - 1) / 8.5) ** 2
-    outline += 0.12 * _texture(rng, 3.0, 1)[0]
-    inside = outline <= np.partition(outline.ravel(), _NODES - 1)[_NODES - 1]
-    shore = distance_transform_edt(np.abs(across + 6 + 2 * np.sin(along / 5)) > 0.8)
-    elevation = 20 + 2 * shore + 190 * bump(-2, 2, 2.2) + 8 * _texture(rng, 2.5, 1)[0]
-    built = bump(4, 1, 4.5) + 0.6 * bump(-11, -6, 3.0) + 0.15 * _texture(rng, 0.9, 1)[0]
-    return inside, elevation, shore, np.clip(built, 0, 1)
-
-
-def _texture(rng: np.random.Generator, size: float, count: int) -> np.ndarray:
-    """Random fields of unit variance, with features about `size` km across."""
-    noise = rng.standard_normal((count, _ROWS, _COLUMNS))
-    fields = gaussian_filter(noise, (0, size, size))
-    return fields / fields.std()
