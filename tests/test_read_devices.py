@@ -98,6 +98,11 @@ STYLES = {
         "{t},Mill,wind,3,m/s",
         "Mill", None, {},
     ),
+    "a unit beside each channel": (
+        "Logger name,Höhe\nSerial number,4711\n"
+        "Place,Date,Time,Ch1_Value,Ch1_Unit,Ch2_Value,Ch2_Unit",
+        "{n},{t:%Y/%m/%d,%H:%M:%S},{h},%RH,{c:.1f},DEGREE C", "Höhe", None, {},
+    ),
     "spaces": (
         "# Logger name: Mill\n# Units: Celsius\ntime temp rh",
         "{t}   {c:.1f}  {h}", "Mill", None, {},

@@ -48,6 +48,7 @@ def saved(tmp_path, text, name="sites.csv"):
     [
         ("mill_2021-07-15.csv", "mill_2021-07-16.csv", "quay_2021-07-16.csv"),
         ("20210715_mill.txt", "20210716_mill.txt", "quay.txt"),
+        ("mill_export_202107151200.csv", "mill_temp.csv", "quay_data.csv"),
         ("mill.csv", "mill (1).csv", "quay.csv"),
         ("mill/2021-06.csv", "mill/2021-07.csv", "quay/2021-07.csv"),
         ("mill/data.csv", "mill/data (2).csv", "quay/data.csv"),
@@ -87,8 +88,11 @@ def test_strays_are_listed_once_and_errors_name_the_line(logger, tmp_path):
     folder = logger("mill.csv")
     logger("volts.csv", header="time,Battery (V)"), logger(".hidden.csv")
     (folder / "notes.txt").write_text("Hung on Monday, by the gate.\nTaken down, later.\n")
+    logger("unused.csv", rows=slice(0), top="Logger name,Yard\nSerial number,9\n")
     (folder / "raw.bin").write_bytes(bytes(range(256)) * 4)
-    with pytest.warns(sf.DataWarning, match="3 file.*notes.txt.*raw.bin.*volts.csv") as caught:
+    with pytest.warns(
+        sf.DataWarning, match="4 file.*notes.txt.*raw.bin.*unused.csv.*volts.csv"
+    ) as caught:
         assert levels(sf.read_stations(folder, saved(folder, SITES))) == {"mill": 20}
     assert len(caught) == 1
     with pytest.raises(ValueError, match="None of the .* humidity"):

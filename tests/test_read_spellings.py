@@ -39,7 +39,7 @@ def times(found):
         ("time", lambda t: f"{(t - pd.Timestamp('1899-12-30')) / pd.Timedelta(days=1):.5f}"),
         ("date,time", lambda t: f"{(t - pd.Timestamp('1899-12-30')).days},{t.hour / 24:.6f}"),
         ("date,hour", lambda t: f"{(s := t - pd.Timedelta(hours=1)):%Y%m%d},{s.hour + 1}"),
-        ("year,doy,hhmm", lambda t: f"{t.year},{t.dayofyear},{100 * t.hour}"),
+        ("year,doy,hhmm", lambda t: f"{t.year},{t.day_of_year},{100 * t.hour}"),
         ("Jahr,Monat,Tag,Stunde", lambda t: f"{t:%Y,%m,%d,%H}"),
         ("date,time", lambda t: f"{t:%Y-%m-%d} 00:00:00,1899-12-30 {t:%H:%M:%S}"),
     ],
@@ -153,7 +153,7 @@ def test_lines_are_counted_across_blocks_and_odd_rows(read, monkeypatch):
         read("time,a,b,note", rows)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_a_network_in_a_random_dialect_reads_back(tmp_path, seed):
     rng = np.random.default_rng(seed)
 

@@ -91,12 +91,12 @@ class FileReader:
         options, notes = self.options, Notes()
         table = read_table(source, notes, options.encoding, options.sheet, _has_readings)
         table = require_header(adapt(table))
-        layout = LayoutFinder(table, options, self.is_located, notes, is_alone).find()
-        if layout.time is None and not is_alone:
+        finder = LayoutFinder(table, options, self.is_located, notes, is_alone)
+        if finder.time is None and not is_alone:
             raise NoReadings(
                 f"{table.source} has no time stamps, so it cannot be joined to others."
             )
-        record = RecordReader(table, layout, options, notes).read(hint, self.sites is None)
+        record = RecordReader(table, finder.find(), options, notes).read(hint, self.sites is None)
         record.notes = notes
         return record
 

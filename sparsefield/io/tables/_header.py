@@ -103,6 +103,9 @@ def _n_known(row: list[str]) -> int:
 def _undated_top(rows: list[list[str]]) -> Top:
     if all(_NUMBER.fullmatch(cell) for cell in rows[0] if cell) and sum(map(bool, rows[0])) > 2:
         return Top(None, 0)
+    last = [cell for cell in rows[-1][:_WIDTH] if cell]
+    if any("time" in roles_of(cell) for cell in last) and any(describe(c).quantity for c in last):
+        return Top(len(rows) - 1, len(rows))  # a read-out without a reading
     above = range(min(max(1, len(rows) - 1), 60))
     distinct = [len(set(rows[i]) - {""}) for i in above]
     wide = 0.6 * max(distinct)

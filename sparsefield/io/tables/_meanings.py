@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sparsefield.io.tables._columns import plain_words
+from sparsefield.io.tables._columns import plain_words, roles_of
 from sparsefield.io.tables._notes import listed
 from sparsefield.io.tables._quantities import (
     OTHER,
     QUANTITIES,
+    VALUE,
     Meaning,
     describe,
     split_unit,
@@ -48,6 +49,10 @@ def _meaning(table: Table, index: int, letters_are_units: bool) -> Meaning:
     units += [
         unit_in(text) for text in table.columns[index].sample[:3] if text[:1] in "-+0123456789"
     ]
+    if index + 1 < len(table.header) and "unit" in roles_of(table.header[index + 1]):
+        beside = table.columns[index + 1]
+        is_channel = meaning.quantity == VALUE and len(table.find("unit")) > 1
+        units += [unit_of(beside.sample[0])] if is_channel and beside.n_distinct == 1 else []
     return with_unit(meaning, next(filter(None, units), None))
 
 

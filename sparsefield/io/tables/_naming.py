@@ -27,7 +27,8 @@ _DATE = re.compile(
 )
 _AGAIN = re.compile(
     r"(\s*\(\d+\)|[-_ ]+(copy|kopie|new|old|final"
-    r"|(part|read-?out|download|export|week)[-_ ]?\d+))+$",
+    r"|(part|read-?out|download|export|week)[-_ ]?\d+"
+    r"|data|export|temp|temperature|rh|humidity))+$",
     re.IGNORECASE,
 )
 _NO_NAME = re.compile(
@@ -80,7 +81,7 @@ def short_name(path: PurePath) -> str:
     stem = _AGAIN.sub("", _stem(path))
     if date := _DATE.search(stem):
         after = _DATE.sub("", stem[date.end() :])
-        stem = stem[: date.start()].strip(_EDGE) or after.strip(_EDGE)
+        stem = _AGAIN.sub("", stem[: date.start()].strip(_EDGE)) or after.strip(_EDGE)
     if _NO_NAME.fullmatch(stem) and not re.search(r"\d", stem):  # such as mill/data.csv
         return path.parent.name or _stem(path)
     return stem or path.parent.name or _stem(path)

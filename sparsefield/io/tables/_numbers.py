@@ -20,6 +20,7 @@ MISSING_CODES += [999, 999.9, 9999, 9999.9, 99999, -888.88, -888.9, -6999, 6999,
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:[°º][cf]?|[℃℉]|%(?:r[hf])?|deg[cf])?")
 _PLAIN = r"^-?\d{1,30}(\.\d+)?$"
 _SPACING = str.maketrans({"−": "-", "–": "-", " ": "", "\xa0": "", "\u202f": "", "'": "", "’": ""})
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－", "0123456789.-")
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def parse_numbers(column: Column, missing: Iterable[Any] = ()) -> Numbers:
 
 def parse_number(text: str) -> float | None:
     """One number as people write it, or None."""
-    match = _NUMBER.fullmatch(text[:64].lower().translate(_SPACING))
+    match = _NUMBER.fullmatch(text[:64].lower().translate(_SPACING).translate(_FULL_WIDTH))
     if not match or re.search(r"\d \d{1,2}(\D|$)", text):
         return None
     digits = match[1]

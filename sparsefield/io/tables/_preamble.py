@@ -65,6 +65,10 @@ def stated_zone(table: Table, columns: list[int]) -> StatedZone | None:
     for index in table.find("zone"):
         texts += table.columns[index].sample * (table.columns[index].n_distinct == 1)
     texts += [name for name in table.header if plain_words(name).startswith("timezone ")]
+    for key, value in _pairs(table):  # the offset that was applied goes before the zone's name
+        if key == "utc offset seconds" and re.fullmatch(r"-?\d{1,5}", value):
+            hours, minutes = divmod(abs(int(value)) // 60, 60)
+            texts.append(f"UTC{'-' if value[0] == '-' else '+'}{hours:02}:{minutes:02}")
     texts += [value for key, value in _pairs(table) if re.search(r"time ?zone|^tz$|zeitzone", key)]
     if found := next(filter(None, map(zone_in, texts)), None):
         return found
@@ -94,7 +98,7 @@ def _pairs(table: Table) -> Iterator[tuple[str, str]]:
     rows = table.preamble
     for index, row in enumerate(rows):
         cells = [cell for cell in row[:40] if cell]
-        is_keys = sum(bool(roles_of(cell) - {"time"}) for cell in cells) > max(1, len(cells) / 2)
+        is_keys = sum(bool(roles_of(cell) - {"time"}) for cell in cells) > max(2, len(cells) / 3)
         if is_keys and index + 1 < len(rows) and len(rows[index + 1]) == len(row):
             yield from zip(map(plain_words, row), rows[index + 1], strict=True)
             continue

@@ -72,7 +72,9 @@ class Survey:
         roles = roles_of(name)
         if roles & NO_READINGS or name in ("", "#"):
             return roles == {"serial"} and not is_counter(column) and column.n_distinct > 2
-        if ("counter" in roles or (index == 0 and len(column) > 50)) and is_counter(column):
+        if (roles & {"counter", "other_id"} or (index == 0 and len(column) > 50)) and is_counter(
+            column
+        ):
             return False
         if any(parse_number(text) is not None for text in column.sample):
             return True

@@ -21,7 +21,7 @@ _KINDS = {
     "humidity": r"(rel|relative|air|out|outdoor)?(rh|hum|humi|humid|humidity)|relh|rhum|hurs"
     r"|(rel|relative)?(luft)?feuchte?|\w*feuchtigkeit|\w*vochtigheid|humidite|humedad|umidita"
     r"|umidade|humidade|vlhkost|wilgotnosc|\w*fuktighet|влажность|\w*[湿濕]度|습도",
-    "temperature": rf"({_AIR})?({_TEMPERATURE})({_AIR})?[cfk]?|tair|airt[cf]?|tmp[cf]?|drybulb"
+    "temperature": rf"({_AIR})?({_TEMPERATURE})({_AIR})?[cfk]?|tair|atmp|airt[cf]?|tmp[cf]?|drybulb"
     r"|t(max|min|avg|mean|obs|moy|emp)|tas(max|min)?|температура|\w*[温溫]度|[气気氣][温溫]|기온|온도",
     "statistic": _STATISTIC,
     "about": r"flags?|qc|qa|quality|qualitaets|qualitat|status|alarms?|alert|limit|threshold|std"
@@ -36,7 +36,8 @@ _KINDS = {
     r"|button|host|connected|stopped|attached|detached|version|firmware|interval|duration"
     r"|elapsed|uptime|height|depth|eor|checksum|latitude|longitude|altitude|elevation",
     "medium": rf"{_MEDIUM}|({_MEDIUM}|p)({_TEMPERATURE})[cf]?|tsoil|sst|tempinf|humidityin",
-    "value": r"values?|readings?|wert|messwert|valeur|valor|valore|waarde|val|state|result|obs",
+    "value": r"values?|readings?|wert|messwert|valeur|valor|valore|waarde|val"
+    r"|state|result|obs|field",
     "terse temperature": r"t|ta|tt|tc|tf|tl|tx|tn|tm",
     "terse humidity": r"rf|hr|rv|ur",
     "terse dew_point": r"td|dp",

@@ -13,6 +13,7 @@ from sparsefield.io.tables._quantities import (
     Meaning,
     split_unit,
 )
+from sparsefield.io.tables._station_column import is_counter
 from sparsefield.io.tables._survey import NO_READINGS, Layout, Survey
 
 
@@ -69,7 +70,7 @@ def wide_layout(survey: Survey) -> Layout:
     names |= {i: m.subject for i, m in values.items() if is_mixed and m.quantity and m.subject}
     unused = [i for i in survey.free if i not in values]
     _note_lost(survey, unused)
-    is_channels = all(m.quantity == wanted and not m.subject for m in values.values())
+    is_channels = all(m.quantity in (wanted, VALUE) and not m.subject for m in values.values())
     has_serials = find_device(table, next(iter(values))).serial is not None
     if is_channels and not has_serials and not any(_is_site(survey, i) for i in values):
         survey.notes.add(
@@ -109,6 +110,7 @@ def _note_lost(survey: Survey, unused: list[int]) -> None:
         for i in unused
         if table.columns[i].n_distinct
         and not roles_of(table.header[i]) & NO_READINGS
+        and not is_counter(table.columns[i])
         and survey.meanings.get(i, Meaning()).quantity not in QUANTITIES
     ]
     if lost:
