@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,12 @@ class Column:
         return cls(codes.astype(_code_type(len(texts)), copy=False), distinct.dictionary)
 
     @classmethod
-    def from_chunks(cls, chunks: Sequence[pa.DictionaryArray]) -> "Column":
+    def from_chunks(cls, pieces: Sequence[pa.Array]) -> "Column":
+        """From runs of rows, as plain texts or as `encode` gives them."""
+        chunks = []
+        for is_plain, run in groupby(pieces, lambda piece: piece.type == pa.string()):
+            alike = list(run)
+            chunks += [encode(pa.concat_arrays(alike))] if is_plain else alike
         merged = (
             chunks if len(chunks) == 1 else pa.chunked_array(chunks).unify_dictionaries().chunks
         )

@@ -17,6 +17,7 @@ from sparsefield.io.tables._cells import MAX_COLUMNS, Column, check_shape, clean
 
 HEAD_LINES = 400
 _BLOCK = 2**21
+_MANY_COLUMNS = 30
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Head:
 
 @dataclass(frozen=True)
 class _Block:
-    columns: list[pa.DictionaryArray]
+    columns: list[pa.Array]  # texts, plain or encoded
     lines: np.ndarray
     next_line: int
 
@@ -158,8 +159,11 @@ def _split_regular(content: str, delimiter: str, line: int) -> _Block | None:
     # Only a quoted cell can run over several lines.
     if table.column(0).num_chunks != 1 or ('"' in content and len(table) != _count(data, "\n")):
         return None
+    columns = [column.chunk(0) for column in table.columns]
+    # A block of a wide table has too few rows to repeat itself, so it is encoded with the others.
+    columns = columns if width > _MANY_COLUMNS else [encode(column) for column in columns]
     lines = np.arange(line, line + len(table), dtype=np.int32)
-    return _Block([encode(column.chunk(0)) for column in table.columns], lines, line + len(table))
+    return _Block(columns, lines, line + len(table))
 
 
 def _split_any(content: str, delimiter: str, line: int, source: str) -> _Block:
