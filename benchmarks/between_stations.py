@@ -1,6 +1,7 @@
 """Maps between the stations: whole stations are left out, and predicted from the others."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -16,17 +17,18 @@ NETWORKS = ("bern2022", "bern2023", "biel", "croatia")
 BASELINES = {
     "IDW": idw,
     "land-use regression": land_use_regression,
-    "PyKrige, external drift": external_drift,
+    "GSTools, external drift": external_drift,
     "random forest": forest,
 }
 _NOISE_COLUMNS = 10
+_LEAST_READINGS = 15
 
 
 @cache
-def load_network(name: str, variable: str = "temperature") -> tuple[np.ndarray, sf.Domain, Any]:
+def load_network(name: str) -> tuple[np.ndarray, sf.Domain, Any]:
     """Readings (T, N), the stations with their covariates, and each station's fold."""
     with xr.open_dataset(data_folder() / "networks" / f"{name}.nc") as data:
-        record = data[variable].load()
+        record = data["temperature"].load()
     record = record.dropna("time", how="all")
     return (
         record.values.astype(float),
@@ -36,9 +38,9 @@ def load_network(name: str, variable: str = "temperature") -> tuple[np.ndarray, 
 
 
 @cache
-def left_out(name: str, variable: str = "temperature") -> dict[str, np.ndarray]:
+def left_out(name: str) -> dict[str, np.ndarray]:
     """μ and σ at every station from a model without its fold, for each choice of covariates."""
-    values, domain, folds = load_network(name, variable)
+    values, domain, folds = load_network(name)
     noise = np.random.default_rng(0).standard_normal((_NOISE_COLUMNS, domain.n_nodes))
     noisy = domain.with_covariates(**{f"noise_{i}": column for i, column in enumerate(noise)})
     choices = {
@@ -65,8 +67,8 @@ def rmse(truth: np.ndarray, mean: np.ndarray) -> float:
     return float(np.sqrt(np.nanmean((truth - mean) ** 2)))
 
 
-def _summary(name: str, variable: str = "temperature") -> dict[str, Any]:
-    values, found = load_network(name, variable)[0], left_out(name, variable)
+def _summary(name: str) -> dict[str, Any]:
+    values, found = load_network(name)[0], left_out(name)
     row: dict[str, Any] = {choice: rmse(values, maps[0]) for choice, maps in found.items()}
     for choice in ("none", "all"):
         row[f"90%, {choice}"] = sf.metrics.coverage(values, *found[choice], 0.9)
@@ -94,16 +96,14 @@ def baselines() -> list[dict[str, Any]]:
             for fold in np.unique(folds):
                 kept, left = folds != fold, folds == fold
                 split = Split(values[:, kept], xy[kept], table[kept], xy[left], table[left])
-                mean[:, left] = method(split)
+                # Too few readings for a regression fall back on IDW.
+                enough = np.isfinite(split.values).sum(axis=1) >= _LEAST_READINGS
+                mean[:, left] = idw(split)
+                mean[np.ix_(enough, left)] = method(replace(split, values=split.values[enough]))
             row[label] = rmse(values, mean)
         rows.append(row)
     return rows
 
 
-def humidity() -> list[dict[str, Any]]:
-    """The same for relative humidity, in percentage points."""
-    return [{"network": "bern2023", **_summary("bern2023", "humidity")}]
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, covariates, baselines, humidity)
+    run_parts(__doc__, covariates, baselines)

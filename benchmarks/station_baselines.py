@@ -1,10 +1,9 @@
 """The usual ways to map between stations, each from the stations of one fold to the rest."""
 
-import warnings
 from dataclasses import dataclass
 
+import gstools
 import numpy as np
-from pykrige import UniversalKriging
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.ensemble import RandomForestRegressor
@@ -40,30 +39,26 @@ def land_use_regression(split: Split) -> np.ndarray:
 
 
 def external_drift(split: Split) -> np.ndarray:
-    """PyKrige's universal kriging with those covariates as drift.
+    """GSTools' kriging with those covariates as drift.
 
     One exponential variogram is chosen by its leave-one-out error over all snapshots, which
     is steadier than a fit to each.
     """
     design, new = _designs(split)
-    parameters = _residual_variogram(split, design)
+    variogram = _residual_variogram(split, design)
     result = np.empty((len(split.values), len(new)))
     for row, values in enumerate(split.values):
         up = np.isfinite(values)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            model = UniversalKriging(
-                *split.xy[up].T,
-                values[up],
-                "exponential",
-                parameters,
-                drift_terms=["specified"] if design.shape[1] > 1 else [],
-                specified_drift=list(design[up, 1:].T),
-                exact_values=False,
-            )
-            result[row] = model.execute(
-                "points", *split.new_xy.T, specified_drift_arrays=list(new[:, 1:].T)
-            )[0]
+        varied = np.ptp(design[up], axis=0) > 0
+        kriging = gstools.krige.Krige(
+            variogram,
+            split.xy[up].T,
+            values[up],
+            ext_drift=design[up][:, varied].T if varied.any() else None,
+            pseudo_inv=False,
+        )
+        drift = new[:, varied].T if varied.any() else None
+        result[row] = kriging(split.new_xy.T, ext_drift=drift, return_var=False, store=False)
     return result
 
 
@@ -119,7 +114,7 @@ def _designs(split: Split) -> tuple[np.ndarray, np.ndarray]:
     return design[:, kept], new[:, kept]
 
 
-def _residual_variogram(split: Split, design: np.ndarray) -> dict[str, float]:
+def _residual_variogram(split: Split, design: np.ndarray) -> gstools.Exponential:
     """The range and the nugget's share with the least leave-one-out error."""
     anomalies = split.values - np.nanmean(split.values, axis=1, keepdims=True)
     anomalies = np.where(np.isnan(anomalies), np.nanmean(anomalies, axis=0), anomalies)
@@ -135,4 +130,4 @@ def _residual_variogram(split: Split, design: np.ndarray) -> dict[str, float]:
 
     ranges = np.median(distances) * np.array([0.3, 1.0, 3.0, 10.0])
     reach, nugget = min(((r, n) for r in ranges for n in (0.02, 0.1, 0.25, 0.5, 0.8)), key=error)
-    return {"psill": 1 - nugget, "range": reach, "nugget": nugget}
+    return gstools.Exponential(dim=2, var=1 - nugget, len_scale=reach / 3, nugget=nugget)
