@@ -1,0 +1,191 @@
+"""A table of districts from any maps."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from scipy.sparse import csr_array
+
+from sparsefield._utils.checks import as_generator, check_number
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
+from sparsefield.covariates import resample_counts
+from sparsefield.domain import Domain
+from sparsefield.exceptions import DataWarning
+from sparsefield.heat._averages import Averages
+from sparsefield.heat._layers import Layers
+from sparsefield.heat._names import names_of
+from sparsefield.heat._overlap import Overlap, area_km2, as_polygons
+from sparsefield.io._paths import PathLike, check_suffix
+from sparsefield.io._snapshots import on_own_clock
+from sparsefield.io.vectors._areas import AREA_SUFFIXES, write_areas
+from sparsefield.io.vectors._features import read_features
+from sparsefield.reconstructors._base import BaseReconstructor
+
+_ENDS = ("", "_low", "_high")
+
+
+def summarize_areas(
+    maps: Any,
+    areas: Any,
+    weights: Any = None,
+    *,
+    above: float | None = None,
+    model: BaseReconstructor | None = None,
+    target: Domain | None = None,
+    name: str | None = None,
+    crs: Any = None,
+    layer: str | None = None,
+    path: PathLike | None = None,
+    random_state: Any = 0,
+) -> pd.DataFrame:
+    """Average maps over polygons, by area or by population, with 90% intervals.
+
+    The intervals respect the errors' correlation in space where that is known: for what this
+    package's heat functions return from a Gaussian or GNN, and for other maps with `model`.
+    Otherwise all errors are taken to go together, which is too wide, and a warning says so.
+
+    Parameters
+    ----------
+    maps : Dataset, or the path of one that `write_maps` wrote
+        `mean` and `std`, or one value with `low` and `high`, of shape ([time,] y, x) or
+        ([time,] station).
+    areas : path, GeoJSON mapping, or object with ``__geo_interface__``
+        Polygons, which may overlap. A cell counts by the share of it that is inside.
+    weights : path of a raster, DataArray, or array of the maps' shape, optional
+        People in each cell. A raster may be on any grid. By default, cells count by area.
+    above : float, optional
+        Adds the share, and with `weights` the people, where the value is above this. By default
+        the threshold of the maps' `exceedance_probability`, if they have one.
+    model : fitted reconstructor, optional
+        The one that made the maps, to tell how their errors go together.
+    target : Domain, optional
+        The target that `model` made them on, for its covariates.
+    name : str, optional
+        The column that names the areas. By default the likeliest.
+    crs, layer : optional
+        The areas' system, if they state none, and their layer in a file of several.
+    path : path, optional
+        Also write the table to this `.csv` or `.geojson` file.
+    random_state : int, Generator or None, default 0
+
+    Returns
+    -------
+    DataFrame
+        A row for each polygon in their order, and for each `time` if the maps have several:
+
+        - `name`, `area_km2`, and `covered`, the share of the polygon that is mapped.
+        - The mean of the maps' value under its own name, such as `count`, with `low` and `high`.
+          These are NaN off the map, and with `weights` where nobody lives.
+        - `population` on the mapped part, with `weights`.
+        - `share_above` and `people_above`, each also with `_low` and `_high`.
+        - `interval`: "correlated", "cautious", or "none" for maps without an uncertainty.
+        - `geometry`: the polygon in degrees.
+    """
+    if path is not None:
+        check_suffix(path, AREA_SUFFIXES)
+    layers, features = Layers.of(maps), read_features(areas, crs, layer)
+    above = _threshold(above, layers.maps)
+    polygons = as_polygons(features.geometry)
+    if shapely.is_empty(polygons).all():
+        raise ValueError(f"{features.source} holds no polygon. Areas must enclose something.")
+    names = names_of(features.table, name, features.source)
+    overlap = Overlap.of(polygons, layers.domain, layers.template)
+    _report_off_map(overlap, names, features.source)
+    people = None if weights is None else _people(weights, layers.domain)
+    amounts = csr_array(overlap.shares.multiply(overlap.cell_sizes if people is None else people))
+    draws, interval = None, "none"
+    if layers.is_uncertain:
+        draws = layers.error_draws(model, target, as_generator(random_state))
+        interval = "cautious" if draws is None else "correlated"
+    if interval == "cautious":
+        warn(
+            "How these maps' errors go together is unknown, so the areas' intervals are the "
+            "cautious, widest ones. Pass as model the Gaussian or GNN that made the maps.",
+            DataWarning,
+        )
+    described = {"area_km2": list(map(area_km2, polygons)), "covered": overlap.covered}
+    tables = []
+    for step, when in enumerate(progress_bar(_times(layers), "Summarising")):
+        cells = layers.cells(step)
+        population = None if people is None else amounts @ np.isfinite(cells.expected)
+        figures = _figures(Averages.of(amounts, cells, draws), layers, above, population)
+        columns = {"name": names, **when, **described, **figures}
+        tables.append(pd.DataFrame({**columns, "interval": interval, "geometry": polygons}))
+    table = pd.concat(tables, ignore_index=True)
+    labels = layers.maps[layers.name].attrs
+    table.attrs = {key: labels[key] for key in ("long_name", "units") if key in labels}
+    table.attrs |= {"value": layers.name} | ({} if above is None else {"above": above})
+    if path is not None:
+        write_areas(table, path)
+    return table
+
+
+def _figures(
+    averages: Averages, layers: Layers, above: float | None, population: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    mean, *ends = averages.mean()
+    low, high = np.clip(ends, *layers.limits)
+    figures = {layers.name: mean, "low": low, "high": high}
+    if population is not None:
+        figures["population"] = population
+    if above is not None:
+        # A count is whole, so more than 10 means from 10.5 on its smooth distribution.
+        is_whole = layers.name == "count" and layers.is_uncertain
+        shares = averages.share_above(np.floor(above) + 0.5 if is_whole else above)
+        for end, share in zip(_ENDS, shares, strict=True):
+            figures[f"share_above{end}"] = share
+        if population is not None:
+            for end, share in zip(_ENDS, shares, strict=True):
+                figures[f"people_above{end}"] = np.nan_to_num(share) * population
+    if not layers.is_uncertain:
+        figures |= {key: np.nan * mean for key in figures if key.split("_")[-1] in ("low", "high")}
+    return figures
+
+
+def _threshold(above: float | None, maps: xr.Dataset) -> float | None:
+    if above is None and "exceedance_probability" in maps:
+        above = maps["exceedance_probability"].attrs.get("threshold")
+    return None if above is None else check_number("above", above, -np.inf)
+
+
+def _times(layers: Layers) -> list[dict[str, Any]]:
+    """The column that tells each snapshot's rows from the others', on the user's clock."""
+    if layers.time is None:
+        return [{}]
+    stamps = layers.maps.get_index(layers.time)
+    if isinstance(stamps, pd.DatetimeIndex) and stamps.tz is None:
+        stamps = on_own_clock(layers.template, stamps)
+    return [{"time": stamp} for stamp in stamps]
+
+
+def _people(weights: Any, domain: Domain) -> np.ndarray:
+    is_raster = isinstance(weights, xr.DataArray) and len(domain.layout.shape) == 2
+    if is_raster or isinstance(weights, str | os.PathLike):
+        people = resample_counts(weights, domain)
+    else:
+        people = domain.flatten(weights).astype(float)
+    people = np.where(np.isnan(people), 0.0, people)
+    if people.ndim != 1 or not np.isfinite(people).all() or (people < 0).any():
+        raise ValueError(
+            "weights must be one map of counts, none negative or infinite. Mark cells without "
+            "data as no-data or NaN."
+        )
+    return people
+
+
+def _report_off_map(overlap: Overlap, names: list[str], source: str) -> None:
+    missed = [name for name, n in zip(names, np.diff(overlap.shares.indptr), strict=True) if not n]
+    if len(missed) == len(names):
+        raise ValueError(
+            f"{source} has no polygon on the map. Check its crs, and that longitude and latitude "
+            "are not swapped."
+        )
+    if missed:
+        warn(
+            f"{len(missed)} area(s) hold no part of the map, and get no value: {missed[:8]}.",
+            DataWarning,
+        )

@@ -1,0 +1,87 @@
+"""Tropical nights and hot days."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sparsefield._utils.checks import check_choice, check_number
+from sparsefield._utils.units import display_unit
+from sparsefield.domain import Domain
+from sparsefield.heat._days import STATISTICS, Days
+from sparsefield.heat._errors import coherence_of
+from sparsefield.heat._results import as_dataset
+from sparsefield.heat._totals import Exceeds, add_up
+from sparsefield.reconstructors._base import BaseReconstructor
+
+_ROUNDING = 1e-6  # 18.1 in single precision is not above 18.1
+_WORDS = {"min": "nights with a minimum", "max": "days with a maximum", "mean": "days with a mean"}
+
+
+def count_days(
+    model: BaseReconstructor,
+    readings: Any,
+    above: float,
+    of: str = "min",
+    target: Domain | None = None,
+    *,
+    night: tuple[float, float] = (20, 8),
+    timezone: str | None = None,
+    units: str | None = None,
+    drop_outside: bool = False,
+) -> xr.Dataset:
+    """Count the nights or days above a threshold at every place, with a 90% interval.
+
+    The interval allows for errors that persist from one night to the next.
+
+    Parameters
+    ----------
+    model : fitted reconstructor
+    readings : DataArray or DataFrame of shape (time, station)
+        Labelled as for `reconstruct`, and daily or at most six hours apart.
+    above : float
+        The threshold, in the model's units. A value equal to it does not count.
+    of : {"min", "max", "mean"}, default "min"
+        The night's minimum, or the calendar day's maximum or mean. Daily readings are taken to
+        be that statistic already.
+    target : Domain, optional
+        The places to count at. By default the model's own nodes.
+    night : (float, float), default (20, 8)
+        The hours of the local clock at which a night starts and ends, for ``of="min"``.
+    timezone : str, optional
+        The local clock, such as ``"Europe/Zurich"``. By default that of the readings.
+    units, drop_outside
+        As for `reconstruct`.
+
+    Returns
+    -------
+    Dataset of shape (y, x) or (station,)
+        `count` is the expected number, and `low` and `high` bound its interval. The attribute
+        `n_days` says how many days or nights were counted, and `n_incomplete` how many were
+        left out because no station had them whole.
+
+    Examples
+    --------
+    >>> import pandas as pd, sparsefield as sf
+    >>> minima = {"square": [21.0, 22.5, 19.5, 20.5], "park": [19.0, 20.5, 18.0, 18.5]}
+    >>> table = pd.DataFrame(minima, pd.date_range("2024-07-01", periods=4))
+    >>> count_days(sf.IDW().fit(table), table, above=20)["count"].values.tolist()
+    [3.0, 1.0]
+    """
+    above = check_number("above", above, -np.inf)
+    check_choice("of", of, STATISTICS)
+    days = Days.of(model, readings, night if of == "min" else None, timezone, units, drop_outside)
+    series = days.statistic(of)
+    total = add_up(model, series, Exceeds(above + _ROUNDING * abs(above)), target)
+    low, high = (np.rint(np.clip(end, 0, len(series.times))) for end in (total.low, total.high))
+    long_name = f"{_WORDS[of]} above {above:g} {display_unit(model.units_)}".strip()
+    return as_dataset(
+        "count",
+        replace(total, low=low, high=high),
+        {"long_name": long_name, "units": "1"},
+        model,
+        target,
+        coherence_of(model, series.readings, target),
+        {"above": above, "of": of, **days.attrs},
+    )

@@ -1,0 +1,118 @@
+"""What any reconstructor can tell of its errors: at left-out stations, and across the map."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sparsefield._utils.memory import chunks
+from sparsefield.covariance.places import Places
+from sparsefield.domain import Domain
+from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors._interpolator import Interpolator
+from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._sampler import Sampler
+
+_DRAWS = (128, 1000)  # for the largest maps, and for small ones
+_DRAWN_VALUES = 2**25
+
+
+def places_of(model: BaseReconstructor) -> Places | None:
+    """What the model has learned of places with no history, if anything."""
+    return getattr(getattr(model, "prior_", model), "places_", None)
+
+
+def left_out_errors(
+    model: BaseReconstructor, readings: Readings, target: Domain | None
+) -> np.ndarray:
+    """Errors over σ (n, m) that are like those of a map on `target`, NaN where there are none.
+
+    A model that knows a station's history also knows its usual offset, which is the very error
+    that persists at a new place. So its own cross-predictions stand only for its own nodes.
+    """
+    errors = np.full(readings.values.shape, np.nan)
+    places = places_of(model)
+    if target is None or isinstance(model, Interpolator):
+        if len(readings.sensors) > 1:
+            crossed = model.cross_predict(readings)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                errors = (readings.values - crossed.expected) / crossed.std
+    elif places is not None and _reads_most_nodes(model, readings):
+        for rows in chunks(len(errors), model.domain_.n_nodes):
+            complete = model.estimate(readings.take(rows, slice(None)))[0]
+            errors[rows] = places.leave_one_out_errors(complete, target)[:, readings.sensors]
+    usable = readings.observed & np.isfinite(errors)
+    usable &= readings.observed.sum(axis=1, keepdims=True) > 1
+    return np.where(usable, errors, np.nan)
+
+
+class Coherence(Protocol):
+    """How a map's errors go together in space."""
+
+    @property
+    def domain(self) -> Domain: ...
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Draws (n, M) of the error, with unit variance at each cell that has any."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BetweenNodes:
+    """The errors at other places, where the nodes themselves were read."""
+
+    places: Places
+    domain: Domain
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return self.places.error_draws(self.domain, _n_draws(self.domain), rng)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FromSamples:
+    """The errors of a model's own samples, given one snapshot."""
+
+    model: Sampler
+    snapshot: Readings
+    target: Domain | None
+
+    @property
+    def domain(self) -> Domain:
+        return self.target or self.model.domain_
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        values, sensors = self.snapshot.values[0], self.snapshot.sensors
+        draws = self.model.sample(
+            values, sensors, _n_draws(self.domain), target=self.target, random_state=rng
+        )
+        mean, std = self.model.estimate(self.snapshot, self.target)
+        draws -= mean
+        # A node that was read in this snapshot may have been down in others.
+        exact = std[0] == 0
+        draws[:, exact] = rng.standard_normal((len(draws), 1))
+        draws /= np.where(exact, 1.0, std[0])
+        return draws
+
+
+def coherence_of(
+    model: BaseReconstructor, readings: Readings, target: Domain | None
+) -> Coherence | None:
+    """That of maps from these readings, where the model knows it."""
+    places = places_of(model)
+    if target is not None and places is None:
+        return None
+    if target is not None and places is not None and _reads_most_nodes(model, readings):
+        return BetweenNodes(places, target)
+    if not isinstance(model, Sampler):
+        return None
+    counts = readings.observed.sum(axis=1)
+    typical: Any = np.argsort(counts, kind="stable")[[len(counts) // 2]]
+    return FromSamples(model, readings.take(typical, slice(None)), target)
+
+
+def _reads_most_nodes(model: BaseReconstructor, readings: Readings) -> bool:
+    read = np.unique(readings.sensors[readings.observed.any(axis=0)])
+    return 2 * len(read) >= model.domain_.n_nodes
+
+
+def _n_draws(domain: Domain) -> int:
+    return int(np.clip(_DRAWN_VALUES // domain.n_nodes, *_DRAWS))

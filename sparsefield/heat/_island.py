@@ -1,0 +1,160 @@
+"""The night-time heat island."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sparsefield._utils.memory import chunks
+from sparsefield.domain import Domain
+from sparsefield.heat._days import Days, Series
+from sparsefield.heat._errors import Coherence, coherence_of
+from sparsefield.heat._results import as_dataset, difference_unit
+from sparsefield.heat._totals import REACH, Total, Value, add_up
+from sparsefield.reconstructors._base import BaseReconstructor
+
+_COOLEST_SHARE = 0.05
+
+
+def heat_island(
+    model: BaseReconstructor,
+    readings: Any,
+    reference: Any = None,
+    target: Domain | None = None,
+    *,
+    night: tuple[float, float] = (22, 6),
+    timezone: str | None = None,
+    units: str | None = None,
+    drop_outside: bool = False,
+) -> xr.Dataset:
+    """Map how much warmer the mean night is than at a reference, with a 90% interval.
+
+    Parameters
+    ----------
+    model : fitted reconstructor
+    readings : DataArray or DataFrame of shape (time, station)
+        As for `count_days`. Daily readings are taken to be night-time values.
+    reference : station name or list of them, optional
+        Rural stations among the readings, which are averaged. Nights that none of them has
+        whole are left out. By default the coolest 5% of the mapped places.
+    target : Domain, optional
+        The places to map. By default the model's own nodes.
+    night : (float, float), default (22, 6)
+        The hours of the local clock at which a night starts and ends.
+    timezone, units, drop_outside
+        As for `count_days`.
+
+    Returns
+    -------
+    Dataset of shape (y, x) or (station,)
+        `heat_island`, `low` and `high`, with the attributes that `count_days` gives. The
+        attribute `reference_mean` is the reference's own mean night, in the model's units.
+
+    Examples
+    --------
+    >>> import pandas as pd, sparsefield as sf
+    >>> minima = {"square": [21.0, 22.5, 19.5, 20.0], "farm": [19.0, 20.5, 17.0, 18.5]}
+    >>> table = pd.DataFrame(minima, pd.date_range("2024-07-01", periods=4))
+    >>> heat_island(sf.IDW().fit(table), table, "farm")["heat_island"].values.tolist()
+    [2.0, 0.0]
+    """
+    days = Days.of(model, readings, night, timezone, units, drop_outside)
+    nights, attrs = days.statistic("mean"), dict(days.attrs)
+    if reference is not None:
+        columns = _columns_of(reference, days.names)
+        nights = _with_reference(nights, columns, days.names)
+        attrs["n_incomplete"] += attrs["n_days"] - len(nights.times)
+        attrs["n_days"] = len(nights.times)
+    nights = replace(nights, weights=nights.weights / len(nights.times))
+    warmth = add_up(model, nights, Value(), target)
+    std = (warmth.high - warmth.low) / (2 * REACH)
+    if reference is None:
+        size = max(1, round(_COOLEST_SHARE * len(std)))
+        cells = np.argsort(warmth.expected, kind="stable")[:size]
+        level, level_std = warmth.expected[cells].mean(), std[cells].mean()
+        attrs["reference"] = f"the coolest {_COOLEST_SHARE:.0%} of the map"
+    else:
+        cells, (level, level_std) = None, _station_level(model, nights, columns)
+        attrs["reference"] = ", ".join(days.names[columns])
+    coherence = coherence_of(model, nights.readings, target)
+    if coherence is None:
+        std = std + level_std  # the most that a difference can have
+    else:
+        coherence = _Contrast(coherence, std, cells, level_std)
+        std = _spread(coherence.differences(np.random.default_rng(0)))
+    island = warmth.expected - level
+    return as_dataset(
+        "heat_island",
+        Total(island, island - REACH * std, island + REACH * std, warmth.attrs),
+        {"long_name": "night-time heat island", "units": difference_unit(model.units_)},
+        model,
+        target,
+        coherence,
+        {**attrs, "reference_mean": float(level)},
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Contrast:
+    """The errors of a map less its reference, whose own error all cells share."""
+
+    errors: Coherence
+    std: np.ndarray
+    cells: np.ndarray | None  # the reference, if it is part of the map
+    level_std: float  # that of a reference which is not
+
+    @property
+    def domain(self) -> Domain:
+        return self.errors.domain
+
+    def differences(self, rng: np.random.Generator) -> np.ndarray:
+        draws = self.errors.draw(rng)
+        # Exact spreads leave the noise of sampling only in the part that the reference adds.
+        draws *= self.std / _spread(draws)
+        if self.cells is None:
+            draws -= self.level_std * rng.standard_normal((len(draws), 1))
+        else:
+            draws -= draws[:, self.cells].mean(axis=1, keepdims=True)
+        return draws
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        draws = self.differences(rng)
+        draws /= np.maximum(_spread(draws), 1e-300)
+        return draws
+
+
+def _spread(draws: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("dm,dm->m", draws, draws) / len(draws))
+
+
+def _columns_of(reference: Any, names: np.ndarray) -> np.ndarray:
+    wanted = [str(name) for name in np.ravel(reference)]
+    unknown = [name for name in wanted if name not in names]
+    if unknown or not wanted:
+        raise ValueError(
+            f"The reference stations {unknown} are not among the readings, whose stations are "
+            f"named like {names[:5].tolist()}."
+        )
+    return np.flatnonzero(np.isin(names, wanted))
+
+
+def _with_reference(nights: Series, columns: np.ndarray, names: np.ndarray) -> Series:
+    rows = np.flatnonzero(nights.readings.observed[:, columns].any(axis=1))
+    if not len(rows):
+        raise ValueError(
+            f"The reference stations {names[columns].tolist()} have no whole night. Name others, "
+            "or leave out reference to compare with the coolest part of the map."
+        )
+    return nights.take(rows)
+
+
+def _station_level(
+    model: BaseReconstructor, nights: Series, columns: np.ndarray
+) -> tuple[float, float]:
+    """The stations' mean night and its σ. The model stands in for one that is down."""
+    nodes, sums = nights.readings.sensors[columns], np.zeros(2)
+    for rows in chunks(len(nights.times), model.domain_.n_nodes):
+        sums += [part[:, nodes].sum() for part in model.estimate(nights.take(rows).readings)]
+    mean, std = sums / (len(nights.times) * len(nodes))
+    return mean, std

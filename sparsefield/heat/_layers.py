@@ -1,0 +1,140 @@
+"""Read any maps as a value with an uncertainty at each cell."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sparsefield.domain import Domain
+from sparsefield.heat._errors import BetweenNodes, Coherence, coherence_of, places_of
+from sparsefield.heat._files import read_maps
+from sparsefield.heat._results import COHERENCE
+from sparsefield.heat._totals import REACH
+from sparsefield.io.grids._axes import one_map, time_dim
+from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors._readings import Readings
+
+_HALF_NORMAL = 1 / np.sqrt(2 * np.pi)  # the mean of max(u, 0)
+_TOTALS = ("count", "degree_hours")  # which are never negative
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Values as ``median + u * (up if u > 0 else down)``, for a standard normal u."""
+
+    expected: np.ndarray
+    median: np.ndarray
+    down: np.ndarray
+    up: np.ndarray
+
+    @classmethod
+    def between(cls, expected: np.ndarray, low: np.ndarray, high: np.ndarray) -> "Cells":
+        """With this expectation, as nearly as these ends of the interval allow."""
+        pull = _HALF_NORMAL / REACH
+        median = np.clip((expected - pull * (low + high)) / (1 - 2 * pull), low, high)
+        return cls(expected, median, (median - low) / REACH, (high - median) / REACH)
+
+    def crossing(self, threshold: float) -> np.ndarray:
+        """The u beyond which each cell is above a threshold."""
+        gap = threshold - self.median
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.nan_to_num(gap / np.where(gap < 0, self.down, self.up), nan=np.inf)
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Maps, the name of their value, and their cells that have any."""
+
+    maps: xr.Dataset
+    name: str
+    domain: Domain
+    template: xr.DataArray
+    time: str | None
+
+    @classmethod
+    def of(cls, maps: Any) -> "Layers":
+        if isinstance(maps, str | os.PathLike):
+            maps = read_maps(maps)
+        elif isinstance(maps, xr.DataArray):
+            maps = maps.to_dataset(name=maps.name or "mean")
+        elif not isinstance(maps, xr.Dataset):
+            raise TypeError(f"maps must be a Dataset or a path, not {type(maps).__name__}.")
+        name = _value_of(maps)
+        template, time = one_map(maps), time_dim(maps[name])
+        if extra := set(maps[name].dims) - {time, *template.dims}:
+            raise ValueError(f"The maps have the further dimensions {extra}. Select one of each.")
+        mapped = maps[name].notnull()
+        mapped = (mapped.any(time) if time else mapped).transpose(*template.dims[1:]).values
+        if not mapped.any():
+            raise ValueError(f"The map {name!r} is NaN everywhere.")
+        domain = Domain.from_field(template.copy(data=np.where(mapped, 0.0, np.nan)[None]))
+        return cls(maps, name, domain, template, time)
+
+    @property
+    def is_uncertain(self) -> bool:
+        return "std" in self.maps or {"low", "high"} <= set(self.maps)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """What a value cannot pass."""
+        most = self.maps.attrs.get("n_days", np.inf) if self.name == "count" else np.inf
+        return 0.0 if self.name in _TOTALS else -np.inf, float(most)
+
+    def cells(self, step: int) -> Cells:
+        """One snapshot's, NaN where it has no value."""
+        maps = self.maps.isel({self.time: step}) if self.time else self.maps
+
+        def read(name: str) -> np.ndarray:
+            return self.domain.flatten(maps[name]).astype(float)
+
+        value = read(self.name)
+        if "std" not in maps and self.is_uncertain:
+            return Cells.between(value, read("low"), read("high"))
+        std = read("std") if "std" in maps else 0 * value
+        return Cells(value, value, std, std)
+
+    def error_draws(
+        self, model: BaseReconstructor | None, target: Domain | None, rng: np.random.Generator
+    ) -> np.ndarray | None:
+        """Standardised errors (cells, draws), where the maps or their model know of any."""
+        coherence = self.maps.encoding.get(COHERENCE)
+        if coherence is None and model is not None:
+            coherence = self._coherence_from(model, target)
+        if coherence is None or (nodes := self._nodes_in(coherence.domain)) is None:
+            return None
+        return coherence.draw(rng).T.astype(np.float32)[nodes]
+
+    def _coherence_from(self, model: BaseReconstructor, target: Domain | None) -> Coherence | None:
+        if target is not None and self._nodes_in(target) is None:
+            raise ValueError("The maps are not on this target. Give the one they were made on.")
+        nodes = self._nodes_in(model.domain_) if target is None else None
+        if nodes is None:
+            places = places_of(model)
+            return None if places is None else BetweenNodes(places, target or self.domain)
+        # On a model's own nodes the errors depend on the sensors, which are where σ is zero.
+        cells = self.cells(0)
+        read = cells.up == 0
+        if "std" not in self.maps or not read.any():
+            return None
+        snapshot = Readings(cells.expected[None, read], nodes[read], np.zeros(read.sum()))
+        return coherence_of(model, snapshot, None)
+
+    def _nodes_in(self, other: Domain) -> np.ndarray | None:
+        """Each cell's node in another domain, if all have one. Maps may be cut or reordered."""
+        if other.lon is None:
+            return None
+        nodes, gaps, _ = other.nearest(*self.domain.require_lonlat("Summarising areas"))
+        return nodes if gaps.max() < 1e-3 else None
+
+
+def _value_of(maps: xr.Dataset) -> str:
+    companions = ("std", "low", "high", "exceedance_probability", "unfamiliar")
+    names = [str(n) for n, layer in maps.items() if n not in companions and layer.ndim]
+    names = [name for name in names if name in ("mean", "count")] or names
+    if len(names) != 1:
+        raise ValueError(
+            f"The maps hold {list(maps)}. Keep one value, with its `std` or its `low` and `high`."
+        )
+    return names[0]

@@ -1,0 +1,199 @@
+"""Maps of heat stress, from a model of temperature and one of humidity."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sparsefield._utils.checks import check_choice, check_number
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memory import chunks, require_memory
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.units import convert_temperature
+from sparsefield.domain import Domain
+from sparsefield.heat._errors import coherence_of, left_out_errors
+from sparsefield.heat._indices import FORMULAS, check_air, percent_per_unit, unit_of_temperature
+from sparsefield.heat._results import COHERENCE, source_of
+from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors._drift import check_target
+from sparsefield.reconstructors._maps import MapMaker
+from sparsefield.reconstructors._matching import LabelledReadings
+from sparsefield.reconstructors._readings import Prediction, Readings
+
+_LEARNED_SNAPSHOTS = 240
+_CAUTION = 2.0  # stations' worth of belief that the two errors do not cancel
+_WILDEST = 4.0
+_MAPPED_AT_ONCE = 2**22
+_IN_CACHE = 2**14
+
+
+def map_heat_stress(
+    temperature_model: BaseReconstructor,
+    humidity_model: BaseReconstructor,
+    temperature: Any,
+    humidity: Any,
+    index: str = "heat_index",
+    target: Domain | None = None,
+    *,
+    threshold: float | None = None,
+    drop_outside: bool = False,
+) -> xr.Dataset:
+    """Map the heat index or humidex, with a σ that allows for the two errors going together.
+
+    A place that is warmer than mapped is mostly drier too. The correlation of those errors is
+    learned by leaving out the stations that measure both. Dask input stays lazy.
+
+    Parameters
+    ----------
+    temperature_model, humidity_model : fitted reconstructors
+        Without units, the first is taken to be in °C and the second in percent.
+    temperature, humidity : DataArray, DataFrame or Series
+        Labelled as for `reconstruct`. The times that both have are mapped, and the stations
+        may differ.
+    index : {"heat_index", "humidex"}, default "heat_index"
+    target : Domain, optional
+        The places to map. By default the temperature model's own nodes.
+    threshold : float, optional
+        Adds the chance that the index exceeds this value.
+    drop_outside : bool, default False
+        As for `reconstruct`.
+
+    Returns
+    -------
+    Dataset of shape (time, y, x) or (time, station)
+        `mean`, `std` and, with a threshold, `exceedance_probability`, in the temperature
+        model's units. The attribute `error_correlation` holds what was learned.
+    """
+    check_choice("index", index, FORMULAS)
+    if threshold is not None:
+        check_number("threshold", threshold, -np.inf)
+    warm, moist = _at_shared_times(
+        temperature_model.match_readings(temperature, drop_outside=drop_outside),
+        humidity_model.match_readings(humidity, drop_outside=drop_outside),
+    )
+    domain = target or temperature_model.domain_
+    same_nodes = np.array_equal(temperature_model.domain_.points, humidity_model.domain_.points)
+    warmth = _Part.of(temperature_model, target)
+    moisture = _Part.of(humidity_model, None if same_nodes and target is None else domain)
+    unit = unit_of_temperature(temperature_model.units_)
+    factor = percent_per_unit(humidity_model.units_)
+    rows = spaced(len(warm.values), _LEARNED_SNAPSHOTS, True)
+    few_warm, few_moist = warm.take(rows).load(), moist.take(rows).load()
+    check_air(convert_temperature(few_warm.values, unit, "degC"), factor * few_moist.values)
+    correlation = _correlation(warmth.errors(few_warm), moisture.errors(few_moist), warm, moist)
+    stress = _Stress(warmth, moisture, len(warm.sensors), index, unit, factor, correlation)
+    both = replace(
+        warm,
+        values=np.concatenate([warm.values, moist.values], axis=1),
+        sensors=np.concatenate([warm.sensors, moist.sensors]),
+        noise_variance=np.concatenate([warm.noise_variance, moist.noise_variance]),
+    )
+    maps = MapMaker(domain, stress.predict, unit, source_of(temperature_model)).draw(
+        both, threshold
+    )
+    maps["mean"].attrs["long_name"] = index.replace("_", " ")
+    maps.attrs |= {"index": index, "error_correlation": correlation}
+    if few_warm.observed.any(axis=1).mean() > 0.5:
+        maps.encoding[COHERENCE] = coherence_of(temperature_model, few_warm, target)
+    return maps
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A model, and where it is to predict."""
+
+    model: BaseReconstructor
+    target: Domain | None
+
+    @classmethod
+    def of(cls, model: BaseReconstructor, target: Domain | None) -> "_Part":
+        if target is not None:
+            check_target(target, model.domain_)
+        return cls(model, target)
+
+    def errors(self, readings: Readings) -> np.ndarray:
+        return np.clip(left_out_errors(self.model, readings, self.target), -_WILDEST, _WILDEST)
+
+    def estimate(self, readings: Readings) -> Prediction:
+        return self.model.estimate(readings, self.target)
+
+
+@dataclass(frozen=True)
+class _Stress:
+    """An index from readings whose first columns are temperatures, and the rest humidities."""
+
+    warmth: _Part
+    moisture: _Part
+    n_warm: int
+    index: str
+    unit: str
+    percent_per_unit: float
+    correlation: float
+
+    def predict(self, readings: Readings) -> Prediction:
+        shape = len(readings.values), (self.warmth.target or self.warmth.model.domain_).n_nodes
+        require_memory(
+            16.0 * shape[0] * shape[1],
+            f"Mapping {shape[0]:,} snapshots at {shape[1]:,} places",
+            "Map fewer snapshots at a time, or pass Dask-backed readings.",
+        )
+        mean, std = np.empty(shape), np.empty(shape)
+        for rows in progress_bar(list(chunks(*shape, _MAPPED_AT_ONCE)), "Mapping heat stress"):
+            warm = self.warmth.estimate(readings.take(rows, slice(self.n_warm)))
+            moist = self.moisture.estimate(readings.take(rows, slice(self.n_warm, None)))
+            fields = [np.ravel(field) for field in (*warm, *moist)]
+            for part in chunks(len(fields[0]), 1, _IN_CACHE):
+                found = self._moments(*(field[part] for field in fields))
+                mean[rows].reshape(-1)[part], std[rows].reshape(-1)[part] = found
+        return mean, std
+
+    def _moments(
+        self, warm: np.ndarray, warm_std: np.ndarray, moist: np.ndarray, moist_std: np.ndarray
+    ) -> Prediction:
+        """From four points that have the two errors' means, variances and correlation."""
+        first, second = np.array([[1.0, 1, -1, -1], [1, -1, 1, -1]])[:, :, None]
+        second = self.correlation * first + np.sqrt(1 - self.correlation**2) * second
+        celsius = convert_temperature(warm + first * warm_std, self.unit, "degC")
+        percent = np.clip(self.percent_per_unit * (moist + second * moist_std), 0, 100)
+        values = convert_temperature(FORMULAS[self.index](celsius, percent), "degC", self.unit)
+        return values.mean(axis=0), (values - values[0]).std(axis=0)
+
+
+def _at_shared_times(
+    warm: LabelledReadings, moist: LabelledReadings
+) -> tuple[LabelledReadings, LabelledReadings]:
+    first, second = warm.timeline, moist.timeline
+    if first is None or second is None or first.stamps.equals(second.stamps):
+        if len(warm.values) != len(moist.values):
+            raise ValueError(
+                f"There are {len(warm.values)} snapshots of temperature and {len(moist.values)} "
+                "of humidity. Give both their times."
+            )
+        return warm, moist
+    if not (first.stamps.is_unique and second.stamps.is_unique):
+        raise ValueError("Some time stamps are repeated. Give each time once.")
+    rows = second.stamps.get_indexer(first.stamps)
+    if (rows < 0).all():
+        raise ValueError(
+            "The temperature and the humidity share no time. Read both with the same freq."
+        )
+    return warm.take(np.flatnonzero(rows >= 0)), moist.take(rows[rows >= 0])
+
+
+def _correlation(
+    warm_errors: np.ndarray,
+    moist_errors: np.ndarray,
+    warm: LabelledReadings,
+    moist: LabelledReadings,
+) -> float:
+    """That of the errors at stations of one name. Zero, the cautious guess, if there are none."""
+    column = pd.Series(np.arange(len(moist.names)), moist.names).groupby(level=0).first()
+    shared = np.isin(warm.names, moist.names)
+    first, second = warm_errors[:, shared], moist_errors[:, column[warm.names[shared]].to_numpy()]
+    paired = ~np.isnan(first + second)
+    n_stations = paired.any(axis=0).sum()
+    first, second = first[paired], second[paired]
+    spread = np.sqrt((first @ first) * (second @ second))
+    return float(first @ second / spread * n_stations / (n_stations + _CAUTION)) if spread else 0.0

@@ -1,0 +1,157 @@
+"""Add up a function of many maps, with its interval, holding only a few maps at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.normal import exceedance
+from sparsefield._utils.progress import progress_bar
+from sparsefield.domain import Domain
+from sparsefield.heat._days import Series
+from sparsefield.heat._errors import left_out_errors
+from sparsefield.heat._persistence import Persistence
+from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors._drift import check_target
+
+LEVEL = 0.9
+REACH = float(ndtri(0.5 + LEVEL / 2))  # of the interval, in σ
+_VALUES_AT_ONCE = 2**22
+_OUT_OF_REACH = 5.0  # σ from a threshold, beyond which a cell is surely on its side
+
+
+class Term(Protocol):
+    """What one snapshot adds to a total."""
+
+    def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The term's own mean and standard deviation, for a Gaussian value."""
+
+    def sensitivity(self, values: np.ndarray) -> np.ndarray:
+        """Roughly how much an error matters at these readings."""
+
+
+@dataclass(frozen=True)
+class Exceeds:
+    """One for a value above the threshold."""
+
+    threshold: float
+
+    def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        chance = (mean > self.threshold).astype(float)
+        near = np.abs(mean - self.threshold) < _OUT_OF_REACH * std
+        chance[near] = exceedance(mean[near], std[near], self.threshold)
+        return chance, np.sqrt(chance * (1 - chance))
+
+    def sensitivity(self, values: np.ndarray) -> np.ndarray:
+        return np.exp(-0.5 * _in_spreads(values, self.threshold) ** 2)
+
+
+@dataclass(frozen=True)
+class Excess:
+    """How far a value is above the threshold, or zero."""
+
+    threshold: float
+
+    def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        above = mean - self.threshold
+        expected, spread = np.maximum(above, 0), std * (above > 0)
+        near = np.abs(above) < _OUT_OF_REACH * std
+        z = above[near] / std[near]
+        chance = ndtr(z)
+        first = z * chance + np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
+        expected[near] = std[near] * first
+        spread[near] = std[near] * np.sqrt(np.maximum(z * first + chance - first**2, 0))
+        return expected, spread
+
+    def sensitivity(self, values: np.ndarray) -> np.ndarray:
+        return ndtr(_in_spreads(values, self.threshold))
+
+
+class Value:
+    """The value itself."""
+
+    def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return mean, std
+
+    def sensitivity(self, values: np.ndarray) -> np.ndarray:
+        return np.ones(values.shape)
+
+
+@dataclass(frozen=True)
+class Total:
+    """An expected total at each cell, the ends of its interval, and how they were found."""
+
+    expected: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    attrs: dict[str, str]
+
+
+def add_up(model: BaseReconstructor, series: Series, term: Term, target: Domain | None) -> Total:
+    """The weighted sum of a term over the maps of a series."""
+    if target is not None:
+        check_target(target, model.domain_)
+    readings = series.readings
+    matters = np.where(readings.observed, term.sensitivity(readings.values), 0).sum(axis=1)
+    persistence = Persistence.learn(
+        left_out_errors(model, readings, target), series.times, series.weights * matters
+    )
+    return sum_maps(_maps(model, series, target), series.weights, term, persistence)
+
+
+def sum_maps(
+    maps: Iterator[tuple[np.ndarray, np.ndarray]],
+    weights: np.ndarray,
+    term: Term,
+    persistence: Persistence,
+) -> Total:
+    """Sum a term over each μ and σ, with the lasting error at zero and at the interval's ends.
+
+    The spread from the passing errors is added to that in quadrature.
+    """
+    expected = centre = np.zeros(1)
+    cold, warm = _RunningSum(), _RunningSum()
+    snapshots = zip(maps, weights, persistence.loadings, persistence.memory, strict=True)
+    for (mean, std), weight, loading, memory in snapshots:
+        lasting, passing = REACH * loading * std, np.sqrt(1 - loading**2) * std
+        expected = expected + weight * term.moments(mean, std)[0]
+        centre = centre + weight * term.moments(mean, passing)[0]
+        cold.add(*term.moments(mean - lasting, passing), weight, memory)
+        warm.add(*term.moments(mean + lasting, passing), weight, memory)
+    low, high = centre - cold.reach_from(centre), centre + warm.reach_from(centre)
+    return Total(expected, low, high, persistence.attrs)
+
+
+class _RunningSum:
+    """The mean and variance of a sum of terms whose correlation fades step by step."""
+
+    def __init__(self) -> None:
+        self.mean = self.variance = self.carried = np.zeros(1)
+
+    def add(self, mean: np.ndarray, std: np.ndarray, weight: float, memory: float) -> None:
+        spread, carried = weight * std, memory * self.carried
+        self.mean = self.mean + weight * mean
+        self.variance = self.variance + spread * (spread + 2 * carried)
+        self.carried = carried + spread
+
+    def reach_from(self, centre: np.ndarray) -> np.ndarray:
+        return np.sqrt((self.mean - centre) ** 2 + REACH**2 * self.variance)
+
+
+def _maps(
+    model: BaseReconstructor, series: Series, target: Domain | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    n_maps, n_cells = len(series.times), (target or model.domain_).n_nodes
+    with progress_bar(None, "Adding up maps", total=n_maps) as bar:
+        for rows in chunks(n_maps, n_cells, _VALUES_AT_ONCE):
+            yield from zip(*model.estimate(series.take(rows).readings, target), strict=True)
+            bar.update(rows.stop - rows.start)
+
+
+def _in_spreads(values: np.ndarray, threshold: float) -> np.ndarray:
+    """The readings' distance above a threshold, in their usual spread within a snapshot."""
+    spread = np.sqrt(np.mean(np.nanvar(values, axis=1)))
+    return (values - threshold) / (spread or 1.0)
