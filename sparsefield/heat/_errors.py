@@ -33,10 +33,11 @@ def left_out_errors(
     errors = np.full(readings.values.shape, np.nan)
     places = places_of(model)
     if target is None or isinstance(model, Interpolator):
-        if len(readings.sensors) > 1:
-            crossed = model.cross_predict(readings)
+        merged, twins = readings.merged(model.domain_.points)  # a twin would give its value away
+        if len(merged.sensors) > 1:
+            crossed = model.cross_predict(merged)
             with np.errstate(divide="ignore", invalid="ignore"):
-                errors = (readings.values - crossed.expected) / crossed.std
+                errors = ((merged.values - crossed.expected) / crossed.std)[:, twins]
     elif places is not None and _reads_most_nodes(model, readings):
         for rows in chunks(len(errors), model.domain_.n_nodes):
             complete = model.estimate(readings.take(rows, slice(None)))[0]
