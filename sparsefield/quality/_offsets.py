@@ -68,7 +68,9 @@ def _judge(
         return
     steady = np.quantile(inside, 0.2) > 0.4 * shift and np.mean(jumps or [0]) > 0.6 * shift
     length = duration_in_words(len(inside) * record.clock.block_hours)
-    evidence = f"{record.amount(shift * bar)} too {'high' if bar > 0 else 'low'} for {length}"
+    sound = blocks[rest][np.abs(blocks[rest]) < shift / 2]
+    size = record.amount((shift - typical(sound)) * bar)
+    evidence = f"{size} too {'high' if bar > 0 else 'low'} for {length}"
     if cut or steady or shift > 2 * needed:
         record.flag((station, slice(first, last)), "offset", evidence)
     else:
