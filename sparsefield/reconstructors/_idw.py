@@ -3,12 +3,15 @@
 import numpy as np
 
 from sparsefield._utils.checks import check_number
+from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
 from sparsefield.covariance.places._kriging_system import KrigingSystem
 from sparsefield.covariance.places._variogram import SAME_PLACE
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._readings import Prediction
+from sparsefield.reconstructors._readings import Prediction, Readings
+
+_LEAST_WEIGHT_LEFT = 1e-2  # below this share, subtracting an outage would lose digits
 
 
 @storable
@@ -21,6 +24,9 @@ class IDW(Interpolator):
     Parameters
     ----------
     power : float, default 2
+    n_neighbors : int, optional
+        Predict each place from this many nearest readings. By default all are used, or the
+        nearest 32 in a snapshot of over 10,000.
     domain : Domain, optional
         The geometry of a history that is a plain table.
 
@@ -38,13 +44,27 @@ class IDW(Interpolator):
     [10.0, 15.0, 20.0]
     """
 
-    def __init__(self, *, power: float = 2.0, domain: Domain | None = None) -> None:
+    def __init__(
+        self, *, power: float = 2.0, n_neighbors: int | None = None, domain: Domain | None = None
+    ) -> None:
         self.power = power
+        self.n_neighbors = n_neighbors
         self.domain = domain
 
     def _fit(self, Y: np.ndarray) -> None:
         check_number("power", self.power, 0.0, 12.0)
+        self._check_window()
         self._learn_variogram(Y, "exponential", calibrate=True)
+
+    def _in_window(
+        self, batch: Readings, points: np.ndarray, known: np.ndarray | None
+    ) -> Prediction:
+        return self._scaled(self._window(batch, self._weigh), batch.values, points, known)
+
+    def _weigh(self, distances: np.ndarray) -> np.ndarray:
+        distances = np.maximum(distances, SAME_PLACE)
+        raw = (distances / distances.min(axis=0)) ** -self.power
+        return raw / raw.sum(axis=0)
 
     def _moments(self, system: KrigingSystem, distances: np.ndarray) -> Prediction:
         raw = (np.maximum(distances, SAME_PLACE) / (distances.max() + SAME_PLACE)) ** -self.power
@@ -52,8 +72,33 @@ class IDW(Interpolator):
         present = system.observed if system.outages else system.observed[:1]
         total = present @ raw
         mean = system.level + (system.anomalies * system.observed) @ raw / total
-        between = np.empty_like(total)
-        for row, up in enumerate(present):
-            between[row] = np.einsum("mb,mb->b", system.semivariance[up][:, up] @ raw[up], raw[up])
+        between = _between_sensors(system, raw)
         variance = 2 * (present @ (raw * to_targets)) / total - between / total**2
         return mean, np.maximum(variance, 0.0)
+
+
+def _between_sensors(system: KrigingSystem, raw: np.ndarray) -> np.ndarray:
+    """The semivariance summed over weighted pairs of sensors that are up, (n or 1, b).
+
+    Outages are subtracted from the whole sum. Each target's nearest sensor is kept apart, since
+    its weight may dwarf all others.
+    """
+    gamma, present = system.semivariance, system.observed
+    if not system.outages:
+        return np.einsum("mb,mb->b", gamma @ raw, raw)[None]
+    nearest, targets = raw.argmax(axis=0), np.arange(raw.shape[1])
+    rest = raw.copy()
+    rest[nearest, targets] = 0.0
+    terms = (gamma @ rest) * rest
+    between = terms.sum(axis=0) - 2 * (~present @ terms)
+    for rows, down, _ in system.outages:
+        among = gamma[down[:, :, None], down[:, None]]
+        for part in chunks(len(targets), down.size, budget=2**18):
+            lost = rest[down, part]
+            between[rows, part] += np.einsum("ndb,ndb->nb", among @ lost, lost)
+    doubtful = present @ rest < _LEAST_WEIGHT_LEFT * rest.sum(axis=0)
+    for row in np.flatnonzero(doubtful.any(axis=1)):
+        kept = rest[:, doubtful[row]] * present[row, :, None]
+        between[row, doubtful[row]] = np.einsum("mb,mb->b", gamma @ kept, kept)
+    heaviest = raw[nearest, targets] * present[:, nearest]
+    return between + 2 * heaviest * (present @ (gamma[nearest].T * rest))

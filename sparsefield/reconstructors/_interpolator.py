@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from sparsefield._utils.checks import check_count
 from sparsefield._utils.linalg import leading_modes, spaced
-from sparsefield._utils.memory import chunks
+from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import stores
 from sparsefield.covariance._calibration import (
     Calibration,
@@ -21,6 +22,7 @@ from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.nodes._folds import draw_sensors
 from sparsefield.covariance.places._kriging_system import KrigingSystem
 from sparsefield.covariance.places._variogram import Variogram, fit_pooled
+from sparsefield.covariance.places._window import Neighbours, Weigher, Window, fit_close
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._drift import Drift
@@ -29,19 +31,66 @@ from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Re
 _SAMPLE_SNAPSHOTS = 240
 _SAMPLE_NODES = 1000
 _MODES = 100
+_MOST_WITHOUT_WINDOW = 10_000  # readings in a snapshot
+_DEFAULT_NEIGHBOURS = 32
 
 
-@stores("variogram_", "_calibration")
+def _is_dense(values: np.ndarray) -> np.ndarray:
+    if values.shape[1] <= _MOST_WITHOUT_WINDOW:
+        return np.zeros(len(values), dtype=bool)
+    return np.array([np.count_nonzero(~np.isnan(row)) > _MOST_WITHOUT_WINDOW for row in values])
+
+
+@stores("variogram_", "_calibration", "_close_variogram")
 class Interpolator(BaseReconstructor):
     """A reconstructor whose weights depend on distances alone."""
 
     variogram_: Variogram
     _calibration: Calibration | None
+    _close_variogram: Variogram | None = None  # for snapshots of over 10,000 readings
+    n_neighbors: int | None = None
+
+    def _needs_window(self, readings: Readings) -> np.ndarray:
+        """Which snapshots have more readings than one system takes."""
+        return readings.observed.sum(axis=1) > (self.n_neighbors or _MOST_WITHOUT_WINDOW)
+
+    def _groups(self, readings: Readings) -> Iterator[tuple[Any, np.ndarray]]:
+        """Rows that are all solved in the same way, and the columns that they use."""
+        windowed = self._needs_window(readings)
+        if not windowed.any():
+            yield from readings.groups(joint=True)
+            return
+        others = np.flatnonzero(~windowed)
+        for rows, columns in readings.take(others, slice(None)).groups(joint=True):
+            yield others[rows], columns
+        dense = _is_dense(readings.values)
+        for chosen in (windowed & dense, windowed & ~dense):
+            if chosen.any():
+                used = np.flatnonzero(readings.observed[chosen].any(axis=0))
+                yield slice(None) if chosen.all() else np.flatnonzero(chosen), used
 
     def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
-        return readings.batches(joint=True)
+        return ((rows, readings.take(rows, columns)) for rows, columns in self._groups(readings))
+
+    def _check_window(self) -> None:
+        if self.n_neighbors is not None:
+            check_count("n_neighbors", self.n_neighbors)
+
+    def _window(self, batch: Readings, weigh: Weigher | None = None) -> Window:
+        count = self.n_neighbors or _DEFAULT_NEIGHBOURS
+        neighbours = Neighbours(self.domain_, batch.sensors, count)
+        close = self._close_variogram if _is_dense(batch.values).all() else None
+        return Window(neighbours, close or self.variogram_, batch.noise_variance, weigh)
+
+    def _require_system(self, count: int) -> None:
+        require_memory(
+            48.0 * count**2,
+            f"One system for {count:,} sensors",
+            "Set n_neighbors, such as 32, for a moving window.",
+        )
 
     def _system(self, batch: Readings) -> KrigingSystem:
+        self._require_system(len(batch.sensors))
         distances = self.domain_.distances(batch.sensors, batch.sensors)
         return KrigingSystem(self.variogram_, distances, batch.values, batch.noise_variance)
 
@@ -55,6 +104,7 @@ class Interpolator(BaseReconstructor):
         part = self.domain_.subset(nodes)
         filled = complete_history(sample, part.points)
         self.variogram_ = fit_pooled(model, filled, part)
+        self._close_variogram = fit_close(model, Y, self.domain_) if _is_dense(Y).any() else None
         self._calibration = Calibration()
         if not calibrate:
             return
@@ -81,7 +131,7 @@ class Interpolator(BaseReconstructor):
         scale = np.sqrt(self._factor(system))[:, None]
         mean, std = (np.empty((len(batch.values), len(points))) for _ in range(2))
         places = self.domain_.points[batch.sensors]
-        per_target = len(places) + len(mean) + int((~system.observed).sum())
+        per_target = len(places) + len(mean)
         for part in chunks(len(points), per_target, budget=2**20):
             mean[:, part], variance = self._moments(
                 system, self.domain_.between(places, points[part])
@@ -94,26 +144,70 @@ class Interpolator(BaseReconstructor):
             return np.ones(len(system.observed))
         return self._calibration.factor(system.evidence())
 
+    def _window_factor(self, window: Window, values: np.ndarray) -> np.ndarray:
+        if self._calibration is None:
+            return np.ones(len(values))
+        calibration = self._calibration
+        if window.variogram is self._close_variogram:  # the trials were of the other variogram
+            calibration = Calibration()
+        return calibration.factor(replace(window, weigh=None).evidence(values))
+
+    def _in_window(
+        self, batch: Readings, points: np.ndarray, known: np.ndarray | None
+    ) -> Prediction:
+        return self._scaled(self._window(batch), batch.values, points, known)
+
+    def _scaled(
+        self, window: Window, values: np.ndarray, points: np.ndarray, known: np.ndarray | None
+    ) -> Prediction:
+        mean, variance = window.predict(values, points, known=known)
+        variance *= self._window_factor(window, values)[:, None]
+        return mean, np.sqrt(variance, out=variance)
+
+    def _at(self, batch: Readings, points: np.ndarray) -> Prediction:
+        if self._needs_window(batch).any():
+            return self._in_window(batch, points, None)
+        return self._interpolate(batch, points)
+
     def _solve(self, batch: Readings) -> Prediction:
-        return self._interpolate(batch, self.domain_.points)
+        if not self._needs_window(batch).any():
+            return self._interpolate(batch, self.domain_.points)
+        # An exact sensor's node gets its reading afterwards, so it needs no window.
+        exact, known = np.flatnonzero(batch.noise_variance == 0), np.full(self.domain_.n_nodes, -1)
+        known[batch.sensors[exact]] = exact
+        return self._in_window(batch, self.domain_.points, known)
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         if not target.covariates:
-            return self._interpolate(batch, target.points)
+            return self._at(batch, target.points)
         drift = Drift(batch.values, batch.sensors, self.domain_, target)
-        mean, std = self._interpolate(replace(batch, values=drift.residuals), target.points)
+        mean, std = self._at(replace(batch, values=drift.residuals), target.points)
         drift.restore(mean, std)
         return mean, std
 
     def _cross_predict(self, readings: Readings) -> CrossPrediction:
         result = CrossPrediction.empty(readings.values.shape)
-        for rows, used in readings.groups(joint=True):
+        for rows, used in self._groups(readings):
             batch = readings.take(rows, used)
+            if self._needs_window(batch).any():
+                result.put(rows, self._cross_predict_in_window(batch, readings, used))
+                continue
             system = self._system(batch)
-            mean, variance = system.moments(self.domain_.distances(batch.sensors, readings.sensors))
-            variance = np.broadcast_to(variance, mean.shape) + readings.noise_variance
-            residual, spread = system.leave_one_out()
-            mean[:, used] = np.where(system.observed, batch.values - residual, mean[:, used])
-            variance[:, used] = np.where(system.observed, spread, variance[:, used])
+            mean, variance = (np.empty((len(batch.values), len(readings.sensors))) for _ in "mv")
+            unused = np.setdiff1d(np.arange(len(readings.sensors)), used)
+            for part in chunks(len(unused), len(used)):
+                distances = self.domain_.distances(batch.sensors, readings.sensors[unused[part]])
+                mean[:, unused[part]], variance[:, unused[part]] = system.moments(distances)
+            variance[:, unused] += readings.noise_variance[unused]
+            mean[:, used], variance[:, used] = system.from_others()
             result.put(rows, CrossPrediction(mean, variance, self._factor(system)[:, None]))
         return result
+
+    def _cross_predict_in_window(
+        self, batch: Readings, everyone: Readings, used: np.ndarray
+    ) -> CrossPrediction:
+        window, own = self._window(batch), np.full(len(everyone.sensors), -1)
+        own[used] = np.arange(len(used))
+        mean, variance = window.predict(batch.values, self.domain_.points[everyone.sensors], own)
+        factor = self._window_factor(window, batch.values)[:, None]
+        return CrossPrediction(mean, variance + everyone.noise_variance, factor)

@@ -1,18 +1,27 @@
 """Ordinary kriging."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sparsefield._utils.checks import check_choice
+from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance.places._kriging_system import KrigingSystem
-from sparsefield.covariance.places._variogram import MODELS, fit_snapshot, given_variogram
+from sparsefield.covariance.places._variogram import (
+    MODELS,
+    Variogram,
+    fit_snapshot,
+    given_variogram,
+)
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._interpolator import Interpolator
 from sparsefield.reconstructors._readings import Prediction, Readings
+
+_VARIOGRAM_READINGS = 2000  # in a window; PyKrige's fit looks at every pair
 
 
 @storable
@@ -35,6 +44,9 @@ class OrdinaryKriging(Interpolator):
         The sensors' noise: one value, or one for each sensor, node or station name.
     calibrate : bool, default True
         Scale the pooled σ by the errors made on hidden nodes of the history.
+    n_neighbors : int, optional
+        Predict each place from this many nearest readings. By default all are used, or the
+        nearest 32 in a snapshot of over 10,000.
     domain : Domain, optional
         The geometry of a history that is a plain table.
 
@@ -52,6 +64,7 @@ class OrdinaryKriging(Interpolator):
         variogram_parameters: Any = None,
         noise_std: Any = 0.0,
         calibrate: bool = True,
+        n_neighbors: int | None = None,
         domain: Domain | None = None,
     ) -> None:
         self.variogram = variogram
@@ -59,41 +72,68 @@ class OrdinaryKriging(Interpolator):
         self.variogram_parameters = variogram_parameters
         self.noise_std = noise_std
         self.calibrate = calibrate
+        self.n_neighbors = n_neighbors
         self.domain = domain
 
     def _fit(self, Y: np.ndarray) -> None:
         check_choice("variogram", self.variogram, ("pooled", "snapshot"))
         check_choice("variogram_model", self.variogram_model, MODELS)
+        self._check_window()
         self._per_snapshot = self.variogram == "snapshot" and self.variogram_parameters is None
         if self.variogram_parameters is None:
             calibrate = self.calibrate and not self._per_snapshot
             self._learn_variogram(Y, self.variogram_model, calibrate)
         else:
             self.variogram_ = given_variogram(self.variogram_model, self.variogram_parameters)
-            self._calibration = None
+            self._calibration = self._close_variogram = None
+
+    def _fit_snapshot(
+        self, places: np.ndarray, values: np.ndarray, noise: np.ndarray
+    ) -> Variogram | None:
+        variogram = fit_snapshot(self.variogram_.model, places, values)
+        if variogram is None or not noise.any():
+            return variogram
+        nugget = variogram.parameters[-1]  # it already holds the noise
+        return variogram.with_nugget(max(nugget - noise.mean(), 1e-3 * nugget))
+
+    def _in_window(
+        self, batch: Readings, points: np.ndarray, known: np.ndarray | None
+    ) -> Prediction:
+        if not self._per_snapshot:
+            return super()._in_window(batch, points, known)
+        pooled, places = self._window(batch), self.domain_.points[batch.sensors]
+        mean, std = (np.empty((len(batch.values), len(points))) for _ in range(2))
+        for index, row in enumerate(progress_bar(batch.values, "Fitting variograms")):
+            up = np.flatnonzero(~np.isnan(row))
+            up = up[spaced(len(up), _VARIOGRAM_READINGS, jitter=True)]
+            variogram = self._fit_snapshot(places[up], row[up], batch.noise_variance[up])
+            window = replace(pooled, variogram=variogram or pooled.variogram)
+            mean[index], variance = window.predict(row[None], points, known=known)
+            factor = 1.0 if variogram else self._window_factor(window, row[None])
+            std[index] = np.sqrt(factor * variance)
+        return mean, std
 
     def _interpolate(self, batch: Readings, points: np.ndarray) -> Prediction:
         if not self._per_snapshot:
             return super()._interpolate(batch, points)
+        self._require_system(len(batch.sensors))
         places = self.domain_.points[batch.sensors]
         between = self.domain_.between(places, places)
-        systems = []
-        for row in progress_bar(batch.values, "Fitting variograms"):
-            up = ~np.isnan(row)
-            noise = batch.noise_variance[up]
-            variogram = fit_snapshot(self.variogram_.model, places[up], row[up])
-            fitted = variogram is not None
-            if variogram is None:
-                variogram = self.variogram_
-            elif noise.any():  # the fitted nugget already holds the noise
-                nugget = variogram.parameters[-1]
-                variogram = variogram.with_nugget(max(nugget - noise.mean(), 1e-3 * nugget))
-            system = KrigingSystem(variogram, between[np.ix_(up, up)], row[None, up], noise)
-            systems.append((up, system, 1.0 if fitted else self._factor(system)))
-        mean, std = (np.empty((len(systems), len(points))) for _ in range(2))
-        for part in chunks(len(points), len(places), budget=2**17):
-            distances = self.domain_.between(places, points[part])
-            for index, (up, system, factor) in enumerate(systems):
-                mean[index, part], variance = system.moments(distances[up])
-                std[index, part] = np.sqrt(factor * variance)
+        mean, std = (np.empty((len(batch.values), len(points))) for _ in range(2))
+        # Each snapshot has a system of its own, so only some are held at a time.
+        for rows in progress_bar(list(chunks(len(mean), between.size)), "Predicting"):
+            systems = []
+            for row in progress_bar(batch.values[rows], "Fitting variograms"):
+                up = ~np.isnan(row)
+                noise = batch.noise_variance[up]
+                variogram = self._fit_snapshot(places[up], row[up], noise)
+                system = KrigingSystem(
+                    variogram or self.variogram_, between[np.ix_(up, up)], row[None, up], noise
+                )
+                systems.append((up, system, 1.0 if variogram else self._factor(system)))
+            for part in chunks(len(points), len(places), budget=2**17):
+                distances = self.domain_.between(places, points[part])
+                for index, (up, system, factor) in enumerate(systems, rows.start):
+                    mean[index, part], variance = system.moments(distances[up])
+                    std[index, part] = np.sqrt(factor * variance)
         return mean, std

@@ -1,8 +1,11 @@
 """The ordinary-kriging equations, inverted once for a whole batch of snapshots."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sparsefield._utils.linalg import rows_by_count
+from sparsefield._utils.memory import chunks
 from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.places._variogram import Variogram
 
@@ -41,11 +44,14 @@ class KrigingSystem:
         self.level = np.nanmean(readings, axis=1, keepdims=True)
         self.anomalies = np.where(self.observed, readings - self.level, 0.0)
         self.outages = []
-        for rows, down in rows_by_count(~self.observed):
-            local = np.linalg.inv(self.precision[down[:, :, None], down[:, None, :]])
-            pull = np.take_along_axis(self.anomalies[rows] @ self.precision, down, axis=1)
-            self.anomalies[rows[:, None], down] = -(local @ pull[..., None])[..., 0]
-            self.outages.append((rows, down, local))
+        pulls = self.anomalies if self.observed.all() else self.anomalies @ self.precision
+        for equal, columns in rows_by_count(~self.observed):
+            for part in chunks(len(equal), columns.shape[1] * len(self.inverse)):
+                rows, down = equal[part], columns[part]
+                local = np.linalg.inv(self.precision[down[:, :, None], down[:, None, :]])
+                pull = pulls[rows[:, None], down]
+                self.anomalies[rows[:, None], down] = -(local @ pull[..., None])[..., 0]
+                self.outages.append((rows, down, local))
 
     def moments(self, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and variance at targets this far from the sensors.
@@ -59,25 +65,30 @@ class KrigingSystem:
         if self.outages:
             variance = np.repeat(variance, len(self.anomalies), axis=0)
         for rows, down, local in self.outages:
-            lost = weights[down]
-            variance[rows] += self.unit * np.einsum("ndb,ndb->nb", local @ lost, lost)
+            for part in chunks(weights.shape[1], down.size, budget=2**18):
+                lost = weights[down, part]
+                variance[rows, part] += self.unit * np.einsum("ndb,ndb->nb", local @ lost, lost)
         weights[-1] = 1.0
         return np.hstack([self.anomalies, self.level]) @ weights, np.maximum(variance, 0.0)
 
     def evidence(self) -> Evidence:
         """What calibration needs, allowing for the one degree of freedom that the level takes."""
-        pull, precision = self._leave_one_out_terms()
+        pull, precision = self._leave_one_out_terms
         counts = self.observed.sum(axis=1)
         mahalanobis = (pull * self.anomalies).sum(axis=1)
         surprise = (pull**2 / precision).sum(axis=1)
         noise_share = (precision * self.observed) @ self.noise_variance / counts
         return Evidence(counts, mahalanobis + 1, surprise, noise_share)
 
-    def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each reading less what the others predict, and that residual's variance."""
-        pull, precision = self._leave_one_out_terms()
-        return pull / precision, 1 / precision
+    def from_others(self) -> tuple[np.ndarray, np.ndarray]:
+        """What the others predict for each sensor, up or down, and its reading's variance."""
+        pull, precision = self._leave_one_out_terms
+        variance = 1 / precision
+        for rows, down, local in self.outages:
+            variance[rows[:, None], down] = self.unit * np.einsum("ndd->nd", local)
+        return self.level + self.anomalies - pull / precision, variance
 
+    @cached_property
     def _leave_one_out_terms(self) -> tuple[np.ndarray, np.ndarray]:
         precision = np.tile(self.precision.diagonal(), (len(self.anomalies), 1))
         for rows, down, local in self.outages:

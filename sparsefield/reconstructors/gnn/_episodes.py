@@ -9,7 +9,7 @@ from sparsefield.covariance.nodes._folds import draw_sensors
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs
 from sparsefield.reconstructors.gnn._graph import interleave
-from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
+from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpinions
 
 _NOISY_SHARE = 0.2
 
@@ -83,5 +83,7 @@ class EpisodeSource:
         elif period.panel is not None and at is None and rng.random() < _NOISY_SHARE:
             noise = noise + period.panel.prior.moments.scales[0] * 10 ** rng.uniform(-3, -0.5)
         readings += np.sqrt(noise) * rng.standard_normal(readings.shape)
-        inputs = self.encoder.encode(Readings(readings, sensors, noise), nodes, period.panel)
+        batch = Readings(readings, sensors, noise)
+        opinions = None if period.panel is None else Opinions(period.panel, batch)
+        inputs = self.encoder.encode(batch, nodes, opinions)
         return Episode(inputs, truth, budget)

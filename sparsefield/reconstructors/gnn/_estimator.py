@@ -1,12 +1,12 @@
 """The graph neural reconstructor."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from sparsefield._utils.checks import as_generator, check_choice, check_count, check_number
-from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance.nodes._learning import learn
 from sparsefield.covariance.nodes._posterior import Posterior
@@ -16,8 +16,7 @@ from sparsefield.reconstructors._assembly import Assembly
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler
-from sparsefield.reconstructors.gnn._graph import interleave
-from sparsefield.reconstructors.gnn._recipe import Recipe
+from sparsefield.reconstructors.gnn._recipe import Recipe, Settings
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 
 
@@ -174,7 +173,9 @@ class GNNReconstructor(Sampler):
             prior = EmpiricalGaussian(noise_std=self.noise_std, calibrate=self.calibrate)
             self.prior_ = prior.fit_learned(learned, history)
             self.prior_.time_step_ = self.time_step_
-        result = fit_networks(self, Y, learned, as_generator(self.random_state))
+        calibration = None if self.prior_ is None else self.prior_.nodes_.calibration
+        rng = as_generator(self.random_state)
+        result = fit_networks(self._settings(), Y, self.domain_, learned, calibration, rng)
         self._trained, self.validation_gain_, self.training_log_ = result
 
     def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
@@ -194,9 +195,12 @@ class GNNReconstructor(Sampler):
     def _batches_on_target(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
         return readings.reporting()
 
+    def _settings(self) -> Settings:
+        return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
+
     def _check_parameters(self) -> None:
         check_choice("prior", self.prior, ("gaussian", None))
-        size = Recipe.of(self)
+        size = Recipe.of(self._settings())
         for name in ("n_members", "n_heads", "n_neighbors", "patience"):
             check_count(name, getattr(self, name))
         for name in ("max_steps", "width", "n_layers", "batch_size", "max_nodes"):
@@ -219,20 +223,7 @@ class GNNReconstructor(Sampler):
         if trained is None or (self.prior_ is not None and count > trained.max_sensors):
             mean, std = self._need_prior("This").nodes_.solve(batch)
             return mean, std, np.zeros(std.shape)
-        members = trained.members(self.device)
-        mean, aleatoric, epistemic = (
-            np.empty((len(batch.values), self.domain_.n_nodes)) for _ in "mae"
-        )
-        factor = trained.factor(count)
-        for part in interleave(self.domain_.n_nodes, trained.max_nodes):
-            nodes = np.union1d(part, batch.sensors)
-            own = np.searchsorted(nodes, part)
-            for rows in chunks(len(batch.values), len(nodes), budget=2**14):
-                inputs = trained.encoder.encode(batch.take(rows, slice(None)), nodes, trained.panel)
-                centre, *variances = (values[:, own] for values in members.predict(inputs))
-                mean[rows, part] = centre
-                aleatoric[rows, part], epistemic[rows, part] = np.sqrt(factor * np.array(variances))
-        return mean, aleatoric, epistemic
+        return trained.predict(batch, self.device)
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
         return self._need_prior("A map where there is no history").estimate(batch, target)

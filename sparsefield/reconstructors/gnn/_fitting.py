@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.nodes._learning import Learned
 from sparsefield.covariance.nodes._mixture import Mixture
 from sparsefield.covariance.nodes._moments import unit_points
+from sparsefield.domain import Domain
 from sparsefield.reconstructors._noise import typical_noise
 from sparsefield.reconstructors.gnn._episodes import Episode, EpisodeSource, Period, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
 from sparsefield.reconstructors.gnn._network import Members, make_network
-from sparsefield.reconstructors.gnn._recipe import Recipe, Schedule, Shape
+from sparsefield.reconstructors.gnn._recipe import Recipe, Schedule, Settings, Shape
 from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 from sparsefield.reconstructors.gnn._training import train, validation_crps
@@ -32,35 +32,42 @@ _MIN_GAIN = 0.003
 
 
 def fit_networks(
-    model: Any, Y: np.ndarray, learned: Learned | None, rng: np.random.Generator
+    settings: Settings,
+    Y: np.ndarray,
+    domain: Domain,
+    learned: Learned | None,
+    prior_calibration: Calibration | None,
+    rng: np.random.Generator,
 ) -> tuple[TrainedEnsemble | None, float, list[dict[str, float]]]:
     """The ensemble (None to fall back on the prior), its validation gain, and the training log."""
     if learned is not None and not learned.folds:
         return None, 0.0, []
-    size = Recipe.of(model)
-    points = unit_points(model.domain_.points)
+    size = Recipe.of(settings)
+    points = unit_points(domain.points)
     history = complete_history(Y, points) if learned is None else learned.completed(Y)
     sample = history[spaced(len(history), 200)].astype(float)
     unit = next((s for s in (sample.std(axis=1).mean(), sample.std()) if s > 1e-9), 1.0)
-    noise = typical_noise(model.noise_std, np.arange(len(points)), len(points))
-    projection = draw_projection(points.shape[1], size.n_fourier, model.fourier_scale, rng)
+    noise = typical_noise(settings.noise_std, np.arange(len(points)), len(points))
+    projection = draw_projection(points.shape[1], size.n_fourier, settings.fourier_scale, rng)
     encoder = Encoder(
         points,
         projection,
         0.1 * unit,
-        model.n_neighbors,
-        bool(model.global_node),
+        settings.n_neighbors,
+        bool(settings.global_node),
         bool(noise.any()),
     )
     if learned is None:
         truth = Y if len(history) == len(Y) else Y[~np.isnan(Y).all(axis=1)]
-        *periods, held_out = split_in_time(truth, history, _VALIDATION_SHARE, model.budget_range[1])
+        *periods, held_out = split_in_time(
+            truth, history, _VALIDATION_SHARE, settings.budget_range[1]
+        )
         nodes = np.arange(len(points))
     else:
-        *periods, held_out = _out_of_fold(learned, model.calibrate)
+        *periods, held_out = _out_of_fold(learned, settings.calibrate)
         nodes = learned.nodes
     episodes = EpisodeSource(
-        replace(encoder, points=points[nodes]), model.budget_range, size.max_nodes, noise[nodes]
+        replace(encoder, points=points[nodes]), settings.budget_range, size.max_nodes, noise[nodes]
     )
     quantiles = np.linspace(0, 1, _VALIDATION_EPISODES)
     validation = [episodes.draw(held_out, 2 * size.batch_size, rng, at) for at in quantiles]
@@ -72,38 +79,46 @@ def fit_networks(
             f"The network needs nodes to hide, but the history has {len(points)} feature(s) "
             "(nodes) or next to no values in its last fifth."
         )
-    shape = _shape(validation[0].inputs, size, model.n_heads)
-    steps = model.max_steps or min(size.max_steps, size.steps_per_snapshot * len(history))
-    schedule = Schedule(steps, model.learning_rate, model.smoothness, model.patience, model.verbose)
+    shape = _shape(validation[0].inputs, size, settings.n_heads)
+    steps = settings.max_steps or min(size.max_steps, size.steps_per_snapshot * len(history))
+    schedule = Schedule(
+        steps, settings.learning_rate, settings.smoothness, settings.patience, settings.verbose
+    )
     weights, log = [], []
-    for member, own in enumerate(rng.spawn(model.n_members)):
-        network = make_network(shape, int(own.integers(2**31)), model.device)
+    for member, own in enumerate(rng.spawn(settings.n_members)):
+        network = make_network(shape, int(own.integers(2**31)), settings.device)
         draw = partial(episodes.draw_from, periods, size.batch_size, own)
         trained = train(network, draw, validation, schedule, unit, own)
         weights.append(trained.weights)
         names = ("member", "step", "seconds", "validation_crps")
         log += [dict(zip(names, (member, *row), strict=True)) for row in trained.log]
-    members = Members.restore(shape, weights, model.device)
+    members = Members.restore(shape, weights, settings.device)
     gain = 1 - validation_crps(members, validation) / log[0]["validation_crps"]
     if learned is not None and gain < _MIN_GAIN:
         return None, gain, log
     log_factors, panel = np.zeros(2), None
-    if model.calibrate:
+    if settings.calibrate:
         log_factors = _log_factors(members, validation, episodes.budgets)
     if learned is not None:
         panel = SecondOpinions.fit(
-            learned.history, learned.mixture, _unwidened(learned, model.calibrate)
+            learned.history, learned.mixture, _unwidened(learned, settings.calibrate)
         )
     widening = Calibration()
-    if model.calibrate:
-        widening = (
-            model.prior_.nodes_.calibration if learned else widen_if_short(widening, len(history))
-        )
+    if settings.calibrate:
+        widening = prior_calibration or widen_if_short(widening, len(history))
     grid = np.union1d(episodes.budgets, widening.budgets)
     factors = at_budget(grid, episodes.budgets, log_factors)
     factors *= at_budget(grid, widening.budgets, widening.log_widening)
-    limits = size.max_nodes, 2 * model.budget_range[1]
-    ensemble = TrainedEnsemble(encoder, panel, shape, weights, *limits, grid, np.log(factors))
+    ensemble = TrainedEnsemble(
+        encoder=encoder,
+        panel=panel,
+        shape=shape,
+        weights=weights,
+        max_nodes=size.max_nodes,
+        max_sensors=2 * settings.budget_range[1],
+        budgets=grid,
+        log_factors=np.log(factors),
+    )
     return ensemble, gain, log
 
 
@@ -124,9 +139,16 @@ def _unwidened(learned: Learned, calibrate: bool) -> Calibration | None:
 def _shape(inputs: Inputs, size: Recipe, heads: int) -> Shape:
     if size.width % heads:
         raise ValueError(f"width ({size.width}) must be a multiple of n_heads ({heads}).")
-    arrays = (inputs.dynamic, inputs.static, inputs.summary, inputs.departures)
-    dynamic, static, summary, opinions = (0 if a is None else a.shape[-1] for a in arrays)
-    return Shape(dynamic, static, summary, opinions, size.width, size.n_layers, heads, size.dropout)
+    return Shape(
+        dynamic=inputs.dynamic.shape[-1],
+        static=inputs.static.shape[-1],
+        summary=0 if inputs.summary is None else inputs.summary.shape[-1],
+        opinions=0 if inputs.departures is None else inputs.departures.shape[-1],
+        width=size.width,
+        layers=size.n_layers,
+        heads=heads,
+        dropout=size.dropout,
+    )
 
 
 def _log_factors(members: Members, validation: list[Episode], budgets: np.ndarray) -> np.ndarray:

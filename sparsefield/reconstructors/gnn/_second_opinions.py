@@ -47,64 +47,65 @@ class SecondOpinions:
         fine = fit_moments(history, prior.moments.points, count)
         return cls(prior, calibration, Mixture(fine, prior.settings), Analogues.of(history, fine))
 
-    def consult(
-        self, batch: Readings, nodes: np.ndarray, level: np.ndarray, spread: np.ndarray
-    ) -> Consultation:
-        """Every opinion on sorted `nodes`, given the readings' own level and spread."""
-        slots = np.searchsorted(nodes, batch.sensors)
 
-        def condition(
-            mixture: Mixture, cross: np.ndarray
-        ) -> tuple[Posterior, np.ndarray, np.ndarray]:
-            posterior = Posterior(
-                mixture, batch.values, batch.sensors, batch.noise_variance, cross[..., slots]
-            )
-            mean, variance = posterior.moments(nodes, cross)
-            return posterior, mean, variance + tiny
+class Opinions:
+    """A panel conditioned on one batch: everything that does not depend on the nodes asked for."""
 
-        tiny = 1e-10 * self.prior.moments.scales[0]
-        prior, mean, variance = condition(self.prior, self.prior.covariance(batch.sensors, nodes))
-        evidence = prior.evidence()
-        factor = (
-            np.ones(len(mean)) if self.calibration is None else self.calibration.factor(evidence)
+    def __init__(self, panel: SecondOpinions, batch: Readings) -> None:
+        self.batch, self.tiny = batch, 1e-10 * panel.prior.moments.scales[0]
+        pooled, settings = panel.prior.pooled(), panel.prior.settings
+        short = replace(settings, taper_range=min(settings.taper_range / 4, 1.0))
+        smooth = replace(settings, kernel_share=20 * settings.kernel_share)
+        variants = pooled, Mixture(pooled.moments, short), Mixture(pooled.moments, smooth)
+        self.prior, self.plain, self.short, self.smooth, self.fine = (
+            Posterior(mixture, batch.values, batch.sensors, batch.noise_variance)
+            for mixture in (panel.prior, *variants, panel.fine)
         )
-        std = np.sqrt(variance * factor[:, None])
+        evidence, count = self.prior.evidence(), len(batch.sensors)
+        self.factor = np.ones(len(batch.values))
+        if panel.calibration is not None:
+            self.factor = panel.calibration.factor(evidence)
+        residual, loo_variance = self.prior.leave_one_out()
+        self.surprise = residual / np.sqrt(loo_variance * self.factor[:, None])
+        self.agreement = [
+            np.full(len(batch.values), np.log(count / 16)),
+            0.5 * np.log(self.factor),
+            0.5 * np.log((1 + evidence.mahalanobis) / (1 + count)),
+            0.5 * np.log((1 + evidence.leave_one_out) / (1 + count)),
+            evidence.noise_share,
+            (self.prior.weights**2).sum(axis=0),
+        ]
+        usual = _log_likelihood(self.plain)
+        self.fits = [
+            np.arcsinh((_log_likelihood(posterior) - usual) / np.sqrt(count))
+            for posterior in (self.prior, self.short, self.smooth, self.fine)
+        ]
+        self.analogy = Analogy(panel.analogues, batch, self.plain)
 
-        pooled, settings = self.prior.pooled(), self.prior.settings
-        block = pooled.block(batch.sensors, nodes)
-        cross = pooled.assemble(block)
-        others = [condition(pooled, cross)]
-        for changed in (
-            replace(settings, taper_range=min(settings.taper_range / 4, 1.0)),
-            replace(settings, kernel_share=20 * settings.kernel_share),
-        ):
-            variant = Mixture(pooled.moments, changed)
-            others.append(condition(variant, variant.assemble(block)))
-        others.append(condition(self.fine, self.fine.covariance(batch.sensors, nodes)))
-        plain, short, smooth, fine = (opinion[1] for opinion in others)
-        local_means, local_errors = self._by_analogy(batch, nodes, others[0][0], cross[0])
+    def consult(self, nodes: np.ndarray, level: np.ndarray, spread: np.ndarray) -> Consultation:
+        """Every opinion on `nodes`, given the readings' own level and spread."""
+        mean, variance = self.prior.moments(nodes)
+        variance += self.tiny
+        std = np.sqrt(variance * self.factor[:, None])
+        block = self.plain.mixture.block(self.batch.sensors, nodes)
+        cross = self.plain.mixture.assemble(block)
+        plain, plain_variance = self.plain.moments(nodes, cross)
+        short, _ = self.short.moments(nodes, self.short.mixture.assemble(block))
+        smooth, smooth_variance = self.smooth.moments(nodes, self.smooth.mixture.assemble(block))
+        fine, fine_variance = self.fine.moments(nodes)
+        local_means, local_errors = self.analogy.at(nodes, cross[0])
 
         shifts = [plain - mean, short - plain, smooth - plain, fine - mean]
         departures = np.array(shifts + [local - mean for local in local_means]) / std
         departures = departures.clip(-_MAX_DEPARTURE, _MAX_DEPARTURE).astype(np.float32)
-        ratios = [others[0][2], others[2][2], others[3][2], *local_errors]
-        log_ratios = [0.5 * np.log(((v + tiny) / variance).astype(np.float32)) for v in ratios]
+        ratios = [v + self.tiny for v in (plain_variance, smooth_variance, fine_variance)]
+        ratios += local_errors
+        log_ratios = [0.5 * np.log(((v + self.tiny) / variance).astype(np.float32)) for v in ratios]
         typical = np.sqrt(np.mean(std**2, axis=1, keepdims=True))
-        residual, loo_variance = prior.leave_one_out()
-        surprise = residual / np.sqrt(loo_variance * factor[:, None])
-        count = len(batch.sensors)
-        fits = [_log_likelihood(posterior) for posterior in (prior, *(o[0] for o in others))]
         summary = [
-            np.full(len(mean), np.log(count / 16)),
-            0.5 * np.log(factor),
-            *(
-                0.5 * np.log((1 + misfit) / (1 + count))
-                for misfit in (evidence.mahalanobis, evidence.leave_one_out)
-            ),
-            evidence.noise_share,
-            (prior.weights**2).sum(axis=0),
+            *self.agreement,
             0.3 * np.log(typical / spread)[:, 0],
-            *(np.arcsinh((fit - fits[1]) / np.sqrt(count)) for fit in (fits[0], *fits[2:])),
+            *self.fits,
             *np.log(0.1 + np.sqrt((departures**2).mean(axis=2))),
         ]
         everywhere = [
@@ -114,36 +115,47 @@ class SecondOpinions:
             *np.arcsinh(departures),
             *np.clip(log_ratios, -3, 3),
         ]
-        noise = np.log1p(np.sqrt(batch.noise_variance) / typical)
-        at_sensors = [np.arcsinh(surprise), np.log1p(surprise**2), noise]
+        noise = np.log1p(np.sqrt(self.batch.noise_variance) / typical)
+        at_sensors = [np.arcsinh(self.surprise), np.log1p(self.surprise**2), noise]
         return Consultation(
             mean, std, departures.T, everywhere, at_sensors, np.column_stack(summary)
         )
 
-    def _by_analogy(
-        self, batch: Readings, nodes: np.ndarray, pooled: Posterior, cross: np.ndarray
-    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Means from two kinds of analogues, and the variance that they leave unexplained."""
-        slots = np.searchsorted(nodes, batch.sensors)
-        fields = self.analogues.at(nodes)
-        past, whitener = fields[:, slots], pooled.whitener[0]
-        errors = fields - past @ (whitener.T @ (whitener @ cross))
-        errors = (errors - errors.mean(axis=0)).astype(np.float32)
-        squares = errors**2
+
+class Analogy:
+    """Two kinds of analogues for each snapshot, as weights on the basis of the past fields."""
+
+    def __init__(self, analogues: Analogues, batch: Readings, pooled: Posterior) -> None:
+        self.moments, count = analogues.moments, len(batch.sensors)
+        past, whitener = analogues.at(batch.sensors), pooled.whitener[0]
+        covariance = pooled.mixture.covariance(batch.sensors, batch.sensors)[0]
+        blends, shares, pulls = [], [], []
         # Likeness of pattern, with little weight on the level; and likeness in every detail.
-        metrics = (np.eye(len(slots)) - 0.9 / len(slots), whitener.T)
-        means, variances = [], []
-        for metric in metrics:
+        for metric in (np.eye(count) - 0.9 / count, whitener.T):
             rows, weights = nearest(batch.values @ metric, past @ metric)
             blend, pull = local_regression(
-                batch.values, past[rows], weights, cross[:, slots], batch.noise_variance
+                batch.values, past[rows], weights, covariance, batch.noise_variance
             )
             spread_out = np.zeros((2, len(rows), len(past)))
             np.put_along_axis(spread_out, rows[None], np.array([blend, weights]), axis=2)
-            means.append(spread_out[0] @ fields + pull @ cross)
-            share = spread_out[1].astype(np.float32)
-            variances.append(np.maximum(share @ squares - (share @ errors) ** 2, 0))
-        return means, variances
+            blends.append(spread_out[0])
+            shares.append(spread_out[1])
+            pulls.append(pull)
+        # A past field is these coefficients times the basis, a constant and the mean field.
+        terms = np.column_stack([analogues.scores, analogues.levels, np.ones(len(past))])
+        self.for_means = np.hstack([np.vstack(blends) @ terms, np.vstack(pulls)])
+        for_errors = np.hstack([terms, -past @ whitener.T @ whitener])
+        used = np.vstack(shares).any(axis=0)
+        self.for_errors = (for_errors - for_errors.mean(axis=0))[used]
+        self.shares = np.vstack(shares)[:, used].astype(np.float32)
+
+    def at(self, nodes: np.ndarray, cross: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Each kind's mean, and the variance that it leaves unexplained."""
+        basis, usual = self.moments.basis[nodes].T, self.moments.means[0, nodes]
+        stacked = np.vstack([basis, np.ones(len(nodes)), usual, cross])
+        errors = (self.for_errors @ stacked).astype(np.float32)
+        variances = np.maximum(self.shares @ errors**2 - (self.shares @ errors) ** 2, 0)
+        return np.split(self.for_means @ stacked, 2), np.split(variances, 2)
 
 
 def _log_likelihood(posterior: Posterior) -> np.ndarray:

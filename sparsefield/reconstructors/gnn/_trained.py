@@ -6,11 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import at_budget
+from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder
+from sparsefield.reconstructors.gnn._graph import interleave
 from sparsefield.reconstructors.gnn._recipe import Shape
-from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
+from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpinions
 
 # Kept apart from the model, so that predicting never changes what is pickled or saved.
 _RESTORED: "WeakKeyDictionary[TrainedEnsemble, dict[str, Any]]" = WeakKeyDictionary()
@@ -38,6 +42,24 @@ class TrainedEnsemble:
         if device not in restored:
             restored[device] = Members.restore(self.shape, self.weights, device)
         return restored[device]
+
+    def predict(self, batch: Readings, device: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """μ, and the aleatoric and epistemic σ, from readings without NaN."""
+        members, factor = self.members(device), self.factor(len(batch.sensors))
+        n_nodes = len(self.encoder.points)
+        mean, aleatoric, epistemic = (np.empty((len(batch.values), n_nodes)) for _ in "mae")
+        parts = interleave(n_nodes, self.max_nodes)
+        for rows in chunks(len(mean), len(parts[0]) + len(batch.sensors), budget=2**14):
+            some = batch.take(rows, slice(None))
+            opinions = None if self.panel is None else Opinions(self.panel, some)
+            for part in progress_bar(parts, "Predicting"):
+                nodes = np.union1d(part, batch.sensors)
+                own = np.searchsorted(nodes, part)
+                inputs = self.encoder.encode(some, nodes, opinions)
+                centre, *variances = (values[:, own] for values in members.predict(inputs))
+                mean[rows, part] = centre
+                aleatoric[rows, part], epistemic[rows, part] = np.sqrt(factor * np.array(variances))
+        return mean, aleatoric, epistemic
 
     def factor(self, count: int) -> float:
         return float(at_budget(count, self.budgets, self.log_factors))
