@@ -78,7 +78,7 @@ class Days:
         if not len(rows):
             raise ValueError(
                 f"No station has a whole one of the {n_touched} {kind} in these readings. Give a "
-                "longer record, or fill its gaps with model.fill_gaps."
+                "longer record or a shorter night, or fill the gaps with model.fill_gaps."
             )
         counted, starts = np.unique(day[rows], return_index=True)
         dates = [(first + 24 * HOUR * int(n)).strftime("%Y-%m-%d") for n in counted[[0, -1]]]
@@ -108,7 +108,12 @@ def _match(
 ) -> LabelledReadings:
     if not isinstance(model, BaseReconstructor):
         raise TypeError(f"model must be a fitted reconstructor, not {type(model).__name__}.")
-    return model.match_readings(readings, units=units, drop_outside=drop_outside)
+    labelled = model.match_readings(readings, units=units, drop_outside=drop_outside)
+    batch = labelled.load()
+    labelled = replace(labelled, values=batch.values)
+    # One map warns if the readings are plainly in other units.
+    model.reconstruct(labelled.take([batch.observed.sum(axis=1).argmax()]))
+    return labelled
 
 
 def _window(night: Any) -> tuple[float, float]:
@@ -152,11 +157,8 @@ def _on_clock(timeline: Timeline | None, timezone: Any) -> Timeline:
 
 def _check_step(timeline: Timeline) -> pd.Timedelta:
     step = timeline.step
-    if step is None:  # a lone stamp is a date if it has no time of day
-        stamp = timeline.local[0]
-        if stamp.hour or stamp.minute:
-            raise ValueError("A single moment holds no whole day. Map it with model.reconstruct.")
-        return 24 * HOUR
+    if step is None:
+        raise ValueError("A single moment has no days to add up. Map it with model.reconstruct.")
     if step > _LONGEST_STEP and not 23 * HOUR <= step <= 25 * HOUR:
         raise ValueError(
             f"The readings are {step} apart. Days need one value a day, or one at least every "
@@ -181,9 +183,9 @@ def _local_hours(timeline: Timeline, step: pd.Timedelta, start: float) -> tuple[
     """A date, and the clock's hours since `start` on it, with one more step at either end."""
     stamps = timeline.stamps
     padded = (stamps[:1] - step).append(stamps).append(stamps[-1:] + step)
-    local = replace(timeline, stamps=padded).local - start * HOUR
-    first = local.floor("D")[0]
-    return first, np.asarray(pd.to_timedelta(local - first) / HOUR)
+    local = replace(timeline, stamps=padded).local
+    first = local[0].replace(hour=0, minute=0, second=0, microsecond=0)
+    return first, np.asarray(pd.to_timedelta(local - first) / HOUR) - start
 
 
 def _bridged(values: np.ndarray, longest: int) -> np.ndarray:

@@ -103,7 +103,7 @@ def coherence_of(
         return None
     if target is not None and places is not None and _reads_most_nodes(model, readings):
         return BetweenNodes(places, target)
-    if not isinstance(model, Sampler):
+    if not isinstance(model, Sampler) or getattr(model, "prior_", model) is None:
         return None
     counts = readings.observed.sum(axis=1)
     typical: Any = np.argsort(counts, kind="stable")[[len(counts) // 2]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -26,6 +26,8 @@ _OUT_OF_REACH = 5.0  # σ from a threshold, beyond which a cell is surely on its
 class Term(Protocol):
     """What one snapshot adds to a total."""
 
+    linearity: ClassVar[float]  # the share of two errors' correlation that their terms keep
+
     def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The term's own mean and standard deviation, for a Gaussian value."""
 
@@ -38,6 +40,7 @@ class Exceeds:
     """One for a value above the threshold."""
 
     threshold: float
+    linearity: ClassVar[float] = 0.7  # 2/π for a weak correlation, and more for a strong one
 
     def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         chance = (mean > self.threshold).astype(float)
@@ -54,6 +57,7 @@ class Excess:
     """How far a value is above the threshold, or zero."""
 
     threshold: float
+    linearity: ClassVar[float] = 1.0
 
     def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         above = mean - self.threshold
@@ -72,6 +76,8 @@ class Excess:
 
 class Value:
     """The value itself."""
+
+    linearity: ClassVar[float] = 1.0
 
     def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return mean, std
@@ -113,7 +119,7 @@ def sum_maps(
     The spread from the passing errors is added to that in quadrature.
     """
     expected = centre = np.zeros(1)
-    cold, warm = _RunningSum(), _RunningSum()
+    cold, warm = _RunningSum(term.linearity), _RunningSum(term.linearity)
     snapshots = zip(maps, weights, persistence.loadings, persistence.memory, strict=True)
     for (mean, std), weight, loading, memory in snapshots:
         lasting, passing = REACH * loading * std, np.sqrt(1 - loading**2) * std
@@ -128,13 +134,14 @@ def sum_maps(
 class _RunningSum:
     """The mean and variance of a sum of terms whose correlation fades step by step."""
 
-    def __init__(self) -> None:
+    def __init__(self, linearity: float) -> None:
+        self.linearity = linearity
         self.mean = self.variance = self.carried = np.zeros(1)
 
     def add(self, mean: np.ndarray, std: np.ndarray, weight: float, memory: float) -> None:
         spread, carried = weight * std, memory * self.carried
         self.mean = self.mean + weight * mean
-        self.variance = self.variance + spread * (spread + 2 * carried)
+        self.variance = self.variance + spread * (spread + 2 * self.linearity * carried)
         self.carried = carried + spread
 
     def reach_from(self, centre: np.ndarray) -> np.ndarray:
