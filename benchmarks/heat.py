@@ -148,14 +148,14 @@ def order() -> list[Row]:
 
 
 def totals() -> list[Row]:
-    """Bern 2023, hourly: every total at the left-out stations that never miss three hours on end."""
+    """Bern 2023, hourly: totals at the left-out stations that never miss three hours on end."""
     record = network("bern2023")
     longest_gap = record.isnull().to_pandas().rolling(3).sum().max().to_numpy()
     whole = record[:, longest_gap < 3]
     mean_night = whole.to_pandas().tz_localize("UTC").tz_convert(CLOCKS["bern2023"])
     coolest = mean_night.between_time("22:00", "05:00").mean().nsmallest(2).index
     rows: dict[str, list[Row]] = {}
-    for fold in FOLDS:
+    for fold in np.unique(whole.fold).tolist():
         kept, model = split("bern2023", fold)[0], gaussian("bern2023", fold)
         left = whole[:, whole.fold == fold]
         rural = [name for name in coolest if name in kept.station][:1] or [kept.station.values[0]]
