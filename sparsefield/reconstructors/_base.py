@@ -27,7 +27,6 @@ from sparsefield.reconstructors._filling import GapFiller
 from sparsefield.reconstructors._maps import MapMaker, with_unfamiliar
 from sparsefield.reconstructors._matching import LabelledReadings, Matcher
 from sparsefield.reconstructors._noise import noise_variances, typical_noise
-from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._screening import find_faults
 
@@ -393,9 +392,6 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         return result
 
     def _expectation(self, readings: Readings) -> FromMaps | FromPrior:
-        prior = getattr(getattr(self, "prior_", self), "nodes_", None)
-        if isinstance(prior, NodePrior):
-            return FromPrior.of(prior, readings)
         return FromMaps(self.estimate, self.domain_.n_nodes)
 
     def _describe(self, history: History) -> None:

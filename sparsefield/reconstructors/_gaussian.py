@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
@@ -77,36 +76,6 @@ class EmpiricalGaussian(Sampler):
         self.noise_std = noise_std
         self.calibrate = calibrate
         self.domain = domain
-
-    def covariate_effects(self) -> pd.DataFrame:
-        """Tell what each covariate does to the maps between the stations.
-
-        One covariate at a time is varied at the stations' sites while the others stay as they
-        are. Related covariates share their effect, so it describes the map and not a cause.
-
-        Returns
-        -------
-        DataFrame
-            A row for each covariate, the most important first, with the columns:
-
-            - `share`: its part of the variance that the covariates explain; these sum to 1.
-            - `effect`: the mean change, in the data's units, as it goes from `low` to `high`.
-            - `effect_p05`, `effect_p95`: how that change varies over the history's snapshots.
-            - `low`, `high`: its 5th and 95th percentiles over the stations.
-            - `probability`: roughly, the chance that it has any effect.
-            - `dropped`: whether the maps ignore it.
-
-        Examples
-        --------
-        >>> rng = np.random.default_rng(0)
-        >>> x, y, trees, dice = rng.uniform(0, 1, (4, 40))
-        >>> history = rng.normal(20, 3, (30, 1)) - 2 * trees + rng.normal(0, 0.2, (30, 40))
-        >>> stations = Domain.from_xy(x, y).with_covariates(trees=trees, dice=dice)
-        >>> effects = EmpiricalGaussian(domain=stations).fit(history).covariate_effects()
-        >>> effects.index[0], round(effects.loc["trees", "effect"])
-        ('trees', -2)
-        """
-        return self.places_.contributions()
 
     @property
     def places_(self) -> Places:

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import as_generator, check_count
 from sparsefield._utils.memory import require_memory
@@ -11,6 +13,7 @@ from sparsefield.covariance.nodes._sampling import standard_draws
 from sparsefield.covariance.places import Places
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors._expectation import FromMaps, FromPrior
 from sparsefield.reconstructors._readings import Readings
 
 _LEAST_NODE_DRAWS = 256  # enough to tell how much of a cell's variance comes from the nodes
@@ -61,6 +64,40 @@ class Sampler(BaseReconstructor):
         draws += mean
         return draws[:, 0] if single else draws
 
+    def covariate_effects(self) -> pd.DataFrame:
+        """Tell what each covariate does to the maps between the stations.
+
+        One covariate at a time is varied at the stations' sites while the others stay as they
+        are. Related covariates share their effect, so it describes the map and not a cause.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate, the most important first, with the columns:
+
+            - `share`: its part of the variance that the covariates explain; these sum to 1.
+            - `effect`: the mean change, in the data's units, as it goes from `low` to `high`.
+            - `effect_p05`, `effect_p95`: how that change varies over the history's snapshots.
+            - `low`, `high`: its 5th and 95th percentiles over the stations.
+            - `probability`: roughly, the chance that it has any effect.
+            - `dropped`: whether the maps ignore it.
+
+        Examples
+        --------
+        >>> from sparsefield import EmpiricalGaussian
+        >>> rng = np.random.default_rng(0)
+        >>> x, y, trees, dice = rng.uniform(0, 1, (4, 40))
+        >>> history = rng.normal(20, 3, (30, 1)) - 2 * trees + rng.normal(0, 0.2, (30, 40))
+        >>> stations = Domain.from_xy(x, y).with_covariates(trees=trees, dice=dice)
+        >>> effects = EmpiricalGaussian(domain=stations).fit(history).covariate_effects()
+        >>> effects.index[0], round(effects.loc["trees", "effect"])
+        ('trees', -2)
+        """
+        check_is_fitted(self)
+        if self._gaussian is None:
+            raise ValueError("Covariates need a prior. Fit with prior='gaussian', the default.")
+        return self._gaussian.places_.contributions()
+
     def _standard_draws(self, readings: Readings, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draws (n, snapshots, N) with mean 0 and variance 1 at each node."""
         shape = (n, len(readings.values), self.domain_.n_nodes)
@@ -92,13 +129,18 @@ class Sampler(BaseReconstructor):
             draws[:, row] += carried[:n]
         return draws
 
+    def _expectation(self, readings: Readings) -> FromMaps | FromPrior:
+        if self._gaussian is None:
+            return super()._expectation(readings)
+        return FromPrior.of(self._gaussian.nodes_, readings)
+
     def _unfamiliar(self, target: Domain) -> np.ndarray | None:
         places = getattr(self._gaussian, "places_", None)  # models of format 1 have none
         return places.unfamiliar(target) if places and target.covariates else None
 
     @property
     def _gaussian(self) -> Any:
-        """The EmpiricalGaussian that maps other places: this model, or its prior."""
+        """The EmpiricalGaussian that maps other places: this model, its prior, or None."""
         return getattr(self, "prior_", self)
 
     def _posterior(self, batch: Readings) -> Posterior:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration, interval_scale
+from sparsefield.covariance._calibration import Calibration
 from sparsefield.covariance.nodes._completion import complete_history, record_doubt
 from sparsefield.covariance.nodes._mixture import Mixture
 from sparsefield.covariance.nodes._moments import decompose, fit_moments
@@ -24,6 +25,7 @@ _LEAST_MATCHES = 5
 _TRIAL_NODES = 160
 _TRIAL_SNAPSHOTS = 300
 _HIDDEN_SHARE = 0.04
+_RUN = 6  # half of the hidden values come in runs, as real gaps do
 _LEAST_HIDDEN = 30
 
 
@@ -90,7 +92,8 @@ def _overconfidence(
     centre, size = np.median(points[recorded], axis=0), min(_TRIAL_NODES, len(recorded))
     nodes = recorded[np.sort(KDTree(points[recorded]).query(centre, list(range(1, size + 1)))[1])]
     truth = values[:, nodes].astype(float)
-    left = np.where(rng.random(truth.shape) < _HIDDEN_SHARE, np.nan, truth)
+    runs = rng.random((1 + len(truth) // _RUN, size)).repeat(_RUN, axis=0)[: len(truth)]
+    left = np.where(np.minimum(rng.random(truth.shape), runs) < _HIDDEN_SHARE / 2, np.nan, truth)
     reporting = ~np.isnan(left).all(axis=1)
     truth, left = truth[reporting], left[reporting]
     rows = spaced(len(left), _TRIAL_SNAPSHOTS, jitter=True)
@@ -103,4 +106,4 @@ def _overconfidence(
     mean, variance = posterior.moments(everywhere)
     variance *= calibration.factor(posterior.evidence())[:, None]
     errors = np.abs(mean - truth[rows])[hidden] / np.sqrt(variance[hidden] + 1e-300)
-    return interval_scale(errors) ** 2
+    return float(np.quantile(errors, 0.9) / ndtri(0.95)) ** 2
