@@ -5,6 +5,14 @@ theme:
 nav:
   - Start: index.md
   - Tutorial: tutorial.md
+  - Mapping a city:
+      - Station tables: tables.md
+      - Cleaning a record: cleaning.md
+      - Filling gaps: gaps.md
+      - Covariates: covariates.md
+      - Maps between the stations: street-maps.md
+      - Heat: heat.md
+      - New loggers: new-loggers.md
   - Guide:
       - Choosing a method: choosing.md
       - Conventions: conventions.md
@@ -15,7 +23,7 @@ nav:
   - Method: method.md
   - Benchmarks:
       - Accuracy: accuracy.md
-      - Real networks: networks.md
+      - Imperfect sensors: networks.md
       - Speed: speed.md
   - Contributing: contributing.md
 validation:

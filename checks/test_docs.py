@@ -1,13 +1,14 @@
 """Every example, and every code block of the README and the docs, runs."""
 
 import re
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
 from checks.blocks import ROOT, code_blocks, run
-from sparsefield.datasets import make_city
+from sparsefield.datasets import make_city, write_city_project
 from tests.helpers import as_stations, make_field
 
 PAGES = [page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")] if code_blocks(page)]
@@ -18,9 +19,15 @@ ARGUMENTS = {
 }
 
 
+@pytest.fixture(scope="session")
+def project(tmp_path_factory):
+    return write_city_project(tmp_path_factory.mktemp("project"), days=5, n_loggers=24)
+
+
 @pytest.fixture
-def folder(tmp_path):
+def folder(tmp_path, project):
     """Small files under the names that the docs give to a user's own."""
+    shutil.copytree(project, tmp_path, dirs_exist_ok=True)
     field = make_field(shape=(12, 12))
     for year, part in field.groupby("time.year"):
         part.to_netcdf(tmp_path / f"tmax_{year}.nc")

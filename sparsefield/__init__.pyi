@@ -13,6 +13,13 @@ from .evaluation import summarize as summarize
 from .exceptions import BudgetWarning as BudgetWarning
 from .exceptions import CalibrationWarning as CalibrationWarning
 from .exceptions import DataWarning as DataWarning
+from .heat import count_days as count_days
+from .heat import degree_hours as degree_hours
+from .heat import heat_index as heat_index
+from .heat import heat_island as heat_island
+from .heat import humidex as humidex
+from .heat import map_heat_stress as map_heat_stress
+from .heat import summarize_areas as summarize_areas
 from .io import load as load
 from .io import open_field as open_field
 from .io import read_stations as read_stations
@@ -24,9 +31,9 @@ from .placement import FarthestPoint as FarthestPoint
 from .placement import RandomPlacement as RandomPlacement
 from .placement import VarianceReduction as VarianceReduction
 from .quality import check_network as check_network
+from .quality import check_sensors as check_sensors
 from .quality import drop_flagged as drop_flagged
 from .quality import summarize_flags as summarize_flags
-from .quality._sensors import check_sensors as check_sensors
 from .reconstructors import IDW as IDW
 from .reconstructors import BaseReconstructor as BaseReconstructor
 from .reconstructors import EmpiricalGaussian as EmpiricalGaussian

@@ -2,6 +2,7 @@
 
 from sparsefield.quality._dropping import drop_flagged
 from sparsefield.quality._network import check_network
+from sparsefield.quality._sensors import check_sensors
 from sparsefield.quality._summary import summarize_flags
 
-__all__ = ["check_network", "drop_flagged", "summarize_flags"]
+__all__ = ["check_network", "check_sensors", "drop_flagged", "summarize_flags"]
