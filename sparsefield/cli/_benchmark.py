@@ -8,6 +8,7 @@ from typer import Argument, BadParameter, Option, echo
 
 import sparsefield as sf
 from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
+from sparsefield.cli._map import show_result
 from sparsefield.workflows._models import DEFAULT_METHODS, METHODS, PLACEMENTS
 
 DEMO_FOLDER, RESULTS_FOLDER = Path("sparsefield-demo"), Path("sparsefield-results")
@@ -21,15 +22,21 @@ Placements = Annotated[str, Option(help=f"Any of {', '.join(PLACEMENTS)}.")]
 
 def demo(
     out: Out = DEMO_FOLDER,
-    quick: Annotated[bool, Option("--quick", help="One summer, and a barely trained GNN.")] = False,
+    quick: Annotated[
+        bool, Option("--quick", help="Short records, and a barely trained GNN.")
+    ] = False,
     jobs: Jobs = 2,
 ) -> None:
-    """Run the paper's protocol on a synthetic city, and write a report."""
+    """Map a synthetic city from its loggers, and run the paper's protocol on it."""
     from sparsefield.datasets import make_city
+    from sparsefield.workflows._demo import map_demo_city
 
     echo("This city is synthetic: its figures say nothing of real data.")
+    echo("\n1. A heat map from a folder of loggers")
+    show_result(map_demo_city(out / "city", out / "map", quick), out / "map")
+    echo("\n2. Methods and placements, compared as the paper does\n")
     city = make_city()
-    options: dict[str, Any] = {"threshold": 32.5, "n_jobs": jobs}
+    options: dict[str, Any] = {"threshold": 32.5, "n_seeds": 2, "n_jobs": jobs}
     if quick:
         city = city.sel(time=slice("2024-04", "2024-08"))
         models = (
@@ -45,6 +52,7 @@ def demo(
             "n_seeds": 1,
         }
     _run(city, out, "A synthetic city, mapped from a few sensors", options)
+    echo(f"The heat map is {out / 'map' / 'map.html'}, made from the files in {out / 'city'}.")
 
 
 @with_input_options

@@ -14,6 +14,7 @@ from sparsefield.cli._benchmark import benchmark, demo
 from sparsefield.cli._check import check
 from sparsefield.cli._fill import fill
 from sparsefield.cli._fit import fit
+from sparsefield.cli._map import map_city
 from sparsefield.cli._place import place
 from sparsefield.cli._predict import predict
 from sparsefield.cli._read import read
@@ -34,6 +35,7 @@ _OPTIONS = {
 }
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command("map")(map_city)
 for command in (demo, benchmark, read, fit, place, predict, check, fill):
     app.command()(command)
 

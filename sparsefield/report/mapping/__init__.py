@@ -1,0 +1,1 @@
+"""The page that tells a planner what `run_mapping` found."""

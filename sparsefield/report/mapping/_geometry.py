@@ -1,0 +1,86 @@
+"""Cells, points and polygons in Web Mercator, the system of street maps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from sparsefield.covariates._grid import Grid
+from sparsefield.domain import Domain
+from sparsefield.io.grids._axes import one_map
+from sparsefield.io.grids._lattice import find_lattice
+from sparsefield.report.mapping._packing import pack
+
+_EARTH_M = 6_378_137.0
+_KNOTS = 33
+_MOST_VERTICES = 60_000
+
+
+@dataclass(frozen=True)
+class Mercator:
+    """The projection, with longitudes kept in one piece around a middle."""
+
+    middle: float
+
+    def forward(self, lon: Any, lat: Any) -> tuple[np.ndarray, np.ndarray]:
+        lon = (np.asarray(lon) - self.middle + 180) % 360 - 180 + self.middle
+        return _EARTH_M * np.radians(lon), _EARTH_M * np.arcsinh(np.tan(np.radians(lat)))
+
+    def backward(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.degrees(x / _EARTH_M), np.degrees(np.arctan(np.sinh(y / _EARTH_M)))
+
+
+def describe_grid(domain: Domain, maps: xr.Dataset, mercator: Mercator) -> dict[str, Any]:
+    """Each cell's node, and the fractional row and column at a lattice of knots over the map."""
+    lattice = find_lattice(one_map(maps))
+    grid = Grid.of(lattice)
+    nodes = lattice.place(domain.to_xarray(np.arange(domain.n_nodes, dtype=float)))
+    x, y = mercator.forward(domain.lon, domain.lat)
+    cell = 1000 * max(grid.cell_km) / np.cos(np.radians(np.abs(domain.lat).max()))
+    west, south, east, north = x.min() - cell, y.min() - cell, x.max() + cell, y.max() + cell
+    knots = np.meshgrid(np.linspace(west, east, _KNOTS), np.linspace(south, north, _KNOTS))
+    rows, columns = grid.locate(*mercator.backward(*knots))
+    return {
+        "box": [west, south, east, north],
+        "shape": lattice.shape,
+        "knots": _KNOTS,
+        "rows": np.nan_to_num(rows, posinf=-1).ravel().round(4).tolist(),
+        "columns": np.nan_to_num(columns, posinf=-1).ravel().round(4).tolist(),
+        "nodes": pack(np.nan_to_num(nodes, nan=-1)),
+    }
+
+
+def describe_polygons(
+    polygons: np.ndarray, mercator: Mercator, box: list[float]
+) -> list[dict[str, Any]]:
+    """Each polygon's rings, bounds and a place for its label, thinned to what a page can hold."""
+    shapes = shapely.transform(polygons, lambda xy: np.column_stack(mercator.forward(*xy.T)))
+    shapes, frame = shapely.make_valid(shapes), shapely.box(*box)
+    tolerance = (box[2] - box[0]) / 8000
+    thinned = shapely.simplify(shapes, tolerance)
+    for factor in (3, 10, 30):
+        if shapely.get_num_coordinates(thinned).sum() > _MOST_VERTICES:
+            thinned = shapely.simplify(shapes, factor * tolerance)
+    described = []
+    for shape in thinned:
+        seen = shape & frame
+        seen = frame if seen.is_empty else seen
+        rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
+        centre = seen.centroid if seen.contains(seen.centroid) else seen.point_on_surface()
+        described.append(
+            {
+                "rings": [shapely.get_coordinates(ring).T.round(1).tolist() for ring in rings],
+                "box": np.round(seen.bounds, 1).tolist(),
+                "centre": [round(centre.x, 1), round(centre.y, 1)],
+            }
+        )
+    return described
+
+
+def containing(polygons: np.ndarray, names: list[str], lon: Any, lat: Any) -> list[str]:
+    """The name of a polygon that holds each point, or else nothing."""
+    points = shapely.points((np.asarray(lon) + 180) % 360 - 180, lat)
+    found = dict(shapely.STRtree(polygons).query(points, "intersects").T.tolist())
+    return [names[found[index]] if index in found else "" for index in range(len(points))]

@@ -1,0 +1,133 @@
+"""Sum the layers up by area, and count who lives where it is hottest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sparsefield.covariates import resample_counts
+from sparsefield.domain import Domain
+from sparsefield.heat import summarize_areas
+from sparsefield.heat._names import names_of
+from sparsefield.heat._overlap import as_polygons
+from sparsefield.io.vectors._features import Features, read_features
+from sparsefield.report.mapping._result import Areas, Exposure, Layer
+from sparsefield.workflows.mapping._journal import Journal, muted
+
+_ENDS = ("", "_low", "_high")
+_EXPOSED = 0.25  # about this share of the people lies above the level that is reported
+
+
+@dataclass(frozen=True, eq=False)
+class Polygons:
+    """The user's areas, in degrees."""
+
+    names: list[str]
+    shapes: np.ndarray
+    source: str
+
+    @classmethod
+    def read(cls, areas: Any, name: str | None) -> "Polygons":
+        features = read_features(areas)
+        shapes = as_polygons(features.geometry)
+        if shapely.is_empty(shapes).all():
+            raise ValueError(f"{features.source} holds no polygon. Areas must enclose something.")
+        return cls(names_of(features.table, name, features.source), shapes, features.source)
+
+    def require_on(self, grid: Domain) -> None:
+        if not shapely.intersects(self.shapes, _frame(grid)).any():
+            raise ValueError(
+                f"{self.source} has no polygon near the loggers. Check the CRS of both, and that "
+                "longitude and latitude are not swapped."
+            )
+
+
+def read_people(population: Any, grid: Domain) -> np.ndarray:
+    """The residents of each cell."""
+    people = np.nan_to_num(resample_counts(population, grid))
+    if people.min() < 0 or not people.any():
+        raise ValueError(
+            "population must count the people in each cell, but on the map it is "
+            f"{'negative in places' if people.min() < 0 else 'zero everywhere'}."
+        )
+    return people
+
+
+def summarize_layers(
+    layers: dict[str, Layer],
+    lead: Layer,
+    polygons: Polygons | None,
+    grid: Domain,
+    people: np.ndarray | None,
+    journal: Journal,
+) -> tuple[Areas | None, Exposure]:
+    """A row for each area, and the whole map's exposure."""
+    exposed = layers.get("heat_island", lead) if lead.name == "mean_night" else lead
+    above, condition = _level(exposed, grid, people)
+    names, shapes = ([], []) if polygons is None else (polygons.names, list(polygons.shapes))
+    # The whole map goes last as one more area, since intervals do not add up.
+    table = pd.DataFrame({"name": [*names, "the whole map"]})
+    features = Features(table, np.array([*shapes, _frame(grid)]), "The areas")
+    with muted():
+        first = summarize_areas(exposed.maps, features, people, above=above, name="name")
+    whole = first.iloc[-1]
+    share = whole.share_above, whole.share_above_low, whole.share_above_high
+    exposure = Exposure(condition, share, None if people is None else whole.population)
+    if polygons is None:
+        return None, exposure
+    columns = dict(first.filter(["name", "area_km2", "covered", "population"]).items())
+    for name, layer in layers.items():
+        if layer.kind != "uncertainty":
+            with muted():
+                found = first
+                if layer is not exposed:
+                    found = summarize_areas(layer.maps, features, people, name="name")
+            keys = (layer.value.name, "low", "high")
+            columns |= {name + end: found[key] for end, key in zip(_ENDS, keys, strict=True)}
+    columns |= dict(first.filter(like="_above").items())
+    table = pd.DataFrame(columns).assign(above_means=condition).iloc[:-1]
+    _note(table, table[lead.name].isna(), whole.interval == "cautious", journal)
+    return Areas(table, polygons.shapes), exposure
+
+
+def _level(layer: Layer, grid: Domain, people: np.ndarray | None) -> tuple[float, str]:
+    """A round level that sets the warmest part apart, and what it is to be above it."""
+    values = grid.flatten(layer.value)
+    level = float(np.quantile(values, 1 - _EXPOSED, weights=people, method="inverted_cdf"))
+    if layer.kind == "count":
+        least = max(1, round(level))
+        return least - 1, f"{least} or more {layer.label.lower()}"
+    above = round(2 * level) / 2 if values.std() > 0.4 else round(level, 1)
+    written = f"{above + 0.0:g} {layer.unit}".replace("-", "−")
+    if layer.kind == "difference":
+        return above, f"a night-time heat island of over {written}"
+    return above, f"a {layer.label.lower()} above {written}"
+
+
+def _frame(grid: Domain) -> shapely.Geometry:
+    """A box around all cells."""
+    lon = (grid.lon - grid.lon[0] + 180) % 360 - 180 + (grid.lon[0] + 180) % 360 - 180
+    box = shapely.box(lon.min(), grid.lat.min(), lon.max(), grid.lat.max())
+    margin = 2 * max(np.ptp(lon), np.ptp(grid.lat)) / min(grid.layout.shape)
+    return shapely.box(*box.buffer(margin).bounds)
+
+
+def _note(table: pd.DataFrame, is_empty: pd.Series, is_cautious: bool, journal: Journal) -> None:
+    groups = {
+        "Off the map, and not ranked": is_empty & (table.covered == 0),
+        "Without residents on the map, and not ranked": is_empty & (table.covered > 0),
+        "Only partly on the map, and judged by that part": ~is_empty & (table.covered < 0.9),
+    }
+    for words, chosen in groups.items():
+        if names := list(table.name[chosen]):
+            more = f" and {len(names) - 20:,} more" * (len(names) > 20)
+            journal.note(f"{words}: {', '.join(names[:20])}{more}.")
+    if "population" not in table:
+        journal.note("No population raster was given, so all ground in an area counts alike.")
+    if is_cautious:
+        journal.note(
+            "This method does not tell how its errors go together in space, so the areas' ranges "
+            "are the widest that they could be."
+        )

@@ -1,0 +1,210 @@
+"""The steps from files to a heat map, in order."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sparsefield._utils.progress import progress_bar
+from sparsefield.covariates import add_covariates
+from sparsefield.domain import Domain
+from sparsefield.io._owned import claim_folder, owned_folder
+from sparsefield.io._paths import PathLike
+from sparsefield.reconstructors import BaseReconstructor
+from sparsefield.report.mapping._page import check_tiles
+from sparsefield.report.mapping._result import MappingResult
+from sparsefield.workflows.mapping._areas import Polygons, read_people, summarize_layers
+from sparsefield.workflows.mapping._cleaning import check_readings, fill_record
+from sparsefield.workflows.mapping._grid import find_grid
+from sparsefield.workflows.mapping._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, Journal
+from sparsefield.workflows.mapping._layers import (
+    LayerMaker,
+    choose_lead,
+    first_mean,
+    uncertainty_of,
+)
+from sparsefield.workflows.mapping._output import write_result
+from sparsefield.workflows.mapping._reading import Source, reporting
+from sparsefield.workflows.mapping._settings import (
+    build_method,
+    check_settings,
+    heat_settings,
+    paths_in,
+)
+from sparsefield.workflows.mapping._site_names import site_names
+from sparsefield.workflows.mapping._sites import suggest_sites
+from sparsefield.workflows.mapping._spell import map_felt_heat, map_spell
+from sparsefield.workflows.mapping._validation import validate
+
+_N_STEPS = 11
+
+
+def run_mapping(
+    readings: Any,
+    locations: Any = None,
+    *,
+    out: PathLike | None = None,
+    covariates: Any = None,
+    areas: Any = None,
+    population: Any = None,
+    timezone: str | None = None,
+    method: str | BaseReconstructor = "gaussian",
+    resolution: float | None = None,
+    region: Any = None,
+    night_above: float | None = None,
+    day_above: float | None = None,
+    daily: str | None = None,
+    reference: Any = None,
+    n_sites: int = 10,
+    dmin: float | None = None,
+    flags: Any = None,
+    area_name: str | None = None,
+    title: str | None = None,
+    tiles: str | None = None,
+    synthetic: bool = False,
+    read_options: Mapping[str, Any] | None = None,
+    covariate_options: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+) -> MappingResult:
+    """Go from loggers' files to a city's heat maps, a table of its areas, and sites for more.
+
+    It reads, checks, fits, fills, validates, maps, counts and summarises. A step that the data do
+    not allow is skipped. That, and all that was dropped or assumed, goes into the result's
+    `notes` in place of warnings.
+
+    Parameters
+    ----------
+    readings, locations
+        As for `read_stations`, or a DataArray of shape (time, station) with `lon` and `lat`.
+    out : path, optional
+        The folder for `map.html` and the other files. It is written whole or not at all. It must
+        be new, empty, or hold only the unchanged files of an earlier run.
+    covariates : rasters as for `open_covariates`, or the Dataset that it gives, optional
+        They set the grid. Without them, it covers the areas or else the loggers.
+    areas : path or GeoJSON of polygons, optional
+    population : path of a raster, or DataArray, optional
+        People in each cell. It weights the areas' means and the choice of sites.
+    timezone : str, optional
+        The clock of days and labels, and of stamps that state none, such as "Europe/Zurich".
+    method : str or reconstructor, default "gaussian"
+        Or "gnn", "kriging", "snapshot-kriging" or "idw".
+    resolution : float, optional
+        The cells' size in km.
+    region : (west, south, east, north) in degrees, a polygon or a file of them, optional
+    night_above, day_above : float, optional
+        The thresholds of a tropical night and a hot day. By default 20 °C and 30 °C. They are in
+        °F if the readings are and stay so.
+    daily : {"min", "max", "mean"}, optional
+        What daily readings are.
+    reference : station name or list of them, optional
+        Rural loggers to measure the heat island against. By default the map's coolest 5%.
+    n_sites : int, default 10
+        How many new sites to suggest.
+    dmin : float, optional
+        Their least distance from any logger in km. By default half of the loggers' usual spacing.
+    flags : DataFrame or path, optional
+        Readings to drop, as for `drop_flagged`, in place of those that `check_network` finds.
+    area_name : str, optional
+        The column that names the areas. By default the likeliest.
+    title : str, optional
+    tiles : str, optional
+        The optional street map's server, as an address with ``{z}``, ``{x}`` and ``{y}``.
+    synthetic : bool, default False
+        Label the results as made from synthetic data.
+    read_options, covariate_options : dict, optional
+        Further arguments of `read_stations` and of `open_covariates`. Without a `freq`, readings
+        that are closer than an hour become hourly means.
+    progress : bool, optional
+        By default a bar appears on a terminal.
+
+    Returns
+    -------
+    MappingResult
+        With `maps`, `spell`, `record`, `flags`, `model`, `grid`, `areas`, `validation`, `sites`
+        and `notes`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> now = pd.DataFrame({"station": list("ABCD"), "temperature": [21.0, 23.5, 22.0, 20.5]})
+    >>> now["lon"], now["lat"] = [7.40, 7.44, 7.47, 7.43], [46.94, 46.95, 46.94, 46.97]
+    >>> list(run_mapping(now, resolution=0.5, n_sites=2).maps)
+    ['temperature', 'temperature_low', 'temperature_high', 'uncertainty']
+    """
+    model, method_name = build_method(method)
+    check_settings(night_above, day_above, daily, n_sites, dmin, resolution)
+    check_tiles(tiles)
+    inputs = paths_in(readings, locations, covariates, areas, population, region, flags)
+    folder = None if out is None else claim_folder(out, inputs)
+    zone = {} if timezone is None else {"timezone": timezone}
+    source = Source(readings, locations, {**(read_options or {}), **zone})
+
+    with progress_bar(None, "Mapping", progress, _N_STEPS) as bar:
+        journal = Journal(bar, inputs)
+        with journal.step("Reading the files", READING):
+            polygons = None if areas is None else Polygons.read(areas, area_name)
+            raw = source.temperature(journal)
+            if synthetic:
+                raw.attrs["source"] = "synthetic"
+        with journal.step("Checking the readings", FAULTS):
+            names = site_names(locations, source.options, raw.station.values.astype(str).tolist())
+            checked = check_readings(raw, flags, names, journal)
+            # A covariate that the cells lack would flatter the validation, and help no map.
+            sound = reporting(checked.clean).assign_attrs(covariates="")
+            heat = heat_settings(sound, night_above, day_above, daily, reference)
+        with journal.step("Laying out the grid", MAP):
+            shapes = None if polygons is None else polygons.shapes
+            stations, options = Domain.from_field(sound), dict(covariate_options or {})
+            grid, rasters = find_grid(
+                stations, covariates, options, resolution, region, shapes, journal
+            )
+            sound = sound if rasters is None else add_covariates(sound, rasters)
+            if polygons is not None:
+                polygons.require_on(grid)
+            people = None if population is None else read_people(population, grid)
+        with journal.step("Fitting the model", MAP):
+            model.fit(sound)
+        with journal.step("Filling gaps", GAPS):
+            record, bridged = fill_record(model, sound, checked, journal)
+        with journal.step("Mapping the warmest spell", MAP):
+            spell = map_spell(model, bridged, grid)
+            unfamiliar = spell.get("unfamiliar")
+            felt = map_felt_heat(model, sound, source, grid, journal)
+        with journal.step("Counting days and nights", HEAT):
+            layers = LayerMaker(model, bridged, grid, heat, journal).layers()
+            lead, is_hatched = choose_lead(layers), unfamiliar is not None and unfamiliar.any()
+            for layer in filter(None, [felt, uncertainty_of(first_mean(layers), bool(is_hatched))]):
+                layers[layer.name] = layer
+        with journal.step("Testing at hidden loggers", MAP):
+            validation = validate(model, sound, journal)
+        with journal.step("Summing up the areas", AREAS):
+            table, exposure = summarize_layers(layers, lead, polygons, grid, people, journal)
+        with journal.step("Choosing new sites", MAP):
+            sites = suggest_sites(sound, grid, polygons, people, n_sites, dmin, journal)
+        result = MappingResult(
+            title=title or "Heat map" + (f": {folder.name}" if folder else ""),
+            method=method_name,
+            model=model,
+            grid=grid,
+            record=record,
+            flags=checked.flags,
+            findings=checked.findings,
+            site_names=names,
+            layers=layers,
+            lead=lead.name,
+            spell=spell if spell.sizes["time"] > 1 else None,
+            unfamiliar=unfamiliar,
+            areas=table,
+            exposure=exposure,
+            validation=validation,
+            effects=_effects(model, grid),
+            sites=sites,
+            notes=journal.notes,
+        )
+        if folder is not None:
+            with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
+                write_result(result, scratch, tiles)
+    return result
+
+
+def _effects(model: BaseReconstructor, grid: Domain) -> Any:
+    explained = getattr(getattr(model, "prior_", model), "covariate_effects", None)
+    return explained() if explained and grid.covariates else None

@@ -1,0 +1,54 @@
+"""Test the map at loggers that it has not seen, at a cost that stays bounded."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.base import clone
+
+from sparsefield._utils.linalg import spaced
+from sparsefield.evaluation import cross_validate_stations
+from sparsefield.evaluation._summary import pool_stations
+from sparsefield.reconstructors import IDW, BaseReconstructor, EmpiricalGaussian
+from sparsefield.report.mapping._result import Validation
+from sparsefield.workflows.mapping._journal import MAP, Journal, muted
+
+_FEWEST_LOGGERS, _LARGE_NETWORK = 5, 500
+_FOLDS, _FEWER_FOLDS = 5, 3  # each costs a fit
+_MOST_SNAPSHOTS, _MOST_VALUES, _FEWEST_SNAPSHOTS = 1000, 200_000, 48
+_OWN, _PLAIN = "This map", "Plain IDW"
+
+
+def validate(
+    model: BaseReconstructor, readings: xr.DataArray, journal: Journal
+) -> Validation | None:
+    """Score a fitted model's method beside IDW. The readings must hold no filled value."""
+    readings = readings.dropna("time", how="all")
+    n_times, n_loggers = readings.shape
+    n_places = len(np.unique(model.domain_.points.round(6), axis=0))
+    if n_places < _FEWEST_LOGGERS:
+        journal.skip("Testing the map", f"that needs loggers at {_FEWEST_LOGGERS} places or more.")
+        return None
+    n_folds = _FOLDS if n_loggers <= _LARGE_NETWORK else _FEWER_FOLDS
+    affordable = np.clip(_MOST_VALUES // n_loggers, _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS)
+    rows = spaced(n_times, int(affordable), jitter=True)
+    method = clone(model)
+    if isinstance(prior := getattr(model, "prior_", None), EmpiricalGaussian):
+        method = clone(prior)
+        journal.note(
+            "Between the loggers the GNN maps with its Gaussian prior, so that is what was tested.",
+            MAP,
+        )
+    # Plain IDW knows nothing of the rasters, though the IDW of this package can use them.
+    runs = {_OWN: (method, readings), _PLAIN: (IDW(), readings.assign_attrs(covariates=""))}
+    with muted():
+        tables = [
+            cross_validate_stations({name: estimator}, data[rows], n_folds, on_error="raise")
+            for name, (estimator, data) in runs.items()
+        ]
+    scores = pd.concat(map(pool_stations, tables), ignore_index=True)
+    when = "" if len(rows) == n_times else f" at {len(rows):,} of the {n_times:,} times"
+    return Validation(
+        scores,
+        f"The {n_loggers:,} loggers were dealt into {n_folds} groups. Each group was hidden in "
+        f"turn, and its readings{when} were predicted by a map that was made without it.",
+    )
