@@ -19,6 +19,17 @@ __all__ = ["brier", "coverage", "crps", "mae", "nll", "reliability_curve", "rmse
 def rmse(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike | None = None) -> float:
     """Root mean squared error, ``sqrt(mean((y − μ)²))``.
 
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out. `sigma` is not used.
+
+    Returns
+    -------
+    float, in the data's units
+
+    Examples
+    --------
     >>> rmse([1.0, 3.0], [2.0, 2.0])
     1.0
     """
@@ -27,7 +38,17 @@ def rmse(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike | None = None) -> fl
 
 
 def mae(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike | None = None) -> float:
-    """Mean absolute error, ``mean(|y − μ|)``."""
+    """Mean absolute error, ``mean(|y − μ|)``.
+
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out. `sigma` is not used.
+
+    Returns
+    -------
+    float, in the data's units
+    """
     y, mean, _ = _scored(y_true, mu, 0.0)
     return float(np.mean(np.abs(y - mean)))
 
@@ -37,6 +58,17 @@ def crps(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike) -> float:
 
     Here ``z = (y − μ) / σ``. At σ = 0 it is the absolute error.
 
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out.
+
+    Returns
+    -------
+    float, in the data's units
+
+    Examples
+    --------
     >>> crps([1.0], [3.0], [0.0])
     2.0
     """
@@ -44,19 +76,52 @@ def crps(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike) -> float:
 
 
 def nll(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike) -> float:
-    """Negative log-likelihood, ``(log 2π + log σ² + z²) / 2``, with σ floored at 1e-12."""
+    """Negative log-likelihood, ``(log 2π + log σ² + z²) / 2``, with σ floored at 1e-12.
+
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out.
+
+    Returns
+    -------
+    float
+    """
     y, mean, std = _scored(y_true, mu, sigma)
     std = np.maximum(std, 1e-12)
     return float(np.mean(0.5 * np.log(2 * np.pi) + np.log(std) + 0.5 * ((y - mean) / std) ** 2))
 
 
 def coverage(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike, level: float = 0.9) -> float:
-    """The share of true values inside the central interval of probability `level`."""
+    """The share of true values inside the central interval of probability `level`.
+
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out.
+    level : float, default 0.9
+
+    Returns
+    -------
+    float from 0 to 1
+    """
     return float(reliability_curve(y_true, mu, sigma, [level])[1][0])
 
 
 def brier(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike, threshold: float) -> float:
-    """Brier score of exceeding a threshold, ``mean((P(Y > t) − [y > t])²)``."""
+    """Brier score of exceeding a threshold, ``mean((P(Y > t) − [y > t])²)``.
+
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out.
+    threshold : float
+        In the data's units.
+
+    Returns
+    -------
+    float from 0 to 1
+    """
     y, mean, std = _scored(y_true, mu, sigma)
     chance = exceedance(mean, std, check_number("threshold", threshold, -np.inf))
     return float(properscoring.brier_score((y > threshold).astype(float), chance).mean())
@@ -65,7 +130,18 @@ def brier(y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike, threshold: float) 
 def reliability_curve(
     y_true: ArrayLike, mu: ArrayLike, sigma: ArrayLike, levels: ArrayLike | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Nominal levels (0.05 to 0.95 by default) and the coverage found at each."""
+    """Nominal levels (0.05 to 0.95 by default) and the coverage found at each.
+
+    Parameters
+    ----------
+    y_true, mu, sigma : arrays that broadcast, such as of shape (n, N)
+        Entries whose truth is NaN are left out.
+    levels : array of shape (k,), optional
+
+    Returns
+    -------
+    nominal, observed : arrays of shape (k,)
+    """
     nominal = np.linspace(0.05, 0.95, 19) if levels is None else np.array(levels, float, ndmin=1)
     for level in nominal:
         check_number("level (a share, such as 0.9)", float(level), 1e-9, 1 - 1e-9)

@@ -17,6 +17,15 @@ def exceedance_probability(mu: Any, sigma: Any, threshold: Any) -> Any:
 
     Arrays give an array and DataArrays a DataArray. NaN stays NaN.
 
+    Parameters
+    ----------
+    mu, sigma : arrays or DataArrays of one shape, such as (n, N)
+    threshold : float, or an array that broadcasts against them
+
+    Returns
+    -------
+    array or DataArray of that shape
+
     Examples
     --------
     >>> exceedance_probability([30.0, 32.5, 33.0], [0.0, 1.0, 0.0], 32.5).tolist()

@@ -1,7 +1,10 @@
 """Imports point only up the layers, and nothing is public by accident."""
 
 import ast
+import functools
 import importlib
+import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -100,3 +103,24 @@ def test_no_module_reaches_into_anothers_private_attributes():
     assert reaches("model._a(); self._b; getattr(x, '_c'); from y import _d") == ["_a", "_c", "_d"]
     found = {str(path): reaches(path.read_text(encoding="utf-8")) for path in MODULES}
     assert not {path: names for path, names in found.items() if names}
+
+
+def referenced():
+    """Each function, class and method that the reference shows."""
+    text = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    for path, options in re.findall(r"^::: sparsefield\.(\S+)\n((?: .*\n)*)", text, re.M):
+        item = functools.reduce(getattr, path.split("."), sf)
+        listed = re.search(r" members: \[(.*?)\]", options, re.S)
+        members = re.findall(r"\w+", listed[1]) if listed else getattr(item, "__dict__", ())
+        yield from [item, *(getattr(item, name) for name in members if not name.startswith("_"))]
+
+
+def test_every_public_callable_documents_its_parameters_and_result():
+    for item in referenced():
+        if not (inspect.isroutine(item) or hasattr(item, "get_params")):
+            continue
+        signature, text = inspect.signature(item), inspect.getdoc(item)
+        described = set(re.findall(r"\w+", text.partition("Parameters\n")[2]))
+        assert set(signature.parameters) - {"self"} <= described, item
+        returns = inspect.isroutine(item) and signature.return_annotation is not None
+        assert not returns or "Returns\n" in text, item

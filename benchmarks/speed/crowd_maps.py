@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import sparsefield as sf
 from benchmarks.between_stations import load_network
+from benchmarks.gaps import open_network
 from benchmarks.reporting import run_parts
 from sparsefield.covariance.places import fit_places
 
@@ -20,7 +21,6 @@ _SIDE = 200
 _NEIGHBOURS = 32
 _LENGTHS = (2000.0, 5000.0, 10000.0)  # metres
 _RATIOS = (1.0, 4.0, 16.0, 64.0)  # of a reading's error variance to the background's
-_PLAUSIBLE = 5.0  # degrees from the network's median
 
 
 def cpu_seconds(job: Callable[[], Any]) -> tuple[float, Any]:
@@ -67,10 +67,16 @@ def _left_out(snapshots: np.ndarray, domain: sf.Domain, left: np.ndarray, *setti
 
 
 @cache
-def _best_setting() -> tuple[float, float]:
+def _record(checked: bool) -> np.ndarray:
+    crowd = open_network("crowd")
+    return (sf.drop_flagged(crowd, sf.check_network(crowd)) if checked else crowd).to_numpy()
+
+
+@cache
+def _best_setting(checked: bool = False) -> tuple[float, float]:
     """gridpp's length and ratio, by RMSE on other snapshots than those that are scored."""
-    values, domain, folds = load_network("crowd")
-    sample, left = values[7::84], folds % 3 == 0
+    _, domain, folds = load_network("crowd")
+    sample, left = _record(checked)[7::84], folds % 3 == 0
     return min(
         itertools.product(_LENGTHS, _RATIOS),
         key=lambda s: np.nanmean((_left_out(sample, domain, left, *s) - sample[:, left]) ** 2),
@@ -102,8 +108,14 @@ def crowd_speed() -> list[dict[str, Any]]:
 
 
 def crowd_errors() -> list[dict[str, Any]]:
-    """Errors at left-out stations of the crowd, in five folds. No input is checked."""
-    values, domain, folds = load_network("crowd")
+    """Errors at left-out stations of the crowd, in five folds."""
+    records = {"as it is": False, "after check_network": True}
+    return [{"record": name, **row} for name in records for row in _errors(records[name])]
+
+
+def _errors(checked: bool) -> list[dict[str, Any]]:
+    _, domain, folds = load_network("crowd")
+    values, setting = _record(checked), _best_setting(checked)
     snapshots = _snapshots(values)
     means = {name: np.empty(snapshots.shape) for name in ("EmpiricalGaussian", "gridpp")}
     for fold in range(5):
@@ -111,15 +123,12 @@ def crowd_errors() -> list[dict[str, Any]]:
         stations, target = (domain.subset(np.flatnonzero(mask)) for mask in (~left, left))
         model = sf.EmpiricalGaussian(domain=stations).fit(values[:, ~left])
         means["EmpiricalGaussian"][:, left] = model.predict(snapshots[:, ~left], target=target)
-        means["gridpp"][:, left] = _left_out(snapshots, domain, left, *_best_setting())
-    plausible = abs(snapshots - np.nanmedian(snapshots, axis=1, keepdims=True)) < _PLAUSIBLE
+        means["gridpp"][:, left] = _left_out(snapshots, domain, left, *setting)
     return [
         {
             "model": name,
             "RMSE": np.sqrt(np.nanmean((mean - snapshots) ** 2)),
             "MAE": np.nanmean(abs(mean - snapshots)),
-            "RMSE, plausible readings": np.sqrt(np.mean((mean - snapshots)[plausible] ** 2)),
-            "share plausible": plausible.sum() / np.isfinite(snapshots).sum(),
         }
         for name, mean in means.items()
     ]

@@ -36,7 +36,17 @@ class Impairments:
             check_number(name, getattr(self, name), 0.0, 1.0)
 
     def apply(self, readings: np.ndarray, random_state: Any = 0) -> np.ndarray:
-        """An impaired copy of readings of shape (n, m)."""
+        """An impaired copy of readings of shape (n, m).
+
+        Parameters
+        ----------
+        readings : array of shape (n, m)
+        random_state : int, Generator or None, default 0
+
+        Returns
+        -------
+        array of shape (n, m)
+        """
         rng, count = as_generator(random_state), readings.shape[1]
         impaired = readings + self.noise_std * rng.standard_normal(readings.shape)
         faulty = rng.permutation(count)[: round(self.fault_rate * count)]

@@ -34,6 +34,10 @@ def plot_budget_curve(
     selector, estimator : str, optional
         The one that is held fixed. By default the table's first.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
     """
     check_choice("by", by, ("estimator", "selector"))
     check_scores(table, [score])
@@ -58,6 +62,18 @@ def plot_reliability(
 
     Every `coverage_…` score in the table is a point. By default the table's first selector and
     its smallest budget are shown.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `cross_validate_budgets`.
+    budget : int, optional
+    selector : str, optional
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
     """
     found = (re.fullmatch(r"coverage_(\d+)", name) for name in check_scores(table, None))
     levels = sorted(int(match[1]) for match in found if match)

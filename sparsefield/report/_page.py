@@ -34,12 +34,33 @@ _HEADINGS = {
 
 
 def write_report(study: Study, path: str | os.PathLike[str], *, title: str | None = None) -> None:
-    """Write what `run_benchmark` found as one HTML page that needs no network."""
+    """Write what `run_benchmark` found as one HTML page that needs no network.
+
+    Parameters
+    ----------
+    study : Study
+        From `run_benchmark`.
+    path : str or Path
+    title : str, optional
+    """
     write_text(path, _render(_content(study, title)))
 
 
 def write_results(study: Study, folder: str | os.PathLike[str], *, title: str | None = None) -> str:
-    """Write `report.html`, the tables as CSV and the figures as PNG, and return a summary."""
+    """Write `report.html`, the tables as CSV and the figures as PNG, and return a summary.
+
+    Parameters
+    ----------
+    study : Study
+        From `run_benchmark`.
+    folder : str or Path
+    title : str, optional
+
+    Returns
+    -------
+    str
+        The main table and findings, for a terminal.
+    """
     content, folder = _content(study, title), Path(folder)
     labelled = {"data": "synthetic"} if content["synthetic"] else {}
     # A true minus sign needs no guard against being run as a formula.

@@ -15,7 +15,15 @@ SENSOR_SUFFIXES = (".csv", ".geojson", ".json")
 
 
 def write_sensors(domain: Domain, sensors: Any, path: PathLike) -> None:
-    """Write sensors' nodes, names and positions to a `.csv` or `.geojson` file."""
+    """Write sensors' nodes, names and positions to a `.csv` or `.geojson` file.
+
+    Parameters
+    ----------
+    domain : Domain
+    sensors : integer array of shape (m,)
+        Nodes of that domain, as `select` gives.
+    path : str or Path
+    """
     suffix = check_suffix(path, SENSOR_SUFFIXES)
     nodes = check_nodes("sensors", sensors, domain.n_nodes)
     columns = {"station": domain.names, "lon": domain.lon, "lat": domain.lat}
