@@ -77,7 +77,10 @@ def test_missing_rows_are_gaps_and_sigma_grows_with_them(whole, idw):
     assert 0 < std[50] < std[102] < std[107] > std[112]
     short = idw.fill_gaps(left, max_gap="3h")
     assert short["filled"].sum() == 8 and short["mean"][100:115].isnull().all()
-    xr.testing.assert_identical(short, idw.fill_gaps(left, max_gap=3))
+    for same in (3, np.timedelta64(180, "m"), "0.125d"):
+        xr.testing.assert_identical(short, idw.fill_gaps(left, max_gap=same))
+    with pytest.warns(sf.DataWarning, match="200 steps on end"):
+        idw.fill_gaps(whole.drop_isel(time=range(100, 300)))
 
 
 def test_the_result_follows_a_change_of_units(whole, idw):

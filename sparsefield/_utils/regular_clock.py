@@ -1,5 +1,6 @@
 """Put a record's rows on a regular clock, with room for the rows that it lacks."""
 
+import re
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -64,14 +65,19 @@ class RegularClock:
 
     def steps_in(self, name: str, duration: Any) -> float:
         """A duration such as ``"6h"``, or a whole number of steps, in steps."""
-        if isinstance(duration, Integral) and not isinstance(duration, bool):
+        if isinstance(duration, Integral) and not isinstance(duration, bool | np.timedelta64):
             steps = float(duration)
         elif self.step is None:
             raise ValueError(f"The readings have no dates, so give {name} as a number of rows.")
         else:
             try:
                 is_bare = isinstance(duration, float) or str(duration).replace(".", "").isdecimal()
-                steps = np.nan if is_bare else pd.Timedelta(duration) / self.step
+                spelled = (
+                    re.sub(r"(?<![a-z])d\b", "D", duration)
+                    if isinstance(duration, str)
+                    else duration
+                )
+                steps = np.nan if is_bare else pd.Timedelta(spelled) / self.step
             except ValueError:
                 steps = np.nan
         if not steps >= 0:

@@ -11,11 +11,13 @@ from scipy.spatial import KDTree
 
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.regular_clock import RegularClock
+from sparsefield._utils.warn import warn
 from sparsefield.covariance.time._blend import Trial, blend
 from sparsefield.covariance.time._guesses import Guesses
 from sparsefield.covariance.time._record import Record
 from sparsefield.covariance.time._runs import Runs
 from sparsefield.covariance.time._trials import draw_gaps, sample_cells
+from sparsefield.exceptions import DataWarning
 from sparsefield.io.grids._axes import time_dim
 from sparsefield.reconstructors._expectation import FromMaps, FromPrior
 from sparsefield.reconstructors._matching import LabelledReadings
@@ -24,6 +26,7 @@ from sparsefield.reconstructors._readings import Prediction, Readings
 _TRIAL_STATIONS = 128
 _TRIAL_VALUES = 250_000
 _TRIALS = 6
+_LONG_BLACKOUT = 30  # steps
 _BYTES_PER_VALUE = 400.0
 
 
@@ -46,6 +49,7 @@ class GapFiller:
         longest = np.inf if max_gap is None else clock.steps_in("max_gap", max_gap)
         readings = replace(given, values=clock.spread(given.values))
         filled = ~readings.observed & (Runs.of(readings.observed).length <= longest)
+        _warn_of_long_blackouts(readings.observed, filled)
         mean, std = self._fill(readings, filled, clock.day_phase)
         dims, unit = ("time", "station"), {"units": units} if units else {}
         record = xr.Dataset(
@@ -115,6 +119,17 @@ class GapFiller:
         running = np.r_[0, np.cumsum(readings.observed[:, columns].sum(axis=1))]
         start = int(np.argmax(running[length:] - running[:-length]))
         return slice(start, start + length), columns
+
+
+def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:
+    reporting = observed.any(axis=1, keepdims=True)
+    longest = Runs.of(reporting).length[filled.any(axis=1)].max(initial=0)
+    if longest > max(_LONG_BLACKOUT, reporting.sum() / 4):
+        warn(
+            f"No station reports for {longest:,} steps on end. Those are filled with the record's "
+            "usual values, which may be of another season. Set max_gap to leave them.",
+            DataWarning,
+        )
 
 
 def _station_coords(source: Any, names: np.ndarray) -> dict[Any, Any]:
