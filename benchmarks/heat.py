@@ -148,34 +148,29 @@ def order() -> list[Row]:
 
 
 def totals() -> list[Row]:
-    """Bern 2023, hourly: totals at the left-out stations that never miss three hours on end."""
+    """Bern 2023, hourly: totals at each left-out station, over the days that it has whole."""
     record = network("bern2023")
-    longest_gap = record.isnull().to_pandas().rolling(3).sum().max().to_numpy()
-    whole = record[:, longest_gap < 3]
-    mean_night = whole.to_pandas().tz_localize("UTC").tz_convert(CLOCKS["bern2023"])
-    coolest = mean_night.between_time("22:00", "05:00").mean().nsmallest(2).index
+    # At a model's own stations, totals are those of the readings themselves.
+    everywhere = sf.IDW().fit(record)
     rows: dict[str, list[Row]] = {}
-    for fold in np.unique(whole.fold).tolist():
-        kept, model = split("bern2023", fold)[0], gaussian("bern2023", fold)
-        left = whole[:, whole.fold == fold]
-        rural = [name for name in coolest if name in kept.station][:1] or [kept.station.values[0]]
+    for station in record.station.values[record.notnull().mean("time") > 0.5]:
+        fold = int(record.fold.sel(station=station))
+        same_gaps = record.where(record.sel(station=station, drop=True).notnull())
+        kept, model = same_gaps[:, record.fold != fold], gaussian("bern2023", fold)
+        reference = str(kept.count("time").idxmax().item())
+        pair = same_gaps.sel(station=[station, reference])
+        target = sf.Domain.from_field(pair[:, :1])
         jobs: dict[str, tuple[Callable[..., xr.Dataset], tuple[Any, ...]]] = {
             "nights above 14 °C": (count_days, (14, "min")),
             "days above 25 °C": (count_days, (25, "max")),
-            "days with a mean above 19 °C": (count_days, (19, "mean")),
             "degree-hours above 25 °C": (degree_hours, (25,)),
-            "heat island": (heat_island, (rural,)),
+            "heat island": (heat_island, (reference,)),
         }
         for label, (job, arguments) in jobs.items():
-            # At a model's own stations, totals are those of the readings themselves.
-            truth = next(iter(job(_everywhere(), network("bern2023"), *arguments).values()))
-            mapped = job(model, kept, *arguments, sf.Domain.from_field(left))
-            for index, station in enumerate(left.station.values):
-                value, low, high = _at(mapped, index).values()
-                known = float(truth.sel(station=station))
-                rows.setdefault(label, []).append(
-                    {"truth": known, "value": value, "low": low, "high": high}
-                )
+            truth = next(iter(job(everywhere, pair, *arguments).values())).sel(station=station)
+            value, low, high = _at(job(model, kept, *arguments, target), 0).values()
+            row = {"truth": float(truth), "value": value, "low": low, "high": high}
+            rows.setdefault(label, []).append(row)
     return [
         {
             "total": label,
@@ -186,11 +181,6 @@ def totals() -> list[Row]:
         }
         for label, table in ((label, pd.DataFrame(found)) for label, found in rows.items())
     ]
-
-
-@cache
-def _everywhere() -> sf.IDW:
-    return sf.IDW().fit(network("bern2023"))
 
 
 def stress() -> list[Row]:

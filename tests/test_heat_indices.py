@@ -18,9 +18,9 @@ def test_the_heat_index_is_metpys():
     np.testing.assert_allclose(heat_index(given[0].to("K"), given[1]), expected + 273.15)
 
 
-@pytest.mark.parametrize("celsius, percent, published", [(30, 70, 41), (35, 50, 45), (25, 100, 37)])
-def test_humidex_is_that_of_environment_canadas_table(celsius, percent, published):
-    assert round(humidex(celsius, percent)) == published
+def test_humidex_is_pythermalcomforts():
+    found = humidex([25, 30, 31.6], [50, 80, 57.1])
+    np.testing.assert_allclose(found, [28.2, 43.3, 40.8], atol=0.1)
 
 
 def test_humidex_is_that_of_the_formula_with_the_dew_point():
@@ -30,6 +30,7 @@ def test_humidex_is_that_of_the_formula_with_the_dew_point():
     vapour = 6.11 * np.exp(5417.753 * (1 / 273.16 - 1 / (273.15 + dew)))
     expected = celsius + 0.5555 * (vapour - 10)
     np.testing.assert_allclose(humidex(celsius, humidity), expected, atol=0.3)
+    assert humidex(celsius, humidity)[:2].round().tolist() == [34, 42]  # the published examples
 
 
 @pytest.mark.parametrize("index", [heat_index, humidex])
