@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pyproj
@@ -52,20 +53,21 @@ class MapMaker:
         return with_crs(maps, self.domain)
 
     def _fields(self, readings: LabelledReadings) -> tuple[Any, ...]:
-        sensors, noise_variance, values = readings.sensors, readings.noise_variance, readings.values
-
-        def gridded(block: np.ndarray) -> tuple[np.ndarray, ...]:
-            found = self.predict(Readings.checked(block, sensors, noise_variance))
-            return tuple(map(self.domain.layout.unflatten, found))
-
+        values = readings.values
+        gridded = _Gridder(self, readings.sensors, readings.noise_variance)
         if not hasattr(values, "map_blocks"):
-            return gridded(values)
+            return gridded.fields(values)
+        from dask import delayed
+
         grid = self.domain.layout.shape
         rows = max(1, _VALUES_PER_CHUNK // int(np.prod(grid)))
         values = values.rechunk((min(rows, max(values.chunks[0])), -1))
         shape = ((2,), values.chunks[0], *((size,) for size in grid))
+        # As one task of its own, the model goes to each worker once and keeps its weights there.
         stacked = values.map_blocks(
-            lambda block: np.stack(gridded(block)),
+            _stacked,
+            delayed(gridded, name=f"model-{uuid4().hex}", traverse=False),
+            name=f"maps-{uuid4().hex}",
             drop_axis=1,
             new_axis=[0, *range(2, len(shape))],
             chunks=shape,
@@ -78,6 +80,23 @@ class MapMaker:
         if readings.single:
             field, stamps = field[0], None if stamps is None else stamps[0]
         return self.domain.layout.label(field, stamps)
+
+
+@dataclass(frozen=True, eq=False)
+class _Gridder:
+    """All that a block of readings needs to become maps."""
+
+    maker: MapMaker
+    sensors: np.ndarray
+    noise_variance: np.ndarray
+
+    def fields(self, block: np.ndarray) -> tuple[np.ndarray, ...]:
+        found = self.maker.predict(Readings.checked(block, self.sensors, self.noise_variance))
+        return tuple(map(self.maker.domain.layout.unflatten, found))
+
+
+def _stacked(block: np.ndarray, gridder: _Gridder) -> np.ndarray:
+    return np.stack(gridder.fields(block))
 
 
 def with_unfamiliar(maps: xr.Dataset, domain: Domain, unfamiliar: np.ndarray) -> xr.Dataset:

@@ -90,10 +90,17 @@ class Mixture:
         """Each component's covariance between two lists of nodes, (components, a, b)."""
         return self.assemble(self.block(rows, columns))
 
-    def block(self, rows: np.ndarray, columns: Nodes) -> CovarianceParts:
-        moments = self.moments
-        n_groups, rank = moments.cores.shape[:2]
-        projected = (moments.basis[rows] @ moments.cores).reshape(n_groups * len(rows), rank)
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        """The part of `block` that depends on its rows alone, (K × a, rank)."""
+        n_groups, rank = self.moments.cores.shape[:2]
+        return (self.moments.basis[rows] @ self.moments.cores).reshape(n_groups * len(rows), rank)
+
+    def block(
+        self, rows: np.ndarray, columns: Nodes, projected: np.ndarray | None = None
+    ) -> CovarianceParts:
+        moments, n_groups = self.moments, len(self.moments.cores)
+        if projected is None:
+            projected = self.project(rows)
         indices = np.arange(len(moments.basis))[columns] if isinstance(columns, slice) else columns
         return CovarianceParts(
             empirical=(projected @ moments.basis[columns].T).reshape(n_groups, len(rows), -1),
@@ -111,13 +118,19 @@ class Mixture:
             (block.distance / settings.kernel_range) ** 2
             + (block.contrast / settings.contrast_range) ** 2
         )
-        groups = block.empirical * _matern(block.distance / settings.taper_range)
-        kernel = settings.kernel_share * _matern(reach)
-        for k, group in enumerate(groups):
-            group += np.outer(block.row_trends[k], block.column_trends[k])
-            group += self.moments.scales[k] * kernel + self._level_variance
-        groups[:, *block.same] += self._nuggets(block.rows[block.same[0]])
-        return (blend @ groups.reshape(len(groups), -1)).reshape(-1, *groups.shape[1:])
+        n_groups, n_rows, n_columns = block.empirical.shape
+        layers = np.empty((n_groups + 1, n_rows, n_columns))
+        np.multiply(block.empirical, _matern(block.distance / settings.taper_range), layers[:-1])
+        layers[-1] = _matern(reach)
+        if len(block.same[0]):
+            layers[:-1, *block.same] += self._nuggets(block.rows[block.same[0]])
+        amounts = np.column_stack([blend, settings.kernel_share * blend @ self.moments.scales])
+        result = (amounts @ layers.reshape(n_groups + 1, -1)).reshape(-1, n_columns)
+        # The trends and the level are of low rank, so one product adds them all.
+        trends = (blend[:, None] * block.row_trends.T).reshape(-1, n_groups)
+        left = np.column_stack([trends, np.full(len(trends), self._level_variance)])
+        result += left @ np.vstack([block.column_trends, np.ones(n_columns)])
+        return result.reshape(len(blend), n_rows, n_columns)
 
     @property
     def _level_variance(self) -> float:

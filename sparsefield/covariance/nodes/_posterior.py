@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 from sparsefield._utils.memory import chunks
 from sparsefield.covariance._evidence import Evidence
-from sparsefield.covariance.nodes._mixture import Mixture, Nodes
+from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Nodes
 from sparsefield.covariance.nodes._outages import find_outages, invert_lower
 
 _NEGLIGIBLE = 0.01  # a regime's weight
@@ -30,7 +30,7 @@ class Posterior:
     ) -> None:
         self.mixture, self.sensors, self.noise_variance = mixture, sensors, noise_variance
         if sensor_covariance is None:
-            sensor_covariance = mixture.covariance(sensors, sensors)
+            sensor_covariance = mixture.assemble(self.block(sensors))
         factor = np.linalg.cholesky(sensor_covariance + np.diag(noise_variance))
         self.whitener = invert_lower(factor)
         self.observed = ~np.isnan(readings)
@@ -69,10 +69,14 @@ class Posterior:
         std *= factor
         np.sqrt(std, out=std)
 
+    def block(self, nodes: Nodes) -> CovarianceParts:
+        """The parts of the covariance between the sensors and some nodes."""
+        return self.mixture.block(self.sensors, nodes, self._projected)
+
     def gain(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
         """How each whitened reading moves each node, (components, m, nodes)."""
         if cross is None:
-            cross = self.mixture.covariance(self.sensors, nodes)
+            cross = self.mixture.assemble(self.block(nodes))
         return self.whitener @ cross
 
     def evidence(self) -> Evidence:
@@ -137,6 +141,10 @@ class Posterior:
     def _left(self, nodes: Nodes, gain: np.ndarray) -> np.ndarray:
         """Each component's variance when every sensor is up."""
         return np.maximum(self.mixture.variances(nodes) - np.einsum("kmb,kmb->kb", gain, gain), 0.0)
+
+    @cached_property
+    def _projected(self) -> np.ndarray:
+        return self.mixture.project(self.sensors)
 
     @cached_property
     def _precision(self) -> np.ndarray:

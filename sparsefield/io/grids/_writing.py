@@ -1,5 +1,6 @@
 """Write maps, whole or not at all."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from sparsefield.exceptions import DataWarning
 from sparsefield.io._atomic import atomic_path
 from sparsefield.io._paths import PathLike, check_suffix
 from sparsefield.io.grids._axes import one_map, time_dim
+from sparsefield.io.grids._computing import watched
 from sparsefield.io.grids._conventions import as_cf
 from sparsefield.io.grids._lattice import IrregularGrid, Lattice, find_lattice
 from sparsefield.io.grids._tiff import Tiff
@@ -46,9 +48,11 @@ def write_maps(maps: xr.Dataset, path: PathLike) -> None:
         raise TypeError(f"maps must be a Dataset, not {type(maps).__name__}.")
     with atomic_path(path) as scratch:
         if suffix == ".zarr":
-            as_cf(maps).to_zarr(scratch, consolidated=False)
+            with watched(maps):
+                as_cf(maps).to_zarr(scratch, consolidated=False)
         elif suffix == ".nc":
-            as_cf(maps).to_netcdf(scratch, engine="netcdf4")
+            with watched(maps):
+                as_cf(maps).to_netcdf(scratch, engine="netcdf4")
         else:
             try:
                 _write_geotiff(maps, scratch)
@@ -84,12 +88,29 @@ def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
         rasterio.Env(GDAL_PAM_ENABLED="NO"),
         rasterio.open(path, "w", "GTiff", **profile, **options) as file,
     ):
-        for band, (name, steps) in enumerate(progress_bar(bands, "Writing"), 1):
-            layer = maps[name].isel(steps)
+        layers = zip(progress_bar(bands, "Writing"), _layers(maps, bands), strict=True)
+        for band, ((name, steps), layer) in enumerate(layers, 1):
             file.write(lattice.place(layer, np.float32), band)
             file.set_band_description(band, _describe(maps, name, steps))
             file.set_band_unit(band, str(layer.attrs.get("units") or ""))
     _check_place(Tiff(path).crs, lattice)
+
+
+def _layers(maps: xr.Dataset, bands: list[tuple[Any, dict[Any, int]]]) -> Iterator[xr.DataArray]:
+    """Each band's map. A lazy chunk is computed once for all the bands that it holds."""
+    held, chunk = None, xr.DataArray()
+    for name, steps in bands:
+        sizes, spans = maps[name].chunksizes, {}
+        if not sizes:
+            yield maps[name].isel(steps)
+            continue
+        for dim, step in steps.items():
+            edges = np.cumsum([0, *sizes[dim]])
+            index = np.searchsorted(edges, step, side="right")
+            spans[dim] = slice(edges[index - 1], edges[index])
+        if held != (name, spans):
+            held, chunk = (name, spans), maps[name].isel(spans).compute()
+        yield chunk.isel({dim: step - spans[dim].start for dim, step in steps.items()})
 
 
 def _list_bands(maps: xr.Dataset, lattice: Lattice) -> list[tuple[Any, dict[Any, int]]]:

@@ -1,6 +1,6 @@
 """`GATConv` for many snapshots on one graph, without a copy of the features for every edge."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,15 +46,18 @@ class _Plan:
 
     def __init__(self, graph: Graph, copies: int, device: torch.device) -> None:
         starts = np.searchsorted(graph.targets, np.arange(graph.n_nodes))
-        reverse = np.argsort(graph.sources, kind="stable")
-        self.sources, self.targets, self.starts, self.reverse = (
-            torch.as_tensor(a, device=device)
-            for a in (graph.sources, graph.targets, starts, reverse)
+        self.sources, self.targets, self.starts = (
+            torch.as_tensor(a, device=device) for a in (graph.sources, graph.targets, starts)
         )
-        self.edges = torch.arange(len(reverse), device=device)
+        self.edges = torch.arange(len(graph.sources), device=device)
         copy = torch.arange(copies, device=device)[:, None]
         self.rows = (self.sources * copies + copy).ravel()
         self.bags = (self.starts + copy * len(self.sources)).ravel()
+
+    @cached_property
+    def reverse(self) -> Tensor:
+        """Where each edge's reverse is. Only gradients need it."""
+        return torch.argsort(self.sources, stable=True)
 
     def gather(self, values: Tensor, weights: Tensor) -> Tensor:
         """Each node's weighted sum of its neighbours' values (nodes, copies, channels)."""

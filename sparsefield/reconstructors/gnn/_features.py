@@ -7,7 +7,7 @@ import numpy as np
 from sparsefield._utils.storable import storable
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._graph import Graph, build_graph
-from sparsefield.reconstructors.gnn._second_opinions import Opinions
+from sparsefield.reconstructors.gnn._second_opinions import Answers, Opinions
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,13 @@ class Encoder:
     global_node: bool
     noise_channel: bool
 
-    def encode(self, batch: Readings, nodes: np.ndarray, opinions: Opinions | None) -> Inputs:
+    def encode(
+        self,
+        batch: Readings,
+        nodes: np.ndarray,
+        opinions: Opinions | None,
+        answers: Answers | None = None,
+    ) -> Inputs:
         """Inputs on sorted `nodes`, which include the sensors'. No reading may be missing."""
         graph = build_graph(self.points[nodes], self.n_neighbors, self.global_node)
         centre, scale = sensor_statistics(batch.values, self.floor)
@@ -43,7 +49,7 @@ class Encoder:
         at_sensors, everywhere = [values, np.ones_like(values)], []
         summary = departures = None
         if opinions is not None:
-            view = opinions.consult(nodes, centre, scale)
+            view = opinions.consult(answers or opinions.answer(nodes), centre, scale)
             at_sensors, everywhere = at_sensors + view.at_sensors, view.everywhere
             centre, scale, summary, departures = view.mean, view.std, view.summary, view.departures
         elif self.noise_channel:

@@ -43,11 +43,12 @@ def interleave(n_nodes: int, limit: int) -> list[np.ndarray]:
 def _build(content: bytes, n_dims: int, k: int, global_node: bool) -> Graph:
     points = np.frombuffer(content).reshape(-1, n_dims)
     count, nodes = len(points), np.arange(len(points))
-    near = KDTree(points).query(points, list(range(1, min(k + 1, count) + 1)))[1]
+    near = KDTree(points).query(points, min(k + 1, count))[1].reshape(count, -1)
     pairs = [np.stack([np.repeat(nodes, near.shape[1]), near.ravel()])]
     if global_node:
         pairs.append(np.stack([nodes, np.full(count, count)]))
     size = count + global_node
     first, second = np.hstack([*pairs, np.tile(np.arange(size), (2, 1))])
-    targets, sources = np.divmod(np.unique([first * size + second, second * size + first]), size)
+    edges = np.sort(np.concatenate([first * size + second, second * size + first]))
+    targets, sources = np.divmod(edges[np.diff(edges, prepend=-1) > 0], size)
     return Graph(count, size, sources, targets)

@@ -29,6 +29,19 @@ class Consultation:
     summary: np.ndarray  # (n, channels)
 
 
+@dataclass(frozen=True)
+class Answers:
+    """What the opinions say at some nodes, which are the last axis of each array."""
+
+    mean: np.ndarray
+    std: np.ndarray
+    departures: np.ndarray
+    channels: np.ndarray
+
+    def take(self, columns: np.ndarray) -> "Answers":
+        return Answers(**{name: v.take(columns, axis=-1) for name, v in vars(self).items()})
+
+
 @storable
 @dataclass(frozen=True, eq=False)
 class SecondOpinions:
@@ -45,7 +58,8 @@ class SecondOpinions:
     ) -> "SecondOpinions":
         count = min(_FINE_REGIMES, len(history.level) // _SNAPSHOTS_PER_REGIME)
         fine = fit_moments(history, prior.moments.points, count)
-        return cls(prior, calibration, Mixture(fine, prior.settings), Analogues.of(history, fine))
+        settings = replace(prior.settings, counts_regime_spread=False)
+        return cls(prior, calibration, Mixture(fine, settings), Analogues.of(history, fine))
 
 
 class Opinions:
@@ -82,12 +96,12 @@ class Opinions:
         ]
         self.analogy = Analogy(panel.analogues, batch, self.plain)
 
-    def consult(self, nodes: np.ndarray, level: np.ndarray, spread: np.ndarray) -> Consultation:
-        """Every opinion on `nodes`, given the readings' own level and spread."""
+    def answer(self, nodes: np.ndarray) -> Answers:
+        """Every opinion on `nodes`, which may be those of many graphs."""
         mean, variance = self.prior.moments(nodes)
         variance += self.tiny
         std = np.sqrt(variance * self.factor[:, None])
-        block = self.plain.mixture.block(self.batch.sensors, nodes)
+        block = self.plain.block(nodes)
         cross = self.plain.mixture.assemble(block)
         plain, plain_variance = self.plain.moments(nodes, cross)
         short, _ = self.short.moments(nodes, self.short.mixture.assemble(block))
@@ -101,6 +115,16 @@ class Opinions:
         ratios = [v + self.tiny for v in (plain_variance, smooth_variance, fine_variance)]
         ratios += local_errors
         log_ratios = [0.5 * np.log(((v + self.tiny) / variance).astype(np.float32)) for v in ratios]
+        channels = [
+            np.log(0.1 + np.abs(departures).mean(axis=0)),
+            *np.arcsinh(departures),
+            *np.clip(log_ratios, -3, 3),
+        ]
+        return Answers(mean, std, departures, np.array(channels))
+
+    def consult(self, answers: Answers, level: np.ndarray, spread: np.ndarray) -> Consultation:
+        """The features of one graph, given the readings' own level and spread."""
+        mean, std, departures = answers.mean, answers.std, answers.departures
         typical = np.sqrt(np.mean(std**2, axis=1, keepdims=True))
         summary = [
             *self.agreement,
@@ -111,9 +135,7 @@ class Opinions:
         everywhere = [
             np.arcsinh((mean - level) / spread),
             np.log(std / typical).clip(-3),
-            np.log(0.1 + np.abs(departures).mean(axis=0)),
-            *np.arcsinh(departures),
-            *np.clip(log_ratios, -3, 3),
+            *answers.channels,
         ]
         noise = np.log1p(np.sqrt(self.batch.noise_variance) / typical)
         at_sensors = [np.arcsinh(self.surprise), np.log1p(self.surprise**2), noise]

@@ -1,5 +1,6 @@
 """All that prediction needs of a trained ensemble, held without torch."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,7 +15,9 @@ from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder
 from sparsefield.reconstructors.gnn._graph import interleave
 from sparsefield.reconstructors.gnn._recipe import Shape
-from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpinions
+from sparsefield.reconstructors.gnn._second_opinions import Answers, Opinions, SecondOpinions
+
+_TILE_NODES = 1000
 
 # Kept apart from the model, so that predicting never changes what is pickled or saved.
 _RESTORED: "WeakKeyDictionary[TrainedEnsemble, dict[str, Any]]" = WeakKeyDictionary()
@@ -52,10 +55,9 @@ class TrainedEnsemble:
         for rows in chunks(len(mean), len(parts[0]) + len(batch.sensors), budget=2**14):
             some = batch.take(rows, slice(None))
             opinions = None if self.panel is None else Opinions(self.panel, some)
-            for part in progress_bar(parts, "Predicting"):
-                nodes = np.union1d(part, batch.sensors)
+            for part, nodes, answers in _in_tiles(parts, batch.sensors, opinions):
                 own = np.searchsorted(nodes, part)
-                inputs = self.encoder.encode(some, nodes, opinions)
+                inputs = self.encoder.encode(some, nodes, opinions, answers)
                 centre, *variances = (values[:, own] for values in members.predict(inputs))
                 mean[rows, part] = centre
                 aleatoric[rows, part], epistemic[rows, part] = np.sqrt(factor * np.array(variances))
@@ -63,3 +65,15 @@ class TrainedEnsemble:
 
     def factor(self, count: int) -> float:
         return float(at_budget(count, self.budgets, self.log_factors))
+
+
+def _in_tiles(
+    parts: list[np.ndarray], sensors: np.ndarray, opinions: Opinions | None
+) -> Iterator[tuple[np.ndarray, np.ndarray, Answers | None]]:
+    """Each part, its graph's nodes, and their opinions, which are found for many parts at once."""
+    for tile in progress_bar(list(chunks(len(parts), len(parts[0]), _TILE_NODES)), "Predicting"):
+        everywhere = np.union1d(np.concatenate(parts[tile]), sensors)
+        answers = None if opinions is None else opinions.answer(everywhere)
+        for part in parts[tile]:
+            nodes = np.union1d(part, sensors)
+            yield part, nodes, answers and answers.take(np.searchsorted(everywhere, nodes))
