@@ -74,19 +74,26 @@ def find_faults(
 
 def _lasting(values: np.ndarray, window: int) -> np.ndarray:
     """A centred running median, NaN where too few snapshots support it."""
-    rolling = pd.DataFrame(values).rolling(window, min_periods=min(window, 5), center=True)
-    return rolling.median().to_numpy()
+    least, window = min(window, 5), min(window, 2 * len(values) + 1)
+    # All stations in one series, with gaps between them, spare a call for each.
+    padded = np.pad(values.T, ((0, 0), (0, window // 2)), constant_values=np.nan)
+    if least > window:
+        return np.full(values.shape, np.nan)
+    medians = pd.Series(padded.ravel()).rolling(window, min_periods=least, center=True).median()
+    return medians.to_numpy().reshape(padded.shape)[:, : len(values)].T
 
 
 def _stuck(values: np.ndarray, tolerance: float) -> np.ndarray:
     """Repeats of one value for six steps or more, while the network as a whole moved."""
-    table = pd.DataFrame(values)
-    network = table.diff().median(axis=1).fillna(0.0).cumsum()
+    network = pd.DataFrame(values).diff().median(axis=1).fillna(0.0).cumsum().to_numpy()
     stuck = np.zeros(values.shape, dtype=bool)
-    for column in table:
-        series = table[column].dropna()
-        repeats = series.diff() == 0
-        runs = network[series.index].groupby((~repeats).cumsum())
-        moved = runs.transform("max") - runs.transform("min") > 4 * tolerance
-        stuck[series.index, column] = repeats & moved & (runs.transform("size") >= _STUCK_STEPS)
+    columns, rows = np.nonzero(~np.isnan(values.T))
+    if not len(rows):
+        return stuck
+    repeats = np.r_[False, (np.diff(values[rows, columns]) == 0) & (np.diff(columns) == 0)]
+    starts = np.flatnonzero(~repeats)
+    sizes, levels = np.diff(starts, append=len(rows)), network[rows]
+    moved = np.maximum.reduceat(levels, starts) - np.minimum.reduceat(levels, starts)
+    lasting = (moved > 4 * tolerance) & (sizes >= _STUCK_STEPS)
+    stuck[rows, columns] = repeats & np.repeat(lasting, sizes)
     return stuck

@@ -8,9 +8,10 @@ from scipy.special import softmax
 from sparsefield._utils.memory import chunks
 from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Nodes
-from sparsefield.covariance.nodes._outages import find_outages, invert_lower
+from sparsefield.covariance.nodes._outages import find_outages, invert_lower, project_out
 
 _NEGLIGIBLE = 0.01  # a regime's weight
+_COLUMNS, _IN_CACHE = 320, 2**16
 
 
 class Posterior:
@@ -39,13 +40,12 @@ class Posterior:
         self.whitened = anomalies @ self.whitener.mT
         half_logdet = np.log(np.einsum("kmm->km", factor)).sum(axis=1)
         self.half_logdet = np.repeat(half_logdet[:, None], len(readings), axis=1)
-        self.outages = []
+        self.outages, self._pulls = [], None
         if not self.observed.all():
             self.outages = find_outages(~self.observed, self.whitener, self._precision)
+            self._pulls = project_out(self.outages, self.whitened, self.whitener)
         for outage in self.outages:
-            rows = outage.rows
-            self.whitened[:, rows] = outage.project_out(self.whitened[:, rows], self.whitener)
-            self.half_logdet[:, rows] += outage.half_logdet
+            self.half_logdet[:, outage.rows] += outage.half_logdet
         self.mahalanobis = np.einsum("knm,knm->kn", self.whitened, self.whitened)
         self.weights = self._weigh(self.mahalanobis, self.half_logdet, self.counts)
 
@@ -103,40 +103,47 @@ class Posterior:
         self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> None:
         np.matmul(self.weights.T, self._left(nodes, gain), out=variance)
-        self._write_mean(nodes, gain, mean)
         if len(gain) > 1 and self.mixture.settings.counts_regime_spread:
-            self._add_regime_spread(nodes, gain, mean, variance)
+            self._write_mean_and_spread(nodes, gain, mean, variance)
+        else:
+            self._write_mean(nodes, gain, mean)
         if self.outages:
             by_sensor = self.whitener.mT @ gain
             for outage in self.outages:
                 weights = self.weights[:, outage.rows]
-                for part in chunks(gain.shape[2], outage.unmixer[..., 0].size, budget=2**19):
-                    lost = outage.along(by_sensor[..., part])
-                    each = np.einsum("kndb,kndb->knb", lost, lost)
+                for part in chunks(gain.shape[2], weights.size, budget=2**19):
+                    each = outage.energy(by_sensor[..., part])
                     variance[outage.rows, part] += np.einsum("kn,knb->nb", weights, each)
 
     def _write_mean(self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray) -> None:
         stacked = np.vstack([gain.reshape(-1, gain.shape[2]), self.mixture.means(nodes)])
         np.matmul(self._coefficients, stacked, out=mean)
 
-    def _add_regime_spread(
+    def _write_mean_and_spread(
         self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> None:
         """Regimes that the readings cannot tell apart may still disagree at a node."""
-        for weights, whitened, own_gain, own_mean in zip(
-            self.weights, self.whitened, gain, self.mixture.means(nodes), strict=True
-        ):
-            # A regime's share fades to nothing at the cut, so that rounding cannot matter.
-            rows = np.flatnonzero((weights > _NEGLIGIBLE) & (weights < 1 - _NEGLIGIBLE))
-            stacked = np.vstack([own_gain, own_mean])
-            for part in chunks(len(rows), len(own_mean), budget=2**17):
-                chosen = rows[part]
-                gap = np.column_stack([whitened[chosen], np.ones(len(chosen))]) @ stacked
-                gap -= mean[chosen]
-                gap *= gap
-                share = weights[chosen]
-                gap *= np.minimum(share - _NEGLIGIBLE, (1 - share) / _NEGLIGIBLE - 1)[:, None]
-                variance[chosen] += gap
+        stacked = np.concatenate([gain, self.mixture.means(nodes)[:, None]], axis=1)
+        coefficients, mixing = self._by_regime
+        for columns in chunks(gain.shape[2], 1, _COLUMNS):
+            for rows in chunks(len(mean), len(gain) * _COLUMNS, _IN_CACHE):
+                each = coefficients[:, rows] @ stacked[..., columns]
+                mixed = mixing[rows] @ each.swapaxes(0, 1)
+                mean[rows, columns], gaps = mixed[:, 0], mixed[:, 1:]
+                variance[rows, columns] += np.einsum("nkb,nkb->nb", gaps, gaps)
+
+    @cached_property
+    def _by_regime(self) -> tuple[np.ndarray, np.ndarray]:
+        """Coefficients (K, n, m + 1) of the regimes' means, and matrices (n, 1 + K, K).
+
+        Those turn the means into their blend, and into each one's weighted gap from it.
+        """
+        weights = self.weights.T[:, None]
+        # A regime's share fades to nothing at the cut, so that rounding cannot matter.
+        shares = np.minimum(weights - _NEGLIGIBLE, (1 - weights) / _NEGLIGIBLE - 1).clip(0)
+        gaps = np.sqrt(shares.mT) * (np.eye(len(self.weights)) - weights)
+        coefficients = np.concatenate([self.whitened, np.ones_like(self.weights[..., None])], 2)
+        return coefficients, np.concatenate([weights, gaps], axis=1)
 
     def _left(self, nodes: Nodes, gain: np.ndarray) -> np.ndarray:
         """Each component's variance when every sensor is up."""
@@ -160,10 +167,10 @@ class Posterior:
         full = np.einsum("kjm,kjm->km", self.whitener, self.whitener)[:, None]
         precision = np.repeat(full, len(self.counts), axis=1)
         for outage in self.outages:
-            lost = outage.along(self._precision)
-            precision[:, outage.rows] -= np.einsum("kndm,kndm->knm", lost, lost)
+            precision[:, outage.rows] -= outage.energy(self._precision)
         precision = np.where(self.observed, np.maximum(precision, 1e-14 * full), 1.0)
-        return self.whitened @ self.whitener * self.observed, precision
+        pulls = self.whitened @ self.whitener if self._pulls is None else self._pulls
+        return pulls * self.observed, precision
 
     def _weigh(
         self, distance: np.ndarray, half_logdet: np.ndarray, counts: np.ndarray
