@@ -123,7 +123,7 @@ class Mixture:
         np.multiply(block.empirical, _matern(block.distance / settings.taper_range), layers[:-1])
         layers[-1] = _matern(reach)
         if len(block.same[0]):
-            layers[:-1, *block.same] += self._nuggets(block.rows[block.same[0]])
+            layers[:-1, block.same[0], block.same[1]] += self._nuggets(block.rows[block.same[0]])
         amounts = np.column_stack([blend, settings.kernel_share * blend @ self.moments.scales])
         result = (amounts @ layers.reshape(n_groups + 1, -1)).reshape(-1, n_columns)
         # The trends and the level are of low rank, so one product adds them all.
