@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from sklearn.utils.extmath import randomized_svd
+from sklearn.utils.extmath import randomized_range_finder, randomized_svd
 
 from sparsefield._utils.memory import chunks
 
 _EXACT_NODES = 4000
 _EXACT_SIDE = 2000
+_SKETCH_SIDE = 1000
+_LEAST_SKETCH = 144  # patterns, of which the leading ones are kept
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,18 @@ class Modes:
 
 
 def leading_modes(
-    values: np.ndarray, mean: np.ndarray, rank: int, level: np.ndarray | None = None
+    values: np.ndarray,
+    mean: np.ndarray,
+    rank: int,
+    level: np.ndarray | None = None,
+    *,
+    sketch: bool = False,
 ) -> Modes:
     """At most `rank` modes of ``values - mean - level[:, None]``, without copying the data.
 
     The time patterns come from at most 4,000 nodes and every node is projected on them, so the
-    result is exact up to that size, and close to it for smooth fields beyond.
+    result is exact up to that size, and close to it for smooth fields beyond. With `sketch`, a
+    table of over 1,000 both ways gets randomised patterns, whose first modes are the most exact.
     """
     n_snapshots, n_nodes = values.shape
 
@@ -39,7 +47,20 @@ def leading_modes(
         return block
 
     sample = slice(None) if n_nodes <= _EXACT_NODES else spaced(n_nodes, _EXACT_NODES, jitter=True)
-    patterns = _time_patterns(centred(sample), rank)
+    block = centred(sample)
+    if sketch and min(block.shape) > max(_SKETCH_SIDE, 4 * rank):
+        size = max(rank + 16, _LEAST_SKETCH)
+        found = randomized_range_finder(
+            block.astype(np.float32),
+            size=size,
+            n_iter=2,
+            power_iteration_normalizer="LU",
+            random_state=0,
+        )
+        patterns = found.astype(float)
+    else:
+        patterns = _time_patterns(block, rank)
+    del block
     loadings = np.empty((n_nodes, patterns.shape[1]))
     for columns in chunks(n_nodes, n_snapshots):
         loadings[columns] = centred(columns).T @ patterns

@@ -21,8 +21,9 @@ _MODES = {True: 1000, False: 128}
 class PODQR(BaseSelector):
     """Pivoted QR on the history's leading modes, over the nodes that the constraints allow.
 
-    Without constraints it picks what SciPy's pivoted QR picks. Once the modes are used up,
-    further sensors go as far as possible from the others.
+    Without constraints it picks what SciPy's pivoted QR picks (from randomised modes, if the
+    history has over 1,000 of both snapshots and nodes). Once the modes are used up, further
+    sensors go as far as possible from the others.
 
     Parameters
     ----------
@@ -50,7 +51,9 @@ class PODQR(BaseSelector):
         )
         require_memory(16.0 * min(rank, len(Y)) * Y.shape[1], "This POD", "Lower the rank.")
         filled = complete_history(Y, self.domain_.points)
-        self.modes_ = leading_modes(filled, filled.mean(axis=0, dtype=float), rank).basis
+        self.modes_ = leading_modes(
+            filled, filled.mean(axis=0, dtype=float), rank, sketch=True
+        ).basis
 
     def _extend(self, plan: Plan) -> None:
         modes = np.ascontiguousarray(self.modes_[:, : self.rank or plan.size])
