@@ -168,8 +168,12 @@ def _by_spelling(
     if len(styles) > 4:
         return None
     year, month, day = stamps.parts
-    turned = _assemble(year, day, month, stamps.clock)  # by a spreadsheet, then written as ISO
-    ways = [(readings["dmy"], readings["mdy"] if style else turned) for style in styles.tolist()]
+    # A spreadsheet misreads what it can and writes that as ISO: 05/01/09 may become 2005-01-09.
+    misread = [(year, day, month)]
+    if stamps.short_year.any():
+        misread += [(full_year(day), year % 100, month), (full_year(day), month, year % 100)]
+    turned = [_assemble(*parts, stamps.clock) for parts in misread]
+    ways = [[readings["dmy"], *([readings["mdy"]] if s else turned)] for s in styles.tolist()]
     masks = [stamps.style == style for style in styles]
     mixes = [np.select(masks, choice) for choice in product(*ways)]
     mixes = [times for times in mixes if times.min() > INVALID]

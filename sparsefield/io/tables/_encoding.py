@@ -9,9 +9,12 @@ from typing import BinaryIO
 
 import charset_normalizer
 
+from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._notes import NoReadings, Notes
+from sparsefield.io.tables._vocabulary import kind_of
 
 _SAMPLE_LINES = 200
+_ENOUGH_LETTERS = 12  # so many Chinese ones hardly ever all lie in the range of Korean
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -73,13 +76,29 @@ def _guess(content: bytes, source: str, notes: Notes) -> str:
     guess = None if western else charset_normalizer.from_bytes(sample).best()
     encoding = "cp1252" if guess is None else guess.encoding
     if east_asian and not (encoding in ("cp1251", "cp1253") and _has_odd_run(sample)):
-        encoding = "cp949" if "cp949" in east_asian and encoding == "cp949" else east_asian[0]
+        encoding = _choose_east_asian(sample, east_asian, source)
     notes.add(
         "encoding",
         source,
         f"{source} is not UTF-8, so it is read as {encoding}. If names look wrong, set encoding.",
     )
     return encoding
+
+
+def _choose_east_asian(sample: bytes, fitting: list[str], source: str) -> str:
+    """The code page in which a word or a unit is known, unless a few names fit several."""
+    texts = {name: re.findall(r"[^\x00-\x7f]+", sample.decode(name)) for name in fitting}
+    known = [
+        name
+        for name, words in texts.items()
+        if any(kind_of(word) or roles_of(word) or word in "°℃℉" for word in words)
+    ]
+    if len(choices := known or fitting) == 1:
+        return choices[0]
+    if len(set("".join(texts[choices[0]]))) >= _ENOUGH_LETTERS:
+        return "cp949" if "cp949" in choices else choices[0]
+    readings = " or ".join(f"{texts[name][0]!r} in {name}" for name in choices)
+    raise ValueError(f"{source} is not UTF-8, and may say {readings}. Set encoding.")
 
 
 def _is_utf8(line: bytes) -> bool:

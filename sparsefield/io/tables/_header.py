@@ -10,7 +10,9 @@ from sparsefield.io.tables._stamps import looks_like_date
 
 _RUN = 6  # so many dated rows on end are no preamble
 _WIDTH = 60  # cells of a row that are looked at
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+)?\s*(\S{0,2}[CF%]|%RH)?", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+|-)?\s*(\S{0,2}[CF%]|%RH)?|\(\d+[.,]\d+\)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -110,12 +112,15 @@ def _undated_top(rows: list[list[str]]) -> Top:
     distinct = [len(set(rows[i]) - {""}) for i in above]
     wide = 0.6 * max(distinct)
 
-    def rank(i: int) -> tuple[bool, bool, int, int]:
+    def rank(i: int) -> tuple[bool, bool, bool, int, int]:
+        names_date = {"year", "month", "day"} <= {r for c in rows[i][:_WIDTH] for r in roles_of(c)}
         n_numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in rows[i][:_WIDTH])
         is_named = not n_numbers or any("time" in roles_of(cell) for cell in rows[i][:3])
-        return distinct[i] >= wide, is_named, is_named * _n_known(rows[i]), -i
+        return names_date, distinct[i] >= wide, is_named, is_named * _n_known(rows[i]), -i
 
     header = max(above, key=rank)
+    if header and len(rows[header]) > 3 and all(map(_NUMBER.fullmatch, rows[header][:3])):
+        return Top(None, header)  # a preamble, and then readings at once
     below = range(header + 1, len(rows))
     numeric = (i for i in below if any(re.match(r"[-+−]?\d", cell) for cell in rows[i]))
     return Top(header, next(numeric, header + 1))

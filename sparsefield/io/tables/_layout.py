@@ -13,6 +13,7 @@ from sparsefield.io.tables._meanings import (
     meaning_of,
     pick,
 )
+from sparsefield.io.tables._namesakes import find_namesakes
 from sparsefield.io.tables._notes import NoReadings, listed
 from sparsefield.io.tables._numbers import parse_numbers
 from sparsefield.io.tables._quantities import (
@@ -20,6 +21,7 @@ from sparsefield.io.tables._quantities import (
     VALUE,
     Meaning,
 )
+from sparsefield.io.tables._stamps import looks_like_date
 from sparsefield.io.tables._station_column import (
     inferred_station_column,
     named_station_column,
@@ -38,8 +40,10 @@ class LayoutFinder(Survey):
         )
         element = self._element_column()
         station = self._station_column(has_value, element)
-        if station is None and element is None and self.time and is_wide(self):
-            return wide_layout(self)
+        if station is None and element is None and self.time:
+            self.meanings |= dict.fromkeys(find_namesakes(self), Meaning())
+            if is_wide(self):
+                return wide_layout(self)
         # The user's names for lon and lat may be those of the locations.
         lon, lat = (
             n if n and table.named(n) is not None else None for n in (options.lon, options.lat)
@@ -87,7 +91,7 @@ class LayoutFinder(Survey):
     def _stations_by_position(self, positions: dict[str, int]) -> Column | None:
         lon, lat = (self.table.columns[positions[axis]] for axis in ("lon", "lat"))
         codes, distinct = pd.factorize(lon.pairs(lat))
-        if self.time and self.table.path and max(lon.n_distinct, lat.n_distinct) == 1:
+        if self.time and self.table.path and max(lon.n_distinct, lat.n_distinct) <= 1:
             return None  # one logger, which has a better name than "1"
         return Column(codes, pa.array([str(number + 1) for number in range(len(distinct))]))
 
@@ -100,6 +104,8 @@ class LayoutFinder(Survey):
             is_station = bool(roles_of(self.table.header[index]) & {"station", "unit"})
             if index in self.numeric or is_station or not 0 < column.n_distinct <= 300:
                 continue
+            if looks_like_date(column.sample[0]) or column.equals("").mean() > 0.5:
+                continue  # a date's T is no temperature, and a few remarks are no elements
             found = [meaning_of(text, self.table) for text in column.spellings]
             is_named = self.stated is None and str(self.options.value).lower() in {
                 text.lower() for text in column.spellings if self.options.value
@@ -121,7 +127,11 @@ class LayoutFinder(Survey):
         code = pick(meanings, names, options.quantity, stated, self.table.source)
         if code is None or (options.value is not None and stated is None and self.stated is None):
             raise self.not_measured(list(names.values()))
-        free = {i: m for i, m in self.meanings.items() if i not in self.taken}
+        free = {
+            i: m
+            for i, m in self.meanings.items()
+            if i not in self.taken and self.table.columns[i].n_distinct
+        }
         values = [i for i, m in free.items() if m.quantity == VALUE]
         values = values or [i for i, m in free.items() if m.quantity is None]
         index = self._only(values if self.stated is None else [self.stated])

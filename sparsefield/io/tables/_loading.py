@@ -19,7 +19,12 @@ from sparsefield.io.tables._files import File, find_files
 from sparsefield.io.tables._frames import frame_columns, read_parquet, read_time_series
 from sparsefield.io.tables._header import Top, find_top
 from sparsefield.io.tables._notes import NoReadings, Notes
-from sparsefield.io.tables._repairs import drop_remarks, fit_header, join_header_rows
+from sparsefield.io.tables._repairs import (
+    drop_remarks,
+    fit_header,
+    join_header_rows,
+    split_positions,
+)
 from sparsefield.io.tables._sheets import Rows, cell_text, read_sheet
 from sparsefield.io.tables._table import Table
 
@@ -33,7 +38,7 @@ def read_table(
 ) -> Table:
     """A path, a file or a DataFrame as a table. `suits` tells the wanted sheet by its top."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, "The table")
+        return split_positions(_from_frame(source, "The table"))
     file = source if isinstance(source, File) else _only_file(source)
     with file.open() as stream:
         start = stream.read(8)
@@ -48,7 +53,7 @@ def read_table(
             raise NoReadings(f"{file} is not a CSV or xlsx table. Save it as one.")
         else:
             table = _from_text(stream, str(file), encoding, notes)
-    return replace(table, path=file.full_path)
+    return replace(split_positions(table), path=file.full_path)
 
 
 def require_header(table: Table) -> Table:
@@ -123,7 +128,8 @@ def _from_frame(frame: pd.DataFrame, source: str) -> Table:
 
 def _assemble(source: str, head: Head, top: Top, columns: list[Column], lines: np.ndarray) -> Table:
     if top.header is None:
-        return drop_remarks(Table(source, [""] * len(columns), columns, lines))
+        preamble = head.rows[: top.start]
+        return drop_remarks(Table(source, [""] * len(columns), columns, lines, preamble))
     rows = head.rows
     table = Table(
         source,

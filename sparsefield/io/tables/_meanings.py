@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sparsefield.io.tables._columns import plain_words, roles_of
+from sparsefield.io.tables._columns import fold, plain_words, roles_of
 from sparsefield.io.tables._notes import listed
 from sparsefield.io.tables._quantities import (
     OTHER,
@@ -18,6 +18,7 @@ from sparsefield.io.tables._quantities import (
     with_unit,
 )
 from sparsefield.io.tables._table import Table
+from sparsefield.io.tables._vocabulary import kind_of
 
 
 def column_meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
@@ -39,6 +40,8 @@ def _meaning(table: Table, index: int, letters_are_units: bool) -> Meaning:
     if table.habits.meanings:
         return meaning
     below = table.below_header(index)
+    if any(kind_of(fold(text)) == "about" for text in below):  # such as a reading's quality
+        return replace(meaning, quantity=OTHER)
     if meaning.quantity is None:
         said = (describe(text) for text in below if not unit_of(text))
         told = next((m for m in said if m.quantity and not m.subject and not m.is_terse), None)

@@ -18,6 +18,7 @@ _SHEET_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|wert!|bezug!|
 MISSING_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768]
 MISSING_CODES += [999, 999.9, 9999, 9999.9, 99999, -888.88, -888.9, -6999, 6999, -7999, 7999, 32767]
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)(?:[°º][cf]?|[℃℉]|%(?:r[hf])?|deg[cf])?")
+_NEGATIVE = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # as in accounts: (1.25) or 1.25-
 _PLAIN = r"^-?\d{1,30}(\.\d+)?$"
 _SPACING = str.maketrans({"−": "-", "–": "-", " ": "", "\xa0": "", "\u202f": "", "'": "", "’": ""})
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－", "0123456789.-")
@@ -74,6 +75,10 @@ def parse_numbers(column: Column, missing: Iterable[Any] = ()) -> Numbers:
         worth[index] = np.nan if number is None else number
         if number is None and not is_gap:
             (errors if _SHEET_ERROR.fullmatch(text) else unreadable)[index] = True
+    if len(others):  # beside minus signs, brackets mean something else, such as an estimate
+        bracketed = pc.starts_with(column.texts, "(").to_numpy(False) & (worth <= 0)
+        if (~bracketed & (worth < 0) & (worth > -99)).any():
+            worth[bracketed], unreadable[bracketed] = np.nan, True
     codes = [code for code in map(parse_number, stated) if code is not None]
     worth[np.isin(worth, codes)] = np.nan
     return Numbers(column, worth, unreadable, errors)
@@ -81,7 +86,8 @@ def parse_numbers(column: Column, missing: Iterable[Any] = ()) -> Numbers:
 
 def parse_number(text: str) -> float | None:
     """One number as people write it, or None."""
-    match = _NUMBER.fullmatch(text[:64].lower().translate(_SPACING).translate(_FULL_WIDTH))
+    plain = text[:64].lower().translate(_SPACING).translate(_FULL_WIDTH)
+    match = _NUMBER.fullmatch(_NEGATIVE.sub(r"-\1\2", plain))
     if not match or re.search(r"\d \d{1,2}(\D|$)", text):
         return None
     digits = match[1]

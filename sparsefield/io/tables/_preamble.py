@@ -10,12 +10,17 @@ from sparsefield.io.tables._quantities import OTHER, unit_in, unit_of
 from sparsefield.io.tables._table import Table
 from sparsefield.io.tables._zones import StatedZone, zone_in
 
-_THING = "station|site|logger|device|sensor|location|module|meter|plot|gerate|messstellen"
-_LABEL = re.compile(
-    rf"({_THING}) ?(name|label|title|alias)|name|label|station|site|location|standort|alias"
-    r"|(titre|titulo|titel) d\w+ \w+|diagrammtitel|plot titel"
+_THING = (
+    "station|site|logger|device|sensor|location|module|meter|instrument|plot|gerate|messstellen"
 )
-_NUMBER = re.compile(rf"({_THING}|climate) ?(id|identifier|no|nr|number|code)|id|mac( address)?")
+_LABEL = re.compile(
+    rf"({_THING})s? ?(name|namn|label|title|alias)|name|label|station|site|location|standort|alias"
+    r"|estacao|estacion|(titre|titulo|titel|titolo) d\w+ \w+|diagrammtitel|plot titel|\w+标题"
+)
+_NUMBER = re.compile(
+    rf"({_THING}|climate)s? ?(id|identifier|no|nr|number|nummer|code)|id|mac( address)?"
+)
+_DEGREES = re.compile(r"\b(latitude|longitude)[:=\s]+(-?\d+\.\d+(?:\s*°?\s*[nsew]\b)?)", re.I)
 _ALIAS = re.compile(r"description|title|device|logger|sensor|comment|trip description")
 _SERIAL_IN_HEADING = re.compile(r"(?:S/N|\bSN|serial(?: no\.?| number)?)[:# ]\s*([\w-]+)", re.I)
 
@@ -75,6 +80,7 @@ def stated_zone(table: Table, columns: list[int]) -> StatedZone | None:
     # "All times in UTC" counts, but not the zone in which the file was exported.
     remarks = [" ".join(row) for row in table.preamble]
     general = [text for text in remarks if not re.search(r"\d[-./]\d+[-./]\d|\d:\d\d:\d\d", text)]
+    general += ["UTC" for text in remarks if text.strip().endswith(" in UTC")]
     return next((zone_in(text) for text in general if re.search(r"\b(UTC|GMT)\b", text)), None)
 
 
@@ -83,6 +89,8 @@ def stated_unit(table: Table, column: int) -> str | None:
     name = plain_words(table.header[column])
     pairs = list(_pairs(table))
     found = [unit_in(value) for key, value in pairs if key == name]
+    legend = re.compile(rf"{re.escape(table.header[column])}\s.*(\(.+\))\s*")
+    found += [unit_of(m[1]) for row in table.preamble if (m := legend.fullmatch(row[0]))]
     found += [
         unit_of(value) or unit_in(value)
         for key, value in pairs
@@ -93,18 +101,30 @@ def stated_unit(table: Table, column: int) -> str | None:
     return next((unit for unit in found if unit not in (None, OTHER, "%", "%RH")), None)
 
 
+def _are_keys(cells: list[str]) -> bool:
+    """Whether a row heads a small table, as opposed to holding keys and their values."""
+    keys = [
+        bool(roles_of(cell) - {"time"} or _LABEL.fullmatch(key) or _NUMBER.fullmatch(key))
+        for cell, key in zip(cells, map(plain_words, cells), strict=True)
+    ]
+    if any(":" in cell or parse_number(cell) is not None for cell in cells):
+        return False
+    return sum(keys) > max(2, len(cells) / 3) or (len(keys) > 2 and all(keys[:2]))
+
+
 def _pairs(table: Table) -> Iterator[tuple[str, str]]:
     """Keys and values: in one cell, side by side, or in a small table of two rows."""
     rows = table.preamble
     for index, row in enumerate(rows):
         cells = [cell for cell in row[:40] if cell]
-        is_keys = sum(bool(roles_of(cell) - {"time"}) for cell in cells) > max(2, len(cells) / 3)
-        if is_keys and index + 1 < len(rows) and len(rows[index + 1]) == len(row):
-            yield from zip(map(plain_words, row), rows[index + 1], strict=True)
+        if _are_keys(cells) and index + 1 < len(rows) and abs(len(rows[index + 1]) - len(row)) < 2:
+            yield from zip(map(plain_words, row), rows[index + 1], strict=False)
             continue
         for place, cell in enumerate(cells):
-            key, *value = re.split(r"\s*[:=]\s*", cell, maxsplit=1)
-            if any(value):
+            key, *value = re.split(r"\s*[:=：]\s*", cell, maxsplit=1)
+            if len(degrees := _DEGREES.findall(cell)) == 2:
+                yield from ((axis.lower(), number) for axis, number in degrees)
+            elif any(value):
                 yield plain_words(key), value[0].strip('" ')
             elif place + 1 < len(cells) and (value or place % 2 == 0):
                 yield plain_words(key), cells[place + 1]

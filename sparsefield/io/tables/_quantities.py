@@ -19,6 +19,7 @@ _LOOSE_UNIT = re.compile(
     r"|(?:degrees?[ _])?(?:celsius|fahrenheit|kelvin)(?![a-z]))|% ?(?:r\.?[hf]\.?(?![a-z]))?",
     re.IGNORECASE,
 )
+_DEW_UNIT = re.compile(r"[(\[](td ?°[CF]|°[CF] ?td)[)\]]")
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
 
@@ -42,7 +43,7 @@ def unit_of(label: str) -> str | None:
     """A unit on its own: a temperature's with any scale, "%", "%RH", or OTHER."""
     label = label.strip().strip("()[]").removeprefix("in ").strip()
     factor, rest = split_scale(label)
-    if unit := temperature_unit(re.sub(r"^[?\ufffd]+|^Â", "", rest)):
+    if unit := temperature_unit(re.sub(r"^[?\ufffd]+|^Â|(?<=[CF]) ?td$", "", rest)):
         return unit if factor == 1 else f"{factor:g} {unit}"
     word = re.sub(r"[\s._]", "", fold(rest))
     if word in ("%", "percent", "pct", "prozent", "percentage"):
@@ -94,10 +95,12 @@ def describe(name: str, letters_are_units: bool = True) -> Meaning:
     """The meaning of a name such as ``"Ch 1 - Air Temp Max (°F)"``."""
     name = name[:200]
     remarks = [remark.strip() for remark in _BRACKETS.findall(name)]
-    text = _BRACKETS.sub(lambda m: f" {m[1]} " if _says_what(m[1]) else " ", name)
+    text = _DEW_UNIT.sub(" dew ", name)
+    text = _BRACKETS.sub(lambda m: f" {m[1]} " if _says_what(m[1]) else " ", text)
     text = re.sub(
         r"(?i)\sin (?=deg|°|percent|%|celsius|fahrenheit|kelvin)", " ", text
     )  # not indoors
+    text = re.sub(r"(?i)\bdry[-_ ]bulb", "drybulb", text)
     written = _words(_LOOSE_UNIT.sub(" ", text))
     kinds = [vocabulary.kind_of(fold(word)) for word in written]
     words = [fold(word) for word in written]
@@ -105,8 +108,8 @@ def describe(name: str, letters_are_units: bool = True) -> Meaning:
     is_named = quantity in QUANTITIES
     units = [unit_of(r) for r in remarks if len(r) > 1 or quantity or r == "%" or r == "K"]
     unit = next(filter(None, [*units, unit_in(name)]), None)
-    if unit is None and len(tail := re.split(r"[,/] ?| in ", name, maxsplit=1)) > 1:
-        unit = unit_of(tail[1]) if len(tail[1]) > 1 or is_named else None
+    if unit is None and len(tail := re.split(r"[,/:] ?| in ", name, maxsplit=1)) > 1:
+        unit = unit_of(tail[1]) if len(tail[1]) > 1 or is_named or OTHER in kinds else None
     if quantity in ("temperature", "dew_point") and letters_are_units:
         letter = vocabulary.UNIT_LETTER.search(" ".join(words))
         unit = unit or (temperature_unit(letter[1]) if letter else None)

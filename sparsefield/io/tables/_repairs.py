@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from sparsefield.io.tables._cells import Column
-from sparsefield.io.tables._columns import roles_of
+from sparsefield.io.tables._columns import plain_words, roles_of
 from sparsefield.io.tables._notes import NoReadings
 from sparsefield.io.tables._quantities import QUANTITIES, VALUE, describe, unit_of
 from sparsefield.io.tables._stamps import looks_like_date
 from sparsefield.io.tables._table import Table
+
+_POSITION = re.compile(r"lat ?(lon|long|lng)|geo ?point( 2d)?|geolocation|coords|koordinaten")
+_PAIR = r"^\(?(-?\d{1,2}\.\d+), ?(-?\d{1,3}\.\d+)\)?$"
 
 
 def drop_remarks(table: Table) -> Table:
@@ -59,12 +62,31 @@ def join_header_rows(table: Table) -> Table:
     for rows, is_above in ((table.preamble[-1:], True), (table.subheader[:1], False)):
         for row in rows:
             other = (row + [""] * len(table.header))[: len(table.header)]
+            if is_above and not other[0]:  # a merged cell holds for the columns to its right
+                for index in range(1, len(other)):
+                    other[index] = other[index] or other[index - 1]
             if 2 * sum(map(bool, other)) < len(names) or all(unit_of(c) for c in other[1:] if c):
                 continue
             pairs = zip(other, table.header, strict=True)
             header = [" ".join(pair if is_above else pair[::-1]).strip() for pair in pairs]
             if len(set(header)) > len(set(table.header)):
                 return replace(table, header=header)
+    return table
+
+
+def split_positions(table: Table) -> Table:
+    """Open-data portals write a position in one cell, as "latitude, longitude"."""
+    for index, name in enumerate(table.header[:100]):
+        column = table.columns[index]
+        if _POSITION.fullmatch(plain_words(name)) and column.matches(_PAIR).mean() > 0.5:
+            if {*table.find("lon"), *table.find("lat")} - {index}:
+                break
+            lat = column.map(lambda text: re.sub(_PAIR, r"\1", text))
+            lon = column.map(lambda text: re.sub(_PAIR, r"\2", text))
+            header = [*table.header[:index], "latitude", *table.header[index + 1 :], "longitude"]
+            return replace(
+                table, header=header, columns=[*table.with_column(index, lat).columns, lon]
+            )
     return table
 
 
@@ -113,8 +135,10 @@ def _is_measured(name: str) -> bool:
 
 def _refuse_overlong(table: Table) -> None:
     """Digits past the header's end mean that a decimal comma has shifted the row."""
+    is_remark = np.zeros(len(table.lines), dtype=bool)  # such as "Samples: 6,851" beside the rows
     for column in table.columns[len(table.header) :]:
-        is_shifted = column.matches(r"^-?[\d.]+$")
+        is_shifted = column.matches(r"^-?[\d.]+$") & ~is_remark
+        is_remark |= column.matches(r"\pL ?:")
         # A whole column that merely lacks a name has decimals of its own.
         if is_shifted.any() and not (is_shifted.mean() > 0.9 and column.matches(r"\.").any()):
             row = int(is_shifted.argmax())

@@ -31,8 +31,10 @@ _ZONE = (
 )
 _CLOCK = (
     rf"(?:(?:[t\s,_:-]+|\s(?:at|um|à)\s)(?:(?P<early>{_MORNING}|{_AFTERNOON})\s*)?"
-    r"(?P<hour>\d{1,2})(?:[:.h时時_-](?P<minute>\d\d)分?|(?=\s*(?:[ap]\.?m|h\b|uhr|z$)))"
-    r"(?:(?:[:._-]|(?<=分))(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?秒?)?"
+    r"(?P<hour>\d{1,2})(?:[:.h时時_-](?P<minute>\d\d|\d(?=:\d|min|分))(?:分|min)?"
+    r"|(?=\s*(?:[ap]\.?m|h\b|uhr|z$)))"
+    r"(?:(?:[:._-]|(?<=[分n]))(?P<second>\d\d|(?<=[:分n])\d)"
+    r"(?:[.,:](?P<fraction>\d+))?(?:秒|s\b)?)?"
     rf"\s*(?:(?P<half>{_MORNING}|{_AFTERNOON})|uhr|h)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|[^\W\d_]{2,10}\.?,\s+|[a-z]{2}\.?\s)?"

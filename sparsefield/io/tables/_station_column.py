@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from sparsefield.io.tables._cells import Column
+from sparsefield.io.tables._columns import plain_words, roles_of
 from sparsefield.io.tables._numbers import parse_number, parse_numbers
 from sparsefield.io.tables._stamps import DAY, parse_stamps
 from sparsefield.io.tables._table import Table
 
 _SAMPLE = 200_000
+_IDS = {"station", "other_id", "serial"}
 
 
 def named_station_column(table: Table, stamps: Column | None, has_value: bool) -> int | None:
@@ -20,6 +22,7 @@ def named_station_column(table: Table, stamps: Column | None, has_value: bool) -
     if stamps is None:
         return found[0] if found else None
     found = [i for i in found if not _counts_rows(table.columns[i], stamps, has_value)]
+    found = [i for i in found if not _is_category(table.header[i], table.columns[i], stamps)]
     if not has_value:  # a wide table, unless times repeat
         found = [i for i in found if i in usual or 2 * len(stamps.texts) <= len(stamps)]
     if len(found) < 2:
@@ -76,12 +79,31 @@ def _repeated_share(column: Column, stamps: Column) -> float:
     return 1 - len(pd.unique(pairs)) / len(pairs)
 
 
-def _unravels(column: Column, stamps: Column) -> bool:
-    """Whether each name has a steady step of its own, longer than that of all rows together."""
+def _is_category(name: str, column: Column, stamps: Column) -> bool:
+    """Whether ids, such as those of the weather, come and go within one steady record."""
+    thing = plain_words(name).removesuffix(" id")
+    if any(roles_of(words) & _IDS for words in (thing, *thing.split())):
+        return False
+    if len(stamps.texts) < 0.9 * len(stamps) or len(stamps) < 12 or column.n_distinct < 2:
+        return False
+    frame = _by_time(column, stamps)
+    steps = frame.time.diff()
+    comes_back = (frame.name.diff() != 0).sum() > len(column.texts)
+    is_steady = steps.median() > 0 and (steps == steps.median()).mean() > 0.9
+    return bool(comes_back and is_steady and not _unravels(column, stamps))
+
+
+def _by_time(column: Column, stamps: Column) -> pd.DataFrame:
+    """Rough times, for which the order of day and month need not be known."""
     fields = parse_stamps(stamps.texts)
     days = pd.factorize(np.array([10**8, 10**4, 1]) @ fields.parts)[0]
     frame = pd.DataFrame({"time": (days * DAY + fields.clock)[stamps.codes], "name": column.codes})
-    frame = frame.sort_values("time")
+    return frame.sort_values("time")
+
+
+def _unravels(column: Column, stamps: Column) -> bool:
+    """Whether each name has a steady step of its own, longer than that of all rows together."""
+    frame = _by_time(column, stamps)
     own = frame.groupby("name").time.diff().dropna()
     if len(own) < 6 or (step := own.median()) <= 0:
         return False

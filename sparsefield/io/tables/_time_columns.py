@@ -8,6 +8,8 @@ import numpy as np
 
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import roles_of
+from sparsefield.io.tables._numbers import parse_numbers
+from sparsefield.io.tables._quantities import describe
 from sparsefield.io.tables._stamps import (
     has_clock,
     looks_like_date,
@@ -15,7 +17,7 @@ from sparsefield.io.tables._stamps import (
 )
 from sparsefield.io.tables._table import Table
 
-_CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h]\d\d.*")
+_CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
 _SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")
 _MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
@@ -76,6 +78,15 @@ def _whole_numbers(column: Column, most: int) -> bool:
     return bool(whole) and all(match and int(match[1]) <= most for match in whole)
 
 
+def _is_humidity(table: Table, index: int) -> bool:
+    """HR is the hour in English, and the relative humidity in French and Spanish."""
+    meaning = describe(table.header[index])
+    if meaning.quantity != "humidity":
+        return False
+    most = np.nanmax(parse_numbers(table.columns[index]).worth, initial=0)
+    return meaning.unit == "%" or 24 < most <= 100
+
+
 def _part_columns(table: Table) -> dict[str, int]:
     """The columns of the year, month, day and so on. Those of the date come all or none."""
     limits = {"year": 2250, "month": 12, "day": 31, "day_of_year": 366}
@@ -86,7 +97,9 @@ def _part_columns(table: Table) -> dict[str, int]:
             part == "second" and "minute" not in parts
         ):
             break
-        free = [i for i in table.find(part) if i not in parts.values()]
+        free = [
+            i for i in table.find(part) if i not in parts.values() and not _is_humidity(table, i)
+        ]
         if part in ("minute", "second"):  # "min" may be a minimum, unless it follows the hour
             free = [i for i in free if i - 1 in parts.values() or table.names[i] == part]
         for index in [i for i in free if _whole_numbers(table.columns[i], most)][:1]:

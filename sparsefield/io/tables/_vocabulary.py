@@ -6,7 +6,7 @@ from functools import lru_cache
 _AIR = "air|luft|lucht|aussen|buiten|out|outdoor|outside|ambient|amb|drybulb|ext|mean|max|min|avg"
 _MEDIUM = (
     "soil|boden|erdboden|bodem|sol|suelo|ground|grass|water|wasser|sea|surface|surf|sur|skin|road"
-    "|globe|black|radiant|wet|wetbulb|feucht|nwb|leaf|indoor|inside|innen|binnen|room|internal"
+    "|globe|black|radiant|wet|wetb(ulb)?|feucht|nwb|leaf|indoor|inside|innen|binnen|room|internal"
     "|int|cpu|panel|board|pcb|chip|case|box|enclosure|core|concrete|in"
 )
 _TEMPERATURE = "temp|temps|temperatu+re?[aesn]?|teplota|lampotila|homerseklet|sicaklik|suhu"
@@ -16,17 +16,20 @@ _STATISTIC = (
 )
 # The first kind that matches a word is its kind.
 _KINDS = {
-    "dew_point": r"dew|dewp(oin)?t?[cf]?|dwp[tcf]|tdew|dpt|taupunkt\w*|dauwpunt\w*|rosee|rocio"
-    r"|rugiada|orvalho|rosny|росы|露点\w*|露點\w*",
+    "dew_point": r"dew|dewp(oin)?t?[cf]?|dwp[tcf]|[tm]dew|dpt|taup(un)?kt\w*|dauwpunt\w*|rosee"
+    r"|rocio|rugiada|orvalho|rosny|daggpunkt\w*|kastepiste\w*|росы|露点\w*|露點\w*|이슬점\w*",
     "humidity": r"(rel|relative|air|out|outdoor)?(rh|hum|humi|humid|humidity)|relh|rhum|hurs"
     r"|(rel|relative)?(luft)?feuchte?|\w*feuchtigkeit|\w*vochtigheid|humidite|humedad|umidita"
-    r"|umidade|humidade|vlhkost|wilgotnosc|\w*fuktighet|влажность|\w*[湿濕]度|습도",
+    r"|umidade|humidade|vlhkost|wilgotnosc|\w*fuktighet|kosteus|влажность|\w*[湿濕]度|습도",
     "temperature": rf"({_AIR})?({_TEMPERATURE})({_AIR})?[cfk]?|tair|atmp|airt[cf]?|tmp[cf]?|drybulb"
-    r"|t(max|min|avg|mean|obs|moy|emp)|tas(max|min)?|температура|\w*[温溫]度|[气気氣][温溫]|기온|온도",
+    r"|t(max|min|avg|mean|obs|moy|emp)|tas(max|min)?|температура"
+    r"|\w*([温溫]度|[气気氣][温溫]|기온|온도)",
     "statistic": _STATISTIC,
     "about": r"flags?|qc|qa|quality|qualitaets|qualitat|status|alarms?|alert|limit|threshold|std"
-    r"|stdev|stddev|sd|deviation|dev|error|err|uncertainty|offset|source|attributes|code|count"
-    r"|trend|delta|diff|difference|setpoint|filled|flagged|valid|accuracy|calibration|qn",
+    r"|stdev|stddev|sd|deviation|dev|error|err"
+    r"|uncert(ainty)?|offset|source|attributes|code|count"
+    r"|trend|delta|diff|difference|setpoint|filled|flagged|valid|accuracy|calibration|qn"
+    r"|accumulation|kvalitet|品質情報|均質番号|現象なし情報",
     "other": r"light|lux|lum|intensity|illuminance|par|uvi?|solar|radiation|rad|irradiance|sun"
     r"|sunshine|\w*strahlung|volts?|voltage|vbat+|vcc|vdd|bat+v?|batter(y|ie|ia)|spannung|power"
     r"|current|charge|signal|rssi|snr|pressure|press?|baro\w*|\w*druck|\w*druk|pression|presion"
@@ -36,7 +39,7 @@ _KINDS = {
     r"|button|host|connected|stopped|attached|detached|version|firmware|interval|duration"
     r"|elapsed|uptime|height|depth|eor|checksum|latitude|longitude|altitude|elevation",
     "medium": rf"{_MEDIUM}|({_MEDIUM}|p)({_TEMPERATURE})[cf]?|tsoil|sst|tempinf|humidityin",
-    "value": r"values?|readings?|wert|messwert|valeur|valor|valore|waarde|val"
+    "value": r"values?|readings?|wert|messwert|valeur|valor|valore|waarde|hodnota|val"
     r"|state|result|obs|field",
     "terse temperature": r"t|ta|tt|tc|tf|tl|tx|tn|tm",
     "terse humidity": r"rf|hr|rv|ur",
@@ -46,7 +49,8 @@ _KINDS = {
     "filler": r"air|luft|aire|ar|aria|ambient|amb|dry|bulb|bulbo|seco|rel|relative|relativa|point"
     r"|pt|punto|ponto|de|del|do|du|der|of|the|l|ch|chan|channel|kanal|probe|sensor|data|smp"
     r"|sample|inst|deg|degrees?|percent|percentage|pct|hourly|daily|level|total|tot|rate|hpa|mm|mv"
-    r"|decoded|x?payload|measured|measurement|logger|device|vzduchu|powietrza|воздуха",
+    r"|decoded|x?payload|measured|measurement|logger|device"
+    r"|oc|ilman|suhteellinen|vzduchu|powietrza|воздуха",
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
 

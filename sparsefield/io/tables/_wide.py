@@ -37,9 +37,13 @@ def is_wide(survey: Survey) -> bool:
     if len(serials) > 1 or (serials and (named or n_unknown < 2)):
         return len(serials) > 1
     if not named:
+        if sorted(m.unit == "%" for m in unknown if m.unit) == [False, True] and n_unknown == 2:
+            return unknown[0].subject == unknown[1].subject  # else channels, as in "Ch.1", "Ch.2"
         return n_unknown > 1 or (n_unknown == 1 and not table.find("unit"))
     if len(meanings) == 1:
         return False
+    if len({m.subject for m in meanings.values()}) == 1 and not channels:
+        return find_device(table, survey.numeric[0]).label is None  # one name for all channels
     if not channels:
         return len(same) > 1 or (n_jargon == 1 and n_unknown > 0)
     if all(m.is_terse for m in channels) and n_unknown > n_jargon:
@@ -67,7 +71,10 @@ def wide_layout(survey: Survey) -> Layout:
     if not values:
         raise survey.not_measured(table.header)
     names = {i: split_unit(table.header[i])[0] for i in values}
-    names |= {i: m.subject for i, m in values.items() if is_mixed and m.quantity and m.subject}
+    subjects = {i: m.subject for i, m in values.items() if m.quantity and m.subject}
+    others = {m.subject for m in survey.meanings.values() if m.quantity == OTHER}
+    if is_mixed or (others & set(subjects.values())):
+        names |= subjects
     unused = [i for i in survey.free if i not in values]
     _note_lost(survey, unused)
     is_channels = all(m.quantity in (wanted, VALUE) and not m.subject for m in values.values())

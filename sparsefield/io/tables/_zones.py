@@ -79,6 +79,8 @@ def zone_in(text: str) -> StatedZone | None:
         names = [name for name in _WINDOWS_NAMES if re.fullmatch(f"(time )?{name}", long[1])]
         if names:
             return StatedZone(long[0], zoneinfo.ZoneInfo(_WINDOWS_NAMES[names[0]]))
+    if (unsigned := re.search(r"(?:utc|gmt)[._](\d\d)[._]\d\d", lower)) and unsigned[1] != "00":
+        return StatedZone(unsigned[0].upper(), None)  # R writes a dot for either sign
     if fixed := _FIXED_IN_TEXT.search(lower) or re.search(rf"(?:^|\(){_OFFSET}(?:$|\))", lower):
         return StatedZone(fixed[0].upper(), _from_offset(fixed))
     for word in re.findall(r"[a-z]+", lower):

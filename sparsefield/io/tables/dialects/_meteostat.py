@@ -17,7 +17,7 @@ _MEANINGS = {
 
 
 def meteostat(table: Table) -> Table | None:
-    if {"temp_source", "rhum_source"} <= set(table.names):
+    if {"year", "temp", "temp_source"} <= set(table.names):
         header = table.header
     elif (
         any(table.header)
