@@ -102,7 +102,7 @@ def test_daily_readings_keep_their_dates(daily, count):
 @pytest.mark.parametrize(
     ("record", "layer", "why"),
     [
-        ({"periods": 1}, "temperature", "need a record"),
+        ({"periods": 1}, "temperature", "more than one moment"),
         ({"periods": 5, "freq": "10min"}, "mean", "whole"),
         ({"periods": 40, "freq": "MS"}, "mean", "apart"),
         ({"n": 3}, "mean_night", "could not be tested"),

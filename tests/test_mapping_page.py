@@ -136,7 +136,8 @@ def assert_tip_matches(page, path, bands):
                 : len(bands)
             ]
             for text, value in zip(shown, values[:, row, column], strict=True):
-                assert text == f"{value:.{len(text.partition('.')[2])}f}"
+                digits = 0 if path.stem == "degree_hours" else 1
+                assert float(text) == float(f"{value:.{digits}f}")
 
 
 def test_layers_switch_and_the_pointer_reads_the_geotiff(browser, out):

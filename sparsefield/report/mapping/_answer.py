@@ -15,6 +15,7 @@ from sparsefield.report.mapping._words import (
     tenths,
 )
 
+_SAYS_NOTHING = 0.9  # the width of an interval for a share
 _FAIR_COVERAGE = (0.85, 0.95)
 _SUBJECTS = {"mean_night": "Nights were", "mean_day": "Days were"}
 
@@ -90,6 +91,8 @@ def _by_tenth(result: MappingResult, layer: Layer) -> tuple[str, str]:
     assert stations.names is not None
     nearest = stations.names[stations.nearest(grid.lon[top], grid.lat[top])[0][0]]
     spot = f"The logger nearest to the warmest spot is {called(nearest, result.site_names)}."
+    if warm - cool < 0.05:
+        return f"The map is nearly even, at {tenths(warm)} {layer.unit}.", ""
     if layer.kind == "count":
         return (
             f"The warmest tenth of the map had about {warm:.0f} {layer.label.lower()} out of "
@@ -127,6 +130,8 @@ def _exposure(result: MappingResult) -> str:
     if (found := result.exposure) is None:
         return ""
     share, low, high = found.share
+    if high - low > _SAYS_NOTHING:
+        return ""
     if (total := found.population) is None:
         return f"About {share:.0%} of the map ({low:.0%} to {high:.0%}) had {found.condition}."
     return (
@@ -162,7 +167,9 @@ def _other_counts(result: MappingResult) -> list[str]:
         else:
             span = f"{high:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
             sentences.append(f"Nearly all places had {span} {name}.")
-    return sentences + [f"There were next to no {' or '.join(none)}."] * bool(none)
+    is_sure = all(x.maps["high"].max() < 0.5 for x in counts if x.is_blank)
+    no = "no" if is_sure else "next to no"
+    return sentences + [f"There were {no} {' or '.join(none)}."] * bool(none)
 
 
 def _trust(result: MappingResult) -> str:

@@ -66,6 +66,8 @@ def summarize_layers(
     """A row for each area, and the whole map's exposure."""
     exposed = layers.get("heat_island", lead) if lead.name == "mean_night" else lead
     above, condition = _level(exposed, grid, people)
+    if exposed is not lead and above <= 0:  # the reference is no cool place
+        exposed, (above, condition) = lead, _level(lead, grid, people)
     names, shapes = ([], []) if polygons is None else (polygons.names, list(polygons.shapes))
     # The whole map goes last as one more area, since intervals do not add up.
     table = pd.DataFrame({"name": [*names, "the whole map"]})
@@ -102,7 +104,9 @@ def _level(layer: Layer, grid: Domain, people: np.ndarray | None) -> tuple[float
     above = round(2 * level) / 2 if values.std() > 0.4 else round(level, 1)
     written = f"{above + 0.0:g} {layer.unit}".replace("-", "−")
     if layer.kind == "difference":
-        return above, f"a night-time heat island of over {written}"
+        reference = layer.maps.attrs["reference"]
+        reference = "the coolest places" if reference.endswith("of the map") else reference
+        return above, f"nights over {written} warmer than {reference}"
     return above, f"a {layer.label.lower()} above {written}"
 
 

@@ -66,14 +66,16 @@ def find_grid(
 ) -> tuple[Domain, xr.Dataset | None]:
     """The cells to map, and the layers on them."""
     network = Network(stations, journal)
-    polygon = None if region is None else as_polygon(region)
+    polygon, layers = None if region is None else as_polygon(region), None
     if rasters is not None:
         near = network.around(0.5, 2.0)
         frame = shapely.box(*(near if polygon is None else polygon | network.around(0.05)).bounds)
-        layers = _open(rasters, raster_options, resolution, frame, network, journal)
+        layers, is_cut = _open(rasters, raster_options, resolution, frame, network, journal)
+        if is_cut and polygon is None:
+            journal.note("The rasters reach far beyond the loggers, so only a part is mapped.")
         grid = choose_grid(stations, layers, None, polygon)
     else:
-        layers, polygon = None, polygon or _outline(network, areas, journal)
+        polygon = polygon or _outline(network, areas, journal)
         if resolution is None:
             resolution = network.cell_size(polygon, _PLAIN_CELLS)
             journal.note(f"No resolution was given, so the cells are {distance(resolution)} wide.")
@@ -103,12 +105,12 @@ def _open(
     frame: shapely.Geometry,
     network: Network,
     journal: Journal,
-) -> xr.Dataset:
-    """The layers inside a frame, in cells that are not too many."""
+) -> tuple[xr.Dataset, bool]:
+    """The layers in cells that are not too many, and whether they were cut to the frame."""
     if isinstance(rasters, xr.Dataset):
         if resolution is not None or any(options.values()):
             raise ValueError("These layers are open already: give options to open_covariates.")
-        return rasters
+        return rasters, False
     with ExitStack() as stack, muted():
         crs = options.get("crs")
         layers = open_layers(rasters, None if crs is None else read_crs(crs), stack)
@@ -120,8 +122,7 @@ def _open(
             f"{np.round(network.around(0.01).bounds, 3).tolist()} (west, south, east, north). "
             "Check the CRS of both, and that longitude and latitude are not swapped."
         )
-    if is_cut := shapely.box(*shared).area < 0.7 * shapely.box(*covered).area:
-        journal.note("The rasters reach far beyond the loggers, and only a part of them is mapped.")
+    is_cut = shapely.box(*shared).area < 0.7 * shapely.box(*covered).area
     least = network.cell_size(shapely.box(*(shared if is_cut else covered)), _MOST_CELLS)
     if resolution is None and size < 0.8 * least:
         resolution = least
@@ -129,4 +130,4 @@ def _open(
             f"The rasters' cells of {distance(size)} were merged into cells of {distance(least)}. "
             "Set resolution for another size."
         )
-    return open_covariates(rasters, resolution, frame if is_cut else None, **options)
+    return open_covariates(rasters, resolution, frame if is_cut else None, **options), is_cut

@@ -77,7 +77,7 @@ class Journal:
 
     def _plain(self, text: str) -> str:
         """A warning without Python's lists, and without long paths."""
-        text = _LIST.sub(_as_words, text)
+        text = _LIST.sub(_as_words, text).replace("get NaN", "get no value")
         text = re.sub(r"\b(1 \w+)\(s\)([^.:]*?) are\b", r"\1\2 is", text)
         text = re.sub(r"\b(1 (?:more )?\w+)\(s\)", r"\1", text).replace("(s)", "s")
         for folder in self._folders:

@@ -18,7 +18,7 @@ from sparsefield.reconstructors import BaseReconstructor
 from sparsefield.report.mapping._result import Layer
 from sparsefield.report.mapping._words import DAILY, counted
 from sparsefield.workflows.mapping._journal import Journal
-from sparsefield.workflows.mapping._reading import step_of
+from sparsefield.workflows.mapping._reading import HOUR, step_of
 
 Hours = tuple[int, int]
 _NIGHT, _DAY, _LONG_NIGHT = (22, 6), (10, 18), (20, 8)
@@ -50,12 +50,17 @@ class LayerMaker:
     journal: Journal
 
     def layers(self) -> dict[str, Layer]:
-        step = step_of(self.readings)
+        step, found = step_of(self.readings), list[Layer]()
         if step is None:
-            self.journal.skip("Counts of days and nights", "they need a record with dates.")
-            found: list[Layer] = []
+            self.journal.skip("Days and nights", "they need a record of more than one moment.")
+        elif step <= 6 * HOUR:
+            found += self._of_hours()
+        elif DAILY <= step <= 25 * HOUR:
+            found += self._of_daily()
         else:
-            found = list(self._of_daily() if step >= DAILY else self._of_hours())
+            self.journal.skip(
+                "Days and nights", "they need readings that are daily, or at most six hours apart."
+            )
         if not any(layer.kind == "temperature" for layer in found):
             found.append(self._mean_of_all())
         order = ("temperature", "count", "difference", "load")
@@ -71,8 +76,11 @@ class LayerMaker:
         if self._days(_LONG_NIGHT, "Tropical nights"):
             yield self._tropical_nights(f" from {_between(_LONG_NIGHT)}")
         if self._days(None, "Hot days"):
-            yield self._hot_days()
-            yield self._degree_hours()
+            yield (hot := self._hot_days())
+            if hot.is_blank:
+                self.journal.skip("Heat load", "there was next to no hot day.")
+            else:
+                yield self._degree_hours()
         if nights := self._days(_NIGHT, "Mean night"):
             meaning = f"The mean air temperature from {_between(_NIGHT)}"
             yield self._mean("mean_night", "Mean night", meaning, nights)
@@ -82,7 +90,7 @@ class LayerMaker:
             yield self._mean("mean_day", "Mean day", meaning, days)
 
     def _of_daily(self) -> Iterator[Layer]:
-        if not (days := self._days(None, "Counts of days and nights")):
+        if not (days := self._days(None, "Days")):
             return
         self.journal.skip("Hour-by-hour maps and degree-hours", "the readings are daily.")
         kind = self.heat.daily
@@ -105,8 +113,9 @@ class LayerMaker:
         """The whole days, or those parts of days, if the record has any."""
         try:
             days = Days.of(self.model, self.readings, hours, None, None, False)
-        except ValueError as reason:  # cutting into days fails only for want of them
-            self.journal.skip(purpose, _as_clause(str(reason)))
+        except ValueError:  # at a step that suits, cutting fails only for want of a whole day
+            span = "a day" if hours is None else f"the hours from {_between(hours)}"
+            self.journal.skip(purpose, f"no logger recorded {span} whole.")
             return None
         if left := days.attrs["n_incomplete"]:
             self.journal.note(
@@ -193,12 +202,6 @@ def choose_lead(layers: dict[str, Layer]) -> Layer:
 
 def first_mean(layers: dict[str, Layer]) -> Layer:
     return next(layer for layer in layers.values() if layer.kind == "temperature")
-
-
-def _as_clause(message: str) -> str:
-    """An error's cause without its cure."""
-    cause = message.split(". ")[0].rstrip(".").replace(" 00:00:00", "")
-    return f"{cause[0].lower()}{cause[1:]}."
 
 
 def _between(hours: Hours) -> str:

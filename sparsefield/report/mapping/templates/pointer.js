@@ -28,7 +28,7 @@ function describe(node, x, y) {
   const write = (v) => number(v, layer.digits);
   const isSpread = layer.kind === "uncertainty";
   const lines = [element("b", `${isSpread ? "±" : ""}${write(value[node])} ${layer.unit}`, "value")];
-  const writeEnd = layer.kind === "count" ? (v) => number(v, 0) : write;
+  const writeEnd = (v) => (layer.kind === "count" ? write(v).replace(/\.0$/, "") : write(v));
   if (!isSpread) lines.push(element("span", `90% range: ${writeEnd(low[node])} to ${writeEnd(high[node])}`, "interval"));
   const lon = ((((x / EARTH) * 180) / Math.PI + 540) % 360) - 180, lat = (latitude(y) * 180) / Math.PI;
   const position = `${Math.abs(lat).toFixed(4)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(4)}° ${lon < 0 ? "W" : "E"}`;

@@ -1,0 +1,64 @@
+"""Time, memory and page size of `sparsefield map` on four real projects."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.cases import data_folder
+from benchmarks.reporting import show, show_machine
+
+_BERN = (
+    "bern2023/loggers --locations bern2023/metadata_network_2023.csv "
+    "--areas bern2023/areas.gpkg --timezone Europe/Zurich"
+)
+RUNS = {
+    "bern": f"{_BERN} --covariates bern2023/rasters/*.tif",
+    "bern-no-rasters": _BERN,
+    "bern-tables": "bern/data_harmonized_*.csv --locations bern/Metadata_Logger.csv "
+    "--timezone Europe/Zurich",
+    "crowd": "networks/crowd.nc --areas areas/berlin_bezirke.geojson --timezone Europe/Berlin",
+}
+
+
+def measure(name: str, out: Path) -> dict[str, Any]:
+    """One run in a process of its own, so that its peak memory is its own."""
+    command = [sys.executable, "-m", "sparsefield", "map", *RUNS[name].split(), "-o", str(out)]
+    started = time.perf_counter()
+    process = subprocess.Popen(command, cwd=data_folder(), stdout=sys.stderr)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"The run {name} failed.")
+    scores = pd.read_csv(out / "scores.csv")
+    return {
+        "run": name,
+        "wall s": time.perf_counter() - started,
+        "CPU s": usage.ru_utime + usage.ru_stime,
+        "peak GB": usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6),
+        "page MB": (out / "map.html").stat().st_size / 1e6,
+        "RMSE": scores.rmse[0],
+        "IDW's RMSE": scores.rmse[1],
+        "90% coverage": scores.coverage_90[0],
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
+    parser.add_argument("--keep", type=Path, help="a folder to keep the results in")
+    arguments = parser.parse_args()
+    show_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (arguments.keep or Path(scratch)).resolve()
+        rows = [measure(name, folder / name) for name in arguments.runs]
+    show("From files to the page", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()
