@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from playwright.sync_api import sync_playwright
 import sparsefield as sf
 from sparsefield.cli import main
 from sparsefield.io.vectors._features import read_features
-from tests.test_report import QUIET
+from tests.test_report import launch
 
 pytestmark = pytest.mark.xdist_group("mapping")
 
@@ -84,11 +83,8 @@ def test_the_files_agree_with_each_other(out):
 
 @pytest.fixture(scope="module")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if (chromium := next(filter(None, map(shutil.which, names)), None)) is None:
-        pytest.skip("needs Chromium on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield launch(playwright)
 
 
 def open_page(browser, out, width):
@@ -162,9 +158,17 @@ def test_layers_switch_and_the_pointer_reads_the_geotiff(browser, out):
         assert_tip_matches(page, out / "maps" / f"{name}.tif", bands)
     assert len(pictures) == 3
 
-    before = page.get_attribute("#map", "data-view")
-    page.mouse.wheel(0, 150)
-    page.wait_for_selector(f"#map:not([data-view='{before}'])")
+    def drag():
+        box = page.locator("#map").bounding_box()
+        page.mouse.move(box["x"] + 300, box["y"] + 300)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 330, box["y"] + 320, steps=3)
+        page.mouse.up()
+
+    for move in (lambda: page.mouse.wheel(0, 150), drag):
+        before = page.get_attribute("#map", "data-view")
+        move()
+        page.wait_for_selector(f"#map:not([data-view='{before}'])")
     assert_tip_matches(page, out / "maps" / "uncertainty.tif", [1])
 
     areas = pd.read_csv(out / "areas.csv")

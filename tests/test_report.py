@@ -9,6 +9,8 @@ from sparsefield.report._findings import find_answers
 from tests.helpers import Average
 
 HOSTILE = "</script><img src=x onerror=\"document.title='hit'\">{{ 1 + 1 }}$\\x$"
+AS_WIDE_AS_REAL = """document.querySelectorAll('tbody tr').forEach(row => [...row.cells].forEach(
+    (cell, i) => cell.textContent = [40, 40, 'Kriging per snapshot'][i] ?? '0.0888 ± 0.0188'))"""
 QUIET = ["--disable-background-networking", "--disable-quic", "--disable-component-update"]
 
 
@@ -50,16 +52,18 @@ def report(field, tmp_path_factory):
     return path
 
 
-@pytest.mark.xdist_group("report")
-@pytest.mark.parametrize("width", [1280, 375])
-def test_the_page_in_a_browser(report, width):
-    chromium = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if chromium is None:
+def launch(playwright):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if (chromium := next(filter(None, map(shutil.which, names)), None)) is None:
         pytest.skip("needs Chromium on the PATH")
+    return playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.mark.xdist_group("report")
+@pytest.mark.parametrize("width", [1200, 375])
+def test_the_page_in_a_browser(report, width):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = launch(playwright)
         page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
         problems, requests = [], []
         page.on("pageerror", lambda error: problems.append(error))
@@ -70,6 +74,11 @@ def test_the_page_in_a_browser(report, width):
         assert HOSTILE in page.inner_text("#answer") and page.locator("img[src=x]").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+        if width == 1200:  # with the longest cells of a real report, Brier still shows
+            page.evaluate(AS_WIDE_AS_REAL)
+            table = page.locator("details[open] .scroll").last
+            assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
 
         def share():
             return float(page.locator(".share").first.inner_text().split("%")[0])

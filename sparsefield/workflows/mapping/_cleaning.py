@@ -45,7 +45,7 @@ def check_readings(
     require_loggers(clean, "have sound readings")
     n_read, n_dropped = int(raw.count()), int(raw.count() - clean.count())
     journal.note(
-        f"{n_dropped:,} of {n_read:,} values ({n_dropped / n_read:.1%}) were dropped as faulty, at "
+        f"{n_dropped:,} of {n_read:,} values ({n_dropped / n_read:.2%}) were dropped as faulty, at "
         f"{counted(flags.station.nunique(), 'logger')}."
         if n_dropped
         else f"None of the {n_read:,} values was found faulty."

@@ -47,8 +47,8 @@ class Journal:
     @contextmanager
     def step(self, label: str, topic: str) -> Iterator[None]:
         self._topic = topic
-        self._bar.set_description_str(label, refresh=False)
-        self._bar.update(0)
+        is_drawn = not self._bar.disable and self._bar.format_dict["elapsed"] > self._bar.delay
+        self._bar.set_description_str(label, refresh=is_drawn)
         passed_on = warnings.showwarning
 
         def keep(message: Warning | str, category: type[Warning], *where: Any) -> None:

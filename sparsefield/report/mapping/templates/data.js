@@ -34,8 +34,9 @@ async function unpackRange({ step, parts }) {
 }
 
 async function embed(item, id) {
-  const views = await Bokeh.embed.embed_item(item, id);
-  const plot = [...views][0].model;
+  const [view] = await Bokeh.embed.embed_item(item, id);
+  const plot = view.model;
+  view.canvas_view?.events_el?.style.setProperty("outline", "none"); // every click would draw one
   return { plot, part: (name) => plot.document.get_model_by_name(name) };
 }
 

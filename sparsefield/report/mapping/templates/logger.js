@@ -3,6 +3,9 @@ const chart = await embed(content.plots.record, "record");
 const KEPT = 0, FILLED = 1;
 const times = Float64Array.from(await integers(content.record.minutes), (minutes) => content.record.start + 6e4 * minutes);
 const usual = (await unpackRange(content.record.usual)).value;
+// A fault such as 999 is drawn at the chart's edge, or it would flatten all else.
+const known = usual.filter(Number.isFinite).sort();
+const onChart = (v) => Math.max(known[0] - 25, Math.min(known.at(-1) + 25, v));
 const loggerCard = byId("loggers"), loggerHome = loggerCard.parentElement;
 
 async function showLogger(index) {
@@ -25,7 +28,7 @@ async function showLogger(index) {
   const kept = value.map((v, i) => (state[i] === KEPT ? v : NaN));
   const lone = kept.map((v, i) => (state[i - 1] === KEPT || state[i + 1] === KEPT ? NaN : v));
   const filled = value.map((v, i) => (nearGap(i) ? v : NaN));
-  chart.part("series").data = { time: times, usual, kept, lone, filled, dropped: dropped.value };
+  chart.part("series").data = { time: times, usual, kept, lone, filled, dropped: dropped.value.map(onChart) };
   chart.part("gaps").data = gaps;
   byId("logger-facts").replaceChildren(element("b", `${logger.name}. `), logger.facts);
   loggerCard.dataset.logger = index;
@@ -45,7 +48,9 @@ function closeLogger() {
   map.part("chosen").data = { x: [], y: [] };
 }
 
-content.loggers.forEach(({ name, tag }, i) => byId("logger").add(new Option(tag ? `${name} · ${tag}` : name, i)));
+const options = content.loggers.map(({ name, tag }, i) => new Option(tag ? `${name} · ${tag}` : name, i));
+const { compare } = new Intl.Collator("en", { numeric: true });
+byId("logger").append(...options.sort((a, b) => compare(a.text, b.text)));
 byId("logger").onchange = (event) => (loggerCard.classList.contains("sheet") ? openLogger : showLogger)(+event.target.value);
 byId("record").ondblclick = () => chart.plot.reset.emit();
 byId("close-logger").onclick = closeLogger;
