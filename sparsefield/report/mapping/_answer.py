@@ -61,7 +61,8 @@ def _by_area(result: MappingResult, layer: Layer) -> tuple[str, str] | None:
             f"{layer.maps.attrs['n_days']}, against {_about(last.value)} in {coolest}."
         )
         where = (
-            f"{_definition(result, layer)} There were {tenths(top.value)} ({interval}) in {first}."
+            f"{_definition(result, layer)} The average was {tenths(top.value)} ({interval}) in "
+            f"{first}, followed by {tenths(rest.value.iloc[0])} in {rest.name.iloc[0]}."
         )
     else:
         headline = (
