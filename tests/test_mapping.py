@@ -87,13 +87,14 @@ def test_fahrenheit_keeps_its_unit_and_gets_its_own_thresholds():
         run_mapping(readings.rename(columns={"temperature °F": "temperature"}), sites)
 
 
-@pytest.mark.parametrize(("daily", "count"), [("min", "tropical_nights"), (None, "warm_days")])
-def test_daily_readings_keep_their_dates(daily, count):
-    readings, sites = network(freq="D", periods=90, lon=-74, lat=41)  # the clocks change in March
-    readings["time"] = readings.time.dt.strftime("%Y-%m-%d")
-    result = run_mapping(
-        readings, sites, daily=daily, night_above=10, timezone="America/New_York", **QUICK
-    )
+@pytest.mark.parametrize(
+    ("daily", "count", "zone"),
+    [("min", "tropical_nights", "America/New_York"), (None, "warm_days", "Asia/Tokyo")],
+)
+def test_daily_readings_keep_their_dates(daily, count, zone):
+    # Plain dates across a change of the clocks, and local midnights that are written in UTC.
+    readings, sites = network(freq="D", periods=90, zone=None if daily else zone)
+    result = run_mapping(readings, sites, daily=daily, night_above=10, timezone=zone, **QUICK)
     assert result.maps[count].min() == 90 and result.spell.sizes["time"] == 7
     assert result.timeline.local[[0, -1]].strftime("%m-%d").tolist() == ["01-10", "04-08"]
     assert "the readings are daily" in said(result)

@@ -182,9 +182,9 @@ def _trust(result: MappingResult) -> str:
         f"at any one time, and its 90% ranges held {own.coverage_90:.0%} of their readings."
     )
     if own.coverage_90 < _FAIR_COVERAGE[0]:
-        words += " So the ranges are too narrow."
+        words += " So the ranges may be too narrow."
     elif own.coverage_90 > _FAIR_COVERAGE[1]:
-        words += " So the ranges are on the safe side."
+        words += " So the ranges may be wider than needed."
     if own.rmse > 1.02 * result.validation.scores.rmse.iloc[-1]:
         words += " A plain average of nearby loggers did better."
     return words

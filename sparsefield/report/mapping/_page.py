@@ -12,7 +12,15 @@ from sparsefield.report.mapping._geometry import containing
 from sparsefield.report.mapping._payload import as_payload
 from sparsefield.report.mapping._records import thinning
 from sparsefield.report.mapping._result import MappingResult
-from sparsefield.report.mapping._words import counted, distance, duration, listed, period, position
+from sparsefield.report.mapping._words import (
+    DAILY,
+    counted,
+    distance,
+    duration,
+    listed,
+    period,
+    position,
+)
 
 # OpenStreetMap's own server refuses pages that are opened from a file, which send no referrer.
 _TILES = "https://basemaps.cartocdn.com/light_all/{z}/{x}/{y}.png"
@@ -69,7 +77,8 @@ def _subtitle(result: MappingResult) -> str:
     if timeline is not None:
         parts.insert(0, period(timeline))
         parts += [] if timeline.step is None else [f"a value every {duration(timeline.step)}"]
-        parts += [f"{timeline.zone} time"] if timeline.zone else []
+        if timeline.zone and (timeline.step is None or timeline.step < DAILY):
+            parts.append(f"{timeline.zone} time")
     return " · ".join(parts)
 
 

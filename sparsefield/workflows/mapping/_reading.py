@@ -85,9 +85,12 @@ class Source:
 
     def _on_local_clock(self, data: xr.DataArray, journal: Journal) -> xr.DataArray:
         zone, step = self.options.get("timezone"), step_of(data)
-        if timeline_of(data) is None or (step is not None and step >= DAILY):
+        if timeline_of(data) is None:
             return data
-        if clock_of(data) is None:
+        if step is not None and step >= DAILY:
+            if zone is not None and clock_of(data) is not None and data.time.dt.hour.any():
+                data.encoding["clock"] = named_zone(zone)  # such as local midnights, in UTC
+        elif clock_of(data) is None:
             journal.note("The stamps state no time zone, so they are taken as the local clock.")
         elif zone is not None:
             data.encoding["clock"] = named_zone(zone)
