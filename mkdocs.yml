@@ -6,6 +6,7 @@ nav:
   - Start: index.md
   - Tutorial: tutorial.md
   - Mapping a city:
+      - One command: mapping.md
       - Station tables: tables.md
       - Cleaning a record: cleaning.md
       - Filling gaps: gaps.md
@@ -19,6 +20,7 @@ nav:
       - Files and limits: files.md
       - Command line: cli.md
       - Comparing methods: evaluation.md
+      - Large jobs: large-jobs.md
   - API: api.md
   - Method: method.md
   - Benchmarks:
