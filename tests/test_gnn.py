@@ -185,6 +185,16 @@ def test_bad_settings_are_named(setting, field):
         sf.GNNReconstructor(prior=None, **{**TINY_GNN, **setting}).fit(field)
 
 
+def test_tiles_give_the_same_map_side_by_side(field, truth, monkeypatch):
+    model = sf.GNNReconstructor(prior=None, max_nodes=8, **TINY_GNN).fit(field)
+    monkeypatch.setattr("sparsefield.reconstructors.gnn._trained._TILE_NODES", 8)
+    found = []
+    for count in (1, 2):
+        monkeypatch.setattr(torch, "get_num_threads", lambda count=count: count)
+        found.append(model.predict(truth[:3, SENSORS], SENSORS, return_std=True))
+    np.testing.assert_allclose(*found, atol=1e-6)
+
+
 @pytest.mark.parametrize(("calibrate", "low", "high"), [(True, 0.8, 0.97), (False, 0.0, 0.3)])
 def test_calibration_makes_an_untrained_networks_intervals_hold(calibrate, low, high, field, truth):
     """One reading has no spread, so the network starts with a σ that is far too small."""

@@ -6,10 +6,10 @@ import pytest
 import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose
+from sparsefield.reconstructors._streaming import lazy_maps, stream_maps
 
 import sparsefield as sf
 from sparsefield.reconstructors import _maps
-from sparsefield.reconstructors._streaming import lazy_maps, stream_maps
 
 distributed = pytest.importorskip("distributed")
 

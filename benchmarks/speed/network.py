@@ -24,15 +24,15 @@ _PREDICT = """
 import time, numpy as np, sparsefield as sf, sparsefield.reconstructors.gnn._network
 model, history = sf.load("model.sf"), np.load("history.npy", mmap_mode="r")
 sensors = np.random.default_rng(0).choice(history.shape[1], 30, replace=False)
-start = time.process_time()
+start = time.perf_counter()
 mean = model.predict(history[::73, sensors], sensors)
-np.savez("result.npz", seconds=time.process_time() - start, mean=mean)
+np.savez("result.npz", seconds=time.perf_counter() - start, mean=mean)
 """
 
 
 def network(older: Path | None = None, n_nodes: int = 100_000) -> list[dict[str, Any]]:
-    """The GNN's prediction of 5 snapshots from 30 sensors, on one thread."""
-    history, domain = make_history(365, n_nodes)
+    """The GNN's prediction of 20 snapshots from 30 sensors"""
+    history, domain = make_history(1460, n_nodes)
     here = Path(__file__).parents[2]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -40,7 +40,7 @@ def network(older: Path | None = None, n_nodes: int = 100_000) -> list[dict[str,
         np.save(folder / "points.npy", domain.points)
         _run(_FIT, older or here, folder)
         seconds, mean = _predict(here, folder)
-        row: dict[str, Any] = {"nodes": n_nodes, "CPU seconds": seconds}
+        row: dict[str, Any] = {"nodes": n_nodes, "seconds": seconds}
         if older is not None:
             before, expected = _predict(older, folder)
             row["times faster than before"] = before / seconds
@@ -49,7 +49,7 @@ def network(older: Path | None = None, n_nodes: int = 100_000) -> list[dict[str,
 
 
 def _run(script: str, checkout: Path, folder: Path) -> None:
-    settings = {"PYTHONPATH": str(checkout.resolve()), "OMP_NUM_THREADS": "1"}
+    settings = {"PYTHONPATH": str(checkout.resolve())}
     subprocess.run(
         [sys.executable, "-c", script], cwd=folder, env=os.environ | settings, check=True
     )

@@ -11,6 +11,7 @@ import dask.array
 import numpy as np
 import psutil
 import xarray as xr
+from sparsefield.reconstructors._streaming import lazy_maps
 
 import sparsefield as sf
 from benchmarks.cases import data_folder
@@ -18,7 +19,6 @@ from benchmarks.reporting import run_parts
 from benchmarks.speed.tools import in_new_process, make_history, measured
 from sparsefield.covariates import add_covariates, open_covariates
 from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._streaming import lazy_maps
 
 
 def streaming() -> list[dict[str, Any]]:

@@ -69,7 +69,9 @@ def predict(
         echo(
             "A GeoTIFF needs a grid, so the map is on one of 0.1 km. Set --resolution to change it."
         )
-    maps = fitted.reconstruct(labelled, threshold, target=target)
+    maps = fitted.reconstruct(
+        labelled if suffix == ".png" else labelled.lazy(), threshold, target=target
+    )
     if target is None and region is not None:
         maps = maps.where(fitted.domain_.to_xarray(fitted.domain_.within(region) * 1.0) == 1)
     if suffix == ".png":

@@ -37,6 +37,12 @@ class LabelledReadings:
         timeline = None if self.timeline is None else self.timeline.take(rows)
         return replace(self, values=self.values[rows], timeline=timeline)
 
+    def lazy(self) -> "LabelledReadings":
+        """The same readings, whose maps are made only as they are written."""
+        import dask.array
+
+        return replace(self, values=dask.array.asarray(self.values))
+
     def without(self, flagged: np.ndarray) -> "LabelledReadings":
         """A copy with NaN in place of some readings, which are reported as faulty."""
         if flagged.any():

@@ -2,19 +2,25 @@
 
 import copy
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 from torch.nn.functional import gelu
 
+from sparsefield._utils.progress import progress_bar
 from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
 from sparsefield.reconstructors.gnn._features import Inputs
 from sparsefield.reconstructors.gnn._graph import Graph
 from sparsefield.reconstructors.gnn._recipe import Shape
 
 LOG_VARIANCE_BOUNDS = (-12.0, 4.0)
+_MOST_THREADS = 4  # beyond this, they wait for the interpreter
 _SEEDING = threading.Lock()
 
 
@@ -122,6 +128,21 @@ class Members:
             network.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
         return cls(networks)
 
+    def for_each(self, work: Callable[[Any], None], tiles: list[Any]) -> None:
+        """Work on tiles side by side. Their products are too small to share among the cores."""
+        n_threads = min(torch.get_num_threads(), len(tiles) // 2, _MOST_THREADS)
+        if n_threads < 2 or threading.current_thread() is not threading.main_thread():
+            for tile in progress_bar(tiles, "Predicting"):
+                work(tile)
+            return
+        with threadpool_limits(1, "blas"):
+            pool = ThreadPoolExecutor(n_threads, initializer=_keep_to_one_core)
+            try:
+                for _ in progress_bar(pool.map(work, tiles), "Predicting", total=len(tiles)):
+                    pass
+            finally:
+                pool.shutdown(cancel_futures=True)
+
     def predict(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """μ, and the aleatoric and epistemic variances, in the data's units."""
         with torch.no_grad():
@@ -132,6 +153,12 @@ class Members:
             inputs.scale**2 * np.exp(log_variances).mean(axis=0),
             inputs.scale**2 * residuals.var(axis=0),
         )
+
+
+def _keep_to_one_core() -> None:
+    """OpenMP's limit is each thread's own, and torch sets it when a thread first asks."""
+    torch.get_num_threads()
+    threadpool_limits(1, "openmp")
 
 
 def bounded(log_variance: Tensor) -> Tensor:
