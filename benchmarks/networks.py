@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from sklearn.model_selection import KFold
 
 import sparsefield as sf
-from benchmarks.cases import Case, load_case, read_bern, score, scores
+from benchmarks.cases import Case, load_case, read_bern, score
 from benchmarks.reporting import run_parts
 
 
@@ -101,32 +99,5 @@ def faults(cases: list[Case] | None = None) -> list[dict[str, Any]]:
     return rows
 
 
-def unseen(case: Case | None = None) -> list[dict[str, Any]]:
-    """Bern's stations, a fifth at a time, left out of the history and then predicted."""
-    case = case or load_case("bern")
-    test = case.test[::4]
-    results: dict[tuple[str, str], np.ndarray] = {}
-    for kept, left in KFold(5, shuffle=True, random_state=0).split(test.station):
-        train = case.train[:, kept]
-        gaussian = sf.EmpiricalGaussian().fit(train)
-        kriging = sf.OrdinaryKriging(variogram="snapshot").fit(train)
-        plain = sf.Domain.from_lonlat(test.lon[left].values, test.lat[left].values)
-        runs = {
-            "snapshot kriging": (kriging, plain),
-            "Gaussian": (gaussian, plain),
-            "Gaussian with elevation": (gaussian, sf.Domain.from_field(test[:, left])),
-        }
-        layouts = {str(m): sf.PODQR().fit(train).select(m, case.dmin) for m in (10, 30)}
-        for label, sensors in {**layouts, "all": np.arange(len(kept))}.items():
-            readings: xr.DataArray = test[:, kept[sensors]]
-            for name, (model, target) in runs.items():
-                found = results.setdefault((label, name), np.empty((2, *test.shape)))
-                found[:, :, left] = model.predict(readings, sensors, True, target=target)
-    return [
-        {"sensors": m, "model": name, **scores(test.values, *found)}
-        for (m, name), found in results.items()
-    ]
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, exports, gaps, noise, faults, unseen)
+    run_parts(__doc__, exports, gaps, noise, faults)

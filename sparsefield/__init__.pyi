@@ -42,4 +42,4 @@ from .reconstructors import OrdinaryKriging as OrdinaryKriging
 from .risk import area_exceedance_probability as area_exceedance_probability
 from .risk import exceedance_probability as exceedance_probability
 from .workflows._benchmark import run_benchmark as run_benchmark
-from .workflows.mapping._run import run_mapping as run_mapping
+from .workflows.mapping import run_mapping as run_mapping

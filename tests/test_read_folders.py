@@ -247,3 +247,13 @@ def test_the_raw_folder_of_bern(data_dir):
         ours, theirs = xr.align(found.assign_coords(station=numbers.tolist()), tidy.temperature)
         assert ours.shape == (857, 68)
         assert_allclose(ours, theirs, atol=1e-3)
+
+
+@pytest.mark.parametrize("freq", ["auto", "1D"])
+@pytest.mark.parametrize("zone", ["America/New_York", "Pacific/Auckland"])
+def test_days_keep_their_dates_across_a_change_of_the_clocks(zone, freq):
+    days = pd.date_range("2024-03-01", "2024-04-15")
+    table = pd.DataFrame({"time": days, "Mill": np.arange(46.0), "Quay": 5.0})
+    data = sf.read_stations(table, freq=freq, timezone=zone)
+    assert (data.indexes["time"] == days.tz_localize(zone).tz_convert(None)).all()
+    assert data.sel(station="Mill").values.tolist() == list(range(46))

@@ -6,7 +6,6 @@ import pytest
 import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose
-from sparsefield.reconstructors._streaming import lazy_maps, stream_maps
 
 import sparsefield as sf
 from sparsefield.reconstructors import _maps
@@ -37,6 +36,10 @@ def small_chunks(monkeypatch):
     monkeypatch.setattr(_maps, "_VALUES_PER_CHUNK", 1000)
 
 
+def lazy_maps(model, readings, threshold=None, target=None):
+    return model.reconstruct(model.match_readings(readings).lazy(), threshold, target=target)
+
+
 def assert_written(path, job):
     model, readings, grid = job
     expected = model.reconstruct(readings, 20.0, target=grid)
@@ -48,13 +51,13 @@ def assert_written(path, job):
 
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 def test_readings_in_memory_stream(job, suffix, tmp_path):
-    stream_maps(job[0], job[1].to_pandas(), tmp_path / f"maps{suffix}", 20.0, target=job[2])
+    sf.write_maps(lazy_maps(job[0], job[1].to_pandas(), 20.0, job[2]), tmp_path / f"maps{suffix}")
     assert_written(tmp_path / f"maps{suffix}", job)
 
 
 def test_a_lazy_geotiff_equals_one_from_memory(job, tmp_path):
     model, readings, grid = job
-    stream_maps(model, readings, tmp_path / "lazy.tif", target=grid)
+    sf.write_maps(lazy_maps(model, readings, target=grid), tmp_path / "lazy.tif")
     sf.write_maps(model.reconstruct(readings, target=grid), tmp_path / "whole.tif")
     with (
         rasterio.open(tmp_path / "lazy.tif") as lazy,

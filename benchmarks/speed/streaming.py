@@ -11,7 +11,6 @@ import dask.array
 import numpy as np
 import psutil
 import xarray as xr
-from sparsefield.reconstructors._streaming import lazy_maps
 
 import sparsefield as sf
 from benchmarks.cases import data_folder
@@ -78,7 +77,9 @@ def _stream_waves(n_snapshots: int, side: int) -> tuple[float, float]:
     model = sf.EmpiricalGaussian(domain=domain).fit(history[:200])
     target = sf.Domain.from_xy(*np.array(np.divmod(np.arange(side**2), side)) * 0.7 / side)
     before = psutil.Process().memory_info().rss / 1e9
-    seconds, memory = _write(lambda: lazy_maps(model, _labelled(model, history), target=target))
+    seconds, memory = _write(
+        lambda: model.reconstruct(_labelled(model, history).lazy(), target=target)
+    )
     return seconds, memory - before
 
 

@@ -67,4 +67,8 @@ def flag_bursts(record: Record, model: Expectation, factor: float) -> None:
             kind = "spike" if run.stop - run.start <= 3 or hours <= 3 else "offset"
             way = "high" if shift > 0 else "low"
             evidence = f"{record.amount(shift)} too {way} for {duration_in_words(hours)}"
+            if (
+                run.stop - run.start <= 3 < (known[run.stop - 1] - known[run.start])
+            ):  # they lie on both sides of a long gap
+                evidence = "far from its neighbours"
             record.flag((station, known[run]), kind, evidence)

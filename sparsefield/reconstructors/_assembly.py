@@ -31,7 +31,7 @@ class Assembly:
             8.0 * len(self.without_readings) * shape[0] * shape[1],
             f"Predicting {shape[0]:,} snapshots at {shape[1]:,} nodes",
             "Predict fewer snapshots at a time, or stream them to a file with "
-            "write_maps(model.reconstruct(readings.chunk()), path), which needs Dask.",
+            "write_maps(model.reconstruct(readings.chunk()), path).",
         )
         if (most := readings.observed.sum(axis=1).max()) > MAX_SENSORS:
             raise ValueError(

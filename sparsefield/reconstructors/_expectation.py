@@ -10,6 +10,8 @@ from sparsefield.covariance.nodes._seen import relearn
 from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import Prediction, Readings
 
+_MOST_FOR_REGIMES = 256  # sensors; each regime costs a solve, and the blend gains little by them
+
 
 @dataclass(frozen=True)
 class FromMaps:
@@ -42,6 +44,8 @@ class FromPrior:
     @classmethod
     def of(cls, prior: NodePrior, record: Readings) -> "FromPrior":
         """For one record, which may be the prior's own history."""
+        if len(record.sensors) > _MOST_FOR_REGIMES:
+            prior = replace(prior, mixture=prior.mixture.pooled())
         if prior.seen is None:
             return cls(prior)
         n_seen = prior.seen.recognises(record.values, record.sensors).sum()

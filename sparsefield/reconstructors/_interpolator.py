@@ -187,6 +187,9 @@ class Interpolator(BaseReconstructor):
 
     def _cross_predict(self, readings: Readings) -> CrossPrediction:
         result = CrossPrediction.empty(readings.values.shape)
+        # A trace of noise lets two sensors share a place.
+        trace = 1e-9 * float(self._climate.std.mean()) ** 2
+        readings = replace(readings, noise_variance=np.maximum(readings.noise_variance, trace))
         for rows, used in self._groups(readings):
             batch = readings.take(rows, used)
             if self._needs_window(batch).any():

@@ -27,6 +27,8 @@ _TRIAL_SNAPSHOTS = 300
 _HIDDEN_SHARE = 0.04
 _RUN = 6  # half of the hidden values come in runs, as real gaps do
 _LEAST_HIDDEN = 30
+_ENOUGH_HIDDEN = 1500
+_MOST_TRIALS = 4
 
 
 @storable
@@ -92,18 +94,33 @@ def _overconfidence(
     centre, size = np.median(points[recorded], axis=0), min(_TRIAL_NODES, len(recorded))
     nodes = recorded[np.sort(KDTree(points[recorded]).query(centre, list(range(1, size + 1)))[1])]
     truth = values[:, nodes].astype(float)
-    runs = rng.random((1 + len(truth) // _RUN, size)).repeat(_RUN, axis=0)[: len(truth)]
-    left = np.where(np.minimum(rng.random(truth.shape), runs) < _HIDDEN_SHARE / 2, np.nan, truth)
-    reporting = ~np.isnan(left).all(axis=1)
-    truth, left = truth[reporting], left[reporting]
-    rows = spaced(len(left), _TRIAL_SNAPSHOTS, jitter=True)
-    hidden = (np.isnan(left) & ~np.isnan(truth))[rows]
-    if hidden.sum() < _LEAST_HIDDEN:
+    errors = np.empty(0)
+    for _ in range(_MOST_TRIALS):
+        errors = np.r_[errors, _errors_in_new_gaps(truth, nodes, mixture, calibration, rng)]
+        if len(errors) >= _ENOUGH_HIDDEN:
+            break
+    if len(errors) < _LEAST_HIDDEN:
         return 1.0
-    again = relearn(mixture, left, nodes)
+    return float(np.quantile(errors, 0.9) / ndtri(0.95)) ** 2
+
+
+def _errors_in_new_gaps(
+    truth: np.ndarray,
+    nodes: np.ndarray,
+    mixture: Mixture,
+    calibration: Calibration,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Standardised absolute errors of a mixture that has learned from all but those values."""
+    runs = rng.random((1 + len(truth) // _RUN, len(nodes))).repeat(_RUN, axis=0)[: len(truth)]
+    left = np.where(np.minimum(rng.random(truth.shape), runs) < _HIDDEN_SHARE / 2, np.nan, truth)
+    reporting = np.flatnonzero(~np.isnan(left).all(axis=1))
+    rows = reporting[spaced(len(reporting), _TRIAL_SNAPSHOTS, jitter=True)]
+    hidden = (np.isnan(left) & ~np.isnan(truth))[rows]
+    if not hidden.any():
+        return np.empty(0)
     everywhere = np.arange(len(nodes))
-    posterior = Posterior(again, left[rows], everywhere, np.zeros(len(nodes)))
+    posterior = Posterior(relearn(mixture, left, nodes), left[rows], everywhere, 0.0 * everywhere)
     mean, variance = posterior.moments(everywhere)
     variance *= calibration.factor(posterior.evidence())[:, None]
-    errors = np.abs(mean - truth[rows])[hidden] / np.sqrt(variance[hidden] + 1e-300)
-    return float(np.quantile(errors, 0.9) / ndtri(0.95)) ** 2
+    return np.abs(mean - truth[rows])[hidden] / np.sqrt(variance[hidden] + 1e-300)

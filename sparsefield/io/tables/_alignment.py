@@ -1,6 +1,7 @@
 """Join each station's read-outs, and lay all stations on one axis of time."""
 
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,19 @@ def join_readouts(parts: list[Series], tolerance: float) -> Series:
     return replace(parts[0], times=times[starts], values=(high + low) / 2)
 
 
-def align(series: list[Series], freq: Any, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+def align(
+    series: list[Series], freq: Any, clock: tzinfo | None, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
     """Times in nanoseconds, and values of shape (time, station). Empties `series` as it goes."""
     step = _usual_step(series) if freq == "auto" else parse_freq(freq)
+    if clock is not None and step is not None and step % DAY == 0:  # days are the user's own
+        for index, one in enumerate(series):
+            local = pd.DatetimeIndex(one.times.view("M8[ns]"), tz="UTC").tz_convert(clock)
+            series[index] = replace(one, times=local.tz_localize(None).to_numpy().view("i8"))
+        times, values = align(series, freq, None, notes)
+        days = pd.DatetimeIndex(times.view("M8[ns]"))
+        zoned = days.tz_localize(clock, np.ones(len(days), dtype=bool), "shift_forward")
+        return zoned.tz_convert(None).to_numpy().view("i8"), values
     if step is None:
         times = _all_times(series)
         _note_own_clocks(series, times, notes)

@@ -153,7 +153,8 @@ def _label(
     notes: Notes,
 ) -> xr.DataArray:
     names = [one.name for one in series]
-    times, values = align(series, options.freq, notes)
+    clock = Counter(record.clock for record in records).most_common(1)[0][0]
+    times, values = align(series, options.freq, clock if records[0].is_utc else None, notes)
     coords: dict[str, Any] = {"station": np.array(names, dtype=str)}
     if records[0].is_timed:
         coords["time"] = times.view("M8[ns]")
@@ -162,5 +163,5 @@ def _label(
     attrs = {"units": unit, "timezone": "UTC" if records[0].is_utc else None}
     known = {name: text for name, text in attrs.items() if text}
     data = xr.DataArray(values, coords, ("time", "station"), records[0].quantity, known)
-    data.encoding["clock"] = Counter(record.clock for record in records).most_common(1)[0][0]
+    data.encoding["clock"] = clock
     return data
