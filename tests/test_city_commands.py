@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
+from matplotlib.figure import Figure
 
 import sparsefield as sf
 from sparsefield.cli import main
@@ -89,5 +90,5 @@ def test_fill_marks_what_it_filled(model):
 
 def test_the_plot_of_covariates_shows_each_effect():
     model = sf.load("city")
-    ax = sf.plotting.plot_covariates(model)
+    ax = sf.plotting.plot_covariates(model, ax=Figure().subplots())
     assert [bar.get_width() for bar in ax.patches] == model.covariate_effects().effect.tolist()

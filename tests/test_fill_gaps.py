@@ -69,6 +69,19 @@ def test_it_beats_a_line_and_single_snapshots_with_intervals_that_hold(kind, who
     assert 0.84 < sf.metrics.coverage(truth, mean, std) < 0.96
 
 
+def test_a_network_that_is_filled_in_tiles_is_filled_as_well():
+    whole = (
+        make_record(150, 140) + np.random.default_rng(3).normal(0, 0.5, (150, 140)).cumsum(0) / 5
+    )
+    hidden = np.random.default_rng(1).random(whole.shape) < 0.05
+    left = whole.where(~hidden)
+    model, errors = sf.IDW().fit(left), []
+    for count in (140, 120):
+        error = (model.fill_gaps(left[:, :count])["mean"] - whole).values[:, :120]
+        errors.append(np.sqrt(np.mean(error[hidden[:, :120]] ** 2)))
+    assert errors[0] < 1.05 * errors[1]
+
+
 def test_missing_rows_are_gaps_and_sigma_grows_with_them(whole, idw):
     left = whole.drop_isel(time=[50, *range(100, 115)])[::-1].assign_attrs(timezone="UTC")
     record = idw.fill_gaps(left)

@@ -122,7 +122,7 @@ class GapFiller:
 
 
 def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:
-    reporting = observed.any(axis=1)[:, None]
+    reporting = np.any(observed, axis=1).reshape(-1, 1)
     longest = Runs.of(reporting).length[filled.any(axis=1)].max(initial=0)
     if longest > max(_LONG_BLACKOUT, reporting.sum() / 4):
         warn(

@@ -45,7 +45,7 @@ def by_autoregression(record: Record, first_guess: np.ndarray) -> np.ndarray:
         filled = complete[:, near]
         for _ in range(2 if len(tiles) == 1 else 1):
             filled = Autoregression.fit(filled, observed[:, near]).fill(anomalies[:, near])
-        result[:, tile] = filled[:, np.isin(near, tile)]
+        result[:, tile] = filled[:, np.searchsorted(near, tile)]
     # An unstable fit must not run away in a long gap.
     reach = 1.2 * np.abs(complete).max()
     return warp.undo(usual + scale * result.clip(-reach, reach))
