@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import sparsefield as sf
-from sparsefield.covariance.time import _autoregression
+from sparsefield.covariance.time import _autoregression, _smoothing
+from sparsefield.covariance.time._record import Record
+from sparsefield.covariance.time._runs import Runs
 from tests.helpers import SENSORS, Average, as_stations, make_field
 
 
@@ -69,17 +71,17 @@ def test_it_beats_a_line_and_single_snapshots_with_intervals_that_hold(kind, who
     assert 0.84 < sf.metrics.coverage(truth, mean, std) < 0.96
 
 
-def test_a_network_that_is_filled_in_tiles_is_filled_as_well():
-    whole = (
-        make_record(150, 140) + np.random.default_rng(3).normal(0, 0.5, (150, 140)).cumsum(0) / 5
-    )
+def test_an_autoregression_in_tiles_does_as_well_as_on_the_whole(monkeypatch):
+    whole = make_record(150, 140)
     hidden = np.random.default_rng(1).random(whole.shape) < 0.05
-    left = whole.where(~hidden)
-    model, errors = sf.IDW().fit(left), []
-    for count in (140, 120):
-        error = (model.fill_gaps(left[:, :count])["mean"] - whole).values[:, :120]
-        errors.append(np.sqrt(np.mean(error[hidden[:, :120]] ** 2)))
-    assert errors[0] < 1.05 * errors[1]
+    left, unknown = np.where(hidden, np.nan, whole), np.full(whole.shape, np.nan)
+    record = Record(left, sf.Domain.from_field(whole).points, None, unknown, unknown)
+    errors = []
+    for largest_whole in (128, 140):
+        monkeypatch.setattr(_smoothing, "_WHOLE_NETWORK", largest_whole)
+        found = _smoothing.by_autoregression(record, Runs.of(~hidden).line(left))
+        errors.append(sf.metrics.rmse(whole.values[hidden], found[hidden]))
+    assert errors[0] != errors[1] and errors[0] < 1.2 * errors[1]
 
 
 def test_missing_rows_are_gaps_and_sigma_grows_with_them(whole, idw):
