@@ -225,3 +225,12 @@ def test_unlabelled_kelvin_is_reported(idw):
 def test_a_zone_on_stamps_without_one_is_reported(idw):
     with pytest.warns(sf.DataWarning, match="taken as UTC"):
         count_days(idw, hourly(), 20, timezone="Asia/Tokyo")
+
+
+def test_days_are_local_whichever_library_made_the_zone(idw):
+    named, other = (
+        count_days(idw, hourly(tz=zone), 20, "max")
+        for zone in ("Europe/Zurich", "dateutil/Europe/Zurich")
+    )
+    assert (other.n_days, other.clock) == (10, "Europe/Zurich")
+    xr.testing.assert_identical(named, other)

@@ -1,5 +1,6 @@
 """The times of a history or of a batch of readings, with their step and zone."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property
@@ -7,6 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+# dateutil 2 tells a zone's name only as the path of its file.
+_ZONE_FILE = re.compile(r"tzfile\('(?:.*zoneinfo[^/]*/)?(\w[\w/+-]*)'\)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,8 @@ def zone_name(zone: tzinfo | str) -> str:
         return zone
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)
+    if match := _ZONE_FILE.fullmatch(repr(zone)):
+        return match[1]
     offset = zone.utcoffset(None)
     if not offset:
         return "UTC"
