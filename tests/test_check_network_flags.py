@@ -156,3 +156,11 @@ def test_the_command_writes_flags_that_apply_to_the_same_files(
     assert drop_flagged(readings, "flags.csv").equals(readings)
     assert run("check readings.csv --thresholds offset")[0] == 2
     assert "would be lost" in run("check readings.csv --summary readings.csv")[1]
+
+
+def test_a_clock_in_the_attributes_counts_as_on_a_filled_record(readings, tmp_path):
+    readings.attrs["clock"] = readings.encoding.pop("clock")
+    text = "time,station,reading\n2024-06-01 14:00,007,3.6\n"
+    assert dropped(readings, tmp_path, text) == [[12, 0]]
+    flags = pd.DataFrame({"time": readings.time.values[[12]], "station": "007", "kind": "spike"})
+    assert "at 2024-06-01 14:00" in summarize_flags(flags, readings).summary[0]

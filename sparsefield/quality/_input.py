@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.units import convert_temperature, temperature_unit
+from sparsefield.io._snapshots import clock_of
 
 # Just beyond the records of air temperature. Wet humidity sensors read a little over 100%.
 _CELSIUS_LIMITS = (-90.0, 60.0)
@@ -42,7 +43,7 @@ def as_readings(readings: Any) -> xr.DataArray:
     places = {
         n: ("station", readings[n].values) for n in known if readings[n].dims == readings.dims[1:]
     }
-    attrs, clock = dict(readings.attrs), readings.encoding.get("clock")
+    attrs, clock = dict(readings.attrs), clock_of(readings)
     if isinstance(time, pd.DatetimeIndex) and time.tz is not None:
         attrs["timezone"], clock, time = "UTC", time.tz, time.tz_convert(None)
     coords = {"time": time.rename("time"), "station": np.asarray(station), **places}
