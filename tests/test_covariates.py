@@ -185,3 +185,12 @@ def test_berns_rasters_give_the_networks_covariates(data_dir):
     found = add_covariates(expected.drop_vars(list(layers)), layers)
     xr.testing.assert_allclose(found, expected)
     assert set(sf.Domain.from_field(expected).covariates) == set(layers)
+
+
+def test_layers_of_one_dataset_may_lie_on_different_grids():
+    trees = xr.DataArray([[0.1, 0.2], [0.3, 0.4]], {"lat": [47, 46], "lon": [7, 8]})
+    height = xr.DataArray([[1.5, 2.5], [3.5, 4.5]], {"latitude": [47, 46], "longitude": [6, 7]})
+    places = {"lon": ("station", [7.1]), "lat": ("station", [46.9])}
+    Y = xr.DataArray([[21.5]], places, ("time", "station"))
+    found = add_covariates(Y, xr.Dataset({"trees": trees, "height": height}))
+    assert (found.trees.item(), found.height.item()) == (0.1, 2.5)

@@ -67,9 +67,12 @@ def add_covariates(Y: xr.DataArray | xr.Dataset, layers: xr.Dataset) -> Any:
         raise ValueError("layers holds no map. Open some with open_covariates.")
     shape = tuple(nodes.sizes[dim] for dim in axes.dims)
     coords, borrowed, lacking = {}, {}, {}
-    lattice, places = _lattice_of(nodes), rasters[0].grid.locate(*lonlat.T)
+    lattice, places = _lattice_of(nodes), {}
     for layer in rasters:
-        values, beside = _at_points(layer, *places)
+        cells = layer.grid.crs, layer.grid.transform
+        if cells not in places:
+            places[cells] = layer.grid.locate(*lonlat.T)
+        values, beside = _at_points(layer, *places[cells])
         if lattice is not None and (means := _cell_means(layer, lattice, axes.dims)) is not None:
             values = np.where(np.isnan(means), values, means)
         borrowed[layer.name], lacking[layer.name] = beside, np.isnan(values)
