@@ -102,3 +102,10 @@ def test_the_two_records_may_differ_in_times_and_stations(air):
     lazy = map_heat_stress(*models, warm[:30].chunk(time=4), moist[20:, 5:])
     assert lazy["mean"].chunks
     xr.testing.assert_allclose(lazy.compute(), maps)
+
+
+def test_a_zone_on_only_one_of_the_two_records_is_reported(air):
+    (warm, moist), _, _ = air
+    models = sf.IDW().fit(warm), sf.IDW().fit(moist)
+    with pytest.warns(sf.DataWarning, match="Only one of"):
+        map_heat_stress(*models, warm[:30].assign_attrs(timezone="UTC"), moist[20:])

@@ -12,7 +12,9 @@ from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.units import convert_temperature
+from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
+from sparsefield.exceptions import DataWarning
 from sparsefield.heat._errors import coherence_of, left_out_errors
 from sparsefield.heat._indices import FORMULAS, check_air, percent_per_unit, unit_of_temperature
 from sparsefield.heat._results import COHERENCE, source_of
@@ -174,6 +176,12 @@ def _at_shared_times(
         return warm, moist
     if not (first.stamps.is_unique and second.stamps.is_unique):
         raise ValueError("Some time stamps are repeated. Give each time once.")
+    if (first.zone is None) != (second.zone is None):
+        warn(
+            "Only one of the temperature and the humidity states a time zone, so the other's "
+            "stamps are taken as UTC. Read both with the same timezone.",
+            DataWarning,
+        )
     rows = second.stamps.get_indexer(first.stamps)
     if (rows < 0).all():
         raise ValueError(
