@@ -234,3 +234,10 @@ def test_days_are_local_whichever_library_made_the_zone(idw):
     )
     assert (other.n_days, other.clock) == (10, "Europe/Zurich")
     xr.testing.assert_identical(named, other)
+
+
+def test_the_heat_island_names_the_nights_that_its_reference_has(idw):
+    table = hourly(periods=6, freq="D")
+    table.iloc[[0, -1], 0] = np.nan
+    found = heat_island(idw, table, "A")
+    assert (found.n_days, found.first_day, found.last_day) == (4, "2024-07-02", "2024-07-05")

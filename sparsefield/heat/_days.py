@@ -41,6 +41,7 @@ class Days:
     steps: Series  # weighted by their hours
     names: np.ndarray  # of the stations
     starts: np.ndarray  # each day's first step
+    dates: list[str]  # on which each day starts
     is_daily: bool
     attrs: dict[str, Any]  # what a result says of its days
 
@@ -81,18 +82,18 @@ class Days:
                 "longer record or a shorter night, or fill the gaps with model.fill_gaps."
             )
         counted, starts = np.unique(day[rows], return_index=True)
-        dates = [(first + 24 * HOUR * int(n)).strftime("%Y-%m-%d") for n in counted[[0, -1]]]
+        dates = [(first + 24 * HOUR * int(n)).strftime("%Y-%m-%d") for n in counted]
         attrs = {
             "n_days": len(counted),
             "n_incomplete": n_touched - len(counted),
             "first_day": dates[0],
-            "last_day": dates[1],
+            "last_day": dates[-1],
             "period": _describe(night, is_daily),
             "clock": timeline.zone or "as written",
         }
         hours_each = np.full(len(rows), step / HOUR)
         steps = Series(replace(batch, values=values[rows]), rows * hours_each / 24, hours_each)
-        return cls(steps, labelled.names, starts, is_daily, attrs)
+        return cls(steps, labelled.names, starts, dates, is_daily, attrs)
 
     def statistic(self, of: str) -> Series:
         """One value a day at each station, NaN where it lacks part of that day."""

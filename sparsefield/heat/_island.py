@@ -63,9 +63,10 @@ def heat_island(
     nights, attrs = days.statistic("mean"), dict(days.attrs)
     if reference is not None:
         columns = _columns_of(reference, days.names)
-        nights = _with_reference(nights, columns, days.names)
-        attrs["n_incomplete"] += attrs["n_days"] - len(nights.times)
-        attrs["n_days"] = len(nights.times)
+        rows = _with_reference(nights, columns, days.names)
+        nights = nights.take(rows)
+        attrs["n_incomplete"] += attrs["n_days"] - len(rows)
+        attrs.update(n_days=len(rows), first_day=days.dates[rows[0]], last_day=days.dates[rows[-1]])
     nights = replace(nights, weights=nights.weights / len(nights.times))
     warmth = add_up(model, nights, Value(), target)
     std = (warmth.high - warmth.low) / (2 * REACH)
@@ -139,14 +140,15 @@ def _columns_of(reference: Any, names: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.isin(names, wanted))
 
 
-def _with_reference(nights: Series, columns: np.ndarray, names: np.ndarray) -> Series:
+def _with_reference(nights: Series, columns: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """The nights that some reference station has whole."""
     rows = np.flatnonzero(nights.readings.observed[:, columns].any(axis=1))
     if not len(rows):
         raise ValueError(
             f"The reference stations {names[columns].tolist()} have no whole night. Name others, "
             "or leave out reference to compare with the coolest part of the map."
         )
-    return nights.take(rows)
+    return rows
 
 
 def _station_level(
