@@ -10,7 +10,8 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 import sparsefield as sf
-from sparsefield.heat import count_days, summarize_areas
+from sparsefield.covariance.places import Places
+from sparsefield.heat import count_days, heat_island, summarize_areas
 from sparsefield.heat._names import names_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:How these maps")
@@ -208,3 +209,17 @@ def test_maps_on_a_models_own_grid_follow_its_samples(fitted, domain, truth):
     row = summarize_areas(model.reconstruct(now), everywhere, model=model).iloc[0]
     spread = model.sample(truth[0, nodes], nodes, 2000).mean(axis=1).std()
     assert row["high"] - row["low"] == pytest.approx(2 * 1.645 * spread, rel=0.12)
+
+
+def test_the_layers_of_a_map_share_their_draws_and_give_the_same_tables(city, monkeypatch):
+    model, summer, target, areas = city
+    readings, calls, draw = summer(0.5)[0], [], Places.error_draws
+    monkeypatch.setattr(Places, "error_draws", lambda *given: calls.append(1) or draw(*given))
+    island = heat_island(model, readings, "0", target)
+    layers = island, count_days(model, readings, 20, target=target)
+    shared = [summarize_areas(layer, areas) for layer in layers]
+    assert len(calls) == 1
+    for layer, table in zip(layers, shared, strict=True):
+        assert not summarize_areas(layer, areas, random_state=1).equals(table)
+        pd.testing.assert_frame_equal(summarize_areas(layer, areas), table, check_exact=True)
+    assert len(calls) == 5

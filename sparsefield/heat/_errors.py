@@ -1,7 +1,9 @@
 """What any reconstructor can tell of its errors: at left-out stations, and across the map."""
 
+import pickle
 from dataclasses import dataclass
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from sparsefield.reconstructors._sampler import Sampler
 
 _DRAWS = (128, 1000)  # for the largest maps, and for small ones
 _DRAWN_VALUES = 2**25
+_KEPT_VALUES = 2**26
 
 
 def places_of(model: BaseReconstructor) -> Places | None:
@@ -65,7 +68,30 @@ class BetweenNodes:
     domain: Domain
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        return self.places.error_draws(self.domain, _n_draws(self.domain), rng)
+        """The layers of one map all ask for the same draws, so the latest are kept."""
+        start = pickle.dumps(rng.bit_generator.state)
+        for owner, kept in list(_LATEST.items()):
+            if owner.places is self.places and owner.domain is self.domain and kept.start == start:
+                rng.bit_generator.state = kept.end
+                return kept.draws.astype(float)
+        _LATEST.clear()
+        draws = self.places.error_draws(self.domain, _n_draws(self.domain), rng)
+        if draws.size <= _KEPT_VALUES:
+            _LATEST[self] = _Drawn(start, rng.bit_generator.state, draws.astype(np.float32))
+        return draws
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """Draws, which are made in single precision, and the generator's state before and after."""
+
+    start: bytes
+    end: Any
+    draws: np.ndarray
+
+
+# Freed with the maps that they were drawn for, and never pickled with them.
+_LATEST: "WeakKeyDictionary[BetweenNodes, _Drawn]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
