@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.covariates._classes import holds_classes
 from sparsefield.covariates._grid import LONLAT, Grid
 from sparsefield.covariates._layers import Layer, layer_name, layer_of
@@ -79,11 +80,11 @@ def add_covariates(Y: xr.DataArray | xr.Dataset, layers: xr.Dataset) -> Any:
         attrs = {"units": layer.units} if layer.units else {}
         coords[layer.name] = axes.dims, values.reshape(shape), attrs
     _report(nodes, axes.dims, lacking, borrowed, rasters[0].grid, lonlat)
-    listed = " ".join(dict.fromkeys([*covariate_names(nodes), *coords]))
+    every = " ".join(dict.fromkeys([*covariate_names(nodes), *coords]))
     result = Y.copy().assign_coords(coords)
     result.encoding = dict(Y.encoding)
     for holder in [result, *(result.data_vars.values() if isinstance(result, xr.Dataset) else ())]:
-        holder.attrs["covariates"] = listed
+        holder.attrs["covariates"] = every
     return result
 
 
@@ -128,7 +129,7 @@ def _report(
 ) -> None:
     if all(mask.all() for mask in lacking.values()):
         raise ValueError(
-            f"The layers {_some(lacking)} do not overlap Y: they cover "
+            f"The layers {listed(lacking, 12)} do not overlap Y: they cover "
             f"{np.round(grid.footprint(LONLAT), 3).tolist()}, and Y starts at lon "
             f"{lonlat[0, 0]:.3f}, lat {lonlat[0, 1]:.3f}. Check the CRS of both, and that "
             "longitude and latitude are not swapped."
@@ -141,13 +142,9 @@ def _report(
             hit = np.logical_or.reduce([masks[name] for name in names])
             who = f"{hit.sum():,} cells"
             if len(dims) == 1:
-                who = f"The stations {_some(nodes[dims[0]].values[hit], 40)}"
+                who = f"The stations {listed(nodes[dims[0]].values[hit], 40)}"
             warn(
-                f"{who} lie outside the layers {_some(names)} or on their no-data, so {outcome}.",
+                f"{who} lie outside the layers {listed(names, 12)} or on their no-data, "
+                f"so {outcome}.",
                 DataWarning,
             )
-
-
-def _some(items: Any, most: int = 12) -> str:
-    names = [str(item) for item in items]
-    return f"{names[:most]}" + (f" and {len(names) - most} more" if len(names) > most else "")

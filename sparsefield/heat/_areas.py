@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from sparsefield._utils.checks import as_generator, check_number
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.covariates import resample_counts
 from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
@@ -186,6 +187,7 @@ def _report_off_map(overlap: Overlap, names: list[str], source: str) -> None:
         )
     if missed:
         warn(
-            f"{len(missed)} area(s) hold no part of the map, and get no value: {missed[:8]}.",
+            f"{len(missed)} area(s) hold no part of the map, and get no value: "
+            f"{listed(missed, 8)}.",
             DataWarning,
         )

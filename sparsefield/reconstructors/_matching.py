@@ -10,6 +10,7 @@ import xarray as xr
 from sparsefield._utils.timeline import Timeline
 from sparsefield._utils.units import convert_temperature, temperature_unit
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
 from sparsefield.io._snapshots import timeline_of
@@ -48,7 +49,7 @@ class LabelledReadings:
         if flagged.any():
             warn(
                 f"{flagged.sum()} faulty reading(s) are left out, from the stations "
-                f"{self.names[flagged.any(axis=0)][:10].tolist()}. check_sensors lists them.",
+                f"{listed(self.names[flagged.any(axis=0)], 10)}. check_sensors lists them.",
                 DataWarning,
             )
         return replace(self, values=np.where(flagged, np.nan, self.values))
@@ -93,15 +94,15 @@ def _report_outside(
     unplaced = [index for index in outside if sensors[index] < 0]
     if 0 < len(unplaced) < len(names):  # as `read_stations` treats them
         warn(
-            f"The stations {names[unplaced][:8].tolist()} have no position and are not in the "
+            f"The stations {listed(names[unplaced], 8)} have no position and are not in the "
             "model, so they are left out.",
             DataWarning,
         )
     far = [text for index, text in outside.items() if index not in unplaced]
     if far or len(outside) == len(names):
-        listed = far or list(outside.values())
-        message = f"Sensors outside the domain: {'; '.join(listed[:8])}"
-        message += f"; and {len(listed) - 8} more." if len(listed) > 8 else "."
+        texts = far or list(outside.values())
+        message = f"Sensors outside the domain: {'; '.join(texts[:8])}"
+        message += f"; and {len(texts) - 8} more." if len(texts) > 8 else "."
         if not drop_outside or len(outside) == len(names):
             raise ValueError(
                 f"{message} Correct their positions, or leave them out with drop_outside."

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
+from sparsefield._utils.words import listed
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._locations import position_columns
@@ -14,7 +15,7 @@ from sparsefield.io.tables._meanings import (
     pick,
 )
 from sparsefield.io.tables._namesakes import find_namesakes
-from sparsefield.io.tables._notes import NoReadings, listed
+from sparsefield.io.tables._notes import NoReadings
 from sparsefield.io.tables._numbers import parse_numbers
 from sparsefield.io.tables._quantities import (
     QUANTITIES,

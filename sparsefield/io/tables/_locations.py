@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsefield._utils.words import listed
 from sparsefield.domain._projection import check_lonlat, lonlat_transformer, read_crs
 from sparsefield.io.tables._cells import Column
-from sparsefield.io.tables._notes import Notes, listed
+from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._numbers import parse_numbers
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._table import Table

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+from sparsefield._utils.words import listed
 from sparsefield.io.tables._columns import fold, plain_words, roles_of
-from sparsefield.io.tables._notes import listed
 from sparsefield.io.tables._quantities import (
     OTHER,
     QUANTITIES,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsefield.io.tables._notes import listed
+from sparsefield._utils.words import listed
 from sparsefield.io.tables._numbers import MISSING_CODES, parse_numbers
 from sparsefield.io.tables._quantities import OTHER
 from sparsefield.io.tables._survey import Survey

@@ -9,7 +9,8 @@ from pathlib import PurePath
 
 import numpy as np
 
-from sparsefield.io.tables._notes import Notes, listed
+from sparsefield._utils.words import listed
+from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._quantities import describe
 from sparsefield.io.tables._series import Series, first_conflict, usual_step
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.words import listed
 from sparsefield.io.tables._alignment import align, join_readouts, parse_freq
 from sparsefield.io.tables._gathering import FileReader, find_sources
 from sparsefield.io.tables._locations import one_position_each, to_degrees
 from sparsefield.io.tables._naming import aliases_of, name_loggers
-from sparsefield.io.tables._notes import Notes, listed
+from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._series import Record, Series
 from sparsefield.io.tables._site_table import SiteTable, suggest

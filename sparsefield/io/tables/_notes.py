@@ -1,8 +1,7 @@
 """What was left out or assumed while reading, summed up by kind."""
 
-from collections.abc import Sequence
-
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.exceptions import DataWarning
 
 
@@ -39,9 +38,3 @@ class Notes:
                 names = listed([source for source, _ in others], 3)
                 message += f" The like holds for {len(others)} more file(s): {names}."
             warn(message, DataWarning)
-
-
-def listed(names: Sequence[str], most: int = 20) -> str:
-    """The first names of a list, and how many follow."""
-    shown = str([str(name) for name in names[:most]])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sparsefield._utils.words import listed
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._meanings import (
     column_meanings,
     find_named,
 )
-from sparsefield.io.tables._notes import Notes, NotMeasured, listed
+from sparsefield.io.tables._notes import Notes, NotMeasured
 from sparsefield.io.tables._numbers import parse_number, parse_numbers
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._quantities import (

@@ -1,10 +1,10 @@
 """Tell a column for each station from one logger's channels, and name those stations."""
 
+from sparsefield._utils.words import listed
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._meanings import (
     candidates,
 )
-from sparsefield.io.tables._notes import listed
 from sparsefield.io.tables._preamble import find_device
 from sparsefield.io.tables._quantities import (
     OTHER,
