@@ -1,4 +1,4 @@
-"""Temperature units: recognised by their label, never guessed from values."""
+"""Units: recognised by their label, never guessed from values."""
 
 import re
 from typing import Any
@@ -8,6 +8,7 @@ _SPELLINGS = {
     "K": {"k", "kelvin", "kelvins"},
     "degF": {"f", "fahrenheit", "farenheit"},
 }
+_PERCENT = {"%", "percent", "pct", "%rh", "rh%", "rh", "%rf", "0.01"}
 # Each unit as (scale, offset) of degrees Celsius.
 _FROM_CELSIUS = {"degC": (1.0, 0.0), "K": (1.0, 273.15), "degF": (1.8, 32.0)}
 _DEGREE = re.compile(r"degr[eé]e?s?|deg|gra(?:den|dos?|di|d)(?!e)|[°º˚*_\s.]")
@@ -23,6 +24,11 @@ def temperature_unit(label: object) -> str | None:
     text = str(label).lower().replace("℃", "c").replace("℉", "f")
     word = _DEGREE.sub("", text)
     return next((unit for unit, words in _SPELLINGS.items() if word in words), None)
+
+
+def is_percent(label: object) -> bool:
+    """Whether a label is a usual spelling of relative humidity in percent."""
+    return "".join(str(label).lower().split()) in _PERCENT
 
 
 def split_scale(label: object) -> tuple[float, str]:

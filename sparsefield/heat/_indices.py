@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.units import convert_temperature, temperature_unit
+from sparsefield._utils.units import convert_temperature, is_percent, temperature_unit
 from sparsefield._utils.warn import warn
 from sparsefield.domain._layout import as_floats
 from sparsefield.exceptions import DataWarning
 
-_PERCENT = {"%", "percent", "pct", "%rh", "rh%", "rh", "%rf", "0.01"}
 _FRACTION = {"1", "fraction", "dimensionless", "0-1", "(0-1)"}
 _WETTEST = 110.0  # a wet sensor reads a little over 100%
 _AIR = (-100.0, 100.0)  # °C
@@ -110,7 +109,7 @@ def unit_of_temperature(label: Any) -> str:
 def percent_per_unit(label: Any) -> float:
     """The factor that takes a relative humidity with this label to percent."""
     text = "".join(str(label or "%").lower().split())
-    if text not in _PERCENT | _FRACTION:
+    if not (is_percent(text) or text in _FRACTION):
         raise ValueError(
             f"The humidity is in {label!r}. It must be relative humidity, with the units '%' or "
             "'1' for a fraction."

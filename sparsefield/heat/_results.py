@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from sparsefield._utils.units import temperature_unit
-from sparsefield._version import __version__
 from sparsefield.domain import Domain
 from sparsefield.heat._errors import Coherence
 from sparsefield.heat._totals import LEVEL, Total
 from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._maps import with_crs
+from sparsefield.reconstructors._maps import source_of, with_crs
 
 COHERENCE = "sparsefield_coherence"  # a key of `Dataset.encoding`, which no file keeps
 
@@ -42,12 +41,6 @@ def as_dataset(
     if coherence is not None:
         dataset.encoding[COHERENCE] = coherence
     return dataset
-
-
-def source_of(model: BaseReconstructor) -> str:
-    """What made a map, and whether its data were made up."""
-    synthetic = ", fitted on synthetic data" if model.domain_.is_synthetic else ""
-    return f"sparsefield {__version__} {type(model).__name__}{synthetic}"
 
 
 def difference_unit(units: str | None) -> str | None:

@@ -17,10 +17,10 @@ from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
 from sparsefield.heat._errors import coherence_of, left_out_errors
 from sparsefield.heat._indices import FORMULAS, check_air, percent_per_unit, unit_of_temperature
-from sparsefield.heat._results import COHERENCE, source_of
+from sparsefield.heat._results import COHERENCE
 from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._maps import MapMaker
+from sparsefield.reconstructors._maps import MapMaker, source_of
 from sparsefield.reconstructors._matching import LabelledReadings
 from sparsefield.reconstructors._readings import Prediction, Readings
 

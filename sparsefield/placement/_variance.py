@@ -19,9 +19,7 @@ from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan, make_plan, node_values
 from sparsefield.placement._expected_error import HeldOutPeriod, error_ratio
 from sparsefield.placement._new_places import NewPlaces
-from sparsefield.placement._optimising import (
-    Optimiser,
-)
+from sparsefield.placement._optimising import Optimiser
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._noise import noise_variances
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.units import convert_temperature, temperature_unit
+from sparsefield._utils.units import convert_temperature, is_percent, temperature_unit
 from sparsefield.io._snapshots import clock_of
 
 # Just beyond the records of air temperature. Wet humidity sensors read a little over 100%.
@@ -83,7 +83,7 @@ def quantity_of(readings: xr.DataArray) -> str | None:
     units = str(readings.attrs.get("units", "")).lower().replace(" ", "")
     if temperature_unit(units):
         return "temperature"
-    return "humidity" if units in ("%", "percent", "%rh", "rh%", "pct") else None
+    return "humidity" if is_percent(units) else None
 
 
 def physical_limits(readings: xr.DataArray) -> tuple[float, float]:

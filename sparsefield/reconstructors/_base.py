@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.checks import check_nodes, check_number
 from sparsefield._utils.normal import mean_crps
 from sparsefield._utils.storable import stores
-from sparsefield._version import __version__
 from sparsefield.domain import Domain
 from sparsefield.io._estimator import HistoryEstimator
 from sparsefield.io._history import History, as_array, refuse_infinities
@@ -24,7 +23,7 @@ from sparsefield.reconstructors._climate import Climate
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._expectation import FromMaps, FromPrior
 from sparsefield.reconstructors._filling import GapFiller
-from sparsefield.reconstructors._maps import MapMaker, with_unfamiliar
+from sparsefield.reconstructors._maps import MapMaker, source_of, with_unfamiliar
 from sparsefield.reconstructors._matching import LabelledReadings, Matcher
 from sparsefield.reconstructors._noise import noise_variances, typical_noise
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
@@ -173,10 +172,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         labelled = self.match_readings(
             readings, units=units, drop_outside=drop_outside, drop_faulty=drop_faulty
         )
-        source = f"sparsefield {__version__} {type(self).__name__}"
-        source += ", fitted on synthetic data" * self.domain_.is_synthetic
         predict = partial(self._estimate_labelled, target=target)
-        maps = MapMaker(target or self.domain_, predict, self.units_, source).draw(
+        maps = MapMaker(target or self.domain_, predict, self.units_, source_of(self)).draw(
             labelled, threshold
         )
         if target is None or (unfamiliar := self._unfamiliar(target)) is None:

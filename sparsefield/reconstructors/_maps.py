@@ -10,8 +10,10 @@ import pyproj
 import xarray as xr
 
 from sparsefield._utils.normal import exceedance
+from sparsefield._version import __version__
 from sparsefield.domain import Domain
 from sparsefield.domain._projection import cf_attributes
+from sparsefield.io._estimator import HistoryEstimator
 from sparsefield.reconstructors._matching import LabelledReadings
 from sparsefield.reconstructors._readings import Prediction, Readings
 
@@ -115,3 +117,9 @@ def with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:
     for variable in maps.data_vars.values():
         variable.attrs["grid_mapping"] = "crs"
     return maps.assign_coords(crs=((), 0, cf_attributes(pyproj.CRS(domain.crs))))
+
+
+def source_of(model: HistoryEstimator) -> str:
+    """What made a map, and whether its data were made up."""
+    synthetic = ", fitted on synthetic data" if model.domain_.is_synthetic else ""
+    return f"sparsefield {__version__} {type(model).__name__}{synthetic}"

@@ -8,10 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from sparsefield.covariance.nodes._completion import additive_fit
 from sparsefield.covariance.time._record import Record
 from sparsefield.covariance.time._runs import Runs
-from sparsefield.covariance.time._smoothing import (
-    HORIZON,
-    by_autoregression,
-)
+from sparsefield.covariance.time._smoothing import HORIZON, by_autoregression
 
 GUESSES = (
     "bounded",
