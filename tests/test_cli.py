@@ -114,3 +114,15 @@ def test_import_and_help_load_neither_torch_nor_matplotlib():
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in result.stderr.splitlines()}
     assert "benchmark" in result.stdout and "sparsefield" in loaded
     assert not loaded & {"torch", "matplotlib"}
+
+
+def test_an_unquoted_pattern_of_rasters_is_read_as_if_quoted(run, tmp_path):
+    sf.datasets.write_city_project("city", days=1, n_loggers=8)
+    rasters = sorted(path.as_posix() for path in (tmp_path / "city" / "rasters").glob("*.tif"))
+    line = "fit city/loggers --locations city/sites.csv --freq 1h --method idw --resolution 2"
+    run(f"{line} --covariates {shlex.join(rasters)} -o model")
+    assert len(sf.load("model").domain_.covariates) == len(rasters) > 1
+
+
+def test_map_names_the_option_for_missing_locations(run):
+    assert "--locations" in run("map readings.csv", status=1).err

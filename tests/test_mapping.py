@@ -67,12 +67,22 @@ def test_nights_follow_the_local_clock_which_is_guessed_if_need_be(zone):
     assert ("UTC+10:00" in said(result)) == (zone is None)
 
 
+@pytest.mark.parametrize(
+    ("zone", "lon", "is_doubted"),
+    [("America/Toronto", 7, True), ("Asia/Shanghai", 76, False), ("Pacific/Apia", -172, False)],
+)
+def test_a_zone_from_another_part_of_the_world_is_doubted(zone, lon, is_doubted):
+    result = run_mapping(*network(n=3, periods=6, lon=lon, zone="UTC"), timezone=zone, **QUICK)
+    assert ("from the sun's time" in str(result.notes)) == is_doubted
+
+
 def test_a_winter_record_still_gives_an_answer():
     readings, sites = network(level=-3, unit="")
     result = run_mapping(readings, sites, areas=halves(sites), **QUICK)
     words = said(result)
     assert words.startswith("Nights were warmest in East") and "taken as °C" in words
     assert "no tropical nights (above 20 °C) or hot days" in words
+    assert "in West, the coolest area." in words
     assert result.maps.tropical_nights.max() == 0 and "all ground in an area" in words
 
 

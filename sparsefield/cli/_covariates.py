@@ -33,6 +33,18 @@ class CovariateOptions:
         None
     )
 
+    def reclaim(self, files: list[str]) -> "tuple[list[str], CovariateOptions]":
+        """The files and the options, as if the pattern after --covariates had been quoted.
+
+        A shell gives the option only the first match, and the rest arrive among the tables.
+        """
+        strays = [file for file in files if _is_geotiff(file)]
+        tables = [file for file in files if file not in strays]
+        named = self.covariates or []
+        if not tables or not any(map(_is_geotiff, named)):
+            return files, self
+        return tables, dataclasses.replace(self, covariates=[*named, *strays])
+
     def open(self, resolution: float | None = None) -> "xr.Dataset | None":
         """The layers, or None where no raster is named."""
         if self.covariates:
@@ -50,6 +62,10 @@ class CovariateOptions:
         named = {"classes": self.classes, "terrain": self.terrain}
         layers = {option: parse_list(names or "") for option, names in named.items()}
         return {"radii": radii, "crs": self.raster_crs, **layers}
+
+
+def _is_geotiff(file: str) -> bool:
+    return file.lower().endswith((".tif", ".tiff"))
 
 
 with_covariate_options = with_options("rasters", CovariateOptions)

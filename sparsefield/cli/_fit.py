@@ -32,6 +32,7 @@ def fit(
     """Learn a model from a history, and save it with the grid of any rasters."""
     from sparsefield.workflows._targets import choose_grid
 
+    files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, *files, inputs.locations, *(rasters.covariates or ()))
     model, layers = build_method(method, METHODS, noise_std), rasters.open(resolution)
     history = inputs.read(files)

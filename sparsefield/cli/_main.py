@@ -1,7 +1,6 @@
 """The entry point: commands, and errors and warnings as single lines."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,24 +14,10 @@ from sparsefield.cli._check import check
 from sparsefield.cli._fill import fill
 from sparsefield.cli._fit import fit
 from sparsefield.cli._map import map_city
+from sparsefield.cli._messages import with_option_names
 from sparsefield.cli._place import place
 from sparsefield.cli._predict import predict
 from sparsefield.cli._read import read
-
-# The library's messages name its arguments, which have other spellings here.
-_OPTIONS = {
-    "drop_outside": "--drop-outside",
-    "location_id": "--location-id",
-    "to_celsius": "--celsius",
-    "check_sensors": "`sparsefield check`",
-    "(?<=one as )variable": "--variable",
-    **{
-        f"(?<=[Ss]et ){name}": f"--{name}"
-        for name in ("timezone", "encoding", "freq", "units", "quantity")
-    },
-    **{f"(?<=(one| it|umn) as ){name}": f"--{name}" for name in ("value", "station", "sheet")},
-    "(?<=list it in )missing": "--missing",
-}
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command("map")(map_city)
@@ -85,6 +70,4 @@ def _explain(error: Exception) -> str:
 
 
 def _say(kind: str, message: str) -> None:
-    for argument, option in _OPTIONS.items():
-        message = re.sub(rf"(?<= ){argument}(?=[ .,])", option, message)
-    typer.echo(f"{kind}: {' '.join(message.split())}", err=True)
+    typer.echo(f"{kind}: {' '.join(with_option_names(message).split())}", err=True)

@@ -8,6 +8,7 @@ from typer import Argument, BadParameter, Option, echo
 
 from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_list, parse_region, with_input_options
+from sparsefield.cli._messages import with_option_names
 from sparsefield.cli._shared import out_option
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def map_city(
     """Go from a folder of loggers to a heat map, ranked areas and sites for more loggers."""
     from sparsefield.workflows.mapping import run_mapping
 
+    readings, rasters = rasters.reclaim(readings)
     if inputs.variable:
         raise BadParameter("--variable does not apply to station tables. Use --value.")
     if not rasters.covariates:
@@ -91,7 +93,8 @@ def show_result(result: "MappingResult", out: Path) -> None:
 
     notes = result.notes
     for note in (*notes.get(READING, ()), *notes[FAULTS][:1], *notes.get(SKIPPED, ())):
-        echo(textwrap.fill(f"note: {note}", 100, subsequent_indent="  "), err=True)
+        line = f"note: {with_option_names(note)}"
+        echo(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False), err=True)
     for line in ("", *str(find_answer(result)).splitlines()):
         echo(textwrap.fill(line, 100, subsequent_indent="  "))
     echo(f"\nOpen {out / PAGE}. It also lists all that was dropped or assumed.")

@@ -45,6 +45,7 @@ def place(
     from sparsefield.io.vectors._sensors import SENSOR_SUFFIXES
     from sparsefield.workflows._targets import choose_grid
 
+    files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, *files, inputs.locations, existing, allowed)
     check_suffix(out, SENSOR_SUFFIXES)
     selector, layers = build_method(method, PLACEMENTS, noise_std), rasters.open(resolution)

@@ -46,6 +46,7 @@ def predict(
     from sparsefield.io.grids._writing import MAP_SUFFIXES
     from sparsefield.workflows._targets import choose_grid
 
+    files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, model, *files, inputs.locations, *(rasters.covariates or ()))
     suffix = check_suffix(out, (*MAP_SUFFIXES, ".png"))
     fitted, readings = load_reconstructor(model), inputs.read(files, need_positions=False)

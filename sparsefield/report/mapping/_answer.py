@@ -71,15 +71,17 @@ def _by_area(result: MappingResult, layer: Layer) -> tuple[str, str] | None:
         )
         where = (
             f"The mean was {tenths(top.value)} {layer.unit} ({interval}) in {first}, and "
-            f"{tenths(last.value)} {layer.unit} in {coolest}."
+            f"{tenths(last.value)} {layer.unit} in {coolest}, the coolest"
+            f"{' ranked' * (len(table) < len(result.areas.table))} area."
         )
     doubt = np.hypot(top.value - top.value_low, rest.value_high - rest.value)
     close = list(rest.name[top.value - rest.value <= doubt])
     if len(close) == len(rest):
         headline += " But no area stands out for sure."
     elif close:
-        named = listed(close) if len(close) < 4 else f"{len(close)} other areas"
-        where += f" The lead over {named} is too small to be sure of."
+        named = listed(close) if len(close) < 5 else f"{len(close)} other areas"
+        headline += " Other areas come close." if len(close) > 1 else " One other comes close."
+        where += f" The lead of {first} over {named} is too small to be sure of."
     if layer.kind != "count":
         cool, warm = _outer_tenths(result, layer)
         where += f" The map's warmest and coolest tenths differ by {_gap(warm, cool)} {layer.unit}."
@@ -166,7 +168,9 @@ def _other_counts(result: MappingResult) -> list[str]:
         elif high == 0:
             sentences.append(f"Only a few spots had any {name}.")
         else:
-            span = f"{high:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+            span = f"{low:.0f} to {high:.0f}" if low else f"at most {high:.0f}"
+            span = f"{high:.0f}" if low == high else span
+            name = name.replace("s (", " (") if high == 1 else name
             sentences.append(f"Nearly all places had {span} {name}.")
     is_sure = all(x.maps["high"].max() < 0.5 for x in counts if x.is_blank)
     no = "no" if is_sure else "next to no"

@@ -46,7 +46,7 @@ def duration(step: pd.Timedelta) -> str:
 
 def position(lon: float, lat: float) -> str:
     lon = (lon + 180) % 360 - 180
-    return f"{abs(lat):.4f}° {'NS'[int(lat < 0)]}, {abs(lon):.4f}° {'EW'[int(lon < 0)]}"
+    return f"{abs(lat):.4f}°\xa0{'NS'[int(lat < 0)]}, {abs(lon):.4f}°\xa0{'EW'[int(lon < 0)]}"
 
 
 def moment(stamp: Any, step: pd.Timedelta | None) -> str:

@@ -106,7 +106,7 @@ def _level(layer: Layer, grid: Domain, people: np.ndarray | None) -> tuple[float
     if layer.kind == "difference":
         reference = layer.maps.attrs["reference"]
         reference = "the coolest places" if reference.endswith("of the map") else reference
-        return above, f"nights over {written} warmer than {reference}"
+        return above, f"nights more than {written} warmer than {reference}"
     return above, f"a {layer.label.lower()} above {written}"
 
 

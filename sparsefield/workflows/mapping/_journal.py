@@ -26,7 +26,7 @@ READING, FAULTS, GAPS, MAP, HEAT, AREAS, SKIPPED = TOPICS = (
 _OURS = (DataWarning, CalibrationWarning, BudgetWarning)
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
 _LIST = re.compile(rf"\[{_QUOTED}(?:, {_QUOTED})*\]")
-_BAR = "{desc:<27} {bar:20} {n}/{total} [{elapsed}{postfix}]"
+_BAR = "{desc:<25} {bar:8} {n}/{total} [{elapsed}{postfix}]"
 
 
 class Journal:

@@ -11,7 +11,7 @@ import xarray as xr
 from sparsefield._utils.timeline import zone_name
 from sparsefield._utils.units import convert_temperature, temperature_unit
 from sparsefield.io import read_stations
-from sparsefield.io._snapshots import clock_of, timeline_of
+from sparsefield.io._snapshots import clock_of, on_own_clock, timeline_of
 from sparsefield.io.tables._notes import NoReadings
 from sparsefield.io.tables._zones import named_zone
 from sparsefield.report.mapping._words import DAILY, duration
@@ -20,6 +20,7 @@ from sparsefield.workflows.mapping._journal import Journal, muted
 HOUR = pd.Timedelta(hours=1)
 FEWEST_LOGGERS = 3
 _HOTTEST_AIR = 57  # °C
+_FARTHEST_CLOCK = 4  # hours between a zone and the sun; western China has three
 _FEWEST_HOURS = 48  # of a record that is worth averaging
 
 
@@ -39,6 +40,8 @@ class Source:
             raise ValueError("The readings have no positions. Give a table of them as locations.")
         require_loggers(data, "have readings and a position")
         data = self._on_local_clock(_in_known_unit(data, self.options, journal), journal)
+        if self.options.get("timezone"):
+            _doubt_zone(data, self.options["timezone"], journal)
         if self._is_too_fine(data):
             journal.note(
                 f"The loggers read every {duration(step_of(data))}. Each hour holds the mean of "
@@ -120,6 +123,21 @@ def require_loggers(data: xr.DataArray, condition: str) -> None:
         raise ValueError(
             f"A map needs at least {FEWEST_LOGGERS} loggers that {condition}, and there "
             f"{'is' if count == 1 else 'are'} {count}."
+        )
+
+
+def _doubt_zone(data: xr.DataArray, zone: str, journal: Journal) -> None:
+    """A zone from another part of the world, as when an example is copied, turns night into day."""
+    timeline = timeline_of(data)
+    if timeline is None or clock_of(data) is None or (timeline.step or DAILY) >= DAILY:
+        return
+    offset = on_own_clock(data, data.time.values[:1])[0].utcoffset() / HOUR
+    apart = abs((offset - float(data.lon.median()) / 15 + 12) % 24 - 12)
+    if apart > _FARTHEST_CLOCK:
+        journal.note(
+            f"The time zone {zone} is {apart:.0f} hours from the sun's time at the loggers, so the "
+            "nights on this map may not be their nights. Check the positions, or set timezone to "
+            "the loggers' own."
         )
 
 
