@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import sparsefield as sf
 from sparsefield.covariance.time import _autoregression, _smoothing
-from sparsefield.covariance.time._record import Record
+from sparsefield.covariance.time._record import RegularRecord
 from sparsefield.covariance.time._runs import Runs
 from tests.helpers import SENSORS, Average, as_stations, make_field
 
@@ -75,7 +75,7 @@ def test_an_autoregression_in_tiles_does_as_well_as_on_the_whole(monkeypatch):
     whole = make_record(150, 140)
     hidden = np.random.default_rng(1).random(whole.shape) < 0.05
     left, unknown = np.where(hidden, np.nan, whole), np.full(whole.shape, np.nan)
-    record = Record(left, sf.Domain.from_field(whole).points, None, unknown, unknown)
+    record = RegularRecord(left, sf.Domain.from_field(whole).points, None, unknown, unknown)
     errors = []
     for largest_whole in (128, 140):
         monkeypatch.setattr(_smoothing, "_WHOLE_NETWORK", largest_whole)

@@ -257,3 +257,4 @@ def test_days_keep_their_dates_across_a_change_of_the_clocks(zone, freq):
     data = sf.read_stations(table, freq=freq, timezone=zone)
     assert (data.indexes["time"] == days.tz_localize(zone).tz_convert(None)).all()
     assert data.sel(station="Mill").values.tolist() == list(range(46))
+    assert sf.IDW().fit(data.where(data > -1) + 0.5).timezone_ == zone

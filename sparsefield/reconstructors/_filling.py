@@ -14,7 +14,7 @@ from sparsefield._utils.regular_clock import RegularClock
 from sparsefield._utils.warn import warn
 from sparsefield.covariance.time._blend import Trial, blend
 from sparsefield.covariance.time._guesses import Guesses
-from sparsefield.covariance.time._record import Record
+from sparsefield.covariance.time._record import RegularRecord
 from sparsefield.covariance.time._runs import Runs
 from sparsefield.covariance.time._trials import draw_gaps, sample_cells
 from sparsefield.exceptions import DataWarning
@@ -86,8 +86,10 @@ class GapFiller:
         readings: Readings,
         day_phase: np.ndarray | None,
         expect: Callable[[Readings], Prediction],
-    ) -> Record:
-        return Record(readings.values, self.points[readings.sensors], day_phase, *expect(readings))
+    ) -> RegularRecord:
+        return RegularRecord(
+            readings.values, self.points[readings.sensors], day_phase, *expect(readings)
+        )
 
     def _trial(self, readings: Readings, day_phase: np.ndarray | None) -> Trial | None:
         rows, columns = self._trial_part(readings)

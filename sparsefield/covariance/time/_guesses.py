@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sparsefield.covariance.nodes._completion import additive_fit
-from sparsefield.covariance.time._record import Record
+from sparsefield.covariance.time._record import RegularRecord
 from sparsefield.covariance.time._runs import Runs
 from sparsefield.covariance.time._smoothing import HORIZON, by_autoregression
 
@@ -31,7 +31,7 @@ class Guesses:
     least_std: np.ndarray
 
     @classmethod
-    def of(cls, record: Record, cells: np.ndarray) -> "Guesses":
+    def of(cls, record: RegularRecord, cells: np.ndarray) -> "Guesses":
         """At the cells of a mask, in row-major order."""
         values, expected = record.values, record.expected
         observed = ~np.isnan(values)

@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Record:
+class RegularRecord:
     """Readings (T, N) on a regular clock, and what a model makes of each snapshot alone."""
 
     values: np.ndarray

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from sparsefield._utils.linalg import spatial_blocks
 from sparsefield._utils.progress import progress_bar
 from sparsefield.covariance.time._autoregression import Autoregression
-from sparsefield.covariance.time._record import Record
+from sparsefield.covariance.time._record import RegularRecord
 from sparsefield.covariance.time._runs import Runs
 
 _STRONG_SKEW = 1.0
@@ -19,7 +19,7 @@ _HALO_STATIONS = 64
 HORIZON = 200  # steps into a blackout, beyond which only the usual day is known
 
 
-def by_autoregression(record: Record, first_guess: np.ndarray) -> np.ndarray:
+def by_autoregression(record: RegularRecord, first_guess: np.ndarray) -> np.ndarray:
     values, points = record.values, record.points
     observed = ~np.isnan(values)
     result, reporting = np.full(values.shape, np.nan), observed.any(axis=1)
