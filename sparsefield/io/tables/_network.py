@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.timeline import zone_name
 from sparsefield._utils.words import listed
 from sparsefield.io.tables._alignment import align, join_readouts, parse_freq
 from sparsefield.io.tables._gathering import FileReader, find_sources
@@ -166,6 +166,6 @@ def _label(
     known = {name: text for name, text in attrs.items() if text}
     data = xr.DataArray(values, coords, ("time", "station"), records[0].quantity, known)
     data.encoding["clock"] = clock
-    if records[0].is_utc and clock is not None and zone_name(clock) != "UTC":
-        data.attrs["clock"] = zone_name(clock)  # arithmetic and `where` drop the encoding
+    if records[0].is_utc and isinstance(clock, ZoneInfo) and clock.key != "UTC":
+        data.attrs["clock"] = clock.key  # arithmetic and `where` drop the encoding
     return data
