@@ -19,12 +19,14 @@ from .heat import heat_index as heat_index
 from .heat import heat_island as heat_island
 from .heat import humidex as humidex
 from .heat import map_heat_stress as map_heat_stress
+from .heat import mean_temperature as mean_temperature
 from .heat import summarize_areas as summarize_areas
 from .io import load as load
 from .io import open_field as open_field
 from .io import read_stations as read_stations
 from .io import save as save
 from .io import write_maps as write_maps
+from .io import write_readings as write_readings
 from .io import write_sensors as write_sensors
 from .placement import PODQR as PODQR
 from .placement import FarthestPoint as FarthestPoint
@@ -39,7 +41,8 @@ from .reconstructors import BaseReconstructor as BaseReconstructor
 from .reconstructors import EmpiricalGaussian as EmpiricalGaussian
 from .reconstructors import GNNReconstructor as GNNReconstructor
 from .reconstructors import OrdinaryKriging as OrdinaryKriging
+from .report import MappingResult as MappingResult
 from .risk import area_exceedance_probability as area_exceedance_probability
 from .risk import exceedance_probability as exceedance_probability
-from .workflows._benchmark import run_benchmark as run_benchmark
-from .workflows.mapping import run_mapping as run_mapping
+from .workflows import run_benchmark as run_benchmark
+from .workflows import run_mapping as run_mapping

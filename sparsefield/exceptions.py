@@ -12,4 +12,13 @@ class CalibrationWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Something in the input was left out, merged, converted or looks wrong."""
+    """Something in the input was left out, merged, converted or looks wrong.
+
+    Attributes
+    ----------
+    kind : str
+        What it is about, such as "clock", for code that handles some warnings and not others.
+        Empty where it has no kind of its own.
+    """
+
+    kind: str = ""

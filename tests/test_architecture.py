@@ -12,8 +12,9 @@ import pytest
 import sparsefield as sf
 
 PACKAGE = Path(sf.__file__).parent
-ORDER = ["domain", "io", "datasets", "covariates", "covariance", "reconstructors", "quality"]
+ORDER = ["domain", "io", "datasets", "covariates", "covariance", "gaps", "reconstructors"]
 ORDER += [
+    "quality",
     "placement",
     "metrics",
     "risk",
@@ -24,7 +25,6 @@ ORDER += [
     "workflows",
     "cli",
 ]
-BRIDGE = PACKAGE / "domain" / "_labelled.py"  # its docstring says why
 MODULES = [
     path
     for path in PACKAGE.rglob("*.py")
@@ -49,9 +49,39 @@ def test_imports_follow_the_layers_and_only_the_gnn_imports_torch():
     for path in MODULES:
         own = layer(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
         for parts in imports(path):
-            if parts[0] == "sparsefield" and parts[1:] and path != BRIDGE:
+            if parts[0] == "sparsefield" and parts[1:]:
                 assert layer(parts[1]) <= own, f"{path} imports {parts}"
             assert not parts[0].startswith("torch") or path.parent.name == "gnn", path
+
+
+def past_a_door(path, parts):
+    """Whether an import goes into another layer, other than by a name of its `__init__.py`."""
+    if parts[0] != "sparsefield" or len(parts) < 3 or parts[1] == "_utils":
+        return parts[1:3] == ["_utils", "time"] and len(parts) > 4 and path.parent.name != "time"
+    inner = PACKAGE / parts[1] / parts[2]
+    is_module = len(parts) > 3 or inner.is_dir() or inner.with_suffix(".py").exists()
+    return is_module and parts[1] != path.relative_to(PACKAGE).parts[0]
+
+
+def test_a_layer_is_used_through_its_front_door_alone():
+    outside = PACKAGE / "heat" / "_days.py"
+    assert past_a_door(outside, ["sparsefield", "io", "_history", "History"])
+    assert past_a_door(outside, ["sparsefield", "io", "tables"])
+    assert not past_a_door(outside, ["sparsefield", "io", "History"])
+    assert not [(path, p) for path in MODULES for p in imports(path) if past_a_door(path, p)]
+
+
+def test_each_class_name_stands_once():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in MODULES]
+    names = [n.name.lstrip("_") for t in trees for n in t.body if isinstance(n, ast.ClassDef)]
+    assert not {name for name in names if names.count(name) > 1}
+
+
+def test_only_the_timeline_touches_the_labels_of_a_zone():
+    label = re.compile(r"""(attrs|encoding)(\[|\.get\()["'](clock|timezone)""")
+    for path in MODULES:
+        code = re.sub(r'(?s)""".*?"""', "", path.read_text(encoding="utf-8"))
+        assert not label.search(code), path
 
 
 def test_every_module_that_looks_public_is_a_layer():
@@ -120,7 +150,9 @@ def test_every_public_callable_documents_its_parameters_and_result():
         if not (inspect.isroutine(item) or hasattr(item, "get_params")):
             continue
         signature, text = inspect.signature(item), inspect.getdoc(item)
-        described = set(re.findall(r"\w+", text.partition("Parameters\n")[2]))
+        section = re.split(r"\n\w[\w ]*\n-{4,}", text.partition("Parameters\n")[2])[0]
+        heads = [line.partition(" : ")[0] for line in section.splitlines() if line[:1].strip()]
+        described = set(re.findall(r"\w+", " ".join(heads)))
         assert set(signature.parameters) - {"self"} <= described, item
         returns = inspect.isroutine(item) and signature.return_annotation is not None
         assert not returns or "Returns\n" in text, item

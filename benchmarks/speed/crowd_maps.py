@@ -14,7 +14,7 @@ import sparsefield as sf
 from benchmarks.between_stations import load_network
 from benchmarks.gaps import open_network
 from benchmarks.reporting import run_parts
-from sparsefield.covariance.places import fit_places
+from sparsefield.covariance import fit_places
 
 _SNAPSHOTS = 24
 _SIDE = 200

@@ -11,11 +11,9 @@ import xarray as xr
 import sparsefield as sf
 from benchmarks.gaps import open_network
 from benchmarks.speed.tools import best_time
-from sparsefield.covariance.nodes._learning import forget
 
 
 def fit(readings: xr.DataArray) -> sf.EmpiricalGaussian:
-    forget()
     return sf.EmpiricalGaussian().fit(readings)
 
 

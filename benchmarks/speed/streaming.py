@@ -17,7 +17,7 @@ from benchmarks.cases import data_folder
 from benchmarks.reporting import run_parts
 from benchmarks.speed.tools import in_new_process, make_history, measured
 from sparsefield.covariates import add_covariates, open_covariates
-from sparsefield.reconstructors._matching import LabelledReadings
+from sparsefield.reconstructors import LabelledReadings
 
 
 def streaming() -> list[dict[str, Any]]:

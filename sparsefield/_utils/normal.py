@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 import properscoring
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
+
+LEVEL = 0.9  # of every interval that a result states
+REACH = float(ndtri(0.5 + LEVEL / 2))  # of the interval, in σ
 
 
 def exceedance(mu: Any, sigma: Any, threshold: Any) -> np.ndarray:

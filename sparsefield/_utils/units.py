@@ -1,8 +1,10 @@
-"""Units: recognised by their label, never guessed from values."""
+"""Units, which are recognised by their label and never guessed, and the values that air has."""
 
 import re
 from typing import Any
 
+AIR_LIMITS = (-90.0, 60.0)  # °C, just beyond the coldest and the hottest air on record
+WETTEST = 110.0  # percent: a wet sensor of humidity reads over 100
 _SPELLINGS = {
     "degC": {"c", "celsius", "celcius", "centigrade", "cel", "oc"},
     "K": {"k", "kelvin", "kelvins"},
@@ -66,3 +68,9 @@ def display_unit(label: object) -> str:
 def same_unit(first: object, second: object) -> bool:
     """Whether two labels are spellings of one unit."""
     return display_unit(first) == display_unit(second)
+
+
+def difference_unit(units: str | None) -> str | None:
+    """The unit of a difference, which no reader must shift by 273.15."""
+    names = {"degC": "K", "K": "K", "degF": "degR", None: units}
+    return names[temperature_unit(units)]

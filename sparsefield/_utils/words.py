@@ -1,9 +1,36 @@
 """Wording that many messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_spell: ContextVar[Callable[[str], str]] = ContextVar("spell", default=str)
+
+
+def counted(count: int, noun: str, verbs: str = "") -> str:
+    """``3 files``; or with `verbs` such as ``"is/are"``, ``3 files are``."""
+    words = f"{count:,} {noun}{'s' * int(count != 1)}"
+    return f"{words} {verbs.split('/')[int(count != 1)]}" if verbs else words
 
 
 def listed(names: Iterable[object], most: int = 20) -> str:
-    """The first names of a list, and how many follow."""
+    """``a, b and c``, or the first names and how many follow."""
     texts = [str(name) for name in names]
-    return f"{texts[:most]}" + f" and {len(texts) - most:,} more" * (len(texts) > most)
+    texts = texts[:most] + [f"{len(texts) - most:,} more"] * (len(texts) > most)
+    separator = "; " if any(", " in text for text in texts) else ", "
+    return " and ".join(filter(None, [separator.join(texts[:-1]), *texts[-1:]]))
+
+
+def option(name: str) -> str:
+    """An argument's name in a message, as its reader has to type it."""
+    return _spell.get()(name)
+
+
+@contextmanager
+def options_spelled(spell: Callable[[str], str]) -> Iterator[None]:
+    """Within this block, messages name arguments in another way, such as a command's."""
+    token = _spell.set(spell)
+    try:
+        yield
+    finally:
+        _spell.reset(token)

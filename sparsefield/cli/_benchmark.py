@@ -9,7 +9,7 @@ from typer import Argument, BadParameter, Option, echo
 import sparsefield as sf
 from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
 from sparsefield.cli._map import show_result
-from sparsefield.workflows._models import DEFAULT_METHODS, METHODS, PLACEMENTS
+from sparsefield.workflows import DEFAULT_METHODS, METHODS, PLACEMENTS
 
 DEMO_FOLDER, RESULTS_FOLDER = Path("sparsefield-demo"), Path("sparsefield-results")
 
@@ -29,7 +29,7 @@ def demo(
 ) -> None:
     """Map a synthetic city from its loggers, and run the paper's protocol on it."""
     from sparsefield.datasets import make_city
-    from sparsefield.workflows._demo import map_demo_city
+    from sparsefield.workflows import map_demo_city
 
     echo("This city is synthetic: its figures say nothing of real data.")
     echo("\n1. A heat map from a folder of loggers")
@@ -78,7 +78,7 @@ def benchmark(
     cache: Annotated[Path | None, Option(help="A folder that lets a stopped run resume.")] = None,
 ) -> None:
     """Run the paper's protocol on your files, and write a report."""
-    from sparsefield.evaluation._cluster import on_cluster
+    from sparsefield.evaluation import on_cluster
 
     if not all(item.isdecimal() for item in parse_list(budgets)):
         raise BadParameter(f"--budgets takes whole numbers such as 10,20,30, not {budgets!r}.")

@@ -1,16 +1,16 @@
 """The command `check`."""
 
 import glob
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option, echo
 
 import sparsefield as sf
+from sparsefield._utils.files import check_suffix
+from sparsefield._utils.warn import muted
 from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
 from sparsefield.cli._shared import DropOutside, load_reconstructor, out_option, refuse_overwriting
-from sparsefield.io._paths import check_suffix
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,8 +45,10 @@ def check(
     drop_outside: DropOutside = False,
 ) -> None:
     """List the faulty readings of a network, and say what is wrong at each station."""
-    from sparsefield.io._snapshots import on_own_clock
-    from sparsefield.io.tables._writing import write_table
+    import pandas as pd
+
+    from sparsefield._utils.time import Timeline, zone_of
+    from sparsefield.io import write_table
     from sparsefield.quality import check_network, summarize_flags
 
     for path in (out, summary) if summary else (out,):
@@ -69,14 +71,13 @@ def check(
         if drop_outside:
             raise BadParameter("--drop-outside applies only to a check against a model.")
         readings = inputs.read(files, need_positions=False)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Not checked for")  # the summary says so
+        with muted("skipped checks"):  # the summary tells of them
             flags = check_network(readings, **tuning, **least)
         advice = "Delete the rows that you disagree with; drop_flagged applies the rest."
     timed = "time" in readings.indexes and readings.time.dtype.kind == "M"
     told = summarize_flags(flags, readings if timed and readings.ndim == 2 else None)
     if timed:
-        flags["time"] = on_own_clock(readings, flags.time)
+        flags["time"] = Timeline.of(pd.Index(flags.time), zone_of(readings)).aware
     write_table(flags.round({"expected": 3, "residual": 3, "z": 1}), out)
     if summary:
         write_table(told.round({"share": 4}), summary)

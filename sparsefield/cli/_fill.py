@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option, echo
 
 import sparsefield as sf
+from sparsefield._utils.files import check_suffix
 from sparsefield.cli._inputs import InputOptions, with_input_options
 from sparsefield.cli._shared import (
     DropOutside,
@@ -14,7 +15,6 @@ from sparsefield.cli._shared import (
     out_option,
     refuse_overwriting,
 )
-from sparsefield.io._paths import check_suffix
 
 
 @with_input_options
@@ -33,7 +33,7 @@ def fill(
     drop_outside: DropOutside = False,
 ) -> None:
     """Fill the gaps of a record, and mark the filled values."""
-    from sparsefield.io.tables._tidy import write_readings
+    from sparsefield.io import write_readings
 
     refuse_overwriting(out, *files, inputs.locations, model, flags)
     check_suffix(out, (".csv", ".parquet", ".nc"))

@@ -15,7 +15,7 @@ from sparsefield.cli._shared import (
     out_option,
     refuse_overwriting,
 )
-from sparsefield.workflows._models import METHODS
+from sparsefield.workflows import METHODS
 
 
 @with_input_options
@@ -30,7 +30,7 @@ def fit(
     resolution: Resolution = None,
 ) -> None:
     """Learn a model from a history, and save it with the grid of any rasters."""
-    from sparsefield.workflows._targets import choose_grid
+    from sparsefield.workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, *files, inputs.locations, *(rasters.covariates or ()))
@@ -41,6 +41,6 @@ def fit(
     city = choose_grid(model.fit(history).domain_, layers, resolution, parse_region(inputs.region))
     sf.save(model, out, target=city)
     echo(f"Fitted {len(history):,} snapshots of {model.domain_.n_nodes:,} nodes. Wrote {out}.")
-    if layers is not None and hasattr(model, "covariate_effects") and getattr(model, "prior", True):
+    if layers is not None and model.gaussian is not None:
         effects = model.covariate_effects()[["share", "effect", "dropped"]]
         echo(f"Each covariate's effect, from its low to its high end:\n{effects.round(2)}")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 import sparsefield as sf
+from sparsefield._utils.files import expand
 from sparsefield.cli._option_groups import with_options
-from sparsefield.io._paths import expand
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sparsefield.io.tables._network import Network
+    from sparsefield.io import FilesRead
 
 _GRID_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet")
@@ -69,8 +69,7 @@ class InputOptions:
 
     def are_tables(self, patterns: list[str]) -> bool:
         """Whether the files are for `read_stations`, and not for `open_field`."""
-        from sparsefield.io.grids._formats import is_grid_source
-        from sparsefield.io.tables._tidy import is_readings_file
+        from sparsefield.io import is_grid_source, is_readings_file
 
         files = expand(patterns)[:_JUDGED]
         if is_readings_file(files[0]):
@@ -90,10 +89,9 @@ class InputOptions:
             expand(patterns), self.variable, region, units=self.units, to_celsius=self.celsius
         )
 
-    def read_tables(self, patterns: list[str]) -> "Network":
+    def read_tables(self, patterns: list[str]) -> "FilesRead":
         """As `read_stations` does, with what it understood. A region does not apply to this."""
-        from sparsefield.io.tables._network import read_network
-        from sparsefield.io.tables._options import Options
+        from sparsefield.io import Options, read_network
 
         if self.variable:
             raise BadParameter("--variable does not apply to station tables. Use --value.")

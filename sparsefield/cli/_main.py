@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
+from sparsefield._utils.words import options_spelled
 from sparsefield._version import __version__
 from sparsefield.cli._benchmark import benchmark, demo
 from sparsefield.cli._check import check
 from sparsefield.cli._fill import fill
 from sparsefield.cli._fit import fit
 from sparsefield.cli._map import map_city
-from sparsefield.cli._messages import with_option_names
 from sparsefield.cli._place import place
 from sparsefield.cli._predict import predict
 from sparsefield.cli._read import read
@@ -46,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _say("warning", str(message))
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), options_spelled(_as_option):
             warnings.showwarning = show_warning
             status = app(arguments, prog_name="sparsefield", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
@@ -57,6 +57,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _say("error", _explain(error))
         status = getattr(error, "exit_code", 1)
     sys.exit(status)
+
+
+def _as_option(argument: str) -> str:
+    """What the library's messages call an argument, in the command line's words."""
+    others = {"to_celsius": "--celsius", "check_sensors": "`sparsefield check`"}
+    return others.get(argument, f"--{argument.replace('_', '-')}")
 
 
 def _explain(error: Exception) -> str:
@@ -70,4 +76,4 @@ def _explain(error: Exception) -> str:
 
 
 def _say(kind: str, message: str) -> None:
-    typer.echo(f"{kind}: {' '.join(with_option_names(message).split())}", err=True)
+    typer.echo(f"{kind}: {' '.join(message.split())}", err=True)

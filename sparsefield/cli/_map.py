@@ -8,11 +8,10 @@ from typer import Argument, BadParameter, Option, echo
 
 from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_list, parse_region, with_input_options
-from sparsefield.cli._messages import with_option_names
 from sparsefield.cli._shared import out_option
 
 if TYPE_CHECKING:
-    from sparsefield.report.mapping._result import MappingResult
+    from sparsefield.report import MappingResult
 
 
 @with_input_options
@@ -52,7 +51,7 @@ def map_city(
     ] = None,
 ) -> None:
     """Go from a folder of loggers to a heat map, ranked areas and sites for more loggers."""
-    from sparsefield.workflows.mapping import run_mapping
+    from sparsefield.workflows import run_mapping
 
     readings, rasters = rasters.reclaim(readings)
     if inputs.variable:
@@ -87,13 +86,12 @@ def map_city(
 
 def show_result(result: "MappingResult", out: Path) -> None:
     """The notes that may call for another run, and then the answer."""
-    from sparsefield.report.mapping._answer import find_answer
-    from sparsefield.workflows.mapping._journal import FAULTS, READING, SKIPPED
-    from sparsefield.workflows.mapping._output import PAGE
+    from sparsefield.report import find_answer
+    from sparsefield.workflows import FAULTS, PAGE, READING, SKIPPED
 
     notes = result.notes
     for note in (*notes.get(READING, ()), *notes[FAULTS][:1], *notes.get(SKIPPED, ())):
-        line = f"note: {with_option_names(note)}"
+        line = f"note: {note}"
         echo(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False), err=True)
     for line in ("", *str(find_answer(result)).splitlines()):
         echo(textwrap.fill(line, 100, subsequent_indent="  "))

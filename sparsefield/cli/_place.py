@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import BadParameter, Option, echo
 
 import sparsefield as sf
+from sparsefield._utils.files import check_suffix
 from sparsefield._utils.units import display_unit
 from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
@@ -16,8 +17,7 @@ from sparsefield.cli._shared import (
     out_option,
     refuse_overwriting,
 )
-from sparsefield.io._paths import check_suffix
-from sparsefield.workflows._models import PLACEMENTS
+from sparsefield.workflows import PLACEMENTS
 
 
 @with_input_options
@@ -41,9 +41,8 @@ def place(
 
     With --covariates or --resolution, new ones go to cells that never had a logger.
     """
-    from sparsefield.io.tables._sites import read_sites
-    from sparsefield.io.vectors._sensors import SENSOR_SUFFIXES
-    from sparsefield.workflows._targets import choose_grid
+    from sparsefield.io import SENSOR_SUFFIXES, read_sites
+    from sparsefield.workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, *files, inputs.locations, existing, allowed)

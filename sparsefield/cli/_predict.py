@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option, echo
 
 import sparsefield as sf
+from sparsefield._utils.files import check_suffix
 from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
 from sparsefield.cli._shared import (
@@ -16,7 +17,6 @@ from sparsefield.cli._shared import (
     out_option,
     refuse_overwriting,
 )
-from sparsefield.io._paths import check_suffix
 
 
 @with_input_options
@@ -42,9 +42,8 @@ def predict(
     ] = None,
 ) -> None:
     """Turn readings into maps. A picture shows the warmest snapshot, or that of --at."""
-    from sparsefield.io._snapshots import on_own_clock, pick_snapshot
-    from sparsefield.io.grids._writing import MAP_SUFFIXES
-    from sparsefield.workflows._targets import choose_grid
+    from sparsefield.io import MAP_SUFFIXES, pick_snapshot
+    from sparsefield.workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, model, *files, inputs.locations, *(rasters.covariates or ()))
@@ -54,7 +53,9 @@ def predict(
     mapped = f"{len(readings):,} snapshots" if len(readings) > 1 else "one snapshot"
     if at or (suffix == ".png" and len(readings) > 1):
         row = pick_snapshot(readings, at)
-        mapped = f"{on_own_clock(readings, readings.time.values)[row]}"
+        mapped = (
+            f"snapshot {row}" if labelled.timeline is None else f"{labelled.timeline.aware[row]}"
+        )
         mapped += "" if at else ", the warmest snapshot (choose another with --at)"
         labelled = labelled.take([row])  # only now, since a lasting fault shows in the whole record
     layers, region = rasters.open(resolution), parse_region(inputs.region)
@@ -76,7 +77,7 @@ def predict(
     if target is None and region is not None:
         maps = maps.where(fitted.domain_.to_xarray(fitted.domain_.within(region) * 1.0) == 1)
     if suffix == ".png":
-        from sparsefield.plotting._overview import save_maps
+        from sparsefield.plotting import save_maps
 
         stations = fitted.domain_ if target and fitted.domain_.names is not None else None
         gridded = target or fitted.domain_.names is None

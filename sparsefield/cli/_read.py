@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, echo
 
+from sparsefield._utils.files import check_suffix, expand
 from sparsefield.cli._inputs import InputOptions, with_input_options
 from sparsefield.cli._shared import out_option, refuse_overwriting
-from sparsefield.io._paths import check_suffix, expand
 
 
 @with_input_options
@@ -17,9 +17,7 @@ def read(
     out: Annotated[Path | None, out_option("Write one tidy .csv, .parquet or .nc file.")] = None,
 ) -> None:
     """Say what is understood of some files, and optionally write them as one."""
-    from sparsefield.io._summary import describe_data, describe_files
-    from sparsefield.io._tidying import write_data
-    from sparsefield.io.tables._tidy import READINGS_SUFFIXES
+    from sparsefield.io import READINGS_SUFFIXES, describe_data, describe_files, write_data
 
     if out is not None:
         check_suffix(out, READINGS_SUFFIXES)

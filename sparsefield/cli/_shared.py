@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option
 
 import sparsefield as sf
-from sparsefield.workflows._models import build_model
+from sparsefield.workflows import build_model
 
 History = Annotated[list[str], Argument(help="The history: NetCDF, Zarr or station tables.")]
 Model = Annotated[Path, Argument(help="A file that `fit` wrote.")]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sparsefield.covariates._grid import Grid
-from sparsefield.covariates._layers import Layer
+from sparsefield.covariates._layers import Raster
 from sparsefield.covariates._resampling import source_window
 
 MAX_CLASSES = 256
@@ -21,7 +21,7 @@ _QUANTITY_WORDS = re.compile(
 )
 
 
-def holds_classes(layer: Layer, grid: Grid) -> bool:
+def holds_classes(layer: Raster, grid: Grid) -> bool:
     """Whether a layer's values over a grid look like codes. In doubt, they are."""
     samples = _samples(layer, grid)
     values = np.concatenate([sample[~np.isnan(sample)] for sample in samples] or [np.empty(0)])
@@ -54,7 +54,7 @@ def _is_graded(samples: list[np.ndarray], codes: np.ndarray) -> bool:
     return len(codes) > 44 or np.sum(steps <= gaps.min()) > 0.7 * len(steps)  # CORINE has 44
 
 
-def _samples(layer: Layer, grid: Grid) -> list[np.ndarray]:
+def _samples(layer: Raster, grid: Grid) -> list[np.ndarray]:
     """The layer's window over the grid or, if that is large, nine blocks spread over it."""
     window = source_window(layer.grid, grid)
     if window is None:

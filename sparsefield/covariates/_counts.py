@@ -5,12 +5,11 @@ from contextlib import ExitStack
 import numpy as np
 import xarray as xr
 
+from sparsefield._utils.files import PathLike
 from sparsefield.covariates._grid import LONLAT, Grid, intersect
 from sparsefield.covariates._layers import layer_of, open_layers
 from sparsefield.covariates._resampling import resample_total
-from sparsefield.domain import Domain
-from sparsefield.io._paths import PathLike
-from sparsefield.io.grids._lattice import IrregularGrid, find_lattice
+from sparsefield.domain import Domain, IrregularGrid, find_lattice
 
 
 def resample_counts(source: PathLike | xr.DataArray, domain: Domain) -> np.ndarray:

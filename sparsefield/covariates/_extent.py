@@ -10,15 +10,15 @@ from rasterio import Affine
 
 from sparsefield._utils.warn import warn
 from sparsefield.covariates._grid import LONLAT, Box, Grid, area, intersect, move_box
-from sparsefield.covariates._layers import Layer
-from sparsefield.domain._projection import km_per_crs_unit, local_crs
+from sparsefield.covariates._layers import Raster
+from sparsefield.domain import km_per_crs_unit, local_crs
 from sparsefield.exceptions import DataWarning
 
 MAX_CELLS = 50_000_000
 
 
 def common_grid(
-    layers: list[Layer], resolution: float | None, region: shapely.Geometry | None
+    layers: list[Raster], resolution: float | None, region: shapely.Geometry | None
 ) -> Grid:
     """The finest layer's cells, or squares of `resolution` km, where the layers overlap."""
     shared = _shared_area(layers, region)
@@ -43,7 +43,7 @@ def common_grid(
     return grid
 
 
-def _shared_area(layers: list[Layer], region: shapely.Geometry | None) -> Box:
+def _shared_area(layers: list[Raster], region: shapely.Geometry | None) -> Box:
     """In degrees."""
     boxes = {layer.source: layer.grid.footprint(LONLAT) for layer in layers}
     for (first, a), (second, b) in combinations(boxes.items(), 2):

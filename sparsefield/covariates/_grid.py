@@ -7,8 +7,7 @@ import numpy as np
 import pyproj
 from rasterio import Affine
 
-from sparsefield.domain._projection import lonlat_transformer
-from sparsefield.io.grids._lattice import Lattice
+from sparsefield.domain import Lattice, lonlat_transformer
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 LONLAT = pyproj.CRS(4326)

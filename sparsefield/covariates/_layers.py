@@ -15,15 +15,25 @@ import xarray as xr
 
 from sparsefield._utils.warn import warn
 from sparsefield.covariates._grid import Grid
-from sparsefield.domain._projection import cf_attributes
+from sparsefield.domain import (
+    IrregularGrid,
+    axis_role,
+    cf_attributes,
+    find_crs,
+    find_lattice,
+    placed_dims,
+)
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._axes import axis_role, placed_dims
-from sparsefield.io.grids._cf import NetCDF, Zarr, open_dataset, with_file_crs
-from sparsefield.io.grids._crs import find_crs
-from sparsefield.io.grids._formats import list_grid_files
-from sparsefield.io.grids._lattice import IrregularGrid, find_lattice
-from sparsefield.io.grids._tiff import Tiff, is_tiff
-from sparsefield.io.grids._values import load_valid
+from sparsefield.io import (
+    NetCDF,
+    Tiff,
+    Zarr,
+    is_tiff,
+    list_grid_files,
+    load_valid,
+    open_dataset,
+    with_file_crs,
+)
 
 MAX_LAYERS = 500
 _USUAL_MARKS = (-9999, -99999, -32767, -32768)
@@ -31,7 +41,7 @@ _TAKEN = {"crs", "time", "station", "node", "fold"}
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class Raster:
     """One raster. `read` gives a window of rows and columns as floats, NaN for no data."""
 
     name: str
@@ -42,7 +52,7 @@ class Layer:
     has_legend: bool = False  # its file gives its values colours or meanings
 
 
-def open_layers(paths: Any, crs: pyproj.CRS | None, stack: ExitStack) -> list[Layer]:
+def open_layers(paths: Any, crs: pyproj.CRS | None, stack: ExitStack) -> list[Raster]:
     """The layers of files, or of a mapping from names to files. They last as long as `stack`."""
     layers = []
     for name, group in paths.items() if isinstance(paths, Mapping) else [(None, paths)]:
@@ -73,7 +83,7 @@ def check_layer_count(count: int) -> None:
         )
 
 
-def layer_of(data: xr.DataArray, name: str, source: str, crs: pyproj.CRS | None = None) -> Layer:
+def layer_of(data: xr.DataArray, name: str, source: str, crs: pyproj.CRS | None = None) -> Raster:
     """A labelled map as a layer. `crs` stands in where it states none."""
     data = data.squeeze([d for d, n in data.sizes.items() if n == 1 and d not in placed_dims(data)])
     if data.ndim != 2:
@@ -99,10 +109,12 @@ def layer_of(data: xr.DataArray, name: str, source: str, crs: pyproj.CRS | None 
         return _without_marks(window, source)
 
     has_legend = bool({"flag_values", "flag_meanings"} & set(data.attrs))
-    return Layer(name, source, Grid.of(lattice), read, str(data.attrs.get("units", "")), has_legend)
+    return Raster(
+        name, source, Grid.of(lattice), read, str(data.attrs.get("units", "")), has_legend
+    )
 
 
-def _layers_of(path: Path, crs: pyproj.CRS | None, stack: ExitStack) -> list[Layer]:
+def _layers_of(path: Path, crs: pyproj.CRS | None, stack: ExitStack) -> list[Raster]:
     if is_tiff(path):
         return _bands_of(Tiff(path), crs)
     if not (NetCDF().can_open(path) or Zarr().can_open(path)):
@@ -121,7 +133,7 @@ def _layers_of(path: Path, crs: pyproj.CRS | None, stack: ExitStack) -> list[Lay
     return [layer_of(m, str(m.name) if maps[1:] else path.stem, str(path), crs) for m in maps]
 
 
-def _bands_of(tiff: Tiff, crs: pyproj.CRS | None) -> list[Layer]:
+def _bands_of(tiff: Tiff, crs: pyproj.CRS | None) -> list[Raster]:
     path, system = tiff.path, tiff.crs or crs
     if tiff.transform.is_identity and tiff.crs is None:
         raise ValueError(f"{path} has no CRS and no position. Export it as a GeoTIFF with both.")
@@ -138,7 +150,7 @@ def _bands_of(tiff: Tiff, crs: pyproj.CRS | None) -> list[Layer]:
     described = len({tiff.descriptions[band] for band in bands} - {""}) == len(bands)
     names = [tiff.descriptions[b] if described else f"{path.stem}_{b + 1}" for b in bands]
     return [
-        Layer(
+        Raster(
             name if bands[1:] else path.stem,
             str(path),
             grid,
@@ -162,9 +174,9 @@ def _without_marks(values: np.ndarray, source: str) -> np.ndarray:
     return np.where(marked | ~(np.abs(values) < 1e30), np.nan, values)
 
 
-def _named_apart(layers: list[Layer]) -> list[Layer]:
+def _named_apart(layers: list[Raster]) -> list[Raster]:
     """Layers of one name get that of their file, or of its folder, in front."""
-    counts, named = Counter(layer.name for layer in layers), dict[str, Layer]()
+    counts, named = Counter(layer.name for layer in layers), dict[str, Raster]()
     for layer in layers:
         name, path = layer.name, Path(layer.source).absolute()
         if counts[name] > 1:

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from sparsefield._utils.files import PathLike
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.warn import warn
@@ -18,14 +19,18 @@ from sparsefield.covariates._classes import MAX_CLASSES, holds_classes
 from sparsefield.covariates._derived import mean_within, slope
 from sparsefield.covariates._extent import common_grid
 from sparsefield.covariates._grid import Grid
-from sparsefield.covariates._layers import Layer, check_layer_count, layer_name, open_layers
+from sparsefield.covariates._layers import Raster, check_layer_count, layer_name, open_layers
 from sparsefield.covariates._resampling import resample_shares, resample_values
-from sparsefield.domain._projection import is_length, km_per_unit, lonlat_transformer, read_crs
-from sparsefield.domain._region import inside
+from sparsefield.domain import (
+    as_polygon,
+    grid_coords,
+    inside,
+    is_length,
+    km_per_unit,
+    lonlat_transformer,
+    read_crs,
+)
 from sparsefield.exceptions import DataWarning
-from sparsefield.io._paths import PathLike
-from sparsefield.io.grids._crs import grid_coords
-from sparsefield.io.vectors._regions import as_polygon
 
 _POSITION_KM = 0.5
 
@@ -119,7 +124,7 @@ def open_covariates(
 
 
 def _requests(
-    layers: list[Layer], grid: Grid, radii: Any, classes: Any, continuous: Any, terrain: Any
+    layers: list[Raster], grid: Grid, radii: Any, classes: Any, continuous: Any, terrain: Any
 ) -> list[_Request]:
     coded, heights = _named(classes, "classes", layers), _named(terrain, "terrain", layers)
     quantities = _named(continuous, "continuous", layers) | heights
@@ -147,7 +152,7 @@ def _requests(
     return requests
 
 
-def _named(stated: Any, option: str, layers: list[Layer]) -> set[str]:
+def _named(stated: Any, option: str, layers: list[Raster]) -> set[str]:
     """The layers that an option lists, by their names or files."""
     names = set()
     for item in [stated] if isinstance(stated, str | os.PathLike) else stated or ():
@@ -182,7 +187,7 @@ def _outside(grid: Grid, polygon: shapely.Geometry) -> np.ndarray:
 
 
 def _make(
-    layer: Layer, request: _Request, grid: Grid, outside: np.ndarray
+    layer: Raster, request: _Request, grid: Grid, outside: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, str]]:
     """The name, values and units of the layer and of all that is derived from it."""
     # What lies just beyond the grid counts towards the cells at its edge.

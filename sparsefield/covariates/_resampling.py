@@ -8,7 +8,7 @@ from rasterio.warp import Resampling, reproject
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield.covariates._grid import Grid
-from sparsefield.covariates._layers import Layer
+from sparsefield.covariates._layers import Raster
 
 _TILE_SIDE = 2048  # source cells
 
@@ -19,7 +19,7 @@ def source_window(source: Grid, target: Grid) -> tuple[slice, slice] | None:
     return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
 
 
-def resample_values(layer: Layer, grid: Grid) -> np.ndarray:
+def resample_values(layer: Raster, grid: Grid) -> np.ndarray:
     """A quantity (H, W): the mean of finer cells, or interpolated between coarser ones."""
     finer = layer.grid.size_km < 0.9 * grid.size_km
     method = Resampling.average if finer else Resampling.bilinear
@@ -29,7 +29,7 @@ def resample_values(layer: Layer, grid: Grid) -> np.ndarray:
     return result
 
 
-def resample_total(layer: Layer, grid: Grid) -> np.ndarray:
+def resample_total(layer: Raster, grid: Grid) -> np.ndarray:
     """Counts (H, W), each source cell's shared out by the area that it has in each new cell."""
     result = np.zeros(grid.shape)
     for tile, source, values in _tiles(layer, grid):
@@ -43,7 +43,7 @@ def resample_total(layer: Layer, grid: Grid) -> np.ndarray:
     return result
 
 
-def resample_shares(layer: Layer, grid: Grid, most: int) -> dict[float, np.ndarray]:
+def resample_shares(layer: Raster, grid: Grid, most: int) -> dict[float, np.ndarray]:
     """For each of at most `most` codes, the share (H, W) of every cell that it covers."""
     shares: dict[float, np.ndarray] = {}
     for tile, source, values in _tiles(layer, grid):
@@ -67,7 +67,7 @@ def resample_shares(layer: Layer, grid: Grid, most: int) -> dict[float, np.ndarr
     return dict(sorted(shares.items()))
 
 
-def _tiles(layer: Layer, grid: Grid) -> Iterator[tuple[tuple[slice, slice], Grid, np.ndarray]]:
+def _tiles(layer: Raster, grid: Grid) -> Iterator[tuple[tuple[slice, slice], Grid, np.ndarray]]:
     """Each tile of the grid that the layer reaches, with the layer's cells and values there."""
     side = max(1, int(_TILE_SIDE * min(1, layer.grid.size_km / grid.size_km)))
     rows, columns = ([slice(i, min(i + side, n)) for i in range(0, n, side)] for n in grid.shape)

@@ -9,14 +9,19 @@ from sparsefield._utils.warn import warn
 from sparsefield._utils.words import listed
 from sparsefield.covariates._classes import holds_classes
 from sparsefield.covariates._grid import LONLAT, Grid
-from sparsefield.covariates._layers import Layer, layer_name, layer_of
+from sparsefield.covariates._layers import Raster, layer_name, layer_of
 from sparsefield.covariates._resampling import resample_values
+from sparsefield.domain import (
+    IrregularGrid,
+    Lattice,
+    covariate_names,
+    find_axes,
+    find_lattice,
+    find_positions,
+    one_map,
+)
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._axes import find_axes, one_map
-from sparsefield.io.grids._cf import with_file_crs
-from sparsefield.io.grids._lattice import IrregularGrid, Lattice, find_lattice
-from sparsefield.io.grids._nodes import covariate_names
-from sparsefield.io.grids._positions import find_positions
+from sparsefield.io import with_file_crs
 
 _AROUND = np.array([(row, column) for row in (0, -1, 1) for column in (0, -1, 1)])
 
@@ -95,7 +100,7 @@ def _lattice_of(nodes: xr.DataArray) -> Lattice | None:
         return None
 
 
-def _at_points(layer: Layer, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_points(layer: Raster, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The values (n,) at fractional rows and columns, and which came from a cell beside."""
     height, width = layer.grid.shape
     cells = np.pad(layer.read(slice(0, height), slice(0, width)), 3, constant_values=np.nan)
@@ -110,7 +115,7 @@ def _at_points(layer: Layer, row: np.ndarray, column: np.ndarray) -> tuple[np.nd
     return values, gaps & ~np.isnan(values)
 
 
-def _cell_means(layer: Layer, lattice: Lattice, dims: tuple[str, ...]) -> np.ndarray | None:
+def _cell_means(layer: Raster, lattice: Lattice, dims: tuple[str, ...]) -> np.ndarray | None:
     """The layer's mean over each cell (n,), if the cells are larger and a mean makes sense."""
     grid = Grid.of(lattice)
     if grid.size_km < 1.5 * layer.grid.size_km or holds_classes(layer, layer.grid):

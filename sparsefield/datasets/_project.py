@@ -13,9 +13,9 @@ import rasterio.features
 import shapely
 
 from sparsefield._utils.checks import as_generator, check_count
+from sparsefield._utils.files import atomic_path
 from sparsefield.datasets._land import CELLS_PER_KM, CORNER_M, CRS, ROWS, Cover, make_cover
 from sparsefield.datasets._loggers import STEPS_PER_HOUR, choose_cells, simulate_air, spoil
-from sparsefield.io._atomic import atomic_path
 
 TIMEZONE = "America/Toronto"
 

@@ -1,5 +1,40 @@
 """Geometry: the nodes, their distances, and the way between a grid and a vector."""
 
+from sparsefield.domain._axes import Axes, axis_role, find_axes, one_map, placed_dims
+from sparsefield.domain._crs import (
+    CRS_ATTRIBUTES,
+    FALSE_ORIGIN,
+    LAT,
+    LON,
+    MAPPING_MARKERS,
+    find_crs,
+    grid_coords,
+    grid_mapping_name,
+    km_per_axis_unit,
+    with_projection,
+)
 from sparsefield.domain._domain import Domain
+from sparsefield.domain._lattice import IrregularGrid, Lattice, find_lattice, whole_steps
+from sparsefield.domain._layout import Layout, as_floats
+from sparsefield.domain._nodes import covariate_names, find_positions
+from sparsefield.domain._projection import (
+    EARTH_RADIUS_KM,
+    arc_length,
+    cf_attributes,
+    check_lonlat,
+    in_one_piece,
+    is_length,
+    km_per_crs_unit,
+    km_per_unit,
+    local_crs,
+    lonlat_of,
+    lonlat_transformer,
+    on_sphere,
+    read_crs,
+    wrap_lon,
+)
+from sparsefield.domain.shapes._features import Features, is_vector_file, read_features
+from sparsefield.domain.shapes._names import names_of
+from sparsefield.domain.shapes._regions import as_polygon, as_polygons, as_shapes, inside
 
 __all__ = ["Domain"]

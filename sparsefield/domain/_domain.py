@@ -13,19 +13,27 @@ from scipy.spatial.distance import cdist
 
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.storable import storable, stores
-from sparsefield.domain import _labelled
-from sparsefield.domain._building import grid_over, paired_layout
-from sparsefield.domain._layout import Layout
+from sparsefield._utils.words import counted
+from sparsefield.domain._layout import Layout, as_floats
+from sparsefield.domain._nodes import (
+    at_cells,
+    complete_cells,
+    covariate_names,
+    find_nodes,
+    grid_over,
+    paired_layout,
+)
 from sparsefield.domain._projection import (
     FARTHEST_KM,
+    arc_length,
     km_per_unit,
     local_crs,
     lonlat_of,
     lonlat_transformer,
+    on_sphere,
     read_crs,
 )
-from sparsefield.domain._region import inside
-from sparsefield.domain._sphere import arc_length, on_sphere
+from sparsefield.domain.shapes._regions import as_polygon, inside
 
 # A logger farther than this from a station is another site with a microclimate of its own.
 _SAME_STATION_KM = 0.05
@@ -156,7 +164,19 @@ class Domain:
         -------
         Domain
         """
-        return _labelled.domain_of(Y)
+        if not isinstance(Y, xr.DataArray):
+            if (values := as_floats(Y)).ndim != 3:
+                raise ValueError(
+                    f"Domain.from_field takes a DataArray or a (T, H, W) array, got shape "
+                    f"{values.shape}. For a table, use Domain.from_lonlat or Domain.from_xy."
+                )
+            Y = xr.DataArray(values, dims=("time", "y", "x"))
+        layout, placement = find_nodes(Y)
+        domain = Domain(layout, **placement)
+        for name in covariate_names(Y):
+            domain.covariates[name] = at_cells(Y, name, layout.dims)[layout.cells]
+        domain.is_synthetic = "synthetic" in str(Y.attrs.get("source"))
+        return domain
 
     @classmethod
     def from_covariates(cls, layers: xr.Dataset) -> "Domain":
@@ -172,7 +192,10 @@ class Domain:
         Domain
             With each layer in `covariates`, as an array of shape (N,).
         """
-        return _labelled.domain_of_layers(layers)
+        field, covariates = complete_cells(layers)
+        domain = cls.from_field(field)
+        domain.covariates = covariates
+        return domain
 
     @property
     def n_nodes(self) -> int:
@@ -252,8 +275,9 @@ class Domain:
         if outside.any():
             worst = int(np.argmax(gaps))
             raise ValueError(
-                f"{outside.sum()} point(s) lie outside the domain: lon {lon.flat[worst]:g}, lat "
-                f"{lat.flat[worst]:g} is {gaps[worst]:,.1f} km from the nearest node. "
+                f"{counted(outside.sum(), 'point', 'lies/lie')} outside the domain: lon "
+                f"{lon.flat[worst]:g}, lat {lat.flat[worst]:g} is {gaps[worst]:,.1f} km from the "
+                "nearest node. "
                 "Leave them out, or check that longitude and latitude are not swapped."
             )
         return nodes.reshape(lon.shape)[()]
@@ -269,7 +293,7 @@ class Domain:
         -------
         boolean ndarray of shape (N,)
         """
-        return inside(_labelled.polygon_of(region), *self.require_lonlat("A region"))
+        return inside(as_polygon(region), *self.require_lonlat("A region"))
 
     def with_covariates(self, **covariates: Any) -> "Domain":
         """A copy with static properties of the nodes added.

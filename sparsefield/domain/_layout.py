@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.storable import storable
-from sparsefield.domain._labelled import spatial_dims
+from sparsefield.domain._axes import find_axes
 
 
 @storable
@@ -71,10 +71,10 @@ class Layout:
     def _aligned(self, data: xr.DataArray) -> np.ndarray:
         if not set(self.dims) <= set(data.dims):
             if self.labels is None and len(self.dims) == 1:
-                dims = spatial_dims(data)
+                dims = find_axes(data).dims
                 values = data.transpose(..., *dims).values
                 return values.reshape(*values.shape[: -len(dims)], -1)
-            data = data.rename(dict(zip(spatial_dims(data), self.dims, strict=False)))
+            data = data.rename(dict(zip(find_axes(data).dims, self.dims, strict=False)))
         if not set(self.dims) <= set(data.dims):
             raise ValueError(f"The data have dimensions {data.dims}; the domain has {self.dims}.")
         for dim in self.dims:

@@ -1,4 +1,4 @@
-"""Coordinate reference systems and units of length."""
+"""Coordinate reference systems, units of length, and positions on the globe."""
 
 import warnings
 from functools import lru_cache
@@ -17,6 +17,7 @@ _KM_PER_UNIT = {
     **dict.fromkeys(["us survey foot", "us_survey_foot", "us_survey_feet"], 1.2 / 3937),
     **dict.fromkeys(["ftus", "us-ft", "foot_us"], 1.2 / 3937),
 }
+EARTH_RADIUS_KM = 6371.0088
 
 
 def cf_attributes(crs: pyproj.CRS) -> dict[str, Any]:
@@ -62,7 +63,11 @@ def lonlat_transformer(wkt: str) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(wkt, "EPSG:4326", always_xy=True)
 
 
-def check_lonlat(lon: np.ndarray, lat: np.ndarray) -> None:
+def check_lonlat(
+    lon: np.ndarray,
+    lat: np.ndarray,
+    cure: str = "If they are metres, use Domain.from_xy(x, y, units='m').",
+) -> None:
     """Refuse coordinates that cannot be degrees."""
     if not (np.isfinite(lon).all() and np.isfinite(lat).all()):
         raise ValueError("Longitudes and latitudes must be finite: some are NaN or infinite.")
@@ -70,7 +75,7 @@ def check_lonlat(lon: np.ndarray, lat: np.ndarray) -> None:
     if largest_lon > 360 or largest_lat > 360:
         raise ValueError(
             f"Coordinates reach {max(largest_lon, largest_lat):,.0f}, so they are not degrees of "
-            "longitude and latitude. If they are metres, use Domain.from_xy(x, y, units='m')."
+            f"longitude and latitude. {cure}"
         )
     if largest_lat > 90:
         raise ValueError(
@@ -87,4 +92,31 @@ def lonlat_of(xy_km: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
 
 def local_crs(lon: float, lat: float) -> pyproj.CRS:
     """The UTM zone of a place."""
-    return pyproj.CRS.from_epsg((32600 if lat >= 0 else 32700) + int((lon + 180) % 360 // 6) + 1)
+    return pyproj.CRS.from_epsg(
+        (32600 if lat >= 0 else 32700) + int((wrap_lon(lon) + 180) // 6) + 1
+    )
+
+
+def wrap_lon(lon: Any, middle: Any = 0.0) -> Any:
+    """Longitudes within 180° of `middle`."""
+    return (lon - middle + 180) % 360 - 180 + middle
+
+
+def in_one_piece(lon: np.ndarray) -> np.ndarray:
+    """The longitudes of an area, without a jump where it crosses ±180°."""
+    return wrap_lon(lon, wrap_lon(lon[0]))
+
+
+def on_sphere(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    check_lonlat(lon, lat)
+    lon, lat = np.radians(lon), np.radians(lat)
+    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return EARTH_RADIUS_KM * np.column_stack(unit)
+
+
+def arc_length(chords: np.ndarray) -> np.ndarray:
+    """The haversine distance that a chord spans."""
+    half_angle = np.minimum(chords * (0.5 / EARTH_RADIUS_KM), 1.0)
+    np.arcsin(half_angle, out=half_angle)
+    half_angle *= 2 * EARTH_RADIUS_KM
+    return half_angle

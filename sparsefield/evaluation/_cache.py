@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sparsefield._utils.files import atomic_path
 from sparsefield._utils.memory import fingerprint
 from sparsefield.evaluation._keys import code_key
 from sparsefield.evaluation._splits import as_slice
-from sparsefield.io._atomic import atomic_path
-from sparsefield.io._history import History
+from sparsefield.io import History
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,8 @@ from sparsefield.evaluation._tasks import (
     place,
 )
 from sparsefield.exceptions import BudgetWarning
-from sparsefield.io._history import History, as_history
-from sparsefield.placement import PODQR
-from sparsefield.placement._constraints import make_plan
+from sparsefield.io import History, as_history
+from sparsefield.placement import PODQR, make_plan
 
 
 def cross_validate_budgets(

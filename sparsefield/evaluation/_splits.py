@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.model_selection import check_cv
 
 from sparsefield._utils.checks import check_nodes
-from sparsefield._utils.timeline import Timeline
+from sparsefield._utils.time import Timeline
 
 _TEST_SHARE = 0.25
 _LEAST_YEAR = 0.05  # of the fullest year's snapshots

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sparsefield._utils.checks import as_generator, check_count, check_nodes
 from sparsefield.domain import Domain
-from sparsefield.io._labels import in_label_order
+from sparsefield.io import in_label_order
 
 
 def left_out_stations(

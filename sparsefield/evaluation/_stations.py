@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from sparsefield._utils.checks import check_choice
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.time import with_zone
 from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._harness import by_name, stated_domain, warn_of_failures
@@ -19,7 +20,7 @@ from sparsefield.evaluation._parallel import run_tasks
 from sparsefield.evaluation._scoring import Scorer, make_scorers
 from sparsefield.evaluation._station_folds import left_out_stations
 from sparsefield.evaluation._tasks import attempt, fit_copy
-from sparsefield.io._history import History, as_history
+from sparsefield.io import History, as_history
 
 
 @dataclass(frozen=True)
@@ -183,5 +184,4 @@ def _as_dataset(history: History, tasks: list[_Task], results: list[Any]) -> xr.
         for label, field in zip(("mean", "std"), fields, strict=True)
     }
     labelled = {label: variable.assign_attrs(unit) for label, variable in variables.items()}
-    attrs = {} if history.timeline is None else history.timeline.attrs
-    return xr.Dataset(labelled, {"estimator": names}, attrs)
+    return with_zone(xr.Dataset(labelled, {"estimator": names}), history.zone)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield.io._history import History
-from sparsefield.io.models._versioned import Versioned
+from sparsefield.io import History, Versioned
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sparsefield.evaluation._scoring import KEYS
 from sparsefield.evaluation._tasks import KeyedSplit, Placement
-from sparsefield.io._history import History
+from sparsefield.io import History
 
 
 def score_rows(

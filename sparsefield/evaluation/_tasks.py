@@ -17,8 +17,8 @@ from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
 from sparsefield.evaluation._scoring import Scorer, score_snapshots
 from sparsefield.evaluation._splits import as_slice
-from sparsefield.io._history import History
-from sparsefield.placement._base import BaseSelector
+from sparsefield.io import History
+from sparsefield.placement import BaseSelector
 from sparsefield.reconstructors import BaseReconstructor
 
 

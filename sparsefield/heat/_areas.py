@@ -10,21 +10,19 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from sparsefield._utils.checks import as_generator, check_number
+from sparsefield._utils.files import PathLike, check_suffix
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.time import Timeline, timeline_of, with_zone, zone_of
 from sparsefield._utils.warn import warn
-from sparsefield._utils.words import listed
+from sparsefield._utils.words import counted, listed
 from sparsefield.covariates import resample_counts
-from sparsefield.domain import Domain
+from sparsefield.domain import Domain, as_polygons, names_of, read_features
 from sparsefield.exceptions import DataWarning
 from sparsefield.heat._averages import Averages
 from sparsefield.heat._layers import Layers
-from sparsefield.heat._names import names_of
-from sparsefield.heat._overlap import Overlap, area_km2, as_polygons
-from sparsefield.io._paths import PathLike, check_suffix
-from sparsefield.io._snapshots import on_own_clock
-from sparsefield.io.vectors._areas import AREA_SUFFIXES, write_areas
-from sparsefield.io.vectors._features import read_features
-from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.heat._overlap import Overlap, area_km2
+from sparsefield.io import AREA_SUFFIXES, write_areas
+from sparsefield.reconstructors import BaseReconstructor
 
 _ENDS = ("", "_low", "_high")
 
@@ -100,7 +98,7 @@ def summarize_areas(
     amounts = csr_array(overlap.shares.multiply(overlap.cell_sizes if people is None else people))
     draws, interval = None, "none"
     if layers.is_uncertain:
-        draws = layers.error_draws(model, target, as_generator(random_state))
+        draws = layers.error_draws(model, target, _seed(random_state))
         interval = "cautious" if draws is None else "correlated"
     if interval == "cautious":
         warn(
@@ -120,6 +118,7 @@ def summarize_areas(
     labels = layers.maps[layers.name].attrs
     table.attrs = {key: labels[key] for key in ("long_name", "units") if key in labels}
     table.attrs |= {"value": layers.name} | ({} if above is None else {"above": above})
+    table = with_zone(table, zone_of(layers.maps))
     if path is not None:
         write_areas(table, path)
     return table
@@ -147,6 +146,12 @@ def _figures(
     return figures
 
 
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    return int(as_generator(random_state).integers(2**63))
+
+
 def _threshold(above: float | None, maps: xr.Dataset) -> float | None:
     if above is None and "exceedance_probability" in maps:
         above = maps["exceedance_probability"].attrs.get("threshold")
@@ -157,10 +162,8 @@ def _times(layers: Layers) -> list[dict[str, Any]]:
     """The column that tells each snapshot's rows from the others', on the user's clock."""
     if layers.time is None:
         return [{}]
-    stamps = layers.maps.get_index(layers.time)
-    if isinstance(stamps, pd.DatetimeIndex) and stamps.tz is None:
-        stamps = on_own_clock(layers.template, stamps)
-    return [{"time": stamp} for stamp in stamps]
+    timeline = timeline_of(layers.maps) or Timeline(layers.maps.get_index(layers.time))
+    return [{"time": stamp} for stamp in timeline.aware]
 
 
 def _people(weights: Any, domain: Domain) -> np.ndarray:
@@ -187,7 +190,7 @@ def _report_off_map(overlap: Overlap, names: list[str], source: str) -> None:
         )
     if missed:
         warn(
-            f"{len(missed)} area(s) hold no part of the map, and get no value: "
+            f"{counted(len(missed), 'area', 'holds/hold')} no part of the map, and so no value: "
             f"{listed(missed, 8)}.",
             DataWarning,
         )

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 from scipy.special import ndtr
 
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.normal import LEVEL, REACH
 from sparsefield.heat._layers import Cells
-from sparsefield.heat._totals import LEVEL, REACH
 
 Interval = tuple[np.ndarray, np.ndarray, np.ndarray]  # the estimate, its low end and its high end
 _ENDS = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)

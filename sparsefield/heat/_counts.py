@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from sparsefield._utils.checks import check_choice, check_number
+from sparsefield._utils.time import DAILY_MEANS
 from sparsefield._utils.units import display_unit
+from sparsefield._utils.words import option
 from sparsefield.domain import Domain
-from sparsefield.heat._days import STATISTICS, Days
+from sparsefield.heat._days import STATISTICS, Days, load_readings
 from sparsefield.heat._errors import coherence_of
 from sparsefield.heat._results import as_dataset
 from sparsefield.heat._totals import Exceeds, add_up
-from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors import BaseReconstructor
 
 _ROUNDING = 1e-6  # 18.1 in single precision is not above 18.1
 _WORDS = {"min": "nights with a minimum", "max": "days with a maximum", "mean": "days with a mean"}
@@ -50,7 +52,8 @@ def count_days(
     night : (float, float), default (20, 8)
         The hours of the local clock at which a night starts and ends, for ``of="min"``.
     timezone : str, optional
-        The local clock, such as ``"Europe/Zurich"``. By default that of the readings.
+        The local clock, such as ``"Europe/Zurich"``. By default that of the readings, or else
+        of the model's history. Where only UTC is known, it is the sun's, with a warning.
     units, drop_outside
         As for `reconstruct`.
 
@@ -71,7 +74,13 @@ def count_days(
     """
     above = check_number("above", above, -np.inf)
     check_choice("of", of, STATISTICS)
-    days = Days.of(model, readings, night if of == "min" else None, timezone, units, drop_outside)
+    labelled = load_readings(model, readings, units, drop_outside)
+    if of != "mean" and DAILY_MEANS.items() <= labelled.stations.attrs.items():
+        raise ValueError(
+            f"These readings were averaged by day, so they tell no day's {of}imum. Read them with "
+            f"a {option('freq')} of an hour, or without one."
+        )
+    days = Days.of(model, labelled, night if of == "min" else None, timezone)
     series = days.statistic(of)
     total = add_up(model, series, Exceeds(above + _ROUNDING * abs(above)), target)
     low, high = (np.rint(np.clip(end, 0, len(series.times))) for end in (total.low, total.high))
@@ -84,4 +93,5 @@ def count_days(
         target,
         coherence_of(model, series.readings, target),
         {"above": above, "of": of, **days.attrs},
+        days.zone,
     )

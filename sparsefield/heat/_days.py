@@ -7,177 +7,176 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.checks import check_number
-from sparsefield._utils.regular_clock import RegularClock
-from sparsefield._utils.timeline import Timeline, zone_name
-from sparsefield._utils.warn import warn
-from sparsefield.exceptions import DataWarning
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._readings import Readings
+from sparsefield._utils.time import (
+    DAY,
+    HOUR,
+    RegularClock,
+    Timeline,
+    duration_in_words,
+    is_daily,
+    on_local_clock,
+)
+from sparsefield._utils.units import temperature_unit
+from sparsefield.gaps import bridged
+from sparsefield.reconstructors import BaseReconstructor, LabelledReadings, Readings
 
-HOUR = pd.Timedelta(hours=1)
 STATISTICS = {"min": np.minimum, "max": np.maximum, "mean": np.add}
-_LONGEST_BRIDGE = 2 * HOUR
-_LONGEST_STEP = 6 * HOUR
-_FAR_FROM_UTC = 45.0  # degrees of longitude, or three hours
+LONGEST_STEP = 6 * HOUR  # with fewer readings, a night's lowest and a day's highest are missed
+_BYTES_PER_VALUE = 32.0
+
+
+class NoWholeDay(ValueError):
+    """No station recorded all the hours of any one day or night."""
 
 
 @dataclass(frozen=True)
-class Series:
+class Snapshots:
     """Snapshots in order, each with its time in days and the weight that it has in a total."""
 
     readings: Readings
     times: np.ndarray
     weights: np.ndarray
 
-    def take(self, rows: Any) -> "Series":
-        return Series(self.readings.take(rows, slice(None)), self.times[rows], self.weights[rows])
+    @classmethod
+    def of(cls, labelled: LabelledReadings) -> "Snapshots":
+        """All that hold a reading, weighted alike. Those without dates count as a day apart."""
+        batch, timeline = labelled.load(), labelled.timeline
+        times = np.arange(len(batch.values), dtype=float)
+        if timeline is not None and timeline.is_dated:
+            times = np.asarray(pd.to_timedelta(timeline.stamps - timeline.stamps.min()) / DAY)
+        rows = np.argsort(times, kind="stable")
+        return cls(batch, times, np.ones(len(times))).take(rows[batch.observed[rows].any(axis=1)])
+
+    def take(self, rows: Any) -> "Snapshots":
+        return Snapshots(
+            self.readings.take(rows, slice(None)), self.times[rows], self.weights[rows]
+        )
 
 
 @dataclass(frozen=True)
 class Days:
     """The steps of the days or nights that at least one station has whole."""
 
-    steps: Series  # weighted by their hours
+    steps: Snapshots  # weighted by their hours
     names: np.ndarray  # of the stations
     starts: np.ndarray  # each day's first step
     dates: list[str]  # on which each day starts
     is_daily: bool
+    zone: str | None  # of the local clock
     attrs: dict[str, Any]  # what a result says of its days
 
     @classmethod
     def of(
         cls,
         model: BaseReconstructor,
-        readings: Any,
-        night: tuple[float, float] | None,
+        labelled: LabelledReadings,
+        hours: tuple[float, float] | None,
         timezone: Any,
-        units: str | None,
-        drop_outside: bool,
     ) -> "Days":
-        """Calendar days, or with `night` the hours from its first to its second."""
-        start, length = _window(night)
-        labelled = _match(model, readings, units, drop_outside)
-        timeline = _on_clock(labelled.timeline, timezone)
-        clock = RegularClock.of(timeline, len(labelled.values), 32.0 * len(labelled.sensors))
+        """Calendar days, or from the first of two `hours` to the second."""
+        start, length = _window(hours)
+        if labelled.timeline is None or not labelled.timeline.is_dated:
+            raise ValueError("Days need readings with dates: give them a time coordinate or index.")
+        timeline = on_local_clock(
+            labelled.timeline,
+            labelled.values,
+            timezone,
+            fitted_zone=model.timezone_,
+            lon=model.domain_.lon,
+            is_air=not model.units_ or bool(temperature_unit(model.units_)),
+        )
+        clock = RegularClock.of(timeline, labelled.values, _BYTES_PER_VALUE)
         assert clock.timeline is not None
-        step, batch = _check_step(timeline), labelled.load()
-        values, is_daily = clock.spread(batch.values), step > _LONGEST_STEP
-        if is_daily:
+        step, values = _check_step(clock.step), clock.values
+        if daily := is_daily(step):
             day, inside = np.arange(len(values)), np.ones(len(values), dtype=bool)
-            first = timeline.local.min()
+            first = clock.timeline.local.min()
         else:
-            _warn_of_utc(timeline, model.domain_.lon)
-            values = _bridged(values, _LONGEST_BRIDGE // step)
             # A missing step at either end shows whether the record cuts a day short.
-            values = np.pad(values, ((1, 1), (0, 0)), constant_values=np.nan)
-            first, hours = _local_hours(clock.timeline, step, start)
-            day, inside = (hours // 24).astype(int), hours % 24 < length
-        n_touched = len(np.unique(day[inside] if is_daily else day[1:-1][inside[1:-1]]))
+            values = np.pad(bridged(values, step), ((1, 1), (0, 0)), constant_values=np.nan)
+            first, elapsed = _local_hours(clock.timeline, step, start)
+            day, inside = (elapsed // 24).astype(int), elapsed % 24 < length
+        n_touched = len(np.unique(day[inside] if daily else day[1:-1][inside[1:-1]]))
         rows = _of_whole_days(np.flatnonzero(inside), day, values)
-        kind = "days" if night is None else "nights"
+        kind = "nights" if _is_night(start, length) else "days"
         if not len(rows):
-            raise ValueError(
+            raise NoWholeDay(
                 f"No station has a whole one of the {n_touched} {kind} in these readings. Give a "
-                "longer record or a shorter night, or fill the gaps with model.fill_gaps."
+                "longer record or fewer hours, or fill the gaps with model.fill_gaps."
             )
         counted, starts = np.unique(day[rows], return_index=True)
-        dates = [(first + 24 * HOUR * int(n)).strftime("%Y-%m-%d") for n in counted]
+        dates = [(first + DAY * int(n)).strftime("%Y-%m-%d") for n in counted]
         attrs = {
             "n_days": len(counted),
             "n_incomplete": n_touched - len(counted),
             "first_day": dates[0],
             "last_day": dates[-1],
-            "period": _describe(night, is_daily),
+            "period": "daily values" if daily else _describe(start, length),
             "clock": timeline.zone or "as written",
         }
         hours_each = np.full(len(rows), step / HOUR)
-        steps = Series(replace(batch, values=values[rows]), rows * hours_each / 24, hours_each)
-        return cls(steps, labelled.names, starts, dates, is_daily, attrs)
+        readings = Readings(values[rows], labelled.sensors, labelled.noise_variance)
+        steps = Snapshots(readings, rows * hours_each / 24, hours_each)
+        return cls(steps, labelled.names, starts, dates, daily, timeline.zone, attrs)
 
-    def statistic(self, of: str) -> Series:
+    def statistic(self, of: str) -> Snapshots:
         """One value a day at each station, NaN where it lacks part of that day."""
         values = STATISTICS[of].reduceat(self.steps.readings.values, self.starts)
         if of == "mean":
             values /= np.diff(self.starts, append=len(self.steps.times))[:, None]
         readings = replace(self.steps.readings, values=values)
-        return Series(readings, self.steps.times[self.starts], np.ones(len(values)))
+        return Snapshots(readings, self.steps.times[self.starts], np.ones(len(values)))
 
 
-def _match(
+def load_readings(
     model: BaseReconstructor, readings: Any, units: str | None, drop_outside: bool
 ) -> LabelledReadings:
+    """Labelled readings on a model's nodes, in memory."""
     if not isinstance(model, BaseReconstructor):
         raise TypeError(f"model must be a fitted reconstructor, not {type(model).__name__}.")
     labelled = model.match_readings(readings, units=units, drop_outside=drop_outside)
     batch = labelled.load()
+    if not batch.observed.any():
+        raise ValueError("The readings hold no value: all are missing.")
     labelled = replace(labelled, values=batch.values)
     # One map warns if the readings are plainly in other units.
     model.reconstruct(labelled.take([batch.observed.sum(axis=1).argmax()]))
     return labelled
 
 
-def _window(night: Any) -> tuple[float, float]:
+def _window(hours: Any) -> tuple[float, float]:
     """The hour at which a day or night starts, and its length."""
-    if night is None:
+    if hours is None:
         return 0.0, 24.0
-    if np.shape(night) != (2,):
-        raise ValueError(f"night must be its first and last hour, such as (22, 6); got {night!r}.")
-    start, end = (check_number("An hour of night", hour, 0, 24) for hour in night)
+    if np.shape(hours) != (2,):
+        raise ValueError(
+            f"Give a night or day as its first and last hour, such as (22, 6); got {hours!r}."
+        )
+    start, end = (check_number("An hour of the night or day", hour, 0, 24) for hour in hours)
     return start % 24, (end - start) % 24 or 24.0
 
 
-def _describe(night: Any, is_daily: bool) -> str:
-    if is_daily or night is None:
-        return "daily values" if is_daily else "calendar days"
-    start, end = (f"{int(hour):02}:{round(hour % 1 * 60):02}" for hour in night)
-    return f"nights from {start} to {end}"
+def _is_night(start: float, length: float) -> bool:
+    return length < 24 and not 6 < (start + length / 2) % 24 < 18
 
 
-def _on_clock(timeline: Timeline | None, timezone: Any) -> Timeline:
-    if timeline is None or not timeline.is_dated:
-        raise ValueError("Days need readings with dates: give them a time coordinate or index.")
-    if timezone is None:
-        return timeline
-    try:
-        pd.Timestamp(0, tz=timezone)
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(f"{timezone!r} is no time zone. Write it like 'Europe/Zurich'.") from None
-    if not isinstance(timeline.stamps, pd.DatetimeIndex):
-        raise ValueError("A model calendar has no time zones: leave out timezone.")
-    if timeline.zone is None:
-        if _check_step(timeline) > _LONGEST_STEP:
-            return timeline  # these are dates, which no zone moves
-        warn(
-            "The readings state no time zone, so their stamps are taken as UTC. If they are "
-            "local time already, leave out timezone.",
-            DataWarning,
-        )
-    return replace(timeline, zone=zone_name(timezone))
+def _describe(start: float, length: float) -> str:
+    if (start, length) == (0, 24):
+        return "calendar days"
+    ends = (divmod(round(hour * 60) % 1440, 60) for hour in (start, start + length))
+    span = " to ".join(f"{hour:02}:{minute:02}" for hour, minute in ends)
+    return f"{'nights' if _is_night(start, length) else 'days'} from {span}"
 
 
-def _check_step(timeline: Timeline) -> pd.Timedelta:
-    step = timeline.step
+def _check_step(step: pd.Timedelta | None) -> pd.Timedelta:
     if step is None:
         raise ValueError("A single moment has no days to add up. Map it with model.reconstruct.")
-    if step > _LONGEST_STEP and not 23 * HOUR <= step <= 25 * HOUR:
+    if step > LONGEST_STEP and abs(step - DAY) > HOUR:
         raise ValueError(
-            f"The readings are {step} apart. Days need one value a day, or one at least every "
-            "six hours."
+            f"The readings are {duration_in_words(step)} apart. Days need one value a day, or one "
+            "at least every six hours."
         )
     return step
-
-
-def _warn_of_utc(timeline: Timeline, lon: np.ndarray | None) -> None:
-    if (
-        timeline.zone == "UTC"
-        and lon is not None
-        and abs((lon[0] + 180) % 360 - 180) > _FAR_FROM_UTC
-    ):
-        warn(
-            "Days and nights are on UTC, which is far from the local clock here. Give timezone.",
-            DataWarning,
-        )
 
 
 def _local_hours(timeline: Timeline, step: pd.Timedelta, start: float) -> tuple[Any, np.ndarray]:
@@ -187,17 +186,6 @@ def _local_hours(timeline: Timeline, step: pd.Timedelta, start: float) -> tuple[
     local = replace(timeline, stamps=padded).local
     first = local[0].replace(hour=0, minute=0, second=0, microsecond=0)
     return first, np.asarray(pd.to_timedelta(local - first) / HOUR) - start
-
-
-def _bridged(values: np.ndarray, longest: int) -> np.ndarray:
-    """With straight lines across gaps of up to `longest` steps."""
-    for column in values.T:
-        known, missing = np.flatnonzero(~np.isnan(column)), np.flatnonzero(np.isnan(column))
-        if len(known):
-            gaps = np.concatenate([[np.inf], np.diff(known) - 1, [np.inf]])
-            short = missing[gaps[np.searchsorted(known, missing)] <= longest]
-            column[short] = np.interp(short, known, column[known])
-    return values
 
 
 def _of_whole_days(rows: np.ndarray, day: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from sparsefield._utils.checks import check_number
-from sparsefield._utils.units import display_unit
+from sparsefield._utils.units import difference_unit, display_unit
 from sparsefield.domain import Domain
-from sparsefield.heat._days import Days, Series
+from sparsefield.heat._days import Days, Snapshots, load_readings
 from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._results import as_dataset, difference_unit
+from sparsefield.heat._results import as_dataset
 from sparsefield.heat._totals import Excess, add_up
-from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors import BaseReconstructor
 
 _MAPPED_VALUES = 2**25  # beyond this, a sample of the steps stands for all
 _FEWEST_STEPS = 300
@@ -63,7 +63,7 @@ def degree_hours(
     [6.0, 1.0]
     """
     above = check_number("above", above, -np.inf)
-    days = Days.of(model, readings, night, timezone, units, drop_outside)
+    days = Days.of(model, load_readings(model, readings, units, drop_outside), night, timezone)
     if days.is_daily:
         raise ValueError(
             "Degree-hours need readings at most six hours apart, and these are daily. "
@@ -82,10 +82,11 @@ def degree_hours(
         target,
         coherence_of(model, series.readings, target),
         {"above": above, **days.attrs, "n_steps_mapped": len(series.times)},
+        days.zone,
     )
 
 
-def sample_steps(steps: Series, term: Excess, size: int) -> Series:
+def sample_steps(steps: Snapshots, term: Excess, size: int) -> Snapshots:
     """About `size` steps from cool to hot, the hot ones more often, weighted to stand for all."""
     if len(steps.times) <= size:
         return steps

@@ -1,28 +1,23 @@
 """What any reconstructor can tell of its errors: at left-out stations, and across the map."""
 
-import pickle
 from dataclasses import dataclass
 from typing import Any, Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance.places import Places
+from sparsefield._utils.sharing import shared
+from sparsefield.covariance import Places
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._readings import Readings
-from sparsefield.reconstructors._sampler import Sampler
+from sparsefield.reconstructors import BaseReconstructor, Interpolator, Readings, Sampler
 
 _DRAWS = (128, 1000)  # for the largest maps, and for small ones
 _DRAWN_VALUES = 2**25
-_KEPT_VALUES = 2**26
 
 
 def places_of(model: BaseReconstructor) -> Places | None:
     """What the model has learned of places with no history, if anything."""
-    return getattr(getattr(model, "prior_", model), "places_", None)
+    return getattr(model.gaussian, "places_", None)  # models of format 1 have none
 
 
 def left_out_errors(
@@ -56,7 +51,7 @@ class Coherence(Protocol):
     @property
     def domain(self) -> Domain: ...
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, seed: int) -> np.ndarray:
         """Draws (n, M) of the error, with unit variance at each cell that has any."""
 
 
@@ -67,31 +62,13 @@ class BetweenNodes:
     places: Places
     domain: Domain
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """The layers of one map all ask for the same draws, so the latest are kept."""
-        start = pickle.dumps(rng.bit_generator.state)
-        for owner, kept in list(_LATEST.items()):
-            if owner.places is self.places and owner.domain is self.domain and kept.start == start:
-                rng.bit_generator.state = kept.end
-                return kept.draws.astype(float)
-        _LATEST.clear()
-        draws = self.places.error_draws(self.domain, _n_draws(self.domain), rng)
-        if draws.size <= _KEPT_VALUES:
-            _LATEST[self] = _Drawn(start, rng.bit_generator.state, draws.astype(np.float32))
-        return draws
+    def draw(self, seed: int) -> np.ndarray:
+        def make() -> np.ndarray:
+            rng = np.random.default_rng(seed)
+            return self.places.error_draws(self.domain, _n_draws(self.domain), rng).astype("f4")
 
-
-@dataclass(frozen=True)
-class _Drawn:
-    """Draws, which are made in single precision, and the generator's state before and after."""
-
-    start: bytes
-    end: Any
-    draws: np.ndarray
-
-
-# Freed with the maps that they were drawn for, and never pickled with them.
-_LATEST: "WeakKeyDictionary[BetweenNodes, _Drawn]" = WeakKeyDictionary()
+        # The layers of one map all ask for the same draws, which are made in single precision.
+        return shared("error draws", lambda: (self.places, self.domain, seed), make).astype(float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +83,8 @@ class FromSamples:
     def domain(self) -> Domain:
         return self.target or self.model.domain_
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, seed: int) -> np.ndarray:
+        rng = np.random.default_rng(seed)
         values, sensors = self.snapshot.values[0], self.snapshot.sensors
         draws = self.model.sample(
             values, sensors, _n_draws(self.domain), target=self.target, random_state=rng
@@ -129,7 +107,7 @@ def coherence_of(
         return None
     if target is not None and places is not None and _reads_most_nodes(model, readings):
         return BetweenNodes(places, target)
-    if not isinstance(model, Sampler) or getattr(model, "prior_", model) is None:
+    if not isinstance(model, Sampler) or model.gaussian is None:
         return None
     counts = readings.observed.sum(axis=1)
     typical: Any = np.argsort(counts, kind="stable")[[len(counts) // 2]]

@@ -7,14 +7,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.units import convert_temperature, is_percent, temperature_unit
+from sparsefield._utils.time import with_zone, zone_of
+from sparsefield._utils.units import (
+    AIR_LIMITS,
+    WETTEST,
+    convert_temperature,
+    is_percent,
+    temperature_unit,
+)
 from sparsefield._utils.warn import warn
-from sparsefield.domain._layout import as_floats
+from sparsefield.domain import as_floats
 from sparsefield.exceptions import DataWarning
+from sparsefield.io import units_of
 
 _FRACTION = {"1", "fraction", "dimensionless", "0-1", "(0-1)"}
-_WETTEST = 110.0  # a wet sensor reads a little over 100%
-_AIR = (-100.0, 100.0)  # °C
+_FARTHEST_FROM_AIR = (-100.0, 100.0)  # °C
 # Rothfusz's regression: rows are powers of °F, and columns powers of the humidity in percent.
 _ROTHFUSZ = (
     (-42.379, 10.14333127, -5.481717e-2),
@@ -117,14 +124,16 @@ def percent_per_unit(label: Any) -> float:
     return 100.0 if text in _FRACTION else 1.0
 
 
-def check_air(celsius: np.ndarray, percent: np.ndarray) -> None:
+def check_air(celsius: np.ndarray, percent: np.ndarray, is_stated: bool) -> None:
     """Refuse what no air is like, since then the units are wrong."""
-    if (odd := celsius[(celsius < _AIR[0]) | (celsius > _AIR[1])]).size:
+    # Stated units may be those of a surface or a sauna. Assumed ones have to give air.
+    lowest, highest = _FARTHEST_FROM_AIR if is_stated else AIR_LIMITS
+    if (odd := celsius[(celsius < lowest) | (celsius > highest)]).size:
         raise ValueError(
             f"A temperature of {odd[0]:g} °C is not that of air. State its units, and set marks "
             "of missing values to NaN."
         )
-    if (odd := percent[(percent < 0) | (percent > _WETTEST)]).size:
+    if (odd := percent[(percent < 0) | (percent > WETTEST)]).size:
         raise ValueError(
             f"A relative humidity of {odd[0]:g}% is impossible. Check its units, and set marks "
             "of missing values to NaN."
@@ -134,13 +143,13 @@ def check_air(celsius: np.ndarray, percent: np.ndarray) -> None:
 
 
 def _apply(name: str, temperature: Any, humidity: Any, units: str | None) -> Any:
-    unit = unit_of_temperature(units or _label(temperature))
-    factor = percent_per_unit(_label(humidity))
+    unit = unit_of_temperature(label := units or units_of(temperature))
+    factor = percent_per_unit(units_of(humidity))
 
     def compute(warmth: Any, moisture: Any) -> np.ndarray:
         warmth, moisture = (as_floats(_magnitude(x)).astype(float) for x in (warmth, moisture))
         celsius, percent = np.asarray(convert_temperature(warmth, unit, "degC")), factor * moisture
-        check_air(celsius, np.asarray(percent))
+        check_air(celsius, np.asarray(percent), bool(label))
         return convert_temperature(FORMULAS[name](celsius, np.minimum(percent, 100)), "degC", unit)
 
     inputs = temperature, humidity
@@ -151,26 +160,19 @@ def _apply(name: str, temperature: Any, humidity: Any, units: str | None) -> Any
         if not index.size and all(x.size for x in labelled):
             raise ValueError("The temperature and the humidity share no time and place.")
         # What describes the places and the clock still holds, and what describes values does not.
-        kept = ("grid_mapping", "crs", "timezone", "clock", "covariates")
+        kept = ("grid_mapping", "crs", "covariates")
         index.attrs = {key: value for key, value in labelled[0].attrs.items() if key in kept}
         index.encoding = {key: value for key, value in labelled[0].encoding.items() if key in kept}
-        return index.rename(name).assign_attrs(long_name=name.replace("_", " "), units=unit)
+        index = index.rename(name).assign_attrs(long_name=name.replace("_", " "), units=unit)
+        return with_zone(index, zone_of(labelled[0]))
     if tables := [x for x in inputs if isinstance(x, pd.Series | pd.DataFrame)]:
         inputs = temperature.align(humidity) if len(tables) == 2 else inputs
         table = inputs[0] if len(tables) == 2 else tables[0]
         result = pd.DataFrame(compute(*inputs), *table.axes)
         result = result if table.ndim == 2 else result[0].rename(name)
         result.attrs["units"] = unit
-        return result
+        return with_zone(result, zone_of(tables[0]))
     return np.asarray(compute(*inputs))[()]
-
-
-def _label(values: Any) -> Any:
-    """The `units` attribute, or those of a Pint quantity."""
-    if hasattr(values, "attrs"):
-        wrapped = values.data if isinstance(values, xr.DataArray) else None
-        return values.attrs.get("units") or _label(wrapped)
-    return str(values.units) if hasattr(values, "magnitude") else None
 
 
 def _magnitude(values: Any) -> Any:

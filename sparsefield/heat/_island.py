@@ -1,18 +1,20 @@
 """The night-time heat island."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.normal import REACH
+from sparsefield._utils.units import difference_unit
 from sparsefield.domain import Domain
-from sparsefield.heat._days import Days, Series
+from sparsefield.heat._days import Days, Snapshots, load_readings
 from sparsefield.heat._errors import Coherence, coherence_of
-from sparsefield.heat._results import as_dataset, difference_unit
-from sparsefield.heat._totals import REACH, Total, Value, add_up
-from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.heat._results import as_dataset
+from sparsefield.heat._totals import Total, average
+from sparsefield.reconstructors import BaseReconstructor
 
 _COOLEST_SHARE = 0.05
 
@@ -59,7 +61,7 @@ def heat_island(
     >>> heat_island(sf.IDW().fit(table), table, "farm")["heat_island"].values.tolist()
     [2.0, 0.0]
     """
-    days = Days.of(model, readings, night, timezone, units, drop_outside)
+    days = Days.of(model, load_readings(model, readings, units, drop_outside), night, timezone)
     nights, attrs = days.statistic("mean"), dict(days.attrs)
     if reference is not None:
         columns = _columns_of(reference, days.names)
@@ -67,8 +69,7 @@ def heat_island(
         nights = nights.take(rows)
         attrs["n_incomplete"] += attrs["n_days"] - len(rows)
         attrs.update(n_days=len(rows), first_day=days.dates[rows[0]], last_day=days.dates[rows[-1]])
-    nights = replace(nights, weights=nights.weights / len(nights.times))
-    warmth = add_up(model, nights, Value(), target)
+    warmth = average(model, nights, target)
     std = (warmth.high - warmth.low) / (2 * REACH)
     if reference is None:
         size = max(1, round(_COOLEST_SHARE * len(std)))
@@ -83,7 +84,7 @@ def heat_island(
         std = std + level_std  # the most that a difference can have
     else:
         coherence = _Contrast(coherence, std, cells, level_std)
-        std = _spread(coherence.differences(np.random.default_rng(0)))
+        std = _spread(coherence.differences(0))
     island = warmth.expected - level
     return as_dataset(
         "heat_island",
@@ -93,6 +94,7 @@ def heat_island(
         target,
         coherence,
         {**attrs, "reference_mean": float(level)},
+        days.zone,
     )
 
 
@@ -109,18 +111,20 @@ class _Contrast:
     def domain(self) -> Domain:
         return self.errors.domain
 
-    def differences(self, rng: np.random.Generator) -> np.ndarray:
-        draws = self.errors.draw(rng)
+    def differences(self, seed: int) -> np.ndarray:
+        draws = self.errors.draw(seed)
         # Exact spreads leave the noise of sampling only in the part that the reference adds.
         draws *= self.std / _spread(draws)
         if self.cells is None:
-            draws -= self.level_std * rng.standard_normal((len(draws), 1))
+            draws -= self.level_std * np.random.default_rng([seed, 1]).standard_normal(
+                (len(draws), 1)
+            )
         else:
             draws -= draws[:, self.cells].mean(axis=1, keepdims=True)
         return draws
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        draws = self.differences(rng)
+    def draw(self, seed: int) -> np.ndarray:
+        draws = self.differences(seed)
         draws /= np.maximum(_spread(draws), 1e-300)
         return draws
 
@@ -140,7 +144,7 @@ def _columns_of(reference: Any, names: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.isin(names, wanted))
 
 
-def _with_reference(nights: Series, columns: np.ndarray, names: np.ndarray) -> np.ndarray:
+def _with_reference(nights: Snapshots, columns: np.ndarray, names: np.ndarray) -> np.ndarray:
     """The nights that some reference station has whole."""
     rows = np.flatnonzero(nights.readings.observed[:, columns].any(axis=1))
     if not len(rows):
@@ -152,7 +156,7 @@ def _with_reference(nights: Series, columns: np.ndarray, names: np.ndarray) -> n
 
 
 def _station_level(
-    model: BaseReconstructor, nights: Series, columns: np.ndarray
+    model: BaseReconstructor, nights: Snapshots, columns: np.ndarray
 ) -> tuple[float, float]:
     """The stations' mean night and its σ. The model stands in for one that is down."""
     nodes, sums = nights.readings.sensors[columns], np.zeros(2)

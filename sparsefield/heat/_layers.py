@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield.domain import Domain
+from sparsefield._utils.normal import REACH
+from sparsefield._utils.time import time_dim
+from sparsefield.domain import Domain, one_map
 from sparsefield.heat._errors import BetweenNodes, Coherence, coherence_of, places_of
-from sparsefield.heat._files import read_maps
 from sparsefield.heat._results import COHERENCE
-from sparsefield.heat._totals import REACH
-from sparsefield.io.grids._axes import one_map, time_dim
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._readings import Readings
+from sparsefield.io import read_maps
+from sparsefield.reconstructors import BaseReconstructor, Readings
 
 _HALF_NORMAL = 1 / np.sqrt(2 * np.pi)  # the mean of max(u, 0)
 _TOTALS = ("count", "degree_hours")  # which are never negative
@@ -96,7 +95,7 @@ class Layers:
         return Cells(value, value, std, std)
 
     def error_draws(
-        self, model: BaseReconstructor | None, target: Domain | None, rng: np.random.Generator
+        self, model: BaseReconstructor | None, target: Domain | None, seed: int
     ) -> np.ndarray | None:
         """Standardised errors (cells, draws), where the maps or their model know of any."""
         coherence = self.maps.encoding.get(COHERENCE)
@@ -104,7 +103,7 @@ class Layers:
             coherence = self._coherence_from(model, target)
         if coherence is None or (nodes := self._nodes_in(coherence.domain)) is None:
             return None
-        return coherence.draw(rng).T.astype(np.float32)[nodes]
+        return coherence.draw(seed).T.astype(np.float32)[nodes]
 
     def _coherence_from(self, model: BaseReconstructor, target: Domain | None) -> Coherence | None:
         if target is not None and self._nodes_in(target) is None:

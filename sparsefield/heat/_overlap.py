@@ -8,9 +8,8 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array
 
-from sparsefield.covariates._grid import Grid
-from sparsefield.domain import Domain
-from sparsefield.io.grids._lattice import IrregularGrid, Lattice, find_lattice
+from sparsefield.covariates import Grid
+from sparsefield.domain import Domain, IrregularGrid, Lattice, find_lattice
 
 _EARTH = pyproj.Geod(ellps="WGS84")
 _PIECES = 200  # of an outline, since a straight edge bends in another system
@@ -38,16 +37,6 @@ class Overlap:
         sizes = np.cos(np.radians(lat)) if lattice.crs.is_geographic else np.ones(len(lat))
         covered = shares.sum(axis=1) / np.where(n_cells > 0, n_cells, 1.0)
         return cls(shares, sizes, np.minimum(covered, 1).round(3))
-
-
-def as_polygons(shapes: np.ndarray) -> np.ndarray:
-    """Each shape's valid polygonal part, which is empty for a point or a line."""
-    polygons = shapely.make_valid(shapes)
-    for index, shape in enumerate(polygons):
-        if shape.geom_type not in ("Polygon", "MultiPolygon"):
-            parts = shapely.get_parts(shapely.get_parts(shape))
-            polygons[index] = shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
-    return polygons
 
 
 def area_km2(polygon: shapely.Geometry) -> float:

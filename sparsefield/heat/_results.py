@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.units import temperature_unit
+from sparsefield._utils.normal import LEVEL
+from sparsefield._utils.time import with_zone
 from sparsefield.domain import Domain
 from sparsefield.heat._errors import Coherence
-from sparsefield.heat._totals import LEVEL, Total
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._maps import source_of, with_crs
+from sparsefield.heat._totals import Total
+from sparsefield.reconstructors import BaseReconstructor, source_of, with_crs
 
 COHERENCE = "sparsefield_coherence"  # a key of `Dataset.encoding`, which no file keeps
 
@@ -23,6 +23,7 @@ def as_dataset(
     target: Domain | None,
     coherence: Coherence | None,
     attrs: dict[str, Any],
+    zone: str | None,
 ) -> xr.Dataset:
     """The variables `name`, `low` and `high`, which all get the `labels` that are known."""
     domain = target or model.domain_
@@ -37,13 +38,7 @@ def as_dataset(
         long_name = f"{known['long_name']}: {end} end of the {LEVEL:.0%} interval"
         maps[end] = domain.to_xarray(values).assign_attrs(known, long_name=long_name)
     header = {"Conventions": "CF-1.8", "source": source_of(model), **attrs, **total.attrs}
-    dataset = with_crs(xr.Dataset(maps, attrs=header), domain)
+    dataset = with_zone(with_crs(xr.Dataset(maps, attrs=header), domain), zone)
     if coherence is not None:
         dataset.encoding[COHERENCE] = coherence
     return dataset
-
-
-def difference_unit(units: str | None) -> str | None:
-    """The unit of a difference, which no reader must shift by 273.15."""
-    names = {"degC": "K", "K": "K", "degF": "degR", None: units}
-    return names[temperature_unit(units)]

@@ -18,11 +18,15 @@ from sparsefield.exceptions import DataWarning
 from sparsefield.heat._errors import coherence_of, left_out_errors
 from sparsefield.heat._indices import FORMULAS, check_air, percent_per_unit, unit_of_temperature
 from sparsefield.heat._results import COHERENCE
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._maps import MapMaker, source_of
-from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._readings import Prediction, Readings
+from sparsefield.reconstructors import (
+    BaseReconstructor,
+    LabelledReadings,
+    MapMaker,
+    Prediction,
+    Readings,
+    check_target,
+    source_of,
+)
 
 _LEARNED_SNAPSHOTS = 240
 _CAUTION = 2.0  # stations' worth of belief that the two errors do not cancel
@@ -40,6 +44,7 @@ def map_heat_stress(
     target: Domain | None = None,
     *,
     threshold: float | None = None,
+    units: str | None = None,
     drop_outside: bool = False,
 ) -> xr.Dataset:
     """Map the heat index or humidex, with a σ that allows for the two errors going together.
@@ -59,8 +64,8 @@ def map_heat_stress(
         The places to map. By default the temperature model's own nodes.
     threshold : float, optional
         Adds the chance that the index exceeds this value.
-    drop_outside : bool, default False
-        As for `reconstruct`.
+    units, drop_outside
+        As for `reconstruct`. The units are those of the temperature.
 
     Returns
     -------
@@ -72,7 +77,7 @@ def map_heat_stress(
     if threshold is not None:
         check_number("threshold", threshold, -np.inf)
     warm, moist = _at_shared_times(
-        temperature_model.match_readings(temperature, drop_outside=drop_outside),
+        temperature_model.match_readings(temperature, units=units, drop_outside=drop_outside),
         humidity_model.match_readings(humidity, drop_outside=drop_outside),
     )
     domain = target or temperature_model.domain_
@@ -83,7 +88,8 @@ def map_heat_stress(
     factor = percent_per_unit(humidity_model.units_)
     rows = spaced(len(warm.values), _LEARNED_SNAPSHOTS, True)
     few_warm, few_moist = warm.take(rows).load(), moist.take(rows).load()
-    check_air(convert_temperature(few_warm.values, unit, "degC"), factor * few_moist.values)
+    celsius = convert_temperature(few_warm.values, unit, "degC")
+    check_air(celsius, factor * few_moist.values, bool(temperature_model.units_))
     correlation = _correlation(warmth.errors(few_warm), moisture.errors(few_moist), warm, moist)
     stress = _Stress(warmth, moisture, len(warm.sensors), index, unit, factor, correlation)
     both = replace(

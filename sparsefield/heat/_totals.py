@@ -1,24 +1,21 @@
 """Add up a function of many maps, with its interval, holding only a few maps at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from sparsefield._utils.memory import chunks
-from sparsefield._utils.normal import exceedance
+from sparsefield._utils.normal import REACH, exceedance
 from sparsefield._utils.progress import progress_bar
 from sparsefield.domain import Domain
-from sparsefield.heat._days import Series
+from sparsefield.heat._days import Snapshots
 from sparsefield.heat._errors import left_out_errors
 from sparsefield.heat._persistence import Persistence
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._drift import check_target
+from sparsefield.reconstructors import BaseReconstructor, check_target
 
-LEVEL = 0.9
-REACH = float(ndtri(0.5 + LEVEL / 2))  # of the interval, in σ
 _VALUES_AT_ONCE = 2**22
 _OUT_OF_REACH = 5.0  # σ from a threshold, beyond which a cell is surely on its side
 
@@ -96,7 +93,7 @@ class Total:
     attrs: dict[str, str]
 
 
-def add_up(model: BaseReconstructor, series: Series, term: Term, target: Domain | None) -> Total:
+def add_up(model: BaseReconstructor, series: Snapshots, term: Term, target: Domain | None) -> Total:
     """The weighted sum of a term over the maps of a series."""
     if target is not None:
         check_target(target, model.domain_)
@@ -106,6 +103,13 @@ def add_up(model: BaseReconstructor, series: Series, term: Term, target: Domain 
         left_out_errors(model, readings, target), series.times, series.weights * matters
     )
     return sum_maps(_maps(model, series, target), series.weights, term, persistence)
+
+
+def average(model: BaseReconstructor, series: Snapshots, target: Domain | None) -> Total:
+    """The mean of the maps of a series."""
+    return add_up(
+        model, replace(series, weights=series.weights / series.weights.sum()), Value(), target
+    )
 
 
 def sum_maps(
@@ -149,7 +153,7 @@ class _RunningSum:
 
 
 def _maps(
-    model: BaseReconstructor, series: Series, target: Domain | None
+    model: BaseReconstructor, series: Snapshots, target: Domain | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     n_maps, n_cells = len(series.times), (target or model.domain_).n_nodes
     with progress_bar(None, "Adding up maps", total=n_maps) as bar:

@@ -2,4 +2,14 @@
 
 import lazy_loader as _lazy_loader
 
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+# Each name in __init__.pyi loads when it is first used.
+__getattr__, __dir__, _ = _lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "load",
+    "open_field",
+    "read_stations",
+    "save",
+    "write_maps",
+    "write_readings",
+    "write_sensors",
+]

@@ -10,12 +10,10 @@ from sklearn.utils.validation import check_array
 
 from sparsefield._utils.linalg import leading_modes
 from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.timeline import Timeline
-from sparsefield.domain._domain import Domain
-from sparsefield.domain._layout import Layout, as_floats
+from sparsefield._utils.time import Timeline, time_dim, timeline_of
+from sparsefield.domain import Domain, Layout, as_floats, axis_role
 from sparsefield.io._labels import labels_of
-from sparsefield.io._snapshots import timeline_of
-from sparsefield.io.grids._axes import axis_role, time_dim
+from sparsefield.io._readings import as_table, units_of
 
 
 @dataclass(frozen=True)
@@ -51,19 +49,18 @@ def as_history(Y: Any, domain: Domain | None = None) -> History:
         raise TypeError(f"domain must be a sparsefield.Domain, not {type(domain).__name__}.")
     if isinstance(Y, xr.Dataset):
         raise TypeError(f"Pass one variable, not a Dataset. It holds {list(Y.data_vars)}.")
-    units, columns, labels, timeline = None, None, labels_of(Y), timeline_of(Y)
+    units, columns, labels, timeline = units_of(Y), None, labels_of(Y), timeline_of(Y)
     if isinstance(Y, xr.DataArray):
         require_memory(2.0 * Y.nbytes, "This history", "Cut a region or a shorter period.")
         Y = Y.compute() if Y.chunks else Y
-        units, dim = Y.attrs.get("units"), time_dim(Y)
-        if dim is not None:
+        if (dim := time_dim(Y)) is not None:
             Y = Y.transpose(dim, ...)
         _refuse_empty(Y.shape)
         placed = any(axis_role(name, values) for name, values in Y.coords.items())
         if domain is None and Y.ndim == 2 and not placed:
             columns, Y = Y.indexes.get(Y.dims[1]), Y.values
     elif isinstance(Y, pd.DataFrame):
-        columns = Y.columns
+        Y, columns = as_table(Y), Y.columns
     else:
         Y = as_array(Y)
     if domain is None and (isinstance(Y, xr.DataArray) or Y.ndim == 3):
@@ -97,6 +94,8 @@ def as_array(data: Any) -> np.ndarray:
     """Array-like input as floats, with scikit-learn's messages for sparse or odd input."""
     if isinstance(data, np.ma.MaskedArray):
         data = as_floats(data)
+    elif isinstance(data, pd.DataFrame):
+        data = as_table(data)
     return check_array(
         data,
         dtype=[np.float64, np.float32],

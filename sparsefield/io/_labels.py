@@ -1,4 +1,4 @@
-"""Match the labels of a table's columns to those that a model was fitted on."""
+"""Go by labels: match a table's columns to a model's nodes, and pick a snapshot by its time."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield.io.grids._axes import time_dim
+from sparsefield._utils.time import Timeline, time_dim, timeline_of
 
 
 def labels_of(data: Any) -> pd.Index | None:
@@ -63,3 +63,10 @@ def _columns(data: Any, order: np.ndarray) -> Any:
     if isinstance(data, xr.DataArray):
         return data.isel({_node_dims(data)[0]: order})
     return data.iloc[:, order] if data.ndim == 2 else data.iloc[order]
+
+
+def pick_snapshot(data: xr.DataArray, time: Any = None) -> int:
+    """The index of the snapshot at about this time, or by default of the warmest."""
+    if time is None:
+        return int(np.nanargmax(data.mean([dim for dim in data.dims if dim != "time"]).values))
+    return (timeline_of(data) or Timeline(pd.Index([]))).nearest(time)

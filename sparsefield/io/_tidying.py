@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from sparsefield.io._paths import PathLike, check_suffix
+from sparsefield._utils.files import PathLike, check_suffix
 from sparsefield.io.grids._writing import write_maps
 from sparsefield.io.tables._tidy import READINGS_SUFFIXES, write_readings
 

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
 from sparsefield.exceptions import BudgetWarning
-from sparsefield.io._estimator import HistoryEstimator
+from sparsefield.io import HistoryEstimator
 from sparsefield.placement._constraints import Plan, make_plan
 
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._folds import Fold
-from sparsefield.covariance.nodes._mixture import Mixture, Regularisation
-from sparsefield.covariance.nodes._posterior import Posterior
+from sparsefield.covariance import Fold, Mixture, Posterior, Regularisation
 from sparsefield.domain import Domain
 from sparsefield.placement._constraints import make_plan
 from sparsefield.placement._search import Search

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.places import Places
+from sparsefield.covariance import Places
 from sparsefield.domain import Domain
 
 

@@ -6,7 +6,7 @@ from sparsefield._utils.checks import check_count
 from sparsefield._utils.linalg import leading_modes
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance.nodes._completion import complete_history
+from sparsefield.covariance import complete_history
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan

@@ -11,17 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.checks import check_nodes, check_number
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance.nodes._learning import learn
-from sparsefield.covariance.nodes._mixture import Mixture
-from sparsefield.covariance.places import fit_places
+from sparsefield.covariance import Mixture, fit_places, learn
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan, make_plan, node_values
 from sparsefield.placement._expected_error import HeldOutPeriod, error_ratio
 from sparsefield.placement._new_places import NewPlaces
 from sparsefield.placement._optimising import Optimiser
-from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._noise import noise_variances
+from sparsefield.reconstructors import check_target, noise_variances
 
 
 @storable

@@ -7,12 +7,19 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield.domain import Domain
-from sparsefield.domain._projection import km_per_crs_unit, lonlat_of, lonlat_transformer
-from sparsefield.domain._sphere import EARTH_RADIUS_KM, on_sphere
-from sparsefield.io.grids._axes import find_axes
-from sparsefield.io.grids._lattice import IrregularGrid, whole_steps
-from sparsefield.io.grids._positions import find_positions
+from sparsefield.domain import (
+    EARTH_RADIUS_KM,
+    Domain,
+    IrregularGrid,
+    find_axes,
+    find_positions,
+    km_per_crs_unit,
+    lonlat_of,
+    lonlat_transformer,
+    on_sphere,
+    whole_steps,
+    wrap_lon,
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class Canvas:
             labels, lengths = (f"x ({unit})", f"y ({unit})"), _true_lengths(domain, nodes)
         else:
             nodes, cells = np.column_stack(domain.require_lonlat("A map")), found and found.lonlat
-            signed = (nodes[:, 0] + 180) % 360 - 180
+            signed = wrap_lon(nodes[:, 0])
             middle = 180 if np.ptp(signed % 360) < np.ptp(signed) - 1e-3 else 0
             for points in (nodes, cells)[: 1 + gridded]:  # keep an area across ±180° in one piece
                 points[:, 0] -= 360 * np.floor((points[:, 0] - middle + 180) / 360)

@@ -11,7 +11,7 @@ from matplotlib.text import OffsetFrom
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from sparsefield._utils.checks import check_nodes
-from sparsefield.io.vectors._regions import as_shapes
+from sparsefield.domain import as_shapes
 from sparsefield.plotting._canvas import Canvas
 
 HATCH = "/////"

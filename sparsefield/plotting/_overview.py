@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sparsefield.domain import Domain
-from sparsefield.io._atomic import atomic_path
-from sparsefield.io._snapshots import on_own_clock, pick_snapshot
-from sparsefield.io.grids._axes import one_map
-from sparsefield.io.vectors._regions import as_shapes
+from sparsefield._utils.files import atomic_path
+from sparsefield._utils.time import Timeline, with_zone, zone_of
+from sparsefield.domain import Domain, as_shapes, one_map
+from sparsefield.io import pick_snapshot
 from sparsefield.plotting import _marks as marks
 from sparsefield.plotting import _style as style
 from sparsefield.plotting._canvas import Canvas
@@ -46,9 +45,10 @@ def plot_maps(
     ndarray of Axes, of shape (panels,)
     """
     panels = _panels(maps)
+    maps = with_zone(maps, zone_of(maps))  # so that each layer has it
     timed = [name for name in panels if "time" in maps[name].dims]
     if timed:
-        maps = maps.isel(time=pick_snapshot(_with_clock(maps[timed[0]], maps), time))
+        maps = maps.isel(time=pick_snapshot(maps[timed[0]], time))
     first = maps[next(iter(panels))]
     domain = Domain.from_field(
         first.assign_attrs(source=maps.attrs.get("source"), covariates="").expand_dims("_")
@@ -71,7 +71,7 @@ def plot_maps(
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
         keyed.legend(handles=keys, ncols=2, frameon=False, **place, **tight)
     if "time" in first.coords:
-        title = style.literal(_moment(_with_clock(first, maps)))
+        title = style.literal(_moment(first))
         axes.flat[0].set_title(title, pad=18 if keys and len(panels) == 1 else None)
     return axes
 
@@ -126,18 +126,12 @@ def _panels(maps: xr.Dataset) -> dict[Any, tuple[str, dict[str, Any]]]:
     return panels
 
 
-def _with_clock(layer: xr.DataArray, maps: xr.Dataset) -> xr.DataArray:
-    layer = layer.assign_attrs(timezone=maps.attrs.get("timezone"))
-    layer.encoding = {"clock": maps.attrs.get("clock")}
-    return layer
-
-
 def _moment(layer: xr.DataArray) -> str:
     stamp = layer["time"].values[()]
     if not isinstance(stamp, np.datetime64):
         return str(stamp)[:16]
-    local = on_own_clock(layer, [pd.Timestamp(stamp)])[0]
-    zone = local.tzname() or layer.attrs["timezone"] or ""
+    local = Timeline(pd.DatetimeIndex([stamp]), zone_of(layer)).aware[0]
+    zone = local.tzname() or ""
     return f"{local:%Y-%m-%d %H:%M} {'UTC' * zone.startswith(('+', '-'))}{zone}".strip()
 
 

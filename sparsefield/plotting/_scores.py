@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
 from sparsefield._utils.checks import check_choice
-from sparsefield.evaluation._summary import check_scores, choose, pool
+from sparsefield.evaluation import check_scores, choose, pool
 from sparsefield.plotting import _style as style
 
 

@@ -8,13 +8,10 @@ import xarray as xr
 from matplotlib import dates
 
 from sparsefield._utils.checks import check_count
-from sparsefield.io._paths import PathLike
-from sparsefield.io._snapshots import on_own_clock
+from sparsefield._utils.files import PathLike
+from sparsefield._utils.time import Timeline, zone_of
 from sparsefield.plotting import _style as style
-from sparsefield.quality._input import as_readings
-from sparsefield.quality._matching import locate_flags
-from sparsefield.quality._neighbours import neighbours_of
-from sparsefield.quality._requirements import KINDS
+from sparsefield.quality import KINDS, as_readings, locate_flags, neighbours_of
 
 _COLOURS = (*style.COLOURS[:6], "#882255", "#999933", "#CC0000", "#332288")
 _MARKERS = "XsDP^ov>*<"
@@ -91,8 +88,8 @@ def _axis(data: xr.DataArray) -> tuple[pd.Index, Any]:
     time = data.indexes["time"]
     if not isinstance(time, pd.DatetimeIndex):
         return (time if time.dtype.kind in "iuf" else pd.RangeIndex(len(time))), None
-    time = on_own_clock(data, time)
-    return time, time.tz
+    aware = pd.DatetimeIndex(Timeline(time, zone_of(data)).aware)
+    return aware, aware.tz
 
 
 def _bridged(series: pd.Series) -> pd.Series:

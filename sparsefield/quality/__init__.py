@@ -1,7 +1,11 @@
 """Checks of readings: find the faulty ones, tell of them, and leave them out."""
 
 from sparsefield.quality._dropping import drop_flagged
+from sparsefield.quality._input import as_readings
+from sparsefield.quality._matching import locate_flags
+from sparsefield.quality._neighbours import neighbours_of
 from sparsefield.quality._network import check_network
+from sparsefield.quality._requirements import KINDS
 from sparsefield.quality._sensors import check_sensors
 from sparsefield.quality._summary import summarize_flags
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield.quality._series import median, ratio
+from sparsefield._utils.robust import median, ratio
+from sparsefield._utils.time import DAY, HOUR, Timeline, usual_step
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Clock:
             first_hour = start.hour + start.minute / 60
         else:
             hours, first_hour = 24.0 * np.arange(len(time)), np.nan
-        step, per_block, per_day = _usual_step(hours, present), 1, 1
+        usual = usual_step(Timeline(time), np.where(present, np.float16(0), np.nan))
+        step, per_block, per_day = (usual or DAY) / HOUR, 1, 1
         if step < 18:
             per_block, per_day = max(round(1 / step), 1), min(round(24 / step), 24)
             step = 24 / (per_block * per_day)
@@ -73,22 +75,3 @@ class Clock:
     def by_hour(self, blocks: np.ndarray) -> np.ndarray:
         """A view of shape (..., time of day, day)."""
         return blocks.reshape(*blocks.shape[:-1], -1, self.blocks_per_day).swapaxes(-1, -2)
-
-
-def _usual_step(hours: np.ndarray, present: np.ndarray) -> float:
-    """The median station's own step, since each logger may keep its own stamps."""
-    order = np.argsort(hours)
-    steps = []
-    for known in present[order].T[:: max(1, present.shape[1] // 100)]:
-        gaps = np.diff(hours[order][known])
-        if (gaps > 0).any():
-            steps.append(np.median(gaps[gaps > 0]))
-    return float(np.median(steps)) if steps else 24.0
-
-
-def duration_in_words(hours: float) -> str:
-    if hours >= 48 or hours == 24:
-        count, unit = round(hours / 24), "day"
-    else:
-        count, unit = (round(hours), "hour") if hours >= 1 else (round(60 * hours), "minute")
-    return f"{count} {unit}{'s' * (count != 1)}"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sparsefield._utils.robust import median, runs, spread, typical
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import median, runs, spread, typical
 
 _LOOKALIKES = ("indoors", "offset", "spike", "stuck")
 _BEFORE, _AFTER = "seems to be from before it was hung", "seems to be from after it was taken down"

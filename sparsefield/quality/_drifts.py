@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from sparsefield._utils.robust import median
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import median
 
 _PIECES = 36
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield.io._paths import PathLike
+from sparsefield._utils.files import PathLike
 from sparsefield.quality._input import as_readings, is_transposed
 from sparsefield.quality._matching import locate_flags
 

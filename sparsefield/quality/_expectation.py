@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.robust import MAD_TO_STD, mean, median, running_median, spread, typical
 from sparsefield.quality._neighbours import Surroundings, median_of, most_alike, quick_part
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import MAD_TO_STD, mean, median, running_median, spread, typical
 
 _ALIKE = 12
 _RIDGE = 0.1

@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield.io._paths import PathLike
-from sparsefield.io.tables._cells import Column
-from sparsefield.io.tables._date_order import settle_order
-from sparsefield.io.tables._loading import read_table, require_header
-from sparsefield.io.tables._notes import NoReadings, Notes
-from sparsefield.io.tables._numbers import parse_numbers
-from sparsefield.io.tables._stamps import NO_OFFSET, SECOND, has_clock, parse_stamps
-from sparsefield.io.tables._zones import named_zone, to_utc
+from sparsefield._utils.files import PathLike
+from sparsefield._utils.time import parse_zone
+from sparsefield._utils.warn import Notes
+from sparsefield.io import (
+    NO_OFFSET,
+    SECOND,
+    Column,
+    NoReadings,
+    has_clock,
+    parse_numbers,
+    parse_stamps,
+    read_table,
+    require_header,
+    settle_order,
+    to_utc,
+)
 
 _COLUMNS = ("time", "station", "kind", "reading", "until")
 
@@ -64,7 +72,7 @@ def read_times(cells: pd.Series, source: str, dayfirst: bool, zone: Any) -> pd.D
     is_local = fields.offset == NO_OFFSET
     offsets = np.where(is_local, 0, fields.offset).astype(np.int64) * 60 * SECOND
     times = settle_order(fields, dayfirst, place).times - offsets
-    times = to_utc(times, column.codes, is_local, named_zone(zone or "UTC"), None, place)
+    times = to_utc(times, column.codes, is_local, parse_zone(zone or "UTC"), None, place)
     timed = np.array([has_clock(text) for text in column.spellings])
     return pd.DataFrame(
         {

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.time import zone_of
 from sparsefield.quality._flag_files import read_times
 
 
@@ -16,7 +17,7 @@ def ways_to_read(
     """The table with times like the readings' own, once for each way to understand them."""
     if not isinstance(data.indexes["time"], pd.DatetimeIndex):
         return [table]
-    in_utc, clock = data.attrs.get("timezone") == "UTC", data.encoding.get("clock")
+    in_utc = bool(clock := zone_of(data))
     if timezone and not in_utc:
         raise ValueError("timezone cannot be applied, since the readings' own zone is unknown.")
     # Times that are no text come from the readings themselves.

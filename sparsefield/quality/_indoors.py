@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from sparsefield.quality._neighbours import Surroundings
-from sparsefield.quality._record import Record
-from sparsefield.quality._series import (
+from sparsefield._utils.robust import (
     changes,
     mean,
     ratio,
@@ -14,6 +12,8 @@ from sparsefield.quality._series import (
     stretches,
     typical,
 )
+from sparsefield.quality._neighbours import Surroundings
+from sparsefield.quality._record import Record
 
 # Shares of the neighbours' swings. A forest keeps about 0.7, and a shore or a summit may keep 0.4.
 _SHELTERED, _DAMPED, _SHUT_IN = 0.68, 0.5, 0.3

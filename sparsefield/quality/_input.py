@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.units import convert_temperature, is_percent, temperature_unit
-from sparsefield.io._snapshots import clock_of
+from sparsefield.io import as_stations
 
 # Just beyond the records of air temperature. Wet humidity sensors read a little over 100%.
 _CELSIUS_LIMITS = (-90.0, 60.0)
@@ -15,67 +14,28 @@ _HUMIDITY_LIMITS = (0.0, 105.0)
 
 
 def as_readings(readings: Any) -> xr.DataArray:
-    """A DataArray with the dimensions (time, station) and both as indexes."""
-    if isinstance(readings, pd.DataFrame):
-        readings = _from_table(readings)
-    if not isinstance(readings, xr.DataArray):
-        cure = "Pick one variable." if isinstance(readings, xr.Dataset) else "See read_stations."
-        raise TypeError(
-            "readings must be a DataArray of shape (time, station), or a DataFrame with a column "
-            f"for each station, not a {type(readings).__name__}. {cure}"
-        )
-    if readings.ndim != 2 or not {"time", "station"} & set(readings.dims):
-        raise ValueError(
-            f"readings must have the dimensions (time, station), not {readings.dims}. "
-            "read_stations gives them so."
-        )
-    if is_transposed(readings):
-        readings = readings.transpose()
-    if readings.dtype.kind not in "fiu":
-        raise ValueError(f"readings must be numbers, not {readings.dtype}.")
-    time, station = (readings.get_index(dim) for dim in readings.dims)
+    """A record (time, station) in memory, in which a time and a station name one reading."""
+    data = as_stations(readings)
+    if data.is_snapshot:
+        raise ValueError("A record has the dimensions (time, station), and these have no time.")
+    time, station = data.array.get_index("time"), data.stations
     if station.has_duplicates:
-        twice = station[station.duplicated()][0]
-        raise ValueError(f"Two stations are called {twice!r}. Rename one.")
+        raise ValueError(
+            f"Two stations are called {station[station.duplicated()][0]!r}. Rename one."
+        )
     if time.hasnans:
         raise ValueError("Some readings have no time. Drop those rows first.")
-    known = [name for name in ("lon", "lat", "elevation") if name in readings.coords]
-    places = {
-        n: ("station", readings[n].values) for n in known if readings[n].dims == readings.dims[1:]
-    }
-    attrs, clock = dict(readings.attrs), clock_of(readings)
-    if isinstance(time, pd.DatetimeIndex) and time.tz is not None:
-        attrs["timezone"], clock, time = "UTC", time.tz, time.tz_convert(None)
-    coords = {"time": time.rename("time"), "station": np.asarray(station), **places}
-    result = xr.DataArray(readings.values, coords, ("time", "station"), readings.name, attrs)
-    result.encoding["clock"] = clock
-    return result
+    if time.inferred_type == "string":
+        raise ValueError(
+            f"The index holds text such as {time[0]!r}. Make it times, as read_stations does."
+        )
+    return data.array.compute().assign_coords(
+        {dim: data.array[dim].variable for dim in data.array.dims}
+    )
 
 
 def is_transposed(readings: xr.DataArray) -> bool:
     return readings.dims[0] == "station" or readings.dims[1] == "time"
-
-
-def _from_table(table: pd.DataFrame) -> xr.DataArray:
-    for name, dtype in table.dtypes.items():
-        if not pd.api.types.is_numeric_dtype(dtype):
-            raise ValueError(
-                f"The column {name!r} does not hold numbers. Give a table with the times as its "
-                "index and a column for each station, or pass this one to read_stations first."
-            )
-    time = table.index
-    if time.inferred_type in ("string", "date", "datetime"):
-        try:
-            time = pd.to_datetime(time, format="ISO8601")
-        except ValueError:
-            raise ValueError(
-                f"The index holds text such as {time[0]!r}. Make it times, as read_stations does."
-            ) from None
-    elif isinstance(time, pd.PeriodIndex):
-        time = time.to_timestamp()
-    coords = {"time": time.rename("time"), "station": np.asarray(table.columns)}
-    values = table.to_numpy(dtype=float, na_value=np.nan)
-    return xr.DataArray(values, coords, ("time", "station"), attrs=table.attrs)
 
 
 def quantity_of(readings: xr.DataArray) -> str | None:

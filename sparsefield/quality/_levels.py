@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from sparsefield._utils.robust import mean, median, running_median, typical
 from sparsefield.quality._drifts import flag_drift
 from sparsefield.quality._expectation import Expectation
 from sparsefield.quality._neighbours import Surroundings, quick_part
 from sparsefield.quality._offsets import flag_offsets
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import mean, median, running_median, typical
 
 _SIGMAS = 3.6
 

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import option
 from sparsefield.exceptions import DataWarning
 from sparsefield.quality._flag_files import read_flags
 from sparsefield.quality._flag_times import ways_to_read
@@ -148,6 +149,7 @@ def _best(ways: list[pd.DataFrame], source: str) -> pd.DataFrame:
     if not all(best.equals(other) for other in others):
         raise ValueError(
             f"{source} has times that can be read in more than one way. Write them like "
-            "2024-07-31 14:00+02:00, or set timezone (for times without an offset) or dayfirst."
+            f"2024-07-31 14:00+02:00, or set {option('timezone')} (for times without an offset) or "
+            "dayfirst."
         )
     return best

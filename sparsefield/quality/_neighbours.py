@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.robust import mean, median, running_mean, spread, typical
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import mean, median, running_mean, spread, typical
 
 _CANDIDATES = 40
 _NEAREST = 15

@@ -10,6 +10,7 @@ import xarray as xr
 
 from sparsefield._utils.checks import check_choice, check_number
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.time import parse_duration
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
 from sparsefield.quality._deployment import flag_shared_room, name_undeployed
@@ -98,7 +99,9 @@ def check_network(
         raise ValueError("There are no readings to check: all are missing.")
     low, high = _limits(data, limits, factors["impossible"])
     impossible = (data.values < low) | (data.values > high) | np.isinf(data.values)
-    record = Record(data, ~impossible & ~np.isnan(data.values), _duration(window), tolerance)
+    record = Record(
+        data, ~impossible & ~np.isnan(data.values), parse_duration("window", window), tolerance
+    )
     blocked = obstacles(record)
     model = _run_checks(record, factors, blocked)
     flags = flag_table(data, record, model, impossible, f"outside {low:.4g} to {high:.4g}")
@@ -112,7 +115,7 @@ def check_network(
     }
     lacking = {k: o.reason for k, o in blocked.items() if o.for_lack_of_data and k not in skip}
     if lacking:
-        warn(" ".join(skipped_in_words(lacking)), DataWarning)
+        warn(" ".join(skipped_in_words(lacking)), DataWarning, "skipped checks")
     return flags
 
 
@@ -152,16 +155,6 @@ def _factors(thresholds: Mapping[str, float]) -> dict[str, float]:
         check_choice("Each kind in thresholds", kind, KINDS)
         check_number(f"The factor for {kind}", factor, 0.1, 100)
     return dict.fromkeys(KINDS, 1.0) | dict(thresholds)
-
-
-def _duration(window: Any) -> pd.Timedelta:
-    has_unit = isinstance(window, timedelta | np.timedelta64) or any(map(str.isalpha, str(window)))
-    try:
-        if has_unit and pd.Timedelta(window) > pd.Timedelta(0):
-            return pd.Timedelta(window)
-    except ValueError:
-        pass
-    raise ValueError(f"window must be a duration such as '12h' or '3D', got {window!r}.")
 
 
 def _limits(data: xr.DataArray, stated: Any, factor: float) -> tuple[float, float]:

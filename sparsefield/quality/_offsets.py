@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsefield.quality._clock import duration_in_words
+from sparsefield._utils.robust import mean, median, runs, shifted, stretches, typical
+from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import mean, median, runs, shifted, stretches, typical
 
 _SHARP_SIGMAS = 6.0
 
@@ -67,7 +67,7 @@ def _judge(
     if shift < needed * (0.7 ** sum(sharp) if cut else 0.85 ** sum(sharp)):
         return
     steady = np.quantile(inside, 0.2) > 0.4 * shift and np.mean(jumps or [0]) > 0.6 * shift
-    length = duration_in_words(len(inside) * record.clock.block_hours)
+    length = duration_in_words(len(inside) * record.clock.block_hours * HOUR)
     sound = blocks[rest][np.abs(blocks[rest]) < shift / 2]
     size = record.amount((shift - typical(sound)) * bar)
     evidence = f"{size} too {'high' if bar > 0 else 'low'} for {length}"

@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.memory import require_memory
+from sparsefield._utils.robust import median, spread, typical
+from sparsefield._utils.time import zone_of
 from sparsefield._utils.units import convert_temperature, display_unit
-from sparsefield.domain._sphere import on_sphere
+from sparsefield.domain import on_sphere
 from sparsefield.quality._clock import Clock
 from sparsefield.quality._input import quantity_of
-from sparsefield.quality._series import median, spread, typical
 
 _LEAST_WINDOW = 7  # blocks
 _BYTES_PER_SLOT = 100
@@ -62,7 +63,7 @@ class Record:
         own = own or float(np.abs(self.values[self.present]).max(initial=0)) / 10 or 1.0
         self.tolerance = own if tolerance is None else tolerance
         self.points, self.elevation = _points(readings), _coordinate(readings, "elevation")
-        in_utc = readings.attrs.get("timezone") == "UTC"
+        in_utc = zone_of(readings) is not None
         self.hours_to_local = typical(_coordinate(readings, "lon")) / 15 if in_utc else 0.0
 
     def blocks(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsefield.quality._clock import duration_in_words
+from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality._record import Record
 from sparsefield.quality._sun import daylight
 
@@ -41,7 +41,7 @@ def obstacles(record: Record) -> dict[str, Obstacle]:
         found["duplicate"] = Obstacle("the record is too short to tell a copy from chance")
     if record.present.sum(axis=1).max() < 4:
         found["stuck"] = Obstacle("the record has under 4 steps")
-    length = duration_in_words(blocks * record.clock.block_hours)
+    length = duration_in_words(blocks * record.clock.block_hours * HOUR)
     if np.isnan(record.clock.first_hour):
         length = f"{blocks} steps"
     short = Obstacle(f"a record of {length} is too short")

@@ -7,8 +7,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import check_count, check_number
-from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, find_faults
+from sparsefield.reconstructors import TOLERANCE, WINDOW, BaseReconstructor, find_faults
 
 
 def check_sensors(

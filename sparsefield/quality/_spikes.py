@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsefield.quality._clock import duration_in_words
+from sparsefield._utils.robust import mean, median, runs, shifted
+from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality._expectation import Expectation
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import mean, median, runs, shifted
 
 _SIGMAS = 6.5
 _BURST_SIGMAS = 8.0
@@ -66,7 +66,7 @@ def flag_bursts(record: Record, model: Expectation, factor: float) -> None:
             hours = (known[run.stop - 1] - known[run.start] + 1) * record.clock.slot_hours
             kind = "spike" if run.stop - run.start <= 3 or hours <= 3 else "offset"
             way = "high" if shift > 0 else "low"
-            evidence = f"{record.amount(shift)} too {way} for {duration_in_words(hours)}"
+            evidence = f"{record.amount(shift)} too {way} for {duration_in_words(hours * HOUR)}"
             if (
                 run.stop - run.start <= 3 < (known[run.stop - 1] - known[run.start])
             ):  # they lie on both sides of a long gap

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from sparsefield.io._snapshots import on_own_clock
+from sparsefield._utils.time import Timeline, zone_of
 from sparsefield.quality._input import as_readings
 from sparsefield.quality._requirements import skipped_in_words
 
@@ -59,7 +59,7 @@ def summarize_flags(
         data = as_readings(readings)
         counts = dict(zip(data.station.values.tolist(), data.count("time").values, strict=True))
         if table.time.dtype.kind == "M" and table.time.dt.tz is None:
-            table["time"] = on_own_clock(data, table.time)
+            table["time"] = Timeline(pd.DatetimeIndex(table.time), zone_of(data)).aware
     parts = _sentences(table)
     for suspect in flags.attrs.get("suspects", []):
         sentence = f"Suspect, but kept: it {suspect['reason']}."

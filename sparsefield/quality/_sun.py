@@ -2,16 +2,9 @@
 
 import numpy as np
 
+from sparsefield._utils.robust import count_around, mean, median, running_median, spread, typical
 from sparsefield.quality._neighbours import Surroundings, quick_part
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import (
-    count_around,
-    mean,
-    median,
-    running_median,
-    spread,
-    typical,
-)
 
 _WEEK, _RECURRENCES = 7, 3
 _COOLING_HOURS = 5

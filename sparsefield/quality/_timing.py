@@ -2,18 +2,10 @@
 
 import numpy as np
 
-from sparsefield.quality._clock import duration_in_words
+from sparsefield._utils.robust import changes, mean, running_sum, runs, shifted, stretches, typical
+from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import (
-    changes,
-    mean,
-    running_sum,
-    runs,
-    shifted,
-    stretches,
-    typical,
-)
 
 # What a shift may leave of the misfit. Shade and thick walls can pass for an hour, but not more.
 # A shift of many hours must leave less, since it can also turn a hot spot's nights into days.
@@ -63,7 +55,10 @@ def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
                 detail = np.abs(own[1][station] - shifted(theirs[1][station], lag))[run]
                 follows &= np.nansum(0.85 * misfit[1][station, run] - detail) > 0
                 if long and follows and np.nansum(gain[run]) > _COST:
-                    size, way = duration_in_words(hours[choice]), "ahead" if lag > 0 else "behind"
+                    size, way = (
+                        duration_in_words(hours[choice] * HOUR),
+                        "ahead" if lag > 0 else "behind",
+                    )
                     blocks = _widened(run, np.isfinite(gain), abs(lag) + 2)
                     record.flag_blocks(station, blocks, "clock", f"its clock is {size} {way}")
             for series in own.values():

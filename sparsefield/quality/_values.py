@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sparsefield.quality._clock import duration_in_words
+from sparsefield._utils.robust import mean, median, ratio, runs, typical
+from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality._neighbours import Surroundings
 from sparsefield.quality._record import Record
-from sparsefield.quality._series import mean, median, ratio, runs, typical
 
 _SURPRISE = 20.0  # minus the log of the chance that a run of repeats is natural
 _COPY_CHANGES = 20
@@ -64,7 +64,7 @@ def flag_stuck(record: Record, around: Surroundings | None, factor: float) -> No
         record.flag(
             (owner[run], slots[first : starts[run] + lengths[run]]),
             "stuck",
-            f"repeats {reading} for {duration_in_words(hours[run])}",
+            f"repeats {reading} for {duration_in_words(hours[run] * HOUR)}",
         )
     # Stations stop and start again a few steps apart, so take their runs whole.
     mostly = np.add.reduceat(frozen[slots], starts, dtype=int) > lengths / 2

@@ -2,9 +2,17 @@
 
 from sparsefield._utils.moved import forwarder
 from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._idw import IDW
+from sparsefield.reconstructors._interpolator import Interpolator
 from sparsefield.reconstructors._kriging import OrdinaryKriging
+from sparsefield.reconstructors._maps import MapMaker, source_of, with_crs
+from sparsefield.reconstructors._matching import LabelledReadings
+from sparsefield.reconstructors._noise import noise_variances
+from sparsefield.reconstructors._readings import Prediction, Readings
+from sparsefield.reconstructors._sampler import Sampler
+from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, find_faults
 from sparsefield.reconstructors.gnn._estimator import GNNReconstructor
 
 __all__ = [

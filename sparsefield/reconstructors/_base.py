@@ -14,17 +14,16 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.checks import check_nodes, check_number
 from sparsefield._utils.normal import mean_crps
 from sparsefield._utils.storable import stores
+from sparsefield._utils.time import time_dim, usual_step
 from sparsefield.domain import Domain
-from sparsefield.io._estimator import HistoryEstimator
-from sparsefield.io._history import History, as_array, refuse_infinities
-from sparsefield.io.grids._axes import time_dim
+from sparsefield.io import History, HistoryEstimator, as_array, refuse_infinities, units_of
 from sparsefield.reconstructors._assembly import Assembly
 from sparsefield.reconstructors._climate import Climate
 from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._expectation import FromMaps, FromPrior
 from sparsefield.reconstructors._filling import GapFiller
 from sparsefield.reconstructors._maps import MapMaker, source_of, with_unfamiliar
-from sparsefield.reconstructors._matching import LabelledReadings, Matcher
+from sparsefield.reconstructors._matching import LabelledReadings, Matcher, in_units
 from sparsefield.reconstructors._noise import noise_variances, typical_noise
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._screening import find_faults
@@ -223,15 +222,16 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         if isinstance(readings, np.ndarray):
             batch, single = self.read_array(readings, None)
             names = batch.sensors if self._node_names is None else self._node_names
+            stations = xr.DataArray(batch.sensors, {"station": names})
             labelled = LabelledReadings(
-                batch.values, batch.sensors, names, None, single, batch.noise_variance
+                batch.values, batch.sensors, stations, None, single, batch.noise_variance
             )
         else:
             labelled = self.match_readings(readings, units=units, drop_outside=drop_outside)
         batch = labelled.load()
         self._climate.warn_of_other_units(batch)
         filler = GapFiller(self.domain_.points, self._expectation(batch))
-        return filler.complete(labelled, max_gap, readings, self.units_)
+        return filler.complete(replace(labelled, values=batch.values), max_gap, self.units_)
 
     def transform(self, X: Any) -> np.ndarray:
         """Fill the NaNs of fields, each snapshot on its own.
@@ -285,7 +285,12 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             raise ValueError(f"There is nothing to score: all {n_nodes} columns are NaN.")
         return -total / count
 
-    # These four are the interface for the other layers, which the public reference leaves out.
+    # From here on is the interface for the other layers, which the public reference leaves out.
+
+    @property
+    def gaussian(self) -> Any:
+        """The `EmpiricalGaussian` that maps other places: this model, its prior, or None."""
+        return None
 
     def read_array(self, y_S: Any, S: Any) -> tuple[Readings, bool]:
         """Checked readings, and whether they were a single snapshot."""
@@ -297,7 +302,9 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             sensors, values = np.arange(n_nodes), self._whole_fields(y_S)
         else:
             sensors = check_nodes("S", S, n_nodes)
-            values = as_array(self._in_node_order(y_S, sensors))
+            values = in_units(
+                as_array(self._in_node_order(y_S, sensors)), units_of(y_S), self.units_
+            )
         if values.ndim not in (1, 2) or values.shape[-1] != len(sensors) or not values.size:
             raise ValueError(
                 f"y_S has shape {values.shape}, but S names {len(sensors)} sensors: pass (m,) or "
@@ -322,7 +329,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             matcher = Matcher(self.domain_, self._node_names, self.units_, noise_std)
             readings = matcher.match(readings, units, drop_outside)
         if drop_faulty:
-            return readings.without(find_faults(readings.load(), self.cross_predict).kinds != "")
+            readings = replace(readings, values=(batch := readings.load()).values)
+            return readings.without(find_faults(batch, self.cross_predict).kinds != "")
         return readings
 
     def estimate(self, readings: Readings, target: Domain | None = None) -> Prediction:
@@ -392,13 +400,13 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         return FromMaps(self.estimate, self.domain_.n_nodes)
 
     def _describe(self, history: History) -> None:
-        climate, timeline = Climate.of(history.values), history.timeline
+        climate = Climate.of(history.values)
         self.units_, self.timezone_ = history.units, history.zone
-        self.time_step_ = None if timeline is None else timeline.step
+        self.time_step_ = usual_step(history.timeline, history.values)
         self._usual_mean, self._usual_std = climate.mean, climate.std
 
     def _whole_fields(self, fields: Any) -> np.ndarray:
-        fields = self._in_node_order(fields)
+        units, fields = units_of(fields), self._in_node_order(fields)
         labelled = isinstance(fields, xr.DataArray) or (
             isinstance(fields, pd.DataFrame) and self.domain_.names is not None
         )
@@ -411,7 +419,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
                 f"{self.n_features_in_} features as input: one for each node, NaN where nothing "
                 "was observed. For readings of sensors alone, pass their nodes as S."
             )
-        return self.domain_.flatten(fields)
+        return in_units(self.domain_.flatten(fields), units, self.units_)
 
     @property
     def _climate(self) -> Climate:

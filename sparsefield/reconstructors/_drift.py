@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance.places._surroundings import borrow_missing
+from sparsefield.covariance import borrow_missing
 from sparsefield.domain import Domain
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance.nodes._seen import relearn
+from sparsefield.covariance import relearn
 from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import Prediction, Readings
 

@@ -5,20 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.regular_clock import RegularClock
+from sparsefield._utils.time import RegularClock, parse_steps, with_zone
 from sparsefield._utils.warn import warn
-from sparsefield.covariance.time._blend import Trial, blend
-from sparsefield.covariance.time._guesses import Guesses
-from sparsefield.covariance.time._record import RegularRecord
-from sparsefield.covariance.time._runs import Runs
-from sparsefield.covariance.time._trials import draw_gaps, sample_cells
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._axes import time_dim
+from sparsefield.gaps import GapTrial, Guesses, RegularRecord, Runs, blend, draw_gaps, sample_cells
 from sparsefield.reconstructors._expectation import FromMaps, FromPrior
 from sparsefield.reconstructors._matching import LabelledReadings
 from sparsefield.reconstructors._readings import Prediction, Readings
@@ -37,17 +31,13 @@ class GapFiller:
     points: np.ndarray  # of the model's nodes
     model: FromMaps | FromPrior
 
-    def complete(
-        self, labelled: LabelledReadings, max_gap: Any, source: Any, units: str | None
-    ) -> xr.Dataset:
-        """The filled record, with the stations' labels from `source`, the readings as given."""
-        given = labelled.load()
-        if not given.observed.any():
+    def complete(self, labelled: LabelledReadings, max_gap: Any, units: str | None) -> xr.Dataset:
+        """The filled record, with the labels that the readings came with."""
+        if np.isnan(labelled.values).all():
             raise ValueError("The readings hold no value, so there is nothing to fill from.")
-        n_rows, n_stations = given.values.shape
-        clock = RegularClock.of(labelled.timeline, n_rows, _BYTES_PER_VALUE * n_stations)
-        longest = np.inf if max_gap is None else clock.steps_in("max_gap", max_gap)
-        readings = replace(given, values=clock.spread(given.values))
+        clock = RegularClock.of(labelled.timeline, labelled.values, _BYTES_PER_VALUE)
+        longest = np.inf if max_gap is None else parse_steps("max_gap", max_gap, clock.step)
+        readings = Readings(clock.values, labelled.sensors, labelled.noise_variance)
         filled = ~readings.observed & (Runs.of(readings.observed).length <= longest)
         _warn_of_long_blackouts(readings.observed, filled)
         mean, std = self._fill(readings, filled, clock.day_phase)
@@ -58,15 +48,14 @@ class GapFiller:
                 "std": (dims, std, {"long_name": "standard deviation of a filled value", **unit}),
                 "filled": (dims, filled, {"long_name": "whether the value was filled"}),
             },
-            _station_coords(source, labelled.names),
+            labelled.stations.coords,
         )
-        if clock.timeline is not None:
-            record.coords["time"] = "time", clock.timeline.stamps.to_numpy()
-            for item in (record, record["mean"]):
-                item.attrs |= clock.timeline.attrs
-        if covariates := getattr(source, "attrs", {}).get("covariates"):
+        if covariates := labelled.stations.attrs.get("covariates"):
             record["mean"].attrs["covariates"] = covariates
-        return record
+        if clock.timeline is None:
+            return record
+        record = record.assign_coords(time=clock.timeline.stamps.to_numpy())
+        return with_zone(record, clock.timeline.zone)
 
     def _fill(
         self, readings: Readings, gaps: np.ndarray, day_phase: np.ndarray | None
@@ -91,7 +80,7 @@ class GapFiller:
             readings.values, self.points[readings.sensors], day_phase, *expect(readings)
         )
 
-    def _trial(self, readings: Readings, day_phase: np.ndarray | None) -> Trial | None:
+    def _trial(self, readings: Readings, day_phase: np.ndarray | None) -> GapTrial | None:
         rows, columns = self._trial_part(readings)
         part = readings.take(rows, columns)
         phase = None if day_phase is None else day_phase[rows]
@@ -108,7 +97,7 @@ class GapFiller:
             weights.append(counts)
         if not truth:
             return None
-        return Trial(Guesses.join(guesses), np.concatenate(truth), np.concatenate(weights))
+        return GapTrial(Guesses.join(guesses), np.concatenate(truth), np.concatenate(weights))
 
     def _trial_part(self, readings: Readings) -> tuple[slice, np.ndarray]:
         """A patch of stations in the middle of the network, over its best recorded period."""
@@ -132,18 +121,3 @@ def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:
             "usual values, which may be of another season. Set max_gap to leave them.",
             DataWarning,
         )
-
-
-def _station_coords(source: Any, names: np.ndarray) -> dict[Any, Any]:
-    """What the readings say of each station that was kept, such as its position."""
-    if isinstance(source, pd.DataFrame) and source.columns.map(str).isin(names).any():
-        return {"station": source.columns[source.columns.map(str).isin(names)].to_numpy()}
-    if not isinstance(source, xr.DataArray):
-        return {"station": names}
-    dim = [dim for dim in source.dims if dim != time_dim(source)][-1]
-    kept = source.isel({dim: np.isin(source[dim].values.astype(str), names)})
-    return {
-        "station" if name == dim else name: (("station",) * c.ndim, c.values, c.attrs)
-        for name, c in kept.coords.items()
-        if name != "time" and c.dims in ((), (dim,))
-    }

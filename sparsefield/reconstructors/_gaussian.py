@@ -10,14 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import check_count
 from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance._calibration import widen_if_short
-from sparsefield.covariance.nodes._learning import Learned, learn
-from sparsefield.covariance.nodes._posterior import Posterior
-from sparsefield.covariance.nodes._seen import SeenSnapshots
-from sparsefield.covariance.places import Places, fit_places
-from sparsefield.covariance.places._extension import Extension
+from sparsefield.covariance import (
+    Extension,
+    Learned,
+    Places,
+    Posterior,
+    SeenSnapshots,
+    fit_places,
+    learn,
+    widen_if_short,
+)
 from sparsefield.domain import Domain
-from sparsefield.io._history import History
+from sparsefield.io import History
 from sparsefield.reconstructors._drift import Drift
 from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
@@ -87,6 +91,10 @@ class EmpiricalGaussian(Sampler):
                 "places between its nodes. It still makes maps; refit it to do this too."
             )
         return self._extension
+
+    @property
+    def gaussian(self) -> Self:
+        return self
 
     def fit_learned(self, learned: Learned, history: History) -> Self:
         """Fit from what the GNN has learned already. This is not in the public reference."""

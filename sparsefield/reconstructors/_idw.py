@@ -5,8 +5,7 @@ import numpy as np
 from sparsefield._utils.checks import check_number
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.places._kriging_system import KrigingSystem
-from sparsefield.covariance.places._variogram import SAME_PLACE
+from sparsefield.covariance import SAME_PLACE, KrigingSystem
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._interpolator import Interpolator
 from sparsefield.reconstructors._readings import Prediction, Readings

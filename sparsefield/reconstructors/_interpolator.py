@@ -11,18 +11,22 @@ from sparsefield._utils.checks import check_count
 from sparsefield._utils.linalg import leading_modes, spaced
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import stores
-from sparsefield.covariance._calibration import (
+from sparsefield.covariance import (
     Calibration,
+    KrigingSystem,
+    Neighbours,
     Trial,
+    Variogram,
+    Weigher,
+    Window,
+    complete_history,
+    draw_sensors,
     fit_calibration,
+    fit_close,
+    fit_pooled,
     run_trials,
     widen_if_short,
 )
-from sparsefield.covariance.nodes._completion import complete_history
-from sparsefield.covariance.nodes._folds import draw_sensors
-from sparsefield.covariance.places._kriging_system import KrigingSystem
-from sparsefield.covariance.places._variogram import Variogram, fit_pooled
-from sparsefield.covariance.places._window import Neighbours, Weigher, Window, fit_close
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._drift import Drift

@@ -10,13 +10,7 @@ from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance.places._kriging_system import KrigingSystem
-from sparsefield.covariance.places._variogram import (
-    MODELS,
-    Variogram,
-    fit_snapshot,
-    given_variogram,
-)
+from sparsefield.covariance import MODELS, KrigingSystem, Variogram, fit_snapshot, given_variogram
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._interpolator import Interpolator
 from sparsefield.reconstructors._readings import Prediction, Readings

@@ -10,10 +10,10 @@ import pyproj
 import xarray as xr
 
 from sparsefield._utils.normal import exceedance
+from sparsefield._utils.time import with_zone, zone_of
 from sparsefield._version import __version__
-from sparsefield.domain import Domain
-from sparsefield.domain._projection import cf_attributes
-from sparsefield.io._estimator import HistoryEstimator
+from sparsefield.domain import Domain, cf_attributes
+from sparsefield.io import HistoryEstimator
 from sparsefield.reconstructors._matching import LabelledReadings
 from sparsefield.reconstructors._readings import Prediction, Readings
 
@@ -40,8 +40,6 @@ class MapMaker:
             },
             attrs={"Conventions": "CF-1.8", "source": self.source},
         )
-        if readings.timeline is not None:
-            maps.attrs |= readings.timeline.attrs
         if threshold is not None:
             chance = xr.apply_ufunc(
                 exceedance, mean, std, threshold, dask="parallelized", output_dtypes=[float]
@@ -52,7 +50,7 @@ class MapMaker:
                 units="1",
                 threshold=threshold,
             )
-        return with_crs(maps, self.domain)
+        return with_zone(with_crs(maps, self.domain), readings.zone)
 
     def _fields(self, readings: LabelledReadings) -> tuple[Any, ...]:
         values = readings.values
@@ -107,7 +105,7 @@ def with_unfamiliar(maps: xr.Dataset, domain: Domain, unfamiliar: np.ndarray) ->
     layer.attrs = {"long_name": "surroundings outside the stations' experience"}
     if mapping := maps["mean"].attrs.get("grid_mapping"):
         layer.attrs["grid_mapping"] = mapping
-    return maps.assign(unfamiliar=layer.variable)
+    return with_zone(maps.assign(unfamiliar=layer.variable), zone_of(maps))
 
 
 def with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:

@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.timeline import Timeline
-from sparsefield._utils.units import convert_temperature, temperature_unit
+from sparsefield._utils.time import Timeline
+from sparsefield._utils.units import convert_temperature, same_unit, temperature_unit
 from sparsefield._utils.warn import warn
-from sparsefield._utils.words import listed
-from sparsefield.domain import Domain
+from sparsefield._utils.words import counted, listed, option
+from sparsefield.domain import Domain, find_axes, find_positions
 from sparsefield.exceptions import DataWarning
-from sparsefield.io._snapshots import timeline_of
-from sparsefield.io.grids._axes import axis_role, find_axes, time_dim
-from sparsefield.io.grids._positions import find_positions
+from sparsefield.io import as_stations
 from sparsefield.reconstructors._noise import noise_variances
 from sparsefield.reconstructors._readings import Readings
 
@@ -26,10 +24,23 @@ class LabelledReadings:
 
     values: Any
     sensors: np.ndarray
-    names: np.ndarray
+    stations: xr.DataArray  # along `station`, with the coordinates and attributes that were given
     timeline: Timeline | None
     single: bool  # whether they came without a dimension of time
     noise_variance: np.ndarray
+
+    @property
+    def labels(self) -> pd.Index:
+        """The stations' labels, in their own type."""
+        return self.stations.get_index("station")
+
+    @property
+    def names(self) -> np.ndarray:
+        return np.array([str(label) for label in self.labels])
+
+    @property
+    def zone(self) -> str | None:
+        return None if self.timeline is None else self.timeline.zone
 
     def load(self) -> Readings:
         return Readings.checked(self.values, self.sensors, self.noise_variance)
@@ -48,8 +59,9 @@ class LabelledReadings:
         """A copy with NaN in place of some readings, which are reported as faulty."""
         if flagged.any():
             warn(
-                f"{flagged.sum()} faulty reading(s) are left out, from the stations "
-                f"{listed(self.names[flagged.any(axis=0)], 10)}. check_sensors lists them.",
+                f"{counted(flagged.sum(), 'faulty reading', 'is/are')} left out, from the stations "
+                f"{listed(self.names[flagged.any(axis=0)], 10)}. {option('check_sensors')} lists "
+                "them.",
                 DataWarning,
             )
         return replace(self, values=np.where(flagged, np.nan, self.values))
@@ -66,26 +78,17 @@ class Matcher:
 
     def match(self, readings: Any, units: str | None, drop_outside: bool) -> LabelledReadings:
         """Find each sensor's node, by position where there is one and else by name."""
-        data = _as_data_array(readings)
-        dim = time_dim(data) or (str(data.dims[0]) if data.ndim == 2 else None)
-        if data.ndim != 1 + bool(dim) or not data.size:
-            raise ValueError(
-                f"Readings need dimensions (time, station) or (station,), and at least one value; "
-                f"got {dict(data.sizes)}."
-            )
-        timeline = timeline_of(data)
-        if timeline is None and dim in data.indexes:
-            timeline = Timeline(data.indexes[dim])
-        data = data.transpose(dim, ...) if dim else data.expand_dims("snapshot")
-        names = np.array([str(name) for name in data[data.dims[-1]].values])
+        given = as_stations(readings)
+        data, names = given.array, np.array([str(name) for name in given.stations])
         sensors, outside = _find_nodes(self.domain, self.names, data, names)
         _report_outside(outside, sensors, names, drop_outside)
         kept = np.setdiff1d(np.arange(len(names)), list(outside))
         sensors, names = sensors[kept], names[kept]
         values = data.data[:, kept].astype(float)
-        values = _in_units(values, units or data.attrs.get("units"), self.units)
+        values = in_units(values, units or given.units, self.units)
         noise = noise_variances(self.noise_std, sensors, self.domain.n_nodes, names)
-        return LabelledReadings(values, sensors, names, timeline, not dim, noise)
+        stations = data.isel(station=kept, time=0, drop=True)
+        return LabelledReadings(values, sensors, stations, given.timeline, given.is_snapshot, noise)
 
 
 def _report_outside(
@@ -105,37 +108,10 @@ def _report_outside(
         message += f"; and {len(texts) - 8} more." if len(texts) > 8 else "."
         if not drop_outside or len(outside) == len(names):
             raise ValueError(
-                f"{message} Correct their positions, or leave them out with drop_outside."
+                f"{message} Correct their positions, or leave them out with "
+                f"{option('drop_outside')}."
             )
         warn(f"{message} They are left out.", DataWarning)
-
-
-def _as_data_array(readings: Any) -> xr.DataArray:
-    if isinstance(readings, xr.DataArray):
-        return readings
-    if isinstance(readings, pd.Series):
-        return xr.DataArray(readings.to_numpy(float), {"station": readings.index.to_numpy()})
-    if not isinstance(readings, pd.DataFrame):
-        raise TypeError(
-            "Labelled readings are a DataArray, DataFrame or Series. "
-            "For plain arrays, give the sensors' nodes: predict(y_S, S)."
-        )
-    roles = {axis_role(column, xr.DataArray()): column for column in readings.columns}
-    if not {"lon", "lat"} <= set(roles):
-        coords = {"time": readings.index, "station": readings.columns.to_numpy()}
-        return xr.DataArray(readings.to_numpy(float), coords, ("time", "station"))
-    labels = [c for c in readings if str(c).lower() in ("station", "name", "id", "sensor")]
-    rest = readings.drop(columns=[roles["lon"], roles["lat"], *labels]).select_dtypes("number")
-    names = readings[labels[0]] if labels else readings.index
-    if rest.shape[1] != 1 or (labels and names.duplicated().any()):
-        raise ValueError(
-            "A table of sensors needs one row for each, with lon, lat and one column of values; "
-            f"it has {list(rest)}. For several snapshots use read_stations."
-        )
-    coords = {role: ("station", readings[roles[role]].to_numpy(float)) for role in ("lon", "lat")}
-    return xr.DataArray(
-        rest.iloc[:, 0].to_numpy(float), {"station": names.to_numpy(), **coords}, ("station",)
-    )
 
 
 def _find_nodes(
@@ -170,10 +146,11 @@ def _find_nodes(
     }
 
 
-def _in_units(values: Any, given: str | None, wanted: str | None) -> Any:
+def in_units(values: Any, given: str | None, wanted: str | None) -> Any:
+    """Readings in a model's units, where both are labelled."""
     if temperature_unit(given) and temperature_unit(wanted):
         return convert_temperature(values, given, wanted)
-    if given and wanted and given != wanted:
+    if given and wanted and not same_unit(given, wanted):
         warn(
             f"The readings are in {given!r} and the model in {wanted!r}, which cannot be "
             "converted. They are used as they are.",

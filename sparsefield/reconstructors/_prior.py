@@ -10,10 +10,7 @@ from sparsefield._utils.linalg import spatial_blocks
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration
-from sparsefield.covariance.nodes._mixture import Mixture
-from sparsefield.covariance.nodes._posterior import Posterior
-from sparsefield.covariance.nodes._seen import SeenSnapshots
+from sparsefield.covariance import Calibration, Mixture, Posterior, SeenSnapshots
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 
 _MOST_WITHOUT_TILES = 256  # readings in a snapshot

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance.places._variogram import SAME_PLACE
-from sparsefield.io._history import refuse_infinities
+from sparsefield.covariance import SAME_PLACE
+from sparsefield.io import refuse_infinities
 
 Prediction = tuple[np.ndarray, np.ndarray]
 

@@ -8,9 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import as_generator, check_count
 from sparsefield._utils.memory import require_memory
-from sparsefield.covariance.nodes._posterior import Posterior
-from sparsefield.covariance.nodes._sampling import standard_draws
-from sparsefield.covariance.places import Places
+from sparsefield.covariance import Places, Posterior, standard_draws
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
 from sparsefield.reconstructors._expectation import FromMaps, FromPrior
@@ -94,9 +92,9 @@ class Sampler(BaseReconstructor):
         ('trees', -2)
         """
         check_is_fitted(self)
-        if self._gaussian is None:
+        if self.gaussian is None:
             raise ValueError("Covariates need a prior. Fit with prior='gaussian', the default.")
-        return self._gaussian.places_.contributions()
+        return self.gaussian.places_.contributions()
 
     def _standard_draws(self, readings: Readings, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draws (n, snapshots, N) with mean 0 and variance 1 at each node."""
@@ -111,12 +109,12 @@ class Sampler(BaseReconstructor):
         self, target: Domain, readings: Readings, std: np.ndarray, n: int, rng: np.random.Generator
     ) -> np.ndarray:
         """The errors at the nodes, carried to a target, plus errors of its own up to `std`."""
-        places: Places = self._gaussian.places_
+        places: Places = self.gaussian.places_
         n_carried = max(n, _LEAST_NODE_DRAWS)
         needed = 8.0 * target.n_nodes * (n * len(std) + 2 * n_carried)
         require_memory(needed, "Sampling", "Draw fewer at a time, or on fewer cells.")
         draws = places.error_draws(target, n * len(std), rng).reshape(n, *std.shape)
-        for row, node_std in enumerate(self._gaussian.estimate(readings)[1]):
+        for row, node_std in enumerate(self.gaussian.estimate(readings)[1]):
             if not node_std.any():
                 draws[:, row] *= std[row]
                 continue
@@ -130,18 +128,13 @@ class Sampler(BaseReconstructor):
         return draws
 
     def _expectation(self, readings: Readings) -> FromMaps | FromPrior:
-        if self._gaussian is None:
+        if self.gaussian is None:
             return super()._expectation(readings)
-        return FromPrior.of(self._gaussian.nodes_, readings)
+        return FromPrior.of(self.gaussian.nodes_, readings)
 
     def _unfamiliar(self, target: Domain) -> np.ndarray | None:
-        places = getattr(self._gaussian, "places_", None)  # models of format 1 have none
+        places = getattr(self.gaussian, "places_", None)  # models of format 1 have none
         return places.unfamiliar(target) if places and target.covariates else None
-
-    @property
-    def _gaussian(self) -> Any:
-        """The EmpiricalGaussian that maps other places: this model, its prior, or None."""
-        return getattr(self, "prior_", self)
 
     def _posterior(self, batch: Readings) -> Posterior:
         raise NotImplementedError

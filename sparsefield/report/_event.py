@@ -7,9 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sparsefield._utils.linalg import spaced
-from sparsefield.evaluation._impairments import Impairments
-from sparsefield.evaluation._study import Study
-from sparsefield.plotting._canvas import Canvas
+from sparsefield.evaluation import Impairments, Study
+from sparsefield.plotting import Canvas
 from sparsefield.reconstructors import OrdinaryKriging
 from sparsefield.report._findings import Findings
 

@@ -8,9 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from sparsefield import plotting
-from sparsefield.evaluation._study import Study
-from sparsefield.evaluation._summary import check_scores
-from sparsefield.plotting._style import literal, score_name
+from sparsefield.evaluation import Study, check_scores
+from sparsefield.plotting import literal, score_name
 from sparsefield.report._event import Event
 from sparsefield.report._findings import Findings
 

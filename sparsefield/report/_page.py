@@ -13,13 +13,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from sparsefield._utils.files import atomic_path, write_text
 from sparsefield._utils.units import display_unit
 from sparsefield._version import __version__
-from sparsefield.evaluation._study import Study
-from sparsefield.evaluation._summary import check_scores, summarize
-from sparsefield.io._atomic import atomic_path, write_text
-from sparsefield.io.tables._writing import write_table
-from sparsefield.plotting._style import CHANCE, score_name
+from sparsefield.evaluation import Study, check_scores, summarize
+from sparsefield.io import write_table
+from sparsefield.plotting import CHANCE, score_name
 from sparsefield.report._event import as_payload, find_event
 from sparsefield.report._figures import draw_figures
 from sparsefield.report._findings import Findings, find_answers

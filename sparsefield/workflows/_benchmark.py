@@ -7,10 +7,8 @@ import numpy as np
 
 from sparsefield._utils.checks import check_number
 from sparsefield.domain import Domain
-from sparsefield.evaluation._harness import cross_validate_budgets, stated_domain
-from sparsefield.evaluation._splits import make_splits
-from sparsefield.evaluation._study import Study
-from sparsefield.io._history import as_history
+from sparsefield.evaluation import Study, cross_validate_budgets, make_splits, stated_domain
+from sparsefield.io import as_history
 from sparsefield.workflows._models import DEFAULT_METHODS, METHODS, PLACEMENTS, build_model
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sparsefield.datasets._project import TIMEZONE, write_city_project
-from sparsefield.io._owned import claim_folder, owned_folder
-from sparsefield.report.mapping._result import MappingResult
-from sparsefield.workflows.mapping import run_mapping
+from sparsefield.datasets import TIMEZONE, write_city_project
+from sparsefield.io import claim_folder, owned_folder
+from sparsefield.report import MappingResult
+from sparsefield.workflows.mapping._run import run_mapping
 
 
 def map_demo_city(project: Path, out: Path, quick: bool) -> MappingResult:

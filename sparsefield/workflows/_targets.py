@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from sparsefield.domain import Domain
-from sparsefield.io.vectors._regions import as_polygon
+from sparsefield.domain import Domain, as_polygon
 
 
 def choose_grid(

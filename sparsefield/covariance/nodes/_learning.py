@@ -9,6 +9,7 @@ import numpy as np
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import fingerprint, require_memory
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.sharing import shared
 from sparsefield.covariance._calibration import (
     Calibration,
     Outcome,
@@ -31,7 +32,6 @@ from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.covariance.nodes._tuning import tune
 
 _TUNING_NODES = 1000
-_MOST_BYTES_KEPT = 200_000_000
 _MAX_REGIMES = 8
 _SNAPSHOTS_PER_REGIME = 12
 
@@ -58,25 +58,16 @@ class Learned:
         return values if self.filled is None else self.filled
 
 
-# A selector and a reconstructor are mostly fitted on one history in turn, and share this.
-_latest: dict[str, Learned] = {}
-
-
 def learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None = None) -> Learned:
-    """With `n_regimes=None`, regimes are used where cross-validation shows that they help."""
-    key = f"{fingerprint(values)} {fingerprint(points)} {n_regimes}"
-    learned = _latest.get(key)
-    if learned is None:
-        forget()
-        learned = _learn(values, points, n_regimes)
-        if learned.filled is None or learned.filled.nbytes <= _MOST_BYTES_KEPT:
-            _latest[key] = learned
-    return learned
+    """With `n_regimes=None`, regimes are used where cross-validation shows that they help.
 
-
-def forget() -> None:
-    """Let go of the latest result, so that the next fit starts from nothing."""
-    _latest.clear()
+    A selector and a reconstructor that one workflow fits on the same history share the result.
+    """
+    return shared(
+        "prior",
+        lambda: (fingerprint(values), fingerprint(points), n_regimes),
+        partial(_learn, values, points, n_regimes),
+    )
 
 
 def _learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None) -> Learned:

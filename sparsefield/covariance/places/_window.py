@@ -13,8 +13,7 @@ from sparsefield._utils.progress import progress_bar
 from sparsefield.covariance._evidence import Evidence
 from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.places._variogram import Variogram, fit_pooled
-from sparsefield.domain import Domain
-from sparsefield.domain._sphere import arc_length
+from sparsefield.domain import Domain, arc_length
 
 _EVIDENCE_READINGS = 1000
 _PATCHES, _PATCH_NODES, _PATCH_SNAPSHOTS = 12, 32, 60

@@ -9,9 +9,16 @@ from pathlib import Path
 import scipy.io
 import xarray as xr
 
-from sparsefield.io._paths import first_bytes
-from sparsefield.io.grids._axes import axis_role, find_axes, placed_dims, time_dim
-from sparsefield.io.grids._crs import CRS_ATTRIBUTES, MAPPING_MARKERS, find_crs
+from sparsefield._utils.files import first_bytes
+from sparsefield._utils.time import time_dim, with_zone, zone_of
+from sparsefield.domain import (
+    CRS_ATTRIBUTES,
+    MAPPING_MARKERS,
+    axis_role,
+    find_axes,
+    find_crs,
+    placed_dims,
+)
 from sparsefield.io.grids._series import as_series
 from sparsefield.io.grids._variables import choose_variable
 from sparsefield.io.grids._wrf import is_wrf, wrf_field
@@ -92,9 +99,9 @@ def with_file_crs(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
 
 def _with_file_attributes(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     data = with_file_crs(data, dataset).copy(deep=False)
-    for key in ("covariates", "timezone"):
-        if key in dataset.attrs:
-            data.attrs = {key: dataset.attrs[key], **data.attrs}
+    data = with_zone(data, zone_of(data) or zone_of(dataset))
+    if "covariates" in dataset.attrs:
+        data.attrs = {"covariates": dataset.attrs["covariates"], **data.attrs}
     for name in str(data.attrs.get("covariates", "")).split():
         if name in dataset.data_vars and set(dataset[name].dims) < set(data.dims):
             data.coords[name] = dataset[name].variable

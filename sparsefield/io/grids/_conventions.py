@@ -4,18 +4,20 @@ import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from sparsefield.domain._projection import cf_attributes, km_per_crs_unit
-from sparsefield.io.grids._axes import Axes, find_axes, one_map
-from sparsefield.io.grids._crs import (
+from sparsefield.domain import (
     FALSE_ORIGIN,
     LAT,
     LON,
+    Axes,
+    cf_attributes,
+    find_axes,
     find_crs,
     grid_mapping_name,
     km_per_axis_unit,
+    km_per_crs_unit,
+    one_map,
 )
 
 
@@ -24,9 +26,6 @@ def as_cf(maps: xr.Dataset) -> xr.Dataset:
     grid = one_map(maps)
     axes = find_axes(grid)
     maps = _with_legal_names(maps.drop_encoding().copy())
-    for name, index in maps.indexes.items():
-        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-            maps = maps.assign_coords({name: index.tz_convert(None)}).assign_attrs(timezone="UTC")
     for position, attrs in ((axes.lon, LON), (axes.lat, LAT)):
         if position and not re.fullmatch("degrees?_?[NE].*", _units(maps[position]), re.I):
             maps[position].attrs.update(attrs)

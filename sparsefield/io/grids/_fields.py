@@ -9,18 +9,15 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from sparsefield._utils.files import PathLike
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield.domain._region import inside
-from sparsefield.io._paths import PathLike
-from sparsefield.io.grids._axes import find_axes
+from sparsefield.domain import as_polygon, find_axes, find_positions, inside
 from sparsefield.io.grids._formats import format_of, list_grid_files
 from sparsefield.io.grids._geotiff import GeoTIFF, date_by_name
 from sparsefield.io.grids._joining import check_same_grid, has_named_stations, join_parts
-from sparsefield.io.grids._positions import find_positions
 from sparsefield.io.grids._values import in_units, load_valid
 from sparsefield.io.grids._variables import NoSuchVariable
-from sparsefield.io.vectors._regions import as_polygon
 
 
 def open_field(

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import xarray as xr
 
+from sparsefield._utils.files import PathLike, expand
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
-from sparsefield.io._paths import PathLike, expand
 from sparsefield.io.grids._cf import NetCDF, Zarr
 from sparsefield.io.grids._geotiff import GeoTIFF
 from sparsefield.io.grids._grib import GRIB

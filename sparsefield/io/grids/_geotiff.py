@@ -11,10 +11,10 @@ import xarray as xr
 from xarray.core import indexing
 
 from sparsefield._utils.memory import require_memory
+from sparsefield._utils.time import CLOCK, with_zone
 from sparsefield._utils.warn import warn
-from sparsefield.domain._projection import lonlat_transformer
+from sparsefield.domain import LAT, LON, grid_coords, lonlat_transformer
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._crs import LAT, LON, grid_coords
 from sparsefield.io.grids._dates import find_dates
 from sparsefield.io.grids._tiff import Tiff, is_tiff
 from sparsefield.io.grids._variables import choose_variable
@@ -38,10 +38,9 @@ class GeoTIFF:
         attrs = {"units": units} if (units := tiff.units[bands[0]] or "".join(stated[:1])) else {}
         if "crs" in coords:
             attrs["grid_mapping"] = "crs"
-        if tiff.descriptions[bands[0]].endswith("UTC"):
-            attrs["timezone"] = "UTC"
+        zone = tags.get(CLOCK, "UTC") if tiff.descriptions[bands[0]].endswith("UTC") else None
         values = xr.Variable(("time", *dims), indexing.LazilyIndexedArray(_Bands(tiff, bands)))
-        yield xr.DataArray(values, coords, name=variable or "value", attrs=attrs)
+        yield with_zone(xr.DataArray(values, coords, name=variable or "value", attrs=attrs), zone)
 
 
 def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:

@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from sparsefield.io._paths import first_bytes
-from sparsefield.io.grids._crs import with_projection
+from sparsefield._utils.files import first_bytes
+from sparsefield._utils.time import with_zone
+from sparsefield.domain import with_projection
 from sparsefield.io.grids._variables import choose_variable
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
@@ -43,7 +44,8 @@ class GRIB:
             data = data.drop_vars([n for n, c in data.coords.items() if not c.ndim and n != "time"])
             data = data if "time" in data.dims else data.expand_dims("time")
             kept = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
-            data.attrs, data.encoding = {**kept, "timezone": "UTC"}, {}
+            data.attrs, data.encoding = kept, {}
+            data = with_zone(data, "UTC")
             yield with_projection(data, first["projString"]) if data.lon.ndim == 2 else data
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.units import same_unit
-from sparsefield.io.grids._axes import axis_role
-from sparsefield.io.grids._crs import find_crs, grid_mapping_name
+from sparsefield._utils.words import option
+from sparsefield.domain import axis_role, find_crs, grid_mapping_name
 
 _SAME_PLACE_DEGREES = 1e-3
 
@@ -103,12 +103,14 @@ def _check_same_quantity(
 ) -> None:
     if first.name != other.name:
         raise ValueError(
-            f"{first_file} holds {first.name!r} but {file} {other.name!r}. Give one as variable."
+            f"{first_file} holds {first.name!r} but {file} {other.name!r}. Give one as "
+            f"{option('variable')}."
         )
     units = [part.attrs.get("units") for part in (first, other)]
     if not same_unit(*units):
         raise ValueError(
-            f"{first_file} is in {units[0]!r} but {file} in {units[1]!r}. Set to_celsius."
+            f"{first_file} is in {units[0]!r} but {file} in {units[1]!r}. Set "
+            f"{option('to_celsius')}."
         )
     if type(other.indexes.get("time")) is not type(first.indexes.get("time")):
         raise ValueError(f"{first_file} and {file} have different calendars. Convert one.")

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.memory import require_memory
-from sparsefield.io.grids._axes import axis_role
+from sparsefield.domain import axis_role
 from sparsefield.io.grids._values import load_valid
 from sparsefield.io.grids._variables import choose_variable
 

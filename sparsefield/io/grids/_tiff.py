@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyproj
 
+from sparsefield._utils.files import first_bytes
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
-from sparsefield.io._paths import first_bytes
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # Reading values makes GDAL open masks and overviews beside the file, with any driver.

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield.io.grids._crs import LAT, LON, with_projection
+from sparsefield._utils.time import with_zone
+from sparsefield.domain import LAT, LON, with_projection
 from sparsefield.io.grids._variables import choose_variable
 
 _DIMS = ("Time", "south_north", "west_east")
@@ -49,12 +50,12 @@ def wrf_field(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.DataA
         data.coords[role] = ("y", "x"), _fixed(found, path), attrs
     if (time := _times(dataset, path)) is not None:
         data.coords["time"] = time
-    attrs = {"long_name": data.attrs.get("description", name), "timezone": "UTC"}
+    attrs = {"long_name": data.attrs.get("description", name)}
     if "units" in data.attrs:
         attrs["units"] = data.attrs["units"]
     data = data.copy(deep=False)
     data.attrs = attrs
-    return with_projection(data, _proj_string(dataset.attrs))
+    return with_projection(with_zone(data, "UTC"), _proj_string(dataset.attrs))
 
 
 def _fixed(position: xr.Variable, path: Path) -> np.ndarray:

@@ -9,16 +9,15 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
+from sparsefield._utils.files import PathLike, atomic_path, check_suffix
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.time import CLOCK, in_utc, time_dim, zone_of
 from sparsefield._utils.warn import warn
+from sparsefield.domain import IrregularGrid, Lattice, find_lattice, one_map
 from sparsefield.exceptions import DataWarning
-from sparsefield.io._atomic import atomic_path
-from sparsefield.io._paths import PathLike, check_suffix
-from sparsefield.io.grids._axes import one_map, time_dim
 from sparsefield.io.grids._computing import watched
 from sparsefield.io.grids._conventions import as_cf
-from sparsefield.io.grids._lattice import IrregularGrid, Lattice, find_lattice
 from sparsefield.io.grids._tiff import Tiff
 
 MAP_SUFFIXES = (".nc", ".zarr", ".tif", ".tiff")
@@ -46,6 +45,7 @@ def write_maps(maps: xr.Dataset, path: PathLike) -> None:
         maps = maps.to_dataset(name=maps.name or "value")
     if not isinstance(maps, xr.Dataset):
         raise TypeError(f"maps must be a Dataset, not {type(maps).__name__}.")
+    maps = in_utc(maps)
     with atomic_path(path) as scratch:
         if suffix == ".zarr":
             with watched(maps):
@@ -88,6 +88,7 @@ def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
         rasterio.Env(GDAL_PAM_ENABLED="NO"),
         rasterio.open(path, "w", "GTiff", **profile, **options) as file,
     ):
+        file.update_tags(**({CLOCK: zone} if (zone := zone_of(maps)) else {}))
         layers = zip(progress_bar(bands, "Writing"), _layers(maps, bands), strict=True)
         for band, ((name, steps), layer) in enumerate(layers, 1):
             file.write(lattice.place(layer, np.float32), band)
@@ -145,7 +146,7 @@ def _describe(maps: xr.Dataset, name: Any, steps: dict[Any, int]) -> str:
         stamp = pd.Timestamp(moment) if isinstance(moment, np.datetime64) else moment
     else:
         return " ".join(words)
-    return " ".join([*words, str(stamp), str(maps.attrs.get("timezone") or "")]).strip()
+    return " ".join([*words, str(stamp), "UTC" if zone_of(maps) else ""]).strip()
 
 
 def _check_place(written: pyproj.CRS | None, lattice: Lattice) -> None:

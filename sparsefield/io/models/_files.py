@@ -14,10 +14,10 @@ import safetensors.numpy
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from sparsefield._utils.files import atomic_path
 from sparsefield._utils.memory import require_memory
 from sparsefield._version import __version__
 from sparsefield.domain import Domain
-from sparsefield.io._atomic import atomic_path
 from sparsefield.io.models._encoding import Reader, Writer
 from sparsefield.io.models._migrations import FORMAT_VERSION
 

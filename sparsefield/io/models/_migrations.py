@@ -13,7 +13,7 @@ FORMAT_VERSION = 2
 
 State = dict[str, Any]
 
-# Where the classes that pickles of format 1 name are now.
+# Where the classes and functions that released pickles name are now.
 FORMER_MODULES = {
     "covariance._analogues": {"Analogues": "covariance.nodes._analogues:Analogues"},
     "covariance._extension": {"Extension": "covariance.places._extension:Extension"},
@@ -29,7 +29,7 @@ FORMER_MODULES = {
     "io._models": {"load": "io:load", "save": "io:save"},
     "io._stations": {"read_stations": "io:read_stations"},
     "placement._forecast": {"Rehearsal": "placement._expected_error:HeldOutPeriod"},
-    "reconstructors._faults": {"check_sensors": "quality._sensors:check_sensors"},
+    "reconstructors._faults": {"check_sensors": "quality:check_sensors"},
     "reconstructors.gnn._opinions": {"Panel": "reconstructors.gnn._second_opinions:SecondOpinions"},
 }
 _FORMER_NAMES = {

@@ -8,35 +8,20 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.memory import require_memory
+from sparsefield._utils.time import StepGrid, network_step, parse_duration
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
 from sparsefield.io.tables._cells import MAX_CELLS
-from sparsefield.io.tables._notes import Notes
-from sparsefield.io.tables._series import Series, usual_step
-from sparsefield.io.tables._stamps import DAY, SECOND
+from sparsefield.io.tables._series import Series
+from sparsefield.io.tables._stamps import DAY_NS
 
-_ROUND_STEPS = SECOND * np.array(
-    [1, 2, 5, 10, 15, 20, 30]
-    + [60 * minutes for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
-    + [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)]
-)
+_LONGEST_AUTO = pd.Timedelta(days=7)  # slower records are by the month, which is no fixed step
 
 
-def parse_freq(freq: Any) -> int | None:
-    """A step in nanoseconds; None for no step or "auto"."""
-    if freq is None or freq == "auto":
-        return None
-    try:
-        if isinstance(freq, str):
-            text = freq.strip().replace("H", "h").replace("T", "min")
-            text = text[:-1] + "D" if text.endswith("d") else text
-            is_bare = text.replace(".", "").isdigit() or text.endswith(("M", "MS", "ME"))
-            step = 0 if is_bare else pd.Timedelta(text if text[:1].isdigit() else f"1{text}").value
-        else:
-            step = pd.Timedelta(freq).value
-    except (ValueError, TypeError):
-        step = 0
-    if step < SECOND // 1000:
-        raise ValueError(f"freq is a fixed step such as '10min' or '1h', or 'auto'; not {freq!r}.")
-    return step
+def parse_freq(freq: Any) -> pd.Timedelta | None:
+    """None for no step or "auto"."""
+    is_open = freq is None or (isinstance(freq, str) and freq == "auto")
+    return None if is_open else parse_duration("freq", freq, "'auto'")
 
 
 def join_readouts(parts: list[Series], tolerance: float) -> Series:
@@ -54,7 +39,7 @@ def join_readouts(parts: list[Series], tolerance: float) -> Series:
         raise ValueError(
             f"{sources[0]} and {sources[-1]} give the station {parts[0].name!r} different readings "
             f"at {pd.Timestamp(time)}. Give each period once or, if that is the name of a channel "
-            "in several loggers, name it as value."
+            f"in several loggers, name it as {option('value')}."
         )
     return replace(parts[0], times=times[starts], values=(high + low) / 2)
 
@@ -63,8 +48,9 @@ def align(
     series: list[Series], freq: Any, clock: tzinfo | None, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times in nanoseconds, and values of shape (time, station). Empties `series` as it goes."""
-    step = _usual_step(series) if freq == "auto" else parse_freq(freq)
-    if clock is not None and step is not None and step % DAY == 0:  # days are the user's own
+    chosen = network_step(map(_reported, series)) if freq == "auto" else parse_freq(freq)
+    step = None if chosen is None or (freq == "auto" and chosen > _LONGEST_AUTO) else chosen.value
+    if clock is not None and step is not None and step % DAY_NS == 0:  # days are the user's own
         for index, one in enumerate(series):
             local = pd.DatetimeIndex(one.times.view("M8[ns]"), tz="UTC").tz_convert(clock)
             series[index] = replace(one, times=local.tz_localize(None).to_numpy().view("i8"))
@@ -78,16 +64,17 @@ def align(
     else:
         first = min(int(one.times[0]) for one in series)
         # Daily readings keep their hour, so that those of noon are not moved into the next day.
-        is_daily = freq == "auto" and step >= DAY
+        is_daily = freq == "auto" and step >= DAY_NS
         phase = (
             first % step
             if is_daily and all((s.times % step == first % step).all() for s in series)
             else 0
         )
-        start = (first - phase + step // 2) // step * step + phase
-        n_steps = (max(int(one.times[-1]) for one in series) - start + step // 2) // step + 1
-        _check_size(n_steps, series, "Choose a longer freq, or look for a stamp in the wrong year.")
-        times = start + step * np.arange(n_steps)
+        grid = StepGrid.over(first, max(int(one.times[-1]) for one in series), step, phase)
+        _check_size(
+            grid.count, series, "Choose a longer freq, or look for a stamp in the wrong year."
+        )
+        times = grid.times
     if step is None and (block := _shared_block(series, len(times))) is not None:
         return times, block.T
     require_memory(8 * len(times) * len(series), "The record", "Set a longer freq.")
@@ -95,7 +82,7 @@ def align(
     for row in values:
         one = series.pop(0)
         if step is not None:
-            row[:] = _means(one, times, step)
+            row[:] = grid.means(one.times, one.values)
         elif len(one.times) == len(times):
             row[:] = one.values
         else:
@@ -111,19 +98,6 @@ def _shared_block(series: list[Series], n_times: int) -> np.ndarray | None:
         return None
     rows = zip(series, block, strict=True)
     return block if all(np.shares_memory(one.values, row) for one, row in rows) else None
-
-
-def _means(series: Series, times: np.ndarray, step: int) -> np.ndarray:
-    """The mean of the readings within half a step of each time."""
-    known = ~np.isnan(series.values)
-    bins, rest = np.divmod(series.times[known] - (times[0] - step // 2), step)
-    # A reading halfway goes to the even step, as in rounding, so that means lean to neither side.
-    # A logger as slow as the step would then miss every other one, so its readings all go on.
-    if (halfway := np.flatnonzero(rest == 0)).size and usual_step(_reported(series)) < 0.75 * step:
-        bins[halfway] -= (bins[halfway] + times[0] // step) % 2
-        bins = bins.clip(min=0)
-    counts = np.bincount(bins, minlength=len(times))
-    return np.bincount(bins, series.values[known], len(times)) / np.where(counts, counts, np.nan)
 
 
 def _check_size(n_times: int, series: list[Series], cure: str) -> None:
@@ -143,21 +117,14 @@ def _all_times(series: list[Series]) -> np.ndarray:
         if pending and (index == len(series) or sum(map(len, pending)) > 4 * len(times)):
             merged = np.sort(np.concatenate([times, *pending]), kind="stable")
             times, pending = merged[np.append(True, merged[1:] > merged[:-1])], []
-            _check_size(len(times), series, "Put them on one clock: set freq, such as 'auto'.")
+            _check_size(
+                len(times), series, f"Put them on one clock: set {option('freq')}, such as 'auto'."
+            )
     return times
 
 
 def _reported(series: Series) -> np.ndarray:
     return series.times[~np.isnan(series.values)]
-
-
-def _usual_step(series: list[Series]) -> int | None:
-    """The median station's, as a round step if it is near one. None if that is over a week."""
-    steps = sorted(step for one in series if np.isfinite(step := usual_step(_reported(one))))
-    if not steps or (step := steps[len(steps) // 2]) > 7 * DAY:
-        return None
-    nearest = int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / step)).argmin()])
-    return nearest if abs(nearest / step - 1) < 0.1 else max(1, round(step / SECOND)) * SECOND
 
 
 def _note_own_clocks(series: list[Series], times: np.ndarray, notes: Notes) -> None:
@@ -176,5 +143,5 @@ def _note_own_clocks(series: list[Series], times: np.ndarray, notes: Notes) -> N
             "clocks",
             "",
             "The stations' clocks do not line up, so they hardly share a time stamp. To align them "
-            "to a common step, set freq, such as '1h' or 'auto'.",
+            f"to a common step, set {option('freq')}, such as '1h' or 'auto'.",
         )

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from sparsefield.io.tables._stamps import DAY, SECOND, Stamps, full_year
+from sparsefield.io.tables._stamps import DAY_NS, SECOND, Stamps, full_year
 
 INVALID = np.iinfo(np.int64).min
 # Where the year, the month and the day stand.
@@ -71,7 +71,7 @@ def _assemble(
     index = np.where(fits, (year - _FIRST_YEAR) * 12 + month - 1, 0)
     days = _MONTH_STARTS.take(index) + day - 1
     fits &= (day >= 1) & (days < _MONTH_STARTS[1:].take(index)) & (clock >= 0)
-    return np.where(fits, days * DAY + clock, INVALID)
+    return np.where(fits, days * DAY_NS + clock, INVALID)
 
 
 def _read_as(stamps: Stamps, order: str) -> np.ndarray:
@@ -109,18 +109,18 @@ def _step(times: np.ndarray) -> float:
 
 def _reach(step: float) -> float:
     """The longest gap that is no break in a record."""
-    return max(2 * min(step, DAY), 7200 * SECOND)
+    return max(2 * min(step, DAY_NS), 7200 * SECOND)
 
 
 def _n_seamless(times: np.ndarray, step: float) -> int:
     """How often the record runs on into the next day without a break."""
     ordered = np.sort(times)
-    return int(((np.diff(ordered // DAY) > 0) & (np.diff(ordered) <= _reach(step))).sum())
+    return int(((np.diff(ordered // DAY_NS) > 0) & (np.diff(ordered) <= _reach(step))).sum())
 
 
 def _steadiest(valid: dict[str, np.ndarray]) -> list[str]:
     step = min(map(_step, valid.values()))
-    if step < 0.9 * DAY:
+    if step < 0.9 * DAY_NS:
         scores = {order: _n_seamless(times, step) for order, times in valid.items()}
     else:  # days in a row are as steady as months in a row, so only a flawless step counts
         gaps = {order: np.diff(np.unique(times)) for order, times in valid.items()}
@@ -196,8 +196,8 @@ def _by_spelling(
 
 def _find_turn(times: np.ndarray) -> int | None:
     """The first stamp after a jump that exchanging day and month on one side would close."""
-    jumps = np.flatnonzero(np.abs(np.diff(times)) > 20 * DAY)
-    if not len(jumps) or (step := _step(times)) > DAY:
+    jumps = np.flatnonzero(np.abs(np.diff(times)) > 20 * DAY_NS)
+    if not len(jumps) or (step := _step(times)) > DAY_NS:
         return None
     before, after = times[jumps], times[jumps + 1]
     direction = 1 if np.median(np.diff(times)) > 0 else -1
@@ -209,7 +209,7 @@ def _find_turn(times: np.ndarray) -> int | None:
 
 def _exchanged(times: np.ndarray) -> np.ndarray:
     """With day and month exchanged, where that gives a date."""
-    days, clock = np.divmod(times, DAY)
+    days, clock = np.divmod(times, DAY_NS)
     index = np.searchsorted(_MONTH_STARTS, days, side="right") - 1
     year, month = np.divmod(index, 12)
     turned = _assemble(year + _FIRST_YEAR, days - _MONTH_STARTS[index] + 1, month + 1, clock)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import BinaryIO
 
-from sparsefield.io._paths import PathLike, expand
+from sparsefield._utils.files import PathLike, expand
 from sparsefield.io.tables._notes import NoReadings
 
 MAX_FILES = 20_000

@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xarray as xr
 
+from sparsefield._utils.time import zone_of
 from sparsefield.io.tables._cells import Column, check_shape
 from sparsefield.io.tables._notes import NoReadings
 from sparsefield.io.tables._sheets import cell_text
-from sparsefield.io.tables._tidy import CLOCK, tidy_frame
+from sparsefield.io.tables._tidy import tidy_frame
 
 
 def frame_columns(frame: pd.DataFrame) -> tuple[list[str], list[Column], tzinfo | None]:
@@ -57,8 +58,8 @@ def read_time_series(path: str) -> pd.DataFrame:
         fixed = [name for name, v in data.items() if v.dims == (along,) and v.dtype.kind == "f"]
         found = data.set_coords(fixed)[series].assign_coords({along: ids[0].values.astype(str)})
         found = found.rename({along: "station"}).load()
-    frame = tidy_frame(found, is_utc=data.attrs.get("timezone", "UTC") == "UTC")
-    return frame.assign(**{CLOCK: data.attrs[CLOCK]}) if CLOCK in data.attrs else frame
+    # CF's times are UTC, unless the file says otherwise.
+    return tidy_frame(found, zone_of(data) or (None if "timezone" in data.attrs else "UTC"))
 
 
 def _column(series: pd.Series) -> Column:

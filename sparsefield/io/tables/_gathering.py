@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import listed
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._date_order import OpenOrder
@@ -16,7 +17,7 @@ from sparsefield.io.tables._files import Budget, File, find_files
 from sparsefield.io.tables._header import find_dated_rows
 from sparsefield.io.tables._layout import LayoutFinder
 from sparsefield.io.tables._loading import read_table, require_header
-from sparsefield.io.tables._notes import NoReadings, Notes, NotMeasured
+from sparsefield.io.tables._notes import NoReadings, NotMeasured
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._quantities import QUANTITIES, VALUE, describe
 from sparsefield.io.tables._records import RecordReader

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
-from sparsefield._utils.words import listed
+from sparsefield._utils.words import listed, option
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._locations import position_columns
@@ -171,6 +171,7 @@ class LayoutFinder(Survey):
         if len(found) > 1:
             names = listed([self.table.header[i] for i in found])
             raise NoReadings(
-                f"{self.table.source}: any of {names} could be the reading. Name one as value."
+                f"{self.table.source}: any of {names} could be the reading. Name one as "
+                f"{option('value')}."
             )
         return found[0]

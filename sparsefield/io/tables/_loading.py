@@ -12,13 +12,14 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
+from sparsefield._utils.encoding import NotText, find_encoding
+from sparsefield._utils.warn import Notes
 from sparsefield.io.tables._cells import Column, check_shape
 from sparsefield.io.tables._delimited import HEAD_LINES, Head, read_body, read_head
-from sparsefield.io.tables._encoding import find_encoding
 from sparsefield.io.tables._files import File, find_files
 from sparsefield.io.tables._frames import frame_columns, read_parquet, read_time_series
 from sparsefield.io.tables._header import Top, find_top
-from sparsefield.io.tables._notes import NoReadings, Notes
+from sparsefield.io.tables._notes import NoReadings
 from sparsefield.io.tables._repairs import (
     drop_remarks,
     fit_header,
@@ -89,7 +90,10 @@ def _find_top(head: Head, source: str) -> Top:
 
 
 def _from_text(stream: BinaryIO, source: str, encoding: str | None, notes: Notes) -> Table:
-    encoding = find_encoding(stream, source, encoding, notes)
+    try:
+        encoding = find_encoding(stream, source, encoding, notes)
+    except NotText as error:
+        raise NoReadings(str(error)) from None
     stream.seek(0)
     with io.TextIOWrapper(stream, encoding, errors="replace") as text:
         try:

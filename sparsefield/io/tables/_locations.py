@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import listed
-from sparsefield.domain._projection import check_lonlat, lonlat_transformer, read_crs
+from sparsefield.domain import check_lonlat, lonlat_transformer, read_crs, wrap_lon
 from sparsefield.io.tables._cells import Column
-from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._numbers import parse_numbers
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._table import Table
@@ -116,7 +116,7 @@ def to_degrees(places: pd.DataFrame, crs: Any, source: str, notes: Notes) -> pd.
     if len(places) > 4:
         lonlat = places[["lon", "lat"]].to_numpy()
         east, north = (lonlat - np.median(lonlat, axis=0)).T
-        away = np.hypot((east + 180) % 360 - 180, north)
+        away = np.hypot(wrap_lon(east), north)
         if (is_far := away > 2 + 50 * np.quantile(away, 0.75)).any():
             notes.add(
                 "far",

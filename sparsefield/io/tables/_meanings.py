@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sparsefield._utils.words import listed
+from sparsefield._utils.words import listed, option
 from sparsefield.io.tables._columns import fold, plain_words, roles_of
 from sparsefield.io.tables._quantities import (
     OTHER,
@@ -112,7 +112,7 @@ def pick(
     if len(found) > 1:
         raise ValueError(
             f"{source}: any of {listed([names[key] for key in found])} could be the "
-            f"{quantity.replace('_', ' ')}. Name one as value."
+            f"{quantity.replace('_', ' ')}. Name one as {option('value')}."
         )
     return found[0] if found else None
 

@@ -9,10 +9,11 @@ from pathlib import PurePath
 
 import numpy as np
 
+from sparsefield._utils.time import own_step
+from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import listed
-from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._quantities import describe
-from sparsefield.io.tables._series import Series, first_conflict, usual_step
+from sparsefield.io.tables._series import Series, first_conflict
 
 _MONTH = (
     "jan(uary?)?|feb(ruary?)?|mar(ch)?|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?|sept?(ember)?"
@@ -170,7 +171,7 @@ def _join_periods(
     if any(is_located(alias) for one in series for alias in aliases_of(one)[:2]):
         return groups
     for a, b in pairwise(series):
-        is_seamless = b.times[0] - a.times[-1] <= 1.5 * min(usual_step(a.times), 86_400e9)
+        is_seamless = b.times[0] - a.times[-1] <= 1.5 * min(own_step(a.times) or 86_400e9, 86_400e9)
         if not (is_seamless and a.times[0] < b.times[0] and a.times[-1] < b.times[-1]):
             return groups
     if not _are_one(series, tolerance):

@@ -4,29 +4,36 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.words import listed
+from sparsefield._utils.time import (
+    DAILY_MEANS,
+    DAY,
+    is_daily,
+    network_step,
+    parse_zone,
+    takes_hourly_means,
+    with_zone,
+)
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import listed, option
 from sparsefield.io.tables._alignment import align, join_readouts, parse_freq
 from sparsefield.io.tables._gathering import FileReader, find_sources
 from sparsefield.io.tables._locations import one_position_each, to_degrees
 from sparsefield.io.tables._naming import aliases_of, name_loggers
-from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._series import Record, Series
 from sparsefield.io.tables._site_table import SiteTable, suggest
 from sparsefield.io.tables._units import settle_units
-from sparsefield.io.tables._zones import named_zone
 
 _DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
 
 
 @dataclass(frozen=True)
-class Network:
+class FilesRead:
     """The readings, and what was understood on the way."""
 
     data: xr.DataArray
@@ -34,11 +41,11 @@ class Network:
     skipped: dict[str, str]  # files, and why
 
 
-def read_network(readings: Any, locations: Any, options: Options) -> Network:
+def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
     """The work of `read_stations`."""
     parse_freq(options.freq)
     if options.timezone:
-        named_zone(options.timezone)
+        parse_zone(options.timezone)
     notes = Notes()
     sources = find_sources(readings, locations)
     sites = None if locations is None else _read_sites(locations, options, notes)
@@ -59,7 +66,7 @@ def read_network(readings: Any, locations: Any, options: Options) -> Network:
     stations.clear()
     data = _label(series, places, records, unit, options, notes)
     notes.warn()
-    return Network(data, records, reader.skipped)
+    return FilesRead(data, records, reader.skipped)
 
 
 def _read_sites(locations: Any, options: Options, notes: Notes) -> SiteTable:
@@ -77,7 +84,7 @@ def _check_joinable(records: list[Record], options: Options) -> None:
     if len(zoned) > 1:
         raise ValueError(
             f"The tables differ in their timezone: {zoned[True]} states one, and {zoned[False]} "
-            "does not. Set timezone."
+            f"does not. Set {option('timezone')}."
         )
     if options.freq is not None and options.freq != "auto" and not records[0].is_timed:
         raise ValueError(f"{records[0].source} has no times, so freq does not apply.")
@@ -156,16 +163,23 @@ def _label(
 ) -> xr.DataArray:
     names = [one.name for one in series]
     clock = Counter(record.clock for record in records).most_common(1)[0][0]
-    times, values = align(series, options.freq, clock if records[0].is_utc else None, notes)
+    freq = options.freq
+    attrs = {"units": unit} if unit else {}
+    if is_daily(parse_freq(freq)) and not is_daily(
+        network_step(one.times for one in series) or DAY
+    ):
+        attrs |= DAILY_MEANS
+    if options.is_hourly_enough and records[0].is_timed:
+        freq = (
+            "1h"
+            if takes_hourly_means([one.times[~np.isnan(one.values)] for one in series])
+            else freq
+        )
+    times, values = align(series, freq, clock if records[0].is_utc else None, notes)
     coords: dict[str, Any] = {"station": np.array(names, dtype=str)}
     if records[0].is_timed:
         coords["time"] = times.view("M8[ns]")
     for name, column in () if places is None else places.loc[names].items():
         coords[name] = ("station", column.to_numpy(copy=True), _DEGREES.get(name, {}))
-    attrs = {"units": unit, "timezone": "UTC" if records[0].is_utc else None}
-    known = {name: text for name, text in attrs.items() if text}
-    data = xr.DataArray(values, coords, ("time", "station"), records[0].quantity, known)
-    data.encoding["clock"] = clock
-    if records[0].is_utc and isinstance(clock, ZoneInfo) and clock.key != "UTC":
-        data.attrs["clock"] = clock.key  # arithmetic and `where` drop the encoding
-    return data
+    data = xr.DataArray(values, coords, ("time", "station"), records[0].quantity, attrs)
+    return with_zone(data, clock if records[0].is_utc else None)

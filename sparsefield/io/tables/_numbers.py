@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparsefield._utils.words import option
 from sparsefield.io.tables._cells import Column
 
 _MISSING_WORDS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "#n/a", "#nv"}
@@ -58,7 +59,7 @@ class Numbers:
         if (row := self.first_row(self.unreadable, rows)) is not None:
             raise ValueError(
                 f"{source}, line {lines[row]}: {self.column[row][:40]!r} in the column {name!r} is "
-                "not a number. Correct it or, if it marks a gap, list it in missing."
+                f"not a number. Correct it or, if it marks a gap, list it in {option('missing')}."
             )
 
 

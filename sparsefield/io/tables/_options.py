@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sparsefield._utils.words import option
 from sparsefield.io.tables._quantities import QUANTITIES
 
 
@@ -29,10 +32,14 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     locations_sheet: str | None = None
+    is_hourly_enough: bool = False  # then "auto" stands for "1h" in a long record of a finer step
 
     def __post_init__(self) -> None:
+        for name in ("covariates", "missing"):
+            given = getattr(self, name)
+            object.__setattr__(self, name, [given] if np.isscalar(given) else list(given))
         if self.quantity not in QUANTITIES:
             raise ValueError(
                 f"quantity is one of {list(QUANTITIES)}, not {self.quantity!r}. For any other "
-                "column, name it as value."
+                f"column, name it as {option('value')}."
             )

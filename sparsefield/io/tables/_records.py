@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.units import split_scale
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._locations import own_positions
-from sparsefield.io.tables._notes import NoReadings, Notes, NotMeasured
+from sparsefield.io.tables._notes import NoReadings, NotMeasured
 from sparsefield.io.tables._numbers import MISSING_CODES, Numbers, parse_numbers
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._ordering import Ordering, rows_of_each
@@ -258,5 +260,5 @@ class RecordReader:
                 f"{self.table.source}: {sum(counts)} repeated time stamp(s), first "
                 f"{pd.Timestamp(min(firsts))}, are merged; {sum(differing)} had different "
                 "readings, which are averaged. If the clocks went back, set timezone; if they are "
-                "of several loggers, name their column as station.",
+                f"of several loggers, name their column as {option('station')}.",
             )

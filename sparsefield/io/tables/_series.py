@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from sparsefield.io.tables._notes import Notes
+from sparsefield._utils.warn import Notes
 from sparsefield.io.tables._preamble import Device
 
 
@@ -44,11 +44,6 @@ class Record:
     is_guess: bool = False
     unit_varies: bool = False
     notes: Notes = field(default_factory=Notes)
-
-
-def usual_step(times: np.ndarray) -> float:
-    """The median gap between rising times, or infinity if there is none."""
-    return float(np.median(np.diff(times))) if len(times) > 1 else np.inf
 
 
 def first_conflict(one: Series, other: Series, tolerance: float) -> int | None:

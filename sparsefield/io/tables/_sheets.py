@@ -7,10 +7,12 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
 from sparsefield.io.tables._cells import check_shape, clean_text
 from sparsefield.io.tables._delimited import HEAD_LINES
 from sparsefield.io.tables._files import check_size
-from sparsefield.io.tables._notes import NoReadings, Notes
+from sparsefield.io.tables._notes import NoReadings
 
 _UNCOMPUTED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
@@ -46,7 +48,7 @@ def read_sheet(
         chosen = [name for name in chosen if suits([row for row in tops[name] if any(row)])]
     if len(chosen) != 1 and (filled or sheet):
         kind = ValueError if chosen else NoReadings
-        raise kind(f"{source} has tables on the sheets {filled}. Name one as sheet.")
+        raise kind(f"{source} has tables on the sheets {filled}. Name one as {option('sheet')}.")
     _note_formulas(archive, source, notes)
     return _rows(book[chosen[0]], source, None) if chosen else []
 

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._loading import read_table, require_header
 from sparsefield.io.tables._locations import position_columns, read_positions, to_degrees
-from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._table import Table
 
@@ -87,13 +88,16 @@ class SiteTable:
                 continue
             both = f"{table.source}: both {table.header[best]!r} and {table.header[rival]!r} hold"
             if rank[rival] == rank[best]:
-                raise ValueError(f"{both} the stations' names. Name one as location_id.")
+                raise ValueError(
+                    f"{both} the stations' names. Name one as {option('location_id')}."
+                )
             if best not in usual:
                 notes.add(
                     "location id",
                     table.source,
                     f"{both} stations' names. The first is used, since it has more of them "
-                    f"({rank[best][0]} against {rank[rival][0]}). Set location_id to choose.",
+                    f"({rank[best][0]} against {rank[rival][0]}). Set {option('location_id')} to "
+                    "choose.",
                 )
         by_station = dict(found[best].values())
         stations = rows[best]
@@ -191,7 +195,7 @@ def _has_positions(rows: list[list[str]]) -> bool:
 
 def _read_vector_file(source: Any, options: Options) -> Table | None:
     """Attributes, then longitude and latitude as the last two columns; None for any other file."""
-    from sparsefield.io.vectors._features import is_vector_file, read_features
+    from sparsefield.domain import is_vector_file, read_features
 
     if not isinstance(source, str | os.PathLike) or not is_vector_file(source):
         return None

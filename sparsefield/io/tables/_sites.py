@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsefield._utils.warn import Notes
 from sparsefield.domain import Domain
-from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._site_table import SiteTable
 

@@ -15,7 +15,7 @@ from sparsefield.io.tables._cells import blank_digits, encode
 from sparsefield.io.tables._columns import fold
 from sparsefield.io.tables._zones import ABBREVIATIONS
 
-SECOND, DAY = 10**9, 86_400 * 10**9
+SECOND, DAY_NS = 10**9, 86_400 * 10**9
 NO_OFFSET = np.iinfo(np.int32).min
 
 _MONTHS = (
@@ -181,7 +181,7 @@ def _read_spelled(digits: _Digits, stamps: Stamps, rows: np.ndarray | slice) -> 
         is_late = bool(re.fullmatch(_AFTERNOON, half, re.IGNORECASE))
         hour = np.where(hour <= 12, hour % 12 + 12 * is_late, hour)
     clock = (hour * 3600 + minute * 60 + seconds).astype(np.int64) * SECOND + digits.fraction()
-    stamps.clock[rows] = np.where((clock > DAY) | (minute > 59) | (seconds > 60), -1, clock)
+    stamps.clock[rows] = np.where((clock > DAY_NS) | (minute > 59) | (seconds > 60), -1, clock)
     zone = digits.text("zone").lower()
     if digits.text("sign"):
         east = digits.number("zone_hours") * 60 + digits.number("zone_minutes")
@@ -201,12 +201,12 @@ def _read_count(digits: _Digits, stamps: Stamps, rows: np.ndarray) -> None:
         reach = 0.51 * 86_400 / 10 ** len(digits.text("fraction"))
         minutes = np.round(seconds / 60) * 60
         seconds = np.where(np.abs(minutes - seconds) <= reach, minutes, np.round(seconds))
-        since_1970 = (whole - 25_569) * DAY + seconds.astype(np.int64) * SECOND
+        since_1970 = (whole - 25_569) * DAY_NS + seconds.astype(np.int64) * SECOND
     else:
         since_1970 = whole * 10 ** (19 - n_digits) + digits.fraction() * (n_digits == 10)
         fits = (whole >= 10 ** (n_digits - 1)) & (whole < 19 * 10 ** (n_digits - 2))
         stamps.offset[rows[fits]] = 0
-    days, clock = np.divmod(since_1970[fits], DAY)
+    days, clock = np.divmod(since_1970[fits], DAY_NS)
     months = days.astype("M8[D]").astype("M8[M]")
     year, month = np.divmod(months.astype(int), 12)
     day = days - months.astype("M8[D]").astype(int)

@@ -6,7 +6,7 @@ import pandas as pd
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import plain_words, roles_of
 from sparsefield.io.tables._numbers import parse_number, parse_numbers
-from sparsefield.io.tables._stamps import DAY, parse_stamps
+from sparsefield.io.tables._stamps import DAY_NS, parse_stamps
 from sparsefield.io.tables._table import Table
 
 _SAMPLE = 200_000
@@ -97,7 +97,9 @@ def _by_time(column: Column, stamps: Column) -> pd.DataFrame:
     """Rough times, for which the order of day and month need not be known."""
     fields = parse_stamps(stamps.texts)
     days = pd.factorize(np.array([10**8, 10**4, 1]) @ fields.parts)[0]
-    frame = pd.DataFrame({"time": (days * DAY + fields.clock)[stamps.codes], "name": column.codes})
+    frame = pd.DataFrame(
+        {"time": (days * DAY_NS + fields.clock)[stamps.codes], "name": column.codes}
+    )
     return frame.sort_values("time")
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from sparsefield.io.tables._network import read_network
@@ -104,12 +103,12 @@ def read_stations(
         location_id=location_id,
         lon=lon,
         lat=lat,
-        covariates=[covariates] if isinstance(covariates, str) else list(covariates),
+        covariates=covariates,
         crs=crs,
         dayfirst=dayfirst,
         timezone=timezone,
         units=units,
-        missing=[missing] if np.isscalar(missing) else list(missing),
+        missing=missing,
         encoding=encoding,
         sheet=sheet,
         locations_sheet=locations_sheet,

@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparsefield._utils.words import listed
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import listed, option
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._meanings import (
     column_meanings,
     find_named,
 )
-from sparsefield.io.tables._notes import Notes, NotMeasured
+from sparsefield.io.tables._notes import NotMeasured
 from sparsefield.io.tables._numbers import parse_number, parse_numbers
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._quantities import (
@@ -109,5 +110,6 @@ class Survey:
                 )
         return NotMeasured(
             f"{self.table.source} holds no readings of {wanted} among "
-            f"{listed([name for name in names if name], 12)}. Set quantity, or name one as value."
+            f"{listed([name for name in names if name], 12)}. Set {option('quantity')}, or name "
+            f"one as {option('value')}."
         )

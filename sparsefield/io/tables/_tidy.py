@@ -1,19 +1,20 @@
 """Write readings as one tidy file, which `read_stations` reads back the same."""
 
-from datetime import UTC, timezone
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.files import PathLike, atomic_path, check_suffix
+from sparsefield._utils.time import CLOCK, in_utc, with_zone, zone_of
+from sparsefield._utils.units import is_percent
 from sparsefield._version import __version__
-from sparsefield.io._atomic import atomic_path
-from sparsefield.io._paths import PathLike, check_suffix
+from sparsefield.io._readings import as_stations
 from sparsefield.io.tables._writing import guard
 
 READINGS_SUFFIXES = (".csv", ".parquet", ".nc")
-CLOCK = "clock"  # the column or attribute that names the local zone of UTC times
 _SOURCE = "Station readings, written by sparsefield"
 _STANDARD_NAMES = {
     "temperature": "air_temperature",
@@ -26,16 +27,17 @@ _POSITIONS = {
 }
 
 
-def write_readings(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
+def write_readings(data: Any, path: PathLike) -> None:
     """Write stations' readings as one CSV, Parquet or NetCDF file.
 
     A table has a row for each time and station, with the unit in the heading of the readings and
-    the stations' positions beside them. A NetCDF file is a CF timeSeries.
+    the stations' positions beside them. A NetCDF file is a CF timeSeries. `read_stations` reads
+    either back with the same units, positions and clock.
 
     Parameters
     ----------
-    data : DataArray of shape (time, station), or a Dataset of such variables
-        As `read_stations` gives. Variables may be numbers or booleans.
+    data : DataArray or DataFrame of shape (time, station), or a Dataset of such variables
+        As `read_stations` or `fill_gaps` gives. Variables may be numbers or booleans.
     path : path
         Ends in .csv, .parquet or .nc. It is written whole or not at all.
 
@@ -44,26 +46,29 @@ def write_readings(data: xr.DataArray | xr.Dataset, path: PathLike) -> None:
     None
     """
     suffix = check_suffix(path, READINGS_SUFFIXES)
-    found = data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "value")
+    if isinstance(data, xr.Dataset):
+        found = data
+    else:
+        array = as_stations(data).array
+        found = array.to_dataset(name=array.name or _name_for(array))
     if not len(found) or any(set(v.dims) != {"time", "station"} for v in found.values()):
         dims = {name: variable.dims for name, variable in found.items()}
         raise ValueError(f"Readings have the dimensions time and station; these have {dims}.")
-    parts = [data, *found.values()]
-    is_utc = any(part.attrs.get("timezone") == "UTC" for part in parts)
-    zone = next(filter(None, (part.encoding.get("clock") for part in parts)), UTC)
-    clock = str(zone) if is_utc and zone != UTC and str(zone) != "UTC" else None
-    if clock and isinstance(zone, timezone):
-        clock = str(timezone(zone.utcoffset(None)))
+    zone = zone_of(found := in_utc(found))
     with atomic_path(path) as scratch:
         if suffix == ".nc":
-            _write_time_series(found, is_utc, clock, scratch)
+            _write_time_series(found, zone, scratch)
             return
-        frame = tidy_frame(found, is_utc)
-        frame = frame.assign(**{CLOCK: clock}) if clock else frame
+        frame = tidy_frame(found, zone)
         if suffix == ".parquet":
             frame.to_parquet(scratch, index=False)
         else:
             _write_csv(frame, scratch)
+
+
+def _name_for(array: xr.DataArray) -> str:
+    """What its units say that an unnamed array holds, so that it reads back without options."""
+    return "humidity" if is_percent(array.attrs.get("units")) else "temperature"
 
 
 def is_readings_file(path: Path) -> bool:
@@ -77,7 +82,7 @@ def is_readings_file(path: Path) -> bool:
         return False
 
 
-def tidy_frame(data: xr.Dataset, is_utc: bool) -> pd.DataFrame:
+def tidy_frame(data: xr.Dataset, zone: str | None) -> pd.DataFrame:
     """A row for each reading, and as few empty ones as keep every time and station."""
     values = {name: variable.transpose("time", "station").values for name, variable in data.items()}
     kept = np.zeros((data.sizes["time"], data.sizes["station"]), dtype=bool)
@@ -86,10 +91,10 @@ def tidy_frame(data: xr.Dataset, is_utc: bool) -> pd.DataFrame:
     kept[:1] = True
     kept[~kept.any(axis=1), :1] = True
     times, stations = np.nonzero(kept)
-    columns = {}
+    columns: dict[str, Any] = {}
     if "time" in data.coords:
         index = pd.DatetimeIndex(data.time.values)
-        columns["time"] = (index.tz_localize("UTC") if is_utc else index)[times]
+        columns["time"] = (index.tz_localize("UTC") if zone else index)[times]
     columns["station"] = data.station.values.astype(str).astype(object)[stations]
     for name, array in values.items():
         unit = data[name].attrs.get("units") if array.dtype != bool else None
@@ -97,6 +102,8 @@ def tidy_frame(data: xr.Dataset, is_utc: bool) -> pd.DataFrame:
     for name, coordinate in data.coords.items():
         if coordinate.dims == ("station",) and name != "station":
             columns[str(name)] = coordinate.values[stations]
+    if zone not in (None, "UTC"):  # a spreadsheet would take a bare offset for a formula
+        columns[CLOCK] = f"UTC{zone}" if zone.startswith(("+", "-")) else zone
     return pd.DataFrame(columns)
 
 
@@ -116,7 +123,7 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
     frame.rename(columns=guard).to_csv(path, index=False, lineterminator="\n", encoding=encoding)
 
 
-def _write_time_series(data: xr.Dataset, is_utc: bool, clock: str | None, path: Path) -> None:
+def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
     if "time" not in data.coords:
         raise ValueError(
             "NetCDF needs time stamps, and these readings have none. Write a CSV file."
@@ -148,15 +155,14 @@ def _write_time_series(data: xr.Dataset, is_utc: bool, clock: str | None, path: 
         "Conventions": "CF-1.10",
         "featureType": "timeSeries",
         "source": f"{_SOURCE} {__version__}",
-        "timezone": "UTC" if is_utc else "unknown: times are as the loggers wrote them",
-        **({CLOCK: clock} if clock else {}),
+        "timezone": "unknown: times are as the loggers wrote them",
     }
     stamps = data.time.values.astype("M8[ns]").view(np.int64)
     unit = "seconds" if (stamps % 10**9 == 0).all() else "nanoseconds"
     encoding: dict = {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
     encoding |= {name: {"_FillValue": None} for name in _POSITIONS if name in data.coords}
     encoding["time"] = {"units": f"{unit} since 1970-01-01", "dtype": "i8"}
-    data.to_netcdf(path, encoding=encoding)
+    with_zone(data, zone).to_netcdf(path, encoding=encoding)
 
 
 def _is_storable(value: object) -> bool:

@@ -5,9 +5,11 @@ from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 
+from sparsefield._utils.time import parse_zone
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
 from sparsefield.io.tables._cells import Column
 from sparsefield.io.tables._date_order import settle_order
-from sparsefield.io.tables._notes import Notes
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._preamble import stated_zone
 from sparsefield.io.tables._stamps import (
@@ -19,7 +21,7 @@ from sparsefield.io.tables._stamps import (
 )
 from sparsefield.io.tables._table import Table
 from sparsefield.io.tables._time_columns import TimeCells
-from sparsefield.io.tables._zones import StatedZone, named_zone, to_utc
+from sparsefield.io.tables._zones import StatedZone, to_utc
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ def read_times(
     if not fields.readable.all():
         code = int(fields.readable.argmin())
         if looks_like_date(stamps.texts[code].as_py()):
-            raise ValueError(f"{place(code)} names no one zone. Remove it, and set timezone.")
+            raise ValueError(
+                f"{place(code)} names no one zone. Remove it, and set {option('timezone')}."
+            )
         raise ValueError(
             f"{place(code)} is not a date. Write it like 2024-07-31 14:00, or remove it."
         )
@@ -63,7 +67,7 @@ def read_times(
     times = dated.times
     if not is_local.all():
         times = times - np.where(is_local, 0, fields.offset).astype(np.int64) * (60 * SECOND)
-    given = named_zone(options.timezone) if options.timezone else None
+    given = parse_zone(options.timezone) if options.timezone else None
     stated = stated_zone(table, cells.used)
     if not is_local.any():
         clock = given or (stated and stated.zone) or table.clock or _usual_offset(fields)
@@ -72,7 +76,8 @@ def read_times(
     if zone is None:
         if not is_local.all():
             raise ValueError(
-                f"{place(int(is_local.argmax()))} has no zone, but others do. Set timezone."
+                f"{place(int(is_local.argmax()))} has no zone, but others do. Set "
+                f"{option('timezone')}."
             )
         return Times(times[stamps.codes], False, None, dated.order)
     values = to_utc(times, stamps.codes, is_local, zone, stations, place)
@@ -90,14 +95,14 @@ def _choose_zone(
 ) -> tzinfo | None:
     """The file's zone before the user's, unless it is vague or the user gives an offset."""
     if stated is None:
-        return named_zone(table.habits.zone) if table.habits.zone else given
+        return parse_zone(table.habits.zone) if table.habits.zone else given
     own, source = stated.resolve(times), table.source
     if given is None and own is None:
         notes.add(
             "vague zone",
             source,
             f"{source}: {stated.text!r} names no one time zone for these dates, so times stay as "
-            "written. Set timezone.",
+            f"written. Set {option('timezone')}.",
         )
     if given is None or own is None or stated.rival:
         return given or own

@@ -8,7 +8,8 @@ from sparsefield._utils.units import (
     split_scale,
     temperature_unit,
 )
-from sparsefield.io.tables._notes import Notes
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._series import Record, Series
 
@@ -28,7 +29,7 @@ def settle_units(records: list[Record], options: Options, notes: Notes) -> tuple
     examples = {one.unit and display_unit(one.unit): one for one in series[::-1]}
     if not options.to_celsius:
         if len(examples) > 1:
-            cure = "Set to_celsius" + (
+            cure = f"Set {option('to_celsius')}" + (
                 ", and units for those that state none." if None in examples else "."
             )
             raise ValueError(f"The readings differ in their units: {_listed(examples)}. {cure}")
@@ -67,9 +68,8 @@ def _as_percent(series: list[Series], notes: Notes) -> str:
         if one.unit in ("1", "fraction"):
             one.values = one.values * 100
         elif one.unit is None and 0 < np.nanmax(one.values, initial=0) <= 1:
-            message = (
-                f"{one.source}: no humidity passes 1%. If these are fractions, set units to '1'."
-            )
+            cure = f"If these are fractions, set {option('units')} to '1'."
+            message = f"{one.source}: no humidity passes 1%. {cure}"
             notes.add("fractions", one.source, message)
     return "%"
 
@@ -85,8 +85,9 @@ def _assume_celsius(
         n_readings = sum(int(np.isfinite(part).sum()) for part in values)
         if record.unit_varies or set(examples) - {None, "°C"} or 5 * n_hot > n_readings:
             raise ValueError(
-                f"{record.source} states no unit, and its readings may not be °C. Set units, such "
-                "as 'degC' or 'degF'."
+                f"{record.source} states no unit, and its readings may not be °C. Set "
+                f"{option('units')}, such as 'degC' or 'degF'."
             )
-        message = f"{record.source} states no unit, so it is taken to be °C. If not, set units."
+        cure = f"If not, set {option('units')}."
+        message = f"{record.source} states no unit, so it is taken to be °C. {cure}"
         notes.add("assumed unit", record.source, message)

@@ -1,6 +1,6 @@
 """Tell a column for each station from one logger's channels, and name those stations."""
 
-from sparsefield._utils.words import listed
+from sparsefield._utils.words import listed, option
 from sparsefield.io.tables._columns import roles_of
 from sparsefield.io.tables._meanings import (
     candidates,
@@ -84,7 +84,7 @@ def wide_layout(survey: Survey) -> Layout:
             "channels",
             table.source,
             f"{table.source}: each of {listed(list(names.values()), 8)} is read as a station. "
-            "If they are channels of one logger, name one as value.",
+            f"If they are channels of one logger, name one as {option('value')}.",
         )
     left_out = [table.header[i] for i in unused if table.header[i]]
     return Layout(survey.time, values, names=names, left_out=left_out)

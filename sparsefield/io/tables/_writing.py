@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sparsefield.io._atomic import write_text
-from sparsefield.io._paths import PathLike
+from sparsefield._utils.files import PathLike, write_text
 
 # Formulas, and names that a spreadsheet would turn into another number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|0\d+|\d{12,}|\d+([-/:.,eE]\d+)+", re.S)

@@ -1,14 +1,15 @@
-"""Time zones by name, and local times as UTC."""
+"""The zone that a file names, and its local times as UTC."""
 
 import re
 import zoneinfo
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from sparsefield._utils.time import OFFSET, offset_zone, region_zone
 
 # Hours east of UTC. CST, IST and AST are left out, since each names several zones.
 ABBREVIATIONS: dict[str, float] = {
@@ -40,10 +41,8 @@ _WINDOWS_NAMES = {
     **{"cen. australia": "Australia/Adelaide", "new zealand": "Pacific/Auckland"},
     **{"south africa": "Africa/Johannesburg", "e. south america": "America/Sao_Paulo"},
 }
-_OFFSET = r"(?P<sign>[-+−])\s*(?P<hours>\d{1,2}?)(?:[:.]?(?P<minutes>\d\d))?(?!\d)"
-_FIXED = re.compile(rf"z|utc|gmt|(?:utc|gmt)?\s*{_OFFSET}")
 _FIXED_IN_TEXT = re.compile(
-    rf"(?:(?<![a-z])|(?<=date)|(?<=time))(?:utc|gmt)(?:\s*{_OFFSET}|(?![a-z]))"
+    rf"(?:(?<![a-z])|(?<=date)|(?<=time))(?:utc|gmt)(?:\s*{OFFSET}|(?![a-z]))"
 )
 _REGION = re.compile(
     r"(?:africa|america|asia|atlantic|australia|europe|indian|pacific|etc|us)(?:/[\w+-]+)+", re.I
@@ -71,7 +70,7 @@ def zone_in(text: str) -> StatedZone | None:
     """The zone that a heading names, as in ``time (UTC+02:00)``."""
     lower = text[:200].lower()
     if region := _REGION.search(text[:200]):
-        return StatedZone(region[0], _region(region[0]))
+        return StatedZone(region[0], region_zone(region[0]))
     pair = re.search(r"\b([a-z]{3,4}) ?/ ?([a-z]{3,4})\b", lower)
     if pair and pair[1] in _PAIRS and pair[2] in ABBREVIATIONS and pair[2] != "utc":
         return StatedZone(pair[0].upper(), zoneinfo.ZoneInfo(_PAIRS[pair[1]]))
@@ -81,8 +80,8 @@ def zone_in(text: str) -> StatedZone | None:
             return StatedZone(long[0], zoneinfo.ZoneInfo(_WINDOWS_NAMES[names[0]]))
     if (unsigned := re.search(r"(?:utc|gmt)[._](\d\d)[._]\d\d", lower)) and unsigned[1] != "00":
         return StatedZone(unsigned[0].upper(), None)  # R writes a dot for either sign
-    if fixed := _FIXED_IN_TEXT.search(lower) or re.search(rf"(?:^|\(){_OFFSET}(?:$|\))", lower):
-        return StatedZone(fixed[0].upper(), _from_offset(fixed))
+    if fixed := _FIXED_IN_TEXT.search(lower) or re.search(rf"(?:^|\(){OFFSET}(?:$|\))", lower):
+        return StatedZone(fixed[0].upper(), offset_zone(fixed))
     for word in re.findall(r"[a-z]+", lower):
         if word in ABBREVIATIONS and (word not in ("west", "wet", "z") or f"({word})" in lower):
             rival = zoneinfo.ZoneInfo(_WINTER_NAMES[word]) if word in _WINTER_NAMES else None
@@ -90,34 +89,6 @@ def zone_in(text: str) -> StatedZone | None:
         if word in ("cst", "ist", "ast"):
             return StatedZone(word.upper(), None)
     return StatedZone(long[0], None) if long and "local" not in long[1] else None
-
-
-def named_zone(name: Any) -> tzinfo:
-    """A zone from its name or its offset."""
-    if isinstance(name, tzinfo):
-        return name
-    fixed = _FIXED.fullmatch(str(name).strip().lower())
-    if (zone := _from_offset(fixed) if fixed else _region(str(name).strip())) is None:
-        raise ValueError(
-            f"Unknown timezone {name!r}. Give a name such as 'Europe/Zurich', or '+02:00'."
-        )
-    return zone
-
-
-def _region(name: str) -> tzinfo | None:
-    for spelling in (name, name.title()):
-        try:
-            return zoneinfo.ZoneInfo(spelling)
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-            continue
-    return None
-
-
-def _from_offset(match: re.Match[str]) -> tzinfo | None:
-    offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
-    if offset > timedelta(hours=23):
-        return None
-    return timezone(offset if match["sign"] == "+" else -offset)
 
 
 def to_utc(

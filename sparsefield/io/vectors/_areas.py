@@ -8,8 +8,7 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
-from sparsefield.io._atomic import write_text
-from sparsefield.io._paths import PathLike, check_suffix
+from sparsefield._utils.files import PathLike, check_suffix, write_text
 from sparsefield.io.tables._writing import write_table
 
 AREA_SUFFIXES = (".csv", ".geojson", ".json")

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from sparsefield._utils.checks import check_nodes
+from sparsefield._utils.files import PathLike, check_suffix, write_text
 from sparsefield.domain import Domain
-from sparsefield.io._atomic import write_text
-from sparsefield.io._paths import PathLike, check_suffix
 from sparsefield.io.tables._writing import write_table
 
 SENSOR_SUFFIXES = (".csv", ".geojson", ".json")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsefield._utils.linalg import leading_modes, spaced
-from sparsefield.covariance.nodes._folds import draw_sensors
+from sparsefield.covariance import draw_sensors
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs
 from sparsefield.reconstructors.gnn._graph import interleave

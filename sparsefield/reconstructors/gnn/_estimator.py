@@ -8,10 +8,9 @@ import numpy as np
 
 from sparsefield._utils.checks import as_generator, check_choice, check_count, check_number
 from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance.nodes._learning import learn
-from sparsefield.covariance.nodes._posterior import Posterior
+from sparsefield.covariance import Posterior, learn
 from sparsefield.domain import Domain
-from sparsefield.io._history import History
+from sparsefield.io import History
 from sparsefield.reconstructors._assembly import Assembly
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
@@ -159,6 +158,10 @@ class GNNReconstructor(Sampler):
     @property
     def fell_back_(self) -> bool:
         return self._trained is None
+
+    @property
+    def gaussian(self) -> EmpiricalGaussian | None:
+        return self.prior_
 
     def _fit(self, Y: np.ndarray) -> None:
         self._check_parameters()

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from sparsefield._utils.linalg import spaced
-from sparsefield.covariance._calibration import (
+from sparsefield.covariance import (
     Calibration,
+    Learned,
+    Mixture,
     at_budget,
+    complete_history,
     interval_scale,
+    unit_points,
     widen_if_short,
 )
-from sparsefield.covariance.nodes._completion import complete_history
-from sparsefield.covariance.nodes._learning import Learned
-from sparsefield.covariance.nodes._mixture import Mixture
-from sparsefield.covariance.nodes._moments import unit_points
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._noise import typical_noise
 from sparsefield.reconstructors.gnn._episodes import Episode, EpisodeSource, Period, split_in_time

@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration
-from sparsefield.covariance.nodes._analogues import Analogues, local_regression, nearest
-from sparsefield.covariance.nodes._mixture import Mixture
-from sparsefield.covariance.nodes._moments import Decomposition, fit_moments
-from sparsefield.covariance.nodes._posterior import Posterior
+from sparsefield.covariance import (
+    Analogues,
+    Calibration,
+    Decomposition,
+    Mixture,
+    Posterior,
+    fit_moments,
+    local_regression,
+    nearest,
+)
 from sparsefield.reconstructors._readings import Readings
 
 _FINE_REGIMES = 24

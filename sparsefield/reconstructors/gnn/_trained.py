@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import at_budget
+from sparsefield.covariance import at_budget
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._features import Encoder
 from sparsefield.reconstructors.gnn._graph import interleave

@@ -4,16 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsefield._utils.time import is_daily, usual_step
+from sparsefield._utils.words import counted, listed
 from sparsefield.report.mapping._result import Layer, MappingResult
-from sparsefield.report.mapping._words import (
-    DAILY,
-    called,
-    counted,
-    listed,
-    moment,
-    roughly,
-    tenths,
-)
+from sparsefield.report.mapping._words import called, moment, roughly, tenths
 
 _SAYS_NOTHING = 0.9  # the width of an interval for a share
 _FAIR_COVERAGE = (0.85, 0.95)
@@ -146,11 +140,11 @@ def _exposure(result: MappingResult) -> str:
 
 def _peak(result: MappingResult) -> str:
     timeline = result.timeline
-    if timeline is None or timeline.step is None:
+    if timeline is None or (step := usual_step(timeline)) is None:
         return ""
     usual = result.record["temperature"].to_pandas().median(axis=1).to_numpy()
-    when = moment(timeline.local[np.nanargmax(usual)], timeline.step)
-    verb = "read" if timeline.step >= DAILY else "reached"
+    when = moment(timeline.local[np.nanargmax(usual)], step)
+    verb = "read" if is_daily(step) else "reached"
     return (
         f"It was warmest on {when}, when the typical logger {verb} "
         f"{tenths(np.nanmax(usual))} {result.unit}."

@@ -7,10 +7,8 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from sparsefield.covariates._grid import Grid
-from sparsefield.domain import Domain
-from sparsefield.io.grids._axes import one_map
-from sparsefield.io.grids._lattice import find_lattice
+from sparsefield.covariates import Grid
+from sparsefield.domain import Domain, find_lattice, one_map, wrap_lon
 from sparsefield.report.mapping._packing import pack
 
 _EARTH_M = 6_378_137.0
@@ -25,7 +23,7 @@ class Mercator:
     middle: float
 
     def forward(self, lon: Any, lat: Any) -> tuple[np.ndarray, np.ndarray]:
-        lon = (np.asarray(lon) - self.middle + 180) % 360 - 180 + self.middle
+        lon = wrap_lon(np.asarray(lon), self.middle)
         return _EARTH_M * np.radians(lon), _EARTH_M * np.arcsinh(np.tan(np.radians(lat)))
 
     def backward(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,6 +79,6 @@ def describe_polygons(
 
 def containing(polygons: np.ndarray, names: list[str], lon: Any, lat: Any) -> list[str]:
     """The name of a polygon that holds each point, or else nothing."""
-    points = shapely.points((np.asarray(lon) + 180) % 360 - 180, lat)
+    points = shapely.points(wrap_lon(np.asarray(lon)), lat)
     found = dict(shapely.STRtree(polygons).query(points, "intersects").T.tolist())
     return [names[found[index]] if index in found else "" for index in range(len(points))]

@@ -5,6 +5,8 @@ from urllib.parse import urlsplit
 
 import jinja2
 
+from sparsefield._utils.time import duration_in_words, is_daily, usual_step
+from sparsefield._utils.words import counted, listed
 from sparsefield._version import __version__
 from sparsefield.report.mapping import _plots
 from sparsefield.report.mapping._answer import find_answer
@@ -12,15 +14,7 @@ from sparsefield.report.mapping._geometry import containing
 from sparsefield.report.mapping._payload import as_payload
 from sparsefield.report.mapping._records import thinning
 from sparsefield.report.mapping._result import MappingResult
-from sparsefield.report.mapping._words import (
-    DAILY,
-    counted,
-    distance,
-    duration,
-    listed,
-    period,
-    position,
-)
+from sparsefield.report.mapping._words import distance, period, position
 
 # OpenStreetMap's own server refuses pages that are opened from a file, which send no referrer.
 _TILES = "https://basemaps.cartocdn.com/light_all/{z}/{x}/{y}.png"
@@ -76,8 +70,9 @@ def _subtitle(result: MappingResult) -> str:
     timeline, parts = result.timeline, [counted(result.record.sizes["station"], "logger")]
     if timeline is not None:
         parts.insert(0, period(timeline))
-        parts += [] if timeline.step is None else [f"a value every {duration(timeline.step)}"]
-        if timeline.zone and (timeline.step is None or timeline.step < DAILY):
+        if step := usual_step(timeline):
+            parts.append(f"a value every {duration_in_words(step).removeprefix('1 ')}")
+        if timeline.zone and not is_daily(step):
             parts.append(f"{timeline.zone} time")
     return " · ".join(parts)
 

@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from sparsefield._utils.timeline import Timeline
-from sparsefield.heat._totals import REACH
-from sparsefield.io._snapshots import timeline_of
+from sparsefield._utils.normal import REACH
+from sparsefield._utils.time import HOUR, Timeline, is_daily, timeline_of, usual_step
+from sparsefield.domain import wrap_lon
 from sparsefield.report.mapping._geometry import Mercator, describe_grid, describe_polygons
 from sparsefield.report.mapping._packing import pack, pack_range
 from sparsefield.report.mapping._records import describe_records
 from sparsefield.report.mapping._result import Areas, Layer, MappingResult
-from sparsefield.report.mapping._words import DAILY, moment, roughly
+from sparsefield.report.mapping._words import moment, roughly
 
 _WORDS = ("name", "label", "meaning", "kind", "unit")
 # ColorBrewer's, which readers with any common colour blindness can tell apart.
@@ -29,7 +29,7 @@ _RAMPS = {
 
 def as_payload(result: MappingResult) -> dict[str, Any]:
     grid, areas = result.grid, result.areas
-    mercator = Mercator(float((grid.lon[0] + 180) % 360 - 180))
+    mercator = Mercator(float(wrap_lon(grid.lon[0])))
     cells = describe_grid(grid, result.layers[result.lead].maps, mercator)
     if result.unfamiliar is not None:
         cells["unfamiliar"] = pack(grid.flatten(result.unfamiliar))
@@ -77,7 +77,7 @@ def _layer(layer: Layer, result: MappingResult) -> dict[str, Any]:
 def _spell(result: MappingResult) -> dict[str, Any]:
     assert result.spell is not None
     mean, std = (result.grid.flatten(result.spell[name]) for name in ("mean", "std"))
-    timeline = timeline_of(result.spell["mean"].assign_attrs(result.spell.attrs))
+    timeline = timeline_of(result.spell)
     labels = _labels(timeline, len(mean))
     # Every frame spans as many degrees, so that a strong pattern looks strong.
     ends = np.array([_limits(field, 0.5) for field in mean])
@@ -90,8 +90,8 @@ def _spell(result: MappingResult) -> dict[str, Any]:
         }
         for label, middle, field, spread in zip(labels, ends.mean(axis=1), mean, std, strict=True)
     ]
-    step = (timeline and timeline.step) or pd.Timedelta(0)
-    pace = "day by day" if step >= DAILY else "hour by hour" if step.seconds == 3600 else "in steps"
+    step = usual_step(timeline)
+    pace = "day by day" if is_daily(step) else "hour by hour" if step == HOUR else "in steps"
     return {
         "name": "warmest_spell",
         "label": "Warmest spell",
@@ -108,7 +108,8 @@ def _spell(result: MappingResult) -> dict[str, Any]:
 def _labels(timeline: Timeline | None, count: int) -> list[str]:
     if timeline is None or not isinstance(timeline.stamps, pd.DatetimeIndex):
         return [f"Snapshot {number + 1}" for number in range(count)]
-    return [moment(stamp, timeline.step) for stamp in timeline.local]
+    step = usual_step(timeline)
+    return [moment(stamp, step) for stamp in timeline.local]
 
 
 def _limits(values: np.ndarray, least_span: float) -> list[float]:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield.heat._totals import REACH
+from sparsefield._utils.normal import REACH
+from sparsefield._utils.words import counted
 from sparsefield.report.mapping._geometry import Mercator, containing
 from sparsefield.report.mapping._packing import pack, pack_range
 from sparsefield.report.mapping._result import MappingResult
-from sparsefield.report.mapping._words import called, counted, position, tenths
+from sparsefield.report.mapping._words import called, position, tenths
 
 _MOST_VALUES, _MOST_STEPS = 3_000_000, 20_000
 _KEPT, _FILLED, _EMPTY = range(3)  # as in logger.js

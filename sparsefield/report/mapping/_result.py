@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.timeline import Timeline
+from sparsefield._utils.time import Timeline, timeline_of, with_zone, zone_of
 from sparsefield._utils.units import display_unit
 from sparsefield.domain import Domain
-from sparsefield.io._snapshots import timeline_of
-from sparsefield.reconstructors._base import BaseReconstructor
+from sparsefield.reconstructors import BaseReconstructor
 
 LayerKind = Literal["temperature", "difference", "count", "load", "uncertainty"]
 _WELL_MAPPED = 0.5
@@ -141,7 +140,8 @@ class MappingResult:
         if self.unfamiliar is not None:
             variables["unfamiliar"] = self.unfamiliar
         source = self.layers[self.lead].maps.attrs["source"]
-        return xr.Dataset(variables, attrs={"Conventions": "CF-1.8", "source": source})
+        maps = xr.Dataset(variables, attrs={"Conventions": "CF-1.8", "source": source})
+        return with_zone(maps, zone_of(self.record))
 
     @property
     def is_synthetic(self) -> bool:

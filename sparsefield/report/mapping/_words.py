@@ -4,9 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from sparsefield._utils.timeline import Timeline
-
-DAILY = pd.Timedelta(hours=23)
+from sparsefield._utils.time import Timeline, is_daily
+from sparsefield.domain import wrap_lon
 
 
 def tenths(value: float) -> str:
@@ -18,14 +17,6 @@ def roughly(count: float) -> str:
     return f"{float(f'{round(count):.2g}'):,.0f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
 def called(station: object, site_names: dict[str, str]) -> str:
     """A logger by the name of its site, where that is known, and by its code."""
     return f"{site_names[code]} ({code})" if (code := str(station)) in site_names else code
@@ -35,25 +26,15 @@ def distance(km: float) -> str:
     return f"{float(f'{1000 * km:.2g}'):g} m" if km < 0.995 else f"{float(f'{km:.2g}'):g} km"
 
 
-def duration(step: pd.Timedelta) -> str:
-    """A step, to follow "every"."""
-    for unit, seconds in (("day", 86400), ("hour", 3600), ("minute", 60)):
-        count, rest = divmod(round(step.total_seconds()), seconds)
-        if count and not rest:
-            return unit if count == 1 else counted(count, unit)
-    return f"{step.total_seconds():g} seconds"
-
-
 def position(lon: float, lat: float) -> str:
-    lon = (lon + 180) % 360 - 180
+    lon = wrap_lon(lon)
     return f"{abs(lat):.4f}°\xa0{'NS'[int(lat < 0)]}, {abs(lon):.4f}°\xa0{'EW'[int(lon < 0)]}"
 
 
 def moment(stamp: Any, step: pd.Timedelta | None) -> str:
     """A local stamp, without the time of day if readings are daily."""
     date = f"{stamp:%a} {stamp.day} {stamp:%b}"
-    is_daily = step is not None and step >= DAILY
-    return f"{date} {stamp.year}" if is_daily else f"{date}, {stamp:%H:%M}"
+    return f"{date} {stamp.year}" if is_daily(step) else f"{date}, {stamp:%H:%M}"
 
 
 def period(timeline: Timeline) -> str:

@@ -1,5 +1,3 @@
 """From loggers' files to a city's heat map."""
 
 from sparsefield.workflows.mapping._run import run_mapping
-
-__all__ = ["run_mapping"]

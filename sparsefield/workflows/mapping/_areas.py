@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from sparsefield._utils.warn import muted
+from sparsefield._utils.words import listed
 from sparsefield.covariates import resample_counts
-from sparsefield.domain import Domain
+from sparsefield.domain import Domain, Features, as_polygons, in_one_piece, names_of, read_features
 from sparsefield.heat import summarize_areas
-from sparsefield.heat._names import names_of
-from sparsefield.heat._overlap import as_polygons
-from sparsefield.io.vectors._features import Features, read_features
-from sparsefield.report.mapping._result import Areas, Exposure, Layer
-from sparsefield.workflows.mapping._journal import Journal, muted
+from sparsefield.report import Areas, Exposure, Layer
+from sparsefield.workflows.mapping._journal import Journal
 
 _ENDS = ("", "_low", "_high")
+_WHOLLY_MAPPED = 0.9  # of an area; cells along its edge alone can cost it the rest
 _EXPOSED = 0.25  # about this share of the people lies above the level that is reported
 
 
@@ -58,6 +58,7 @@ def read_people(population: Any, grid: Domain) -> np.ndarray:
 def summarize_layers(
     layers: dict[str, Layer],
     lead: Layer,
+    reference: Any,
     polygons: Polygons | None,
     grid: Domain,
     people: np.ndarray | None,
@@ -65,9 +66,9 @@ def summarize_layers(
 ) -> tuple[Areas | None, Exposure]:
     """A row for each area, and the whole map's exposure."""
     exposed = layers.get("heat_island", lead) if lead.name == "mean_night" else lead
-    above, condition = _level(exposed, grid, people)
+    above, condition = _level(exposed, reference, grid, people)
     if exposed is not lead and above <= 0:  # the reference is no cool place
-        exposed, (above, condition) = lead, _level(lead, grid, people)
+        exposed, (above, condition) = lead, _level(lead, reference, grid, people)
     names, shapes = ([], []) if polygons is None else (polygons.names, list(polygons.shapes))
     # The whole map goes last as one more area, since intervals do not add up.
     table = pd.DataFrame({"name": [*names, "the whole map"]})
@@ -94,7 +95,9 @@ def summarize_layers(
     return Areas(table, polygons.shapes), exposure
 
 
-def _level(layer: Layer, grid: Domain, people: np.ndarray | None) -> tuple[float, str]:
+def _level(
+    layer: Layer, reference: Any, grid: Domain, people: np.ndarray | None
+) -> tuple[float, str]:
     """A round level that sets the warmest part apart, and what it is to be above it."""
     values = grid.flatten(layer.value)
     level = float(np.quantile(values, 1 - _EXPOSED, weights=people, method="inverted_cdf"))
@@ -104,15 +107,14 @@ def _level(layer: Layer, grid: Domain, people: np.ndarray | None) -> tuple[float
     above = round(2 * level) / 2 if values.std() > 0.4 else round(level, 1)
     written = f"{above + 0.0:g} {layer.unit}".replace("-", "−")
     if layer.kind == "difference":
-        reference = layer.maps.attrs["reference"]
-        reference = "the coolest places" if reference.endswith("of the map") else reference
-        return above, f"nights more than {written} warmer than {reference}"
+        base = "the coolest places" if reference is None else layer.maps.attrs["reference"]
+        return above, f"nights more than {written} warmer than {base}"
     return above, f"a {layer.label.lower()} above {written}"
 
 
 def _frame(grid: Domain) -> shapely.Geometry:
     """A box around all cells."""
-    lon = (grid.lon - grid.lon[0] + 180) % 360 - 180 + (grid.lon[0] + 180) % 360 - 180
+    lon = in_one_piece(grid.lon)
     box = shapely.box(lon.min(), grid.lat.min(), lon.max(), grid.lat.max())
     margin = 2 * max(np.ptp(lon), np.ptp(grid.lat)) / min(grid.layout.shape)
     return shapely.box(*box.buffer(margin).bounds)
@@ -122,12 +124,12 @@ def _note(table: pd.DataFrame, is_empty: pd.Series, is_cautious: bool, journal: 
     groups = {
         "Off the map, and not ranked": is_empty & (table.covered == 0),
         "Without residents on the map, and not ranked": is_empty & (table.covered > 0),
-        "Only partly on the map, and judged by that part": ~is_empty & (table.covered < 0.9),
+        "Only partly on the map, and judged by that part": ~is_empty
+        & (table.covered < _WHOLLY_MAPPED),
     }
     for words, chosen in groups.items():
         if names := list(table.name[chosen]):
-            more = f" and {len(names) - 20:,} more" * (len(names) > 20)
-            journal.note(f"{words}: {', '.join(names[:20])}{more}.")
+            journal.note(f"{words}: {listed(names)}.")
     if "population" not in table:
         journal.note("No population raster was given, so all ground in an area counts alike.")
     if is_cautious:

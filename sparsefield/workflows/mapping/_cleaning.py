@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield.io._snapshots import timeline_of
+from sparsefield._utils.time import DAY, duration_in_words, timeline_of, with_zone, zone_of
+from sparsefield._utils.warn import muted
+from sparsefield._utils.words import counted, listed
+from sparsefield.gaps import LONGEST_BRIDGE
 from sparsefield.quality import check_network, drop_flagged, summarize_flags
 from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.report.mapping._words import called, counted, listed
-from sparsefield.workflows.mapping._journal import SKIPPED, Journal, muted
-from sparsefield.workflows.mapping._reading import HOUR, reporting, require_loggers, step_of
-
-# A filled value counts as a reading, with no error, so only those that are nearly sure may.
-_LONGEST_BRIDGE = 3 * HOUR
+from sparsefield.report import called
+from sparsefield.workflows.mapping._journal import SKIPPED, Journal
+from sparsefield.workflows.mapping._reading import reporting, require_loggers, step_of
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,7 @@ def check_readings(
         else f"None of the {n_read:,} values was found faulty."
     )
     if lost := sorted(set(reporting(raw).station.values) - set(reporting(clean).station.values)):
-        more = [f"{len(lost) - 10:,} more"] * (len(lost) > 10)
-        journal.note(
-            f"No sound reading is left of {listed([called(x, names) for x in lost[:10]] + more)}."
-        )
+        journal.note(f"No sound reading is left of {listed((called(x, names) for x in lost), 10)}.")
     findings = {}
     for row in summarize_flags(flags, raw if timeline_of(raw) else None).itertuples():
         if row.status == "skipped":
@@ -67,18 +64,19 @@ def check_readings(
 
 def fill_record(
     model: BaseReconstructor, readings: xr.DataArray, checked: Checked, journal: Journal
-) -> tuple[xr.Dataset, xr.DataArray]:
-    """The whole record, and the readings to map: those with only their short gaps filled."""
+) -> xr.Dataset:
+    """The whole record, with its gaps filled. No map is drawn from the filled values."""
     step, raw = step_of(readings), checked.raw
-    if step is None or step > 7 * 24 * HOUR:
+    if step is None or step > 7 * DAY:
         record = xr.Dataset({"mean": readings, "std": 0 * readings, "filled": readings > np.inf})
-        bridged = readings
     else:
         record = model.fill_gaps(readings)
-        long = _gap_lengths(record["filled"].values) > _LONGEST_BRIDGE // step
-        values = np.where(long, np.nan, record["mean"].values)
-        bridged = readings.reindex(time=record.time).copy(data=values)
-        _note_gaps(int(record["filled"].sum()), int(long.sum()), journal)
+    if n_filled := int(record["filled"].sum()):
+        journal.note(
+            f"The record has {counted(n_filled, 'filled value')}, and none was used to draw or "
+            f"test the maps. They bridge gaps of up to {duration_in_words(LONGEST_BRIDGE)} by a "
+            "straight line, and in longer ones rely on the other loggers."
+        )
     record, frame = record.reset_coords(drop=True), raw.reset_coords(drop=True)
     record = record.reindex(station=frame.station, fill_value={"filled": False})
     frame = frame.reindex_like(record)
@@ -90,34 +88,8 @@ def fill_record(
         "filled": (record["filled"], {"long_name": "whether the value was filled in"}),
         "dropped": (dropped, {"long_name": "readings that were dropped as faulty", **unit}),
     }
-    timeline = timeline_of(raw)
-    clock = {} if timeline is None else timeline.attrs
     whole = xr.Dataset(
-        {name: (raw.dims, data.values, attrs | clock) for name, (data, attrs) in variables.items()},
+        {name: (raw.dims, data.values, attrs) for name, (data, attrs) in variables.items()},
         {**frame.coords, "lon": raw.lon.variable, "lat": raw.lat.variable},
-        clock,
     )
-    return whole, bridged
-
-
-def _gap_lengths(gaps: np.ndarray) -> np.ndarray:
-    """For each value (time, station), the number of steps in the gap that it is part of."""
-    flat = np.pad(gaps, ((1, 0), (0, 0))).T.ravel()
-    run = np.cumsum(~flat)
-    lengths = np.where(flat, np.bincount(run)[run] - 1, 0)
-    return lengths.reshape(gaps.shape[1], -1).T[1:]
-
-
-def _note_gaps(n_filled: int, n_long: int, journal: Journal) -> None:
-    if not n_filled:
-        return
-    use = (
-        f"The {n_filled - n_long:,} in gaps of up to {_LONGEST_BRIDGE // HOUR} hours are used as "
-        "readings. In longer gaps"
-        if n_filled > n_long
-        else "In these gaps"
-    )
-    journal.note(
-        f"The record has {counted(n_filled, 'filled value')}. {use} the maps rely on the other "
-        "loggers. None was used to test the map."
-    )
+    return with_zone(whole, zone_of(raw))

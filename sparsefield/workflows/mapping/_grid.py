@@ -7,16 +7,13 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from sparsefield.covariates import open_covariates
-from sparsefield.covariates._extent import common_grid
-from sparsefield.covariates._grid import LONLAT, intersect
-from sparsefield.covariates._layers import open_layers
-from sparsefield.domain import Domain
-from sparsefield.domain._projection import read_crs
-from sparsefield.io.vectors._regions import as_polygon
-from sparsefield.report.mapping._words import distance, listed
+from sparsefield._utils.warn import muted
+from sparsefield._utils.words import listed
+from sparsefield.covariates import LONLAT, common_grid, intersect, open_covariates, open_layers
+from sparsefield.domain import Domain, as_polygon, in_one_piece, read_crs
+from sparsefield.report import distance
 from sparsefield.workflows._targets import choose_grid
-from sparsefield.workflows.mapping._journal import Journal, muted
+from sparsefield.workflows.mapping._journal import Journal
 
 _KM_PER_DEGREE = 111.2
 _PLAIN_CELLS, _MOST_CELLS = 25_000, 200_000
@@ -24,19 +21,19 @@ _ROUND_SIZES = np.outer(10.0 ** np.arange(-3, 3), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]
 _FAR = 6  # times the distance from the middle that holds most loggers
 
 
-class Network:
+class Footprint:
     """Where the loggers stand, less any that lie far from the rest."""
 
     def __init__(self, stations: Domain, journal: Journal) -> None:
         lon, lat = stations.require_lonlat("A map")
-        lon = (lon - lon[0] + 180) % 360 - 180 + (lon[0] + 180) % 360 - 180  # in one piece
+        lon = in_one_piece(lon)
         self._km = _KM_PER_DEGREE * np.array([np.cos(np.radians(np.median(lat))), 1])
         points = np.column_stack([lon, lat]) * self._km
         away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
         far = away > max(_FAR * np.quantile(away, 0.75, method="lower"), 10)
         if far.any() and stations.names is not None:
             journal.note(
-                f"The map does not reach {listed(list(stations.names[far][:10]))}, up to "
+                f"The map does not reach {listed(stations.names[far], 10)}, up to "
                 f"{distance(away.max())} from the rest. Check the position, or set a region."
             )
         self._hull = shapely.multipoints(points[~far]).convex_hull
@@ -65,7 +62,7 @@ def find_grid(
     journal: Journal,
 ) -> tuple[Domain, xr.Dataset | None]:
     """The cells to map, and the layers on them."""
-    network = Network(stations, journal)
+    network = Footprint(stations, journal)
     polygon, layers = None if region is None else as_polygon(region), None
     if rasters is not None:
         near = network.around(0.5, 2.0)
@@ -85,7 +82,7 @@ def find_grid(
     return grid, layers
 
 
-def _outline(network: Network, areas: np.ndarray | None, journal: Journal) -> shapely.Geometry:
+def _outline(network: Footprint, areas: np.ndarray | None, journal: Journal) -> shapely.Geometry:
     """The areas, as far as they are near the loggers, or else the loggers' own surroundings."""
     if areas is not None:
         whole = shapely.union_all(areas)
@@ -103,7 +100,7 @@ def _open(
     options: dict[str, Any],
     resolution: float | None,
     frame: shapely.Geometry,
-    network: Network,
+    network: Footprint,
     journal: Journal,
 ) -> tuple[xr.Dataset, bool]:
     """The layers in cells that are not too many, and whether they were cut to the frame."""

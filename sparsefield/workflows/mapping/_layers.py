@@ -1,27 +1,34 @@
 """The maps that sum the record up: means, counts, the heat island and the uncertainty."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.units import display_unit
+from sparsefield._utils.time import DAY, HOUR
+from sparsefield._utils.units import difference_unit, display_unit
+from sparsefield._utils.warn import muted
+from sparsefield._utils.words import counted
 from sparsefield.domain import Domain
-from sparsefield.heat import count_days, degree_hours, heat_island
-from sparsefield.heat._days import Days, Series
-from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._results import as_dataset, difference_unit
-from sparsefield.heat._totals import Value, add_up
+from sparsefield.heat import (
+    LONGEST_STEP,
+    NoWholeDay,
+    count_days,
+    degree_hours,
+    heat_island,
+    mean_temperature,
+)
 from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.report.mapping._result import Layer
-from sparsefield.report.mapping._words import DAILY, counted
+from sparsefield.report import Layer
 from sparsefield.workflows.mapping._journal import Journal
-from sparsefield.workflows.mapping._reading import HOUR, step_of
+from sparsefield.workflows.mapping._reading import step_of
 
 Hours = tuple[int, int]
-_NIGHT, _DAY, _LONG_NIGHT = (22, 6), (10, 18), (20, 8)
+_NIGHT, _DAY, _LONG_NIGHT, _WHOLE_DAY = (22, 6), (10, 18), (20, 8), (0, 24)
+_TELLING_NIGHTS = 1.5  # between the coolest and the warmest places; fewer draw no pattern
 # The name and label of the mean of daily values, by what they are.
 _DAILY_MEANS = {
     "min": ("mean_night", "Mean night", "The mean of the daily minima"),
@@ -37,6 +44,7 @@ class Heat:
     day_above: float
     daily: str | None
     reference: Any
+    timezone: str | None
 
 
 @dataclass(frozen=True)
@@ -53,9 +61,9 @@ class LayerMaker:
         step, found = step_of(self.readings), list[Layer]()
         if step is None:
             self.journal.skip("Days and nights", "they need a record of more than one moment.")
-        elif step <= 6 * HOUR:
+        elif step <= LONGEST_STEP:
             found += self._of_hours()
-        elif DAILY <= step <= 25 * HOUR:
+        elif abs(step - DAY) <= HOUR:
             found += self._of_daily()
         else:
             self.journal.skip(
@@ -73,29 +81,26 @@ class LayerMaker:
     def _of_hours(self) -> Iterator[Layer]:
         if self.heat.daily:
             self.journal.note("The readings are not daily, so the option daily was not used.")
-        if self._days(_LONG_NIGHT, "Tropical nights"):
+        with self._if_whole("Tropical nights", _LONG_NIGHT):
             yield self._tropical_nights(f" from {_between(_LONG_NIGHT)}")
-        if self._days(None, "Hot days"):
+        with self._if_whole("Hot days", _WHOLE_DAY):
             yield (hot := self._hot_days())
             if hot.is_blank:
                 self.journal.skip("Heat load", "there was next to no hot day.")
             else:
                 yield self._degree_hours()
-        if nights := self._days(_NIGHT, "Mean night"):
-            meaning = f"The mean air temperature from {_between(_NIGHT)}"
-            yield self._mean("mean_night", "Mean night", meaning, nights)
+        meaning = "The mean air temperature from "
+        with self._if_whole("Mean night", _NIGHT):
+            yield self._mean("mean_night", "Mean night", meaning + _between(_NIGHT), _NIGHT)
             yield self._island()
-        if days := self._days(_DAY, "Mean day"):
-            meaning = f"The mean air temperature from {_between(_DAY)}"
-            yield self._mean("mean_day", "Mean day", meaning, days)
+        with self._if_whole("Mean day", _DAY):
+            yield self._mean("mean_day", "Mean day", meaning + _between(_DAY), _DAY)
 
     def _of_daily(self) -> Iterator[Layer]:
-        if not (days := self._days(None, "Days")):
-            return
         self.journal.skip("Hour-by-hour maps and degree-hours", "the readings are daily.")
         kind = self.heat.daily
         usual = "mean", "Mean", "The mean of the daily values"
-        yield self._mean(*_DAILY_MEANS.get(kind or "", usual), days)
+        yield self._mean(*_DAILY_MEANS.get(kind or "", usual), _WHOLE_DAY)
         if kind == "min":
             yield from (self._tropical_nights(""), self._island())
         elif kind == "max":
@@ -109,20 +114,26 @@ class LayerMaker:
             yield self._count("warm_days", "Warm days", self.heat.night_above, "mean", "a value")
             yield self._count("hot_days", "Hot days", self.heat.day_above, "mean", "a value")
 
-    def _days(self, hours: Hours | None, purpose: str) -> Days | None:
-        """The whole days, or those parts of days, if the record has any."""
+    @contextmanager
+    def _if_whole(self, purpose: str, hours: Hours) -> Iterator[None]:
         try:
-            days = Days.of(self.model, self.readings, hours, None, None, False)
-        except ValueError:  # at a step that suits, cutting fails only for want of a whole day
-            span = "a day" if hours is None else f"the hours from {_between(hours)}"
+            yield
+        except NoWholeDay:
+            span = "a day" if hours == _WHOLE_DAY else f"the hours from {_between(hours)}"
             self.journal.skip(purpose, f"no logger recorded {span} whole.")
-            return None
-        if left := days.attrs["n_incomplete"]:
+
+    def _map(self, step: Callable[..., xr.Dataset], *arguments: Any, **options: Any) -> xr.Dataset:
+        """One of the library's totals, on the grid."""
+        with muted("clock"):  # any doubt of it was noted as the files were read
+            options |= {"target": self.grid, "timezone": self.heat.timezone}
+            return step(self.model, self.readings, *arguments, **options)
+
+    def _note_incomplete(self, label: str, maps: xr.Dataset) -> None:
+        if left := maps.attrs["n_incomplete"]:
             self.journal.note(
-                f"{purpose}: {days.attrs['n_days']} counted, and {left} left out because no "
-                f"logger recorded {'it' if left == 1 else 'them'} whole."
+                f"{label}: {maps.attrs['n_days']} counted, and {left} left out because no logger "
+                f"recorded {'it' if left == 1 else 'them'} whole."
             )
-        return days
 
     def _tropical_nights(self, hours: str) -> Layer:
         above = self.heat.night_above
@@ -134,48 +145,39 @@ class LayerMaker:
         return self._count("hot_days", "Hot days", self.heat.day_above, "max", "a high")
 
     def _count(self, name: str, label: str, above: float, of: str, value: str) -> Layer:
-        maps = count_days(self.model, self.readings, above, of, self.grid, night=_LONG_NIGHT)
+        self._note_incomplete(label, maps := self._map(count_days, above, of, night=_LONG_NIGHT))
         meaning = _out_of(f"Days with {value} above {above:g} {self._unit}", maps)
         return Layer(name, label, meaning, "count", "days", maps)
 
     def _degree_hours(self) -> Layer:
         above = self.heat.day_above
-        maps = degree_hours(self.model, self.readings, above, self.grid)
         meaning = (
             f"How long and how far the air was above {above:g} {self._unit}, in degree-hours: "
             f"three hours at {above + 2:g} {self._unit} count 6."
         )
+        maps = self._map(degree_hours, above)
         return Layer("degree_hours", "Heat load", meaning, "load", f"{self._unit}·h", maps)
 
     def _island(self) -> Layer:
-        maps = heat_island(self.model, self.readings, self.heat.reference, self.grid, night=_NIGHT)
+        maps = self._map(heat_island, self.heat.reference, night=_NIGHT)
         meaning = f"How much warmer the mean night is than at {maps.attrs['reference']}."
         return Layer("heat_island", "Heat island", meaning, "difference", self._unit, maps)
 
-    def _mean(self, name: str, label: str, meaning: str, days: Days) -> Layer:
-        count = counted(days.attrs["n_days"], "night" if name == "mean_night" else "day")
-        return self._average(name, label, f"{meaning}, over {count}.", days.statistic("mean"))
+    def _mean(self, name: str, label: str, meaning: str, hours: Hours) -> Layer:
+        self._note_incomplete(label, maps := self._map(mean_temperature, hours))
+        count = counted(maps.attrs["n_days"], "night" if name == "mean_night" else "day")
+        return self._as_mean(name, label, f"{meaning}, over {count}.", maps)
 
     def _mean_of_all(self) -> Layer:
-        batch = self.model.match_readings(self.readings.dropna("time", how="all")).load()
-        count, step = len(batch.values), step_of(self.readings)
-        days = np.arange(count) * (1.0 if step is None else step.total_seconds() / 86400)
-        series = Series(batch, days, np.ones(count))
-        if count == 1:
-            return self._average("temperature", "Temperature", "The air at that moment.", series)
-        return self._average("mean", "Mean", f"The mean over all {count:,} times.", series)
+        maps = self._map(mean_temperature, None)
+        if (count := maps.attrs["n_snapshots"]) == 1:
+            return self._as_mean("temperature", "Temperature", "The air at that moment.", maps)
+        return self._as_mean("mean", "Mean", f"The mean over all {count:,} times.", maps)
 
-    def _average(self, name: str, label: str, meaning: str, series: Series) -> Layer:
-        series = replace(series, weights=series.weights / len(series.times))
-        maps = as_dataset(
-            name,
-            add_up(self.model, series, Value(), self.grid),
-            {"long_name": f"{label.lower()} air temperature", "units": self.model.units_},
-            self.model,
-            self.grid,
-            coherence_of(self.model, series.readings, self.grid),
-            {},
-        )
+    def _as_mean(self, name: str, label: str, meaning: str, maps: xr.Dataset) -> Layer:
+        maps = maps.rename(mean_temperature=name)
+        for variable in maps.values():
+            variable.attrs["long_name"] = f"{label.lower()}: {variable.attrs['long_name']}"
         return Layer(name, label, meaning, "temperature", self._unit, maps)
 
 
@@ -195,7 +197,7 @@ def uncertainty_of(layer: Layer, is_hatched: bool) -> Layer:
 def choose_lead(layers: dict[str, Layer]) -> Layer:
     """Tropical nights if they tell places apart, and else the first mean."""
     nights = layers.get("tropical_nights")
-    if nights is not None and np.ptp(nights.value.quantile([0.05, 0.95]).values) >= 1.5:
+    if nights is not None and np.ptp(nights.value.quantile([0.05, 0.95]).values) >= _TELLING_NIGHTS:
         return nights
     return first_mean(layers)
 

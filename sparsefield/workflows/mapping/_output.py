@@ -4,17 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from sparsefield.io import save, write_maps, write_sensors
-from sparsefield.io._atomic import write_text
-from sparsefield.io._snapshots import on_own_clock
-from sparsefield.io.tables._tidy import write_readings
-from sparsefield.io.tables._writing import write_table
-from sparsefield.io.vectors._areas import write_areas
-from sparsefield.report.mapping._answer import find_answer
-from sparsefield.report.mapping._page import render_page
-from sparsefield.report.mapping._result import MappingResult
+from sparsefield._utils.files import write_text
+from sparsefield._utils.time import Timeline
+from sparsefield.io import save, write_areas, write_maps, write_readings, write_sensors, write_table
+from sparsefield.report import MappingResult, find_answer, render_page
 
 PAGE = "map.html"
 _SPREADSHEET_ROWS = 1_048_575
@@ -58,7 +54,7 @@ def _write_record(result: MappingResult, folder: Path) -> Written:
     yield ", ".join(names), "The cleaned record, with filled and dropped values marked."
     flags = result.flags.round({"reading": 3, "expected": 3, "residual": 3, "z": 1})
     if result.timeline is not None:
-        flags["time"] = on_own_clock(record["temperature"], flags.time)
+        flags["time"] = Timeline.of(pd.Index(flags.time), result.timeline.zone).aware
     write_table(flags, folder / "flags.csv")
     yield "flags.csv", "Each dropped reading, and why. Pass an edited copy as --flags to overrule."
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sparsefield._utils.files import PathLike
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.sharing import sharing
 from sparsefield.covariates import add_covariates
 from sparsefield.domain import Domain
-from sparsefield.io._owned import claim_folder, owned_folder
-from sparsefield.io._paths import PathLike
+from sparsefield.io import claim_folder, owned_folder, site_names
 from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.report.mapping._page import check_tiles
-from sparsefield.report.mapping._result import MappingResult
+from sparsefield.report import MappingResult, check_tiles
 from sparsefield.workflows.mapping._areas import Polygons, read_people, summarize_layers
 from sparsefield.workflows.mapping._cleaning import check_readings, fill_record
 from sparsefield.workflows.mapping._grid import find_grid
@@ -29,7 +29,6 @@ from sparsefield.workflows.mapping._settings import (
     heat_settings,
     paths_in,
 )
-from sparsefield.workflows.mapping._site_names import site_names
 from sparsefield.workflows.mapping._sites import suggest_sites
 from sparsefield.workflows.mapping._spell import map_felt_heat, map_spell
 from sparsefield.workflows.mapping._validation import validate
@@ -118,8 +117,6 @@ def run_mapping(
     Returns
     -------
     MappingResult
-        With `maps`, `spell`, `record`, `flags`, `model`, `grid`, `areas`, `validation`, `sites`
-        and `notes`.
 
     Examples
     --------
@@ -137,7 +134,7 @@ def run_mapping(
     zone = {} if timezone is None else {"timezone": timezone}
     source = Source(readings, locations, {**(read_options or {}), **zone})
 
-    with progress_bar(None, "Mapping", progress, _N_STEPS) as bar:
+    with progress_bar(None, "Mapping", progress, _N_STEPS) as bar, sharing():
         journal = Journal(bar, inputs)
         with journal.step("Reading the files", READING):
             polygons = None if areas is None else Polygons.read(areas, area_name)
@@ -149,7 +146,9 @@ def run_mapping(
             checked = check_readings(raw, flags, names, journal)
             # A covariate that the cells lack would flatter the validation, and help no map.
             sound = reporting(checked.clean).assign_attrs(covariates="")
-            heat = heat_settings(sound, night_above, day_above, daily, reference)
+            heat = heat_settings(
+                sound, night_above, day_above, daily, reference, source.options.get("timezone")
+            )
         with journal.step("Laying out the grid", MAP):
             shapes = None if polygons is None else polygons.shapes
             stations, options = Domain.from_field(sound), dict(covariate_options or {})
@@ -163,20 +162,22 @@ def run_mapping(
         with journal.step("Fitting the model", MAP):
             model.fit(sound)
         with journal.step("Filling gaps", GAPS):
-            record, bridged = fill_record(model, sound, checked, journal)
+            record = fill_record(model, sound, checked, journal)
         with journal.step("Mapping the warmest spell", MAP):
-            spell = map_spell(model, bridged, grid)
+            spell = map_spell(model, sound, grid)
             unfamiliar = spell.get("unfamiliar")
             felt = map_felt_heat(model, sound, source, grid, journal)
         with journal.step("Counting days and nights", HEAT):
-            layers = LayerMaker(model, bridged, grid, heat, journal).layers()
+            layers = LayerMaker(model, sound, grid, heat, journal).layers()
             lead, is_hatched = choose_lead(layers), unfamiliar is not None and unfamiliar.any()
             for layer in filter(None, [felt, uncertainty_of(first_mean(layers), bool(is_hatched))]):
                 layers[layer.name] = layer
         with journal.step("Testing at hidden loggers", MAP):
             validation = validate(model, sound, journal)
         with journal.step("Summing up the areas", AREAS):
-            table, exposure = summarize_layers(layers, lead, polygons, grid, people, journal)
+            table, exposure = summarize_layers(
+                layers, lead, reference, polygons, grid, people, journal
+            )
         with journal.step("Choosing new sites", MAP):
             sites = suggest_sites(sound, grid, polygons, people, n_sites, dmin, journal)
         result = MappingResult(
@@ -195,7 +196,9 @@ def run_mapping(
             areas=table,
             exposure=exposure,
             validation=validation,
-            effects=_effects(model, grid),
+            effects=model.gaussian.covariate_effects()
+            if model.gaussian and grid.covariates
+            else None,
             sites=sites,
             notes=journal.notes,
         )
@@ -203,8 +206,3 @@ def run_mapping(
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
                 write_result(result, scratch, tiles)
     return result
-
-
-def _effects(model: BaseReconstructor, grid: Domain) -> Any:
-    explained = getattr(getattr(model, "prior_", model), "covariate_effects", None)
-    return explained() if explained and grid.covariates else None

@@ -9,8 +9,9 @@ import xarray as xr
 from sklearn.base import clone
 
 from sparsefield._utils.checks import check_choice, check_count, check_number
+from sparsefield._utils.files import expand
 from sparsefield._utils.units import convert_temperature
-from sparsefield.io._paths import expand
+from sparsefield._utils.words import listed
 from sparsefield.reconstructors import BaseReconstructor
 from sparsefield.workflows._models import METHODS, build_model
 from sparsefield.workflows.mapping._layers import Heat
@@ -40,20 +41,20 @@ def check_settings(
 
 
 def heat_settings(
-    readings: xr.DataArray, night: float | None, day: float | None, daily: Any, reference: Any
+    readings: xr.DataArray, night: Any, day: Any, daily: Any, reference: Any, timezone: Any
 ) -> Heat:
     names = readings.station.values.astype(str)
     if reference is not None and (unknown := set(map(str, np.ravel(reference))) - set(names)):
         raise ValueError(
-            f"The reference {sorted(unknown)} is not among the loggers with sound readings, "
-            f"which are named like {names[:5].tolist()}."
+            f"The reference {listed(sorted(unknown))} is not among the loggers with sound "
+            f"readings, which are named like {names[:5].tolist()}."
         )
     usual = [
         round(convert_temperature(celsius, "degC", readings.attrs["units"]), 6)
         for celsius in (_TROPICAL_NIGHT, _HOT_DAY)
     ]
     night, day = usual[0] if night is None else night, usual[1] if day is None else day
-    return Heat(night, day, daily, reference)
+    return Heat(night, day, daily, reference, timezone)
 
 
 def paths_in(*arguments: Any) -> list[Path]:

@@ -5,11 +5,12 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
+from sparsefield._utils.warn import muted
 from sparsefield.domain import Domain
 from sparsefield.placement import VarianceReduction
-from sparsefield.report.mapping._result import Sites
+from sparsefield.report import Sites
 from sparsefield.workflows.mapping._areas import Polygons
-from sparsefield.workflows.mapping._journal import Journal, muted
+from sparsefield.workflows.mapping._journal import Journal
 
 
 def suggest_sites(

@@ -6,17 +6,17 @@ import xarray as xr
 from sklearn.base import clone
 
 from sparsefield._utils.linalg import spaced
+from sparsefield._utils.normal import REACH
+from sparsefield._utils.time import HOUR, is_daily, timeline_of
 from sparsefield._utils.units import convert_temperature, display_unit
+from sparsefield._utils.warn import muted
 from sparsefield.domain import Domain
 from sparsefield.heat import map_heat_stress
-from sparsefield.heat._totals import REACH
-from sparsefield.io._snapshots import timeline_of
 from sparsefield.quality import check_network, drop_flagged
 from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.report.mapping._result import Layer
-from sparsefield.report.mapping._words import DAILY, moment
-from sparsefield.workflows.mapping._journal import FAULTS, Journal, muted
-from sparsefield.workflows.mapping._reading import FEWEST_LOGGERS, HOUR, Source, reporting, step_of
+from sparsefield.report import Layer, moment
+from sparsefield.workflows.mapping._journal import FAULTS, Journal
+from sparsefield.workflows.mapping._reading import FEWEST_LOGGERS, Source, reporting, step_of
 
 _MOST_FRAMES, _FEWEST_FRAMES, _DAILY_FRAMES = 48, 6, 7
 _MOST_VALUES = 5_000_000
@@ -28,7 +28,7 @@ def map_spell(model: BaseReconstructor, readings: xr.DataArray, grid: Domain) ->
     """Maps of the warmest two days, or of the warmest week of daily readings."""
     step, level = step_of(readings), _usual_level(readings)
     frames = int(np.clip(_MOST_VALUES // grid.n_nodes, _FEWEST_FRAMES, _MOST_FRAMES))
-    if step is None or step >= DAILY:
+    if step is None or is_daily(step):
         frames = length = min(frames, _DAILY_FRAMES)
     else:
         length = max(1, min(48, max(frames, 24)) * HOUR // step)
@@ -48,7 +48,7 @@ def map_felt_heat(
 ) -> Layer | None:
     """The heat index at the warmest moment, if it was warm and the loggers have humidity."""
     warmest = convert_temperature(_usual_level(readings).max(), model.units_, "degC")
-    if (step := step_of(readings)) is not None and step >= DAILY:
+    if is_daily(step_of(readings)):
         return None
     if warmest < _FELT_FROM:
         journal.skip("Felt heat", "it was never warm enough for humidity to matter.")
@@ -70,7 +70,7 @@ def map_felt_heat(
     # A sample teaches the model, and the warmest snapshots show how the two errors go together.
     rows = np.union1d(spaced(len(readings), _HUMID_SNAPSHOTS, jitter=True), [peak])
     with muted():
-        humid_model = clone(getattr(model, "prior_", None) or model).fit(humidity[rows])
+        humid_model = clone(model.gaussian or model).fit(humidity[rows])
     count = int(np.clip(_MOST_VALUES // grid.n_nodes, 1, _MOST_FRAMES))
     rows = np.sort(np.argsort(-_usual_level(readings).to_numpy(), kind="stable")[:count])
     felt = map_heat_stress(model, humid_model, readings[rows], humidity[rows], target=grid)

@@ -6,11 +6,11 @@ import xarray as xr
 from sklearn.base import clone
 
 from sparsefield._utils.linalg import spaced
-from sparsefield.evaluation import cross_validate_stations
-from sparsefield.evaluation._summary import pool_stations
-from sparsefield.reconstructors import IDW, BaseReconstructor, EmpiricalGaussian
-from sparsefield.report.mapping._result import Validation
-from sparsefield.workflows.mapping._journal import MAP, Journal, muted
+from sparsefield._utils.warn import muted
+from sparsefield.evaluation import cross_validate_stations, pool_stations
+from sparsefield.reconstructors import IDW, BaseReconstructor
+from sparsefield.report import Validation
+from sparsefield.workflows.mapping._journal import MAP, Journal
 
 _FEWEST_LOGGERS, _LARGE_NETWORK = 5, 500
 _FOLDS, _FEWER_FOLDS = 5, 3  # each costs a fit
@@ -31,9 +31,8 @@ def validate(
     n_folds = _FOLDS if n_loggers <= _LARGE_NETWORK else _FEWER_FOLDS
     affordable = np.clip(_MOST_VALUES // n_loggers, _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS)
     rows = spaced(n_times, int(affordable), jitter=True)
-    method = clone(model)
-    if isinstance(prior := getattr(model, "prior_", None), EmpiricalGaussian):
-        method = clone(prior)
+    method = clone(model.gaussian or model)
+    if model.gaussian not in (None, model):
         journal.note(
             "Between the loggers the GNN maps with its Gaussian prior, so that is what was tested.",
             MAP,

@@ -1,0 +1,132 @@
+"""Settle the clock on which a record's days and nights are cut, and say where it is in doubt."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.time._durations import DAY, HOUR, is_daily
+from sparsefield._utils.time._steps import usual_step
+from sparsefield._utils.time._timeline import Timeline
+from sparsefield._utils.time._zones import zone_name
+from sparsefield._utils.warn import warn
+from sparsefield._utils.words import option
+from sparsefield.exceptions import DataWarning
+
+_FARTHEST_CLOCK = 3.5  # hours from the sun's time; western China and Alaska have three
+_AFTERNOON = (11.0, 19.0)  # hours within which air's daily wave peaks, on any civil clock
+_CLEAR_WAVE = 0.5  # of the variance within days; a weaker wave tells no time of day
+_LEAST_DAYS = 2  # since in one, a front can pass for the daily wave
+
+
+def on_local_clock(
+    timeline: Timeline,
+    values: np.ndarray,
+    timezone: Any = None,
+    *,
+    fitted_zone: str | None = None,
+    lon: np.ndarray | None = None,
+    is_air: bool = True,
+) -> Timeline:
+    """The times of readings (time, station), with the place's clock as their zone.
+
+    That is `timezone`, or else the readings' own, or else the history's. Where all that is known
+    is that the stamps are UTC, it is the sun's at `lon`. Stamps without a zone are local time.
+    """
+    stated = None if timezone is None else zone_name(timezone)
+    if not isinstance(timeline.stamps, pd.DatetimeIndex):
+        if stated:
+            raise ValueError("A model calendar has no time zones: leave out timezone.")
+        return timeline
+    if is_daily(usual_step(timeline, values)):
+        # Midnights in UTC and stamps without a zone are dates, which no zone moves.
+        if timeline.zone is None or not timeline.stamps.hour.any():
+            is_moved = (pd.DatetimeIndex(timeline.local).day != timeline.stamps.day).any()
+            return replace(timeline, zone="UTC") if is_moved else timeline
+        return replace(timeline, zone=stated or timeline.zone)
+    history = None if fitted_zone == "UTC" else fitted_zone
+    level = pd.DataFrame(values).diff().median(axis=1).cumsum() if is_air else None
+    if timeline.zone is None and (zone := stated or history):
+        return _without_zone(timeline, zone, level)
+    if timeline.zone is None and fitted_zone == "UTC":  # then these stamps are no different
+        timeline = replace(timeline, zone="UTC")
+    sun = None if lon is None else float(np.angle(np.exp(1j * np.radians(lon)).sum())) * 12 / np.pi
+    if stated or timeline.zone != "UTC":
+        timeline = replace(timeline, zone=stated or timeline.zone)
+    else:
+        timeline = replace(timeline, zone=history or _by_the_sun(sun))
+    _doubt(timeline, sun, level)
+    return timeline
+
+
+def _without_zone(timeline: Timeline, zone: str, level: pd.Series | None) -> Timeline:
+    """Stamps that have lost their zone, as in ``to_pandas``, look just like local ones."""
+    as_utc = replace(timeline, zone=zone)
+    if zone == "UTC":
+        return as_utc
+    if _odd_peak(timeline, level) is not None and _odd_peak(as_utc, level) is None:
+        warn(
+            f"The readings state no time zone. Their days are warmest in the afternoon of {zone} "
+            "only if the stamps are UTC, so they are taken as that. To state it, give a table's "
+            "index its zone with tz_localize.",
+            DataWarning,
+            "clock",
+        )
+        return as_utc
+    warn(
+        f"The readings state no time zone, so their stamps are taken as local time in {zone}. "
+        "If they are UTC, as after to_pandas, say so with tz_localize('UTC').",
+        DataWarning,
+        "clock",
+    )
+    return timeline
+
+
+def _by_the_sun(sun: float | None) -> str:
+    zone = zone_name(f"{round(sun or 0):+03}")
+    if sun is None or zone != "UTC":
+        clock = "UTC" if sun is None else f"UTC{zone}, which suits the longitude"
+        warn(
+            f"The stamps are in UTC and no timezone was given, so days and nights follow {clock}. "
+            f"Set {option('timezone')} for the local clock.",
+            DataWarning,
+            "clock",
+        )
+    return zone
+
+
+def _doubt(timeline: Timeline, sun: float | None, level: pd.Series | None) -> None:
+    """A zone from another part of the world, as when an example is copied, turns night into day."""
+    if timeline.zone is not None and sun is not None:
+        offset = (timeline.local[0] - timeline.stamps[0]) / HOUR
+        if (apart := abs((offset - sun + 12) % 24 - 12)) > _FARTHEST_CLOCK:
+            return warn(
+                f"The time zone {timeline.zone} is {apart:.0f} hours from the sun's time at the "
+                "loggers, so these nights may not be their nights. Check the positions, or set "
+                f"{option('timezone')} to the loggers' own.",
+                DataWarning,
+                "clock",
+            )
+    if (peak := _odd_peak(timeline, level)) is not None:
+        warn(
+            f"On the clock that days and nights follow, the readings are warmest at {peak:02}:00. "
+            f"If their stamps are not local time, state their zone and set {option('timezone')}.",
+            DataWarning,
+            "clock",
+        )
+
+
+def _odd_peak(timeline: Timeline, level: pd.Series | None) -> int | None:
+    """The hour at which the network's daily wave peaks, if that is clear and no afternoon."""
+    if level is None:
+        return None
+    series = level.set_axis(timeline.local).dropna().sort_index()
+    if not len(series) or series.index[-1] - series.index[0] < _LEAST_DAYS * DAY:
+        return None
+    wave = (series - series.rolling(DAY, center=True).mean()).to_numpy()
+    times = pd.DatetimeIndex(series.index)
+    phase = np.mean(wave * np.exp(2j * np.pi * np.asarray((times - times.normalize()) / DAY)))
+    peak = float(np.angle(phase)) * 12 / np.pi % 24
+    is_clear = 2 * abs(phase) ** 2 > _CLEAR_WAVE * np.mean(wave**2)
+    return round(peak) % 24 if is_clear and not _AFTERNOON[0] <= peak <= _AFTERNOON[1] else None

@@ -1,1 +1,0 @@
-"""The covariance of a record in time, which fills its gaps."""

@@ -1,0 +1,1 @@
+"""Points and polygons, from boxes, objects and files of shapes, in degrees."""

@@ -1,0 +1,158 @@
+"""Points and polygons with their attributes, from any source, in WGS 84 degrees."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from sparsefield._utils.files import PathLike
+from sparsefield._utils.warn import warn
+from sparsefield.domain._projection import check_lonlat, lonlat_transformer, read_crs
+from sparsefield.domain.shapes._formats import FORMATS, check_size
+from sparsefield.domain.shapes._geojson import from_geojson
+from sparsefield.domain.shapes._shapes import Shapes
+from sparsefield.domain.shapes._tabular import from_table
+from sparsefield.exceptions import DataWarning
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Shapes and what their source says of them.
+
+    Attributes
+    ----------
+    table : DataFrame of shape (n, k)
+        The attributes, a row for each shape.
+    geometry : ndarray of shape (n,)
+        Shapely geometries in WGS 84 degrees. A feature without one has an empty geometry.
+    source : str
+        What to call the source in a message.
+    """
+
+    table: pd.DataFrame
+    geometry: np.ndarray
+    source: str
+
+
+def is_vector_file(path: Any) -> bool:
+    """Whether a path holds GeoJSON, a GeoPackage or a shapefile, zipped or not.
+
+    Parameters
+    ----------
+    path : path
+        Judged by its content. A CSV or xlsx table is no vector file, nor is anything but a path.
+
+    Returns
+    -------
+    bool
+    """
+    if not isinstance(path, str | os.PathLike):
+        return False
+    return any(kind.can_open(Path(path).expanduser()) for kind in FORMATS)
+
+
+def read_features(source: Any, crs: Any = None, layer: str | None = None) -> Features:
+    """Read points or polygons.
+
+    Parameters
+    ----------
+    source : path, GeoJSON mapping, or object with ``__geo_interface__``
+        A local GeoJSON file, GeoPackage or shapefile, zipped or not; or a CSV or xlsx table
+        with a WKT column, or with the longitude and latitude of points or of polygons' vertices.
+    crs : anything that pyproj reads, optional
+        The system of a source that states none. Without one, coordinates must be degrees.
+    layer : str, optional
+        Needed where a GeoPackage, archive or workbook holds several.
+
+    Returns
+    -------
+    Features
+        With n shapes and n rows of attributes.
+    """
+    if isinstance(source, Features):
+        return source
+    if isinstance(source, str | os.PathLike):
+        name, shapes = str(source), _read_file(source, layer)
+    else:
+        name, mapping = "The geometry", getattr(source, "__geo_interface__", source)
+        if not isinstance(mapping, Mapping):
+            raise TypeError(
+                f"Shapes come from a path, GeoJSON or an object with __geo_interface__, "
+                f"not {type(source).__name__}."
+            )
+        shapes = from_geojson(mapping, name, getattr(source, "crs", None))
+    geometry = _in_degrees(shapes.geometry, _choose_crs(shapes.crs, crs, name), name)
+    return Features(shapes.table.reset_index(drop=True), geometry, name)
+
+
+def _read_file(source: PathLike, layer: str | None) -> Shapes:
+    path = Path(source).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"There is no local file {source}. Check the path.")
+    for kind in FORMATS:
+        if kind.can_open(path):
+            return kind.read(path, layer)
+    if not path.is_file():
+        raise ValueError(f"{path} holds no shapefile. Name the file that has the shapes.")
+    check_size(path, path.stat().st_size, text=True)
+    return from_table(path, layer)
+
+
+def _choose_crs(stated: Any, given: Any, name: str) -> pyproj.CRS | None:
+    wanted = None if given is None else read_crs(given)
+    if stated is None:
+        return wanted
+    try:
+        own = pyproj.CRS.from_user_input(stated)
+    except pyproj.exceptions.CRSError:
+        own = None
+    if own is None and wanted is None:
+        raise ValueError(
+            f"{name} states the unknown crs {str(stated)[:80]!r}. Give a code such as "
+            "'EPSG:2056' as crs, or export it in WGS 84."
+        )
+    # A GeoPackage without a system states a placeholder.
+    if own is None or own.is_engineering or own.name.lower().startswith("undefined"):
+        return wanted
+    if wanted is not None and not own.equals(wanted, ignore_axis_order=True):
+        warn(f"{name} states its own crs, {own.name}, so {wanted.name} is not used.", DataWarning)
+    return own
+
+
+def _in_degrees(geometry: np.ndarray, crs: pyproj.CRS | None, name: str) -> np.ndarray:
+    geometry = shapely.force_2d(geometry)
+    geometry[shapely.is_missing(geometry)] = shapely.Point()
+    reach = np.abs(shapely.get_coordinates(geometry)).max(initial=0)
+    if crs is None and reach > 360:
+        raise ValueError(
+            f"{name} states no crs, and its coordinates reach {reach:,.0f}, so they are not "
+            "degrees. Give the crs (a shapefile keeps it in its .prj file), or export in WGS 84."
+        )
+    if crs is not None and not crs.equals("EPSG:4326", ignore_axis_order=True):
+        geometry = _project(geometry, crs, name)
+    try:
+        lon, lat = shapely.get_coordinates(geometry).T
+        check_lonlat(lon, lat, cure="Is its crs right?")
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return geometry
+
+
+def _project(geometry: np.ndarray, crs: pyproj.CRS, name: str) -> np.ndarray:
+    outlined = shapely.length(geometry) > 0
+    if crs.is_projected and outlined.any():  # a straight edge bends in degrees
+        pieces = shapely.length(geometry[outlined]) / 200
+        geometry[outlined] = shapely.segmentize(geometry[outlined], pieces)
+    transformer = lonlat_transformer(crs.to_wkt())
+    lon, lat = transformer.transform(*shapely.get_coordinates(geometry).T)
+    if not np.isfinite([lon, lat]).all():
+        raise ValueError(f"{name} has coordinates outside {crs.name}. Is that its crs?")
+    if crs.is_projected and outlined.any() and np.ptp(lon) > 180 > np.ptp(lon % 360):
+        lon = lon % 360  # keep an area across ±180° in one piece
+    return shapely.set_coordinates(geometry.copy(), np.column_stack([lon, lat]))

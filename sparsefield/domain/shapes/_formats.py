@@ -1,0 +1,179 @@
+"""The vector formats. Each knows its files by their content, so no other GDAL driver gets one."""
+
+import json
+import shutil
+import tempfile
+import warnings
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import Protocol
+
+import pandas as pd
+import shapely
+
+from sparsefield._utils.files import first_bytes
+from sparsefield.domain.shapes._geojson import read_geojson
+from sparsefield.domain.shapes._shapes import Shapes, pick_layer
+
+MAX_GEOJSON_BYTES = 200_000_000
+MAX_VECTOR_BYTES = 2_000_000_000
+MAX_ARCHIVE_FILES = 10_000
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_ARCHIVED = (".shp", ".gpkg", ".geojson", ".json")
+
+
+class VectorFormat(Protocol):
+    """A kind of file with shapes."""
+
+    def can_open(self, path: Path) -> bool:
+        """Whether the path is of this kind."""
+
+    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
+        """One layer. Messages call the file `name`, or else by its path."""
+
+
+class GeoJSON:
+    """Text that opens with a brace."""
+
+    def can_open(self, path: Path) -> bool:
+        head = first_bytes(path, 4096)
+        text = head.decode(json.detect_encoding(head), errors="ignore").lstrip()
+        return text.startswith("{") and text[1:].lstrip().startswith('"')
+
+    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
+        check_size(name or path, path.stat().st_size, text=True)
+        return read_geojson(path, name or str(path))
+
+
+class GeoPackage:
+    """An SQLite file with the GeoPackage's application id."""
+
+    def can_open(self, path: Path) -> bool:
+        head = first_bytes(path, 72)
+        return head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP"
+
+    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
+        return _read_copy({".gpkg": path}, ".gpkg", layer, name or str(path))
+
+
+class Shapefile:
+    """A .shp file with its companions, or a folder that holds one."""
+
+    def can_open(self, path: Path) -> bool:
+        return bool(self._layers(path))
+
+    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
+        layers, name = self._layers(path), name or str(path)
+        main = layers[pick_layer(list(layers), layer if path.is_dir() else None, name)]
+        parts = {
+            file.suffix.lower(): file
+            for file in main.parent.iterdir()
+            if file.stem.lower() == main.stem.lower() and file.suffix.lower() in _SHAPEFILE_PARTS
+        }
+        if ".shx" not in parts:
+            raise ValueError(f"{name} lacks its .shx file. Keep a shapefile's parts together.")
+        return _read_copy(parts, ".shp", None, name)
+
+    def _layers(self, path: Path) -> dict[str, Path]:
+        return {
+            file.stem: file
+            for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+            if file.suffix.lower() == ".shp" and first_bytes(file, 4) == b"\0\0\x27\x0a"
+        }
+
+
+class Archive:
+    """A zip file that holds one of the others."""
+
+    def can_open(self, path: Path) -> bool:
+        if first_bytes(path, 4) != b"PK\x03\x04":
+            return False
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return bool(self._layers(archive))
+        except zipfile.BadZipFile:
+            return False
+
+    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
+        check_size(path, path.stat().st_size)
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+            if len(archive.infolist()) > MAX_ARCHIVE_FILES:
+                raise ValueError(
+                    f"{path} is over the limit of {MAX_ARCHIVE_FILES:,} files. Unpack it."
+                )
+            layers = self._layers(archive)
+            inner_layer = layer if len(layers) == 1 else None
+            main = layers[pick_layer(list(layers), None if inner_layer else layer, path)]
+            unpacked = self._unpack(archive, main, Path(folder), path)
+            for kind in FORMATS:
+                if kind is not self and kind.can_open(unpacked):
+                    return kind.read(unpacked, inner_layer, f"{main.name} in {path}")
+        raise ValueError(f"{main.name} in {path} is not what its name says. Export it again.")
+
+    def _layers(self, archive: zipfile.ZipFile) -> dict[str, PurePosixPath]:
+        files = [PurePosixPath(name) for name in archive.namelist()]
+        files = [f for f in files if f.suffix.lower() in _ARCHIVED and not f.name.startswith(".")]
+        files = [f for f in files if f.suffix.lower() != ".json"] or files  # often only metadata
+        distinct = len({file.stem for file in files}) == len(files)
+        return {file.stem if distinct else str(file): file for file in files}
+
+    def _unpack(
+        self, archive: zipfile.ZipFile, main: PurePosixPath, folder: Path, path: Path
+    ) -> Path:
+        """Only the layer's own files, under names of our choosing."""
+        ending = main.suffix.lower()
+        wanted = {
+            str(main.with_suffix(suffix)).lower(): suffix
+            for suffix in (_SHAPEFILE_PARTS if ending == ".shp" else [ending])
+        }
+        members = {str(PurePosixPath(m.filename)).lower(): m for m in archive.infolist()}
+        parts = {suffix: members[key] for key, suffix in wanted.items() if key in members}
+        unpacked = sum(member.file_size for member in parts.values())
+        check_size(f"{path}, unpacked,", unpacked, text=ending.endswith("json"))
+        try:
+            for suffix, member in parts.items():
+                with archive.open(member) as packed, (folder / f"layer{suffix}").open("wb") as file:
+                    shutil.copyfileobj(packed, file)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise ValueError(f"Cannot unpack {path} ({error}). Unpack it yourself.") from None
+        return folder / f"layer{ending}"
+
+
+FORMATS: tuple[VectorFormat, ...] = (GeoJSON(), GeoPackage(), Shapefile(), Archive())
+
+
+def check_size(source: object, n_bytes: int, text: bool = False) -> None:
+    """Refuse a file of shapes past the limit, which is lower for text."""
+    limit = MAX_GEOJSON_BYTES if text else MAX_VECTOR_BYTES
+    if n_bytes > limit:
+        kind = "GeoJSON or a table of shapes" if text else "a file of shapes"
+        raise ValueError(
+            f"{source} is over the limit of {limit / 1e6:,.0f} MB for {kind}. "
+            "Simplify the polygons, or keep only those that you need."
+        )
+
+
+def _read_copy(parts: dict[str, Path], main: str, layer: str | None, name: str) -> Shapes:
+    """GDAL reads meaning into a path and writes beside a database, so it gets a plain copy."""
+    import pyogrio
+
+    check_size(name, sum(file.stat().st_size for file in parts.values()))
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Measured")
+        for suffix, file in parts.items():
+            shutil.copyfile(file, Path(folder, f"layer{suffix}"))
+        copy = Path(folder, f"layer{main}")
+        if (pending := Path(f"{parts[main]}-wal")).is_file():  # edits in a GIS that is still open
+            shutil.copyfile(pending, f"{copy}-wal")
+        try:
+            names = [str(found) for found, kind in pyogrio.list_layers(copy) if kind]
+            meta, _, wkb, columns = pyogrio.raw.read(copy, layer=pick_layer(names, layer, name))
+            geometry = shapely.from_wkb(wkb)
+        except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
+            cause = str(error).replace(str(copy), name)
+            raise ValueError(
+                f"{name} is damaged or cut short ({cause}). Export it again."
+            ) from None
+    table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), range(len(geometry)))
+    return Shapes(table, geometry, meta["crs"])

@@ -1,0 +1,14 @@
+from ._page import write_report as write_report
+from ._page import write_results as write_results
+from .mapping._answer import find_answer as find_answer
+from .mapping._page import check_tiles as check_tiles
+from .mapping._page import render_page as render_page
+from .mapping._result import Areas as Areas
+from .mapping._result import Exposure as Exposure
+from .mapping._result import Layer as Layer
+from .mapping._result import MappingResult as MappingResult
+from .mapping._result import Sites as Sites
+from .mapping._result import Validation as Validation
+from .mapping._words import called as called
+from .mapping._words import distance as distance
+from .mapping._words import moment as moment

@@ -1,0 +1,243 @@
+"""Counts, degree-hours and the heat island."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sparsefield as sf
+from sparsefield.heat import count_days, degree_hours, heat_island
+from sparsefield.heat._days import Days
+from sparsefield.heat._degree_hours import sample_steps
+from sparsefield.heat._persistence import Persistence
+from sparsefield.heat._totals import Exceeds, Excess, Value, sum_maps
+
+
+def hourly(start="2024-07-01", periods=240, freq="h", tz=None):
+    stamps = pd.date_range(start, periods=periods, freq=freq, tz=tz)
+    rng = np.random.default_rng(0)
+    cycle = 22 + 5 * np.sin((stamps.hour.to_numpy() - 9) * np.pi / 12)
+    values = cycle[:, None] + rng.normal(0, 1.5, (periods, 1)) + rng.normal(0, 0.5, (periods, 4))
+    return pd.DataFrame(values + [0, 1, 2, 3], stamps, list("ABCD"))
+
+
+@pytest.fixture(scope="module")
+def idw():
+    return sf.IDW().fit(hourly())
+
+
+def lasting_errors(rng, n_days, n_places, share=0.5, memory=0.5):
+    passing = rng.standard_normal((n_days, n_places))
+    for day in range(1, n_days):
+        passing[day] = memory * passing[day - 1] + np.sqrt(1 - memory**2) * passing[day]
+    return np.sqrt(share) * rng.standard_normal(n_places) + np.sqrt(1 - share) * passing
+
+
+@pytest.fixture(scope="module")
+def town():
+    """Daily minima at 40 stations and 300 other places, each with an offset of its own."""
+    rng = np.random.default_rng(0)
+    lon, lat = rng.uniform(0, 0.1, (2, 340)) + [[7], [47]]
+    values = rng.normal(19, 2, (60, 1)) + 20 * (lon - 7) + 0.7 * lasting_errors(rng, 60, 340)
+    coords = {"time": pd.date_range("2024-06-01", periods=60), "station": np.arange(40).astype(str)}
+    coords |= {"lon": ("station", lon[:40]), "lat": ("station", lat[:40])}
+    readings = xr.DataArray(values[:, :40], coords, ("time", "station"), attrs={"units": "degC"})
+    target = sf.Domain.from_lonlat(lon[40:], lat[40:])
+    return sf.EmpiricalGaussian().fit(readings), readings, target, values[:, 40:]
+
+
+@pytest.mark.parametrize("start", ["2024-03-26", "2024-07-01", "2024-10-22"])
+@pytest.mark.parametrize("of, above", [("min", 17), ("max", 30), ("mean", 23)])
+def test_counts_at_the_stations_follow_the_local_clock(idw, start, of, above):
+    table = hourly(start, 230, tz="Europe/Zurich")
+    wall = table.tz_localize(None)
+    if of == "min":
+        wall = wall.between_time("20:00", "07:00").shift(-20, "h")
+    daily = wall.groupby(wall.index.date).agg(of).iloc[slice(1, None) if of == "min" else slice(-1)]
+    found = count_days(idw, table.tz_convert("UTC"), above, of, timezone="Europe/Zurich")
+    for name in ("count", "low", "high"):
+        np.testing.assert_array_equal(found[name], (daily > above).sum())
+    assert (found.n_days, found.n_incomplete) == (len(daily), 1)
+    assert found.first_day == str(daily.index[0])
+    assert found.identical(count_days(idw, table.iloc[::-1], above, of))
+
+
+def test_short_gaps_are_bridged_and_long_ones_leave_the_day_out(idw):
+    table = hourly()
+    found = count_days(idw, table.drop(table.index[[30, 31, 60, 61, 62]]), 0, "max")
+    assert (found.n_days, found.n_incomplete) == (9, 1)
+    table.iloc[24:72, 0] = np.nan  # the others stand in for one station
+    found = count_days(idw, table, 28, "max")
+    assert found.n_days == 10 and found["low"][0] < found["high"][0]
+    assert (found["low"][1:] == found["high"][1:]).all()
+
+
+def test_daily_values_count_as_they_are(idw):
+    table = pd.DataFrame(18.1, pd.date_range("2024-07-01", periods=6), list("ABCD"), "float32")
+    table.iloc[0], table.iloc[2] = 19, np.nan
+    found = count_days(idw, table.drop(table.index[4]), 18.1, timezone="America/Denver")
+    assert found["count"].values.tolist() == [1] * 4
+    assert (found.n_days, found.n_incomplete, found.first_day) == (4, 2, "2024-07-01")
+
+
+def test_a_model_calendar_has_days_too(idw):
+    stamps = xr.date_range("2024-02-27", periods=240, freq="h", calendar="360_day")
+    readings = xr.DataArray(hourly().values, {"time": stamps, "station": list("ABCD")})
+    found = count_days(idw, readings, 17)
+    xr.testing.assert_equal(found, count_days(idw, hourly(), 17))
+    assert found.last_day == "2024-03-05"
+
+
+def test_degree_hours_and_the_island_at_the_stations(idw):
+    table = hourly(periods=3 * 144, freq="10min")
+    expected = (table - 25).clip(lower=0).sum() / 6
+    np.testing.assert_allclose(degree_hours(idw, table, 25)["degree_hours"], expected)
+    night = table["2024-07-01 22:00":"2024-07-03 06:00"].between_time("22:00", "05:50").mean()
+    for reference, level in ((None, night.min()), (["B", "C"], night[["B", "C"]].mean())):
+        found = heat_island(idw, table, reference)
+        np.testing.assert_allclose(found["heat_island"], night - level, atol=1e-9)
+        assert found.reference_mean == pytest.approx(level)
+
+
+def test_a_sample_of_steps_stands_for_all(idw):
+    steps = Days.of(idw, idw.match_readings(hourly(periods=4800)), None, None).steps
+    few = sample_steps(steps, Excess(26), 300)
+    assert abs(len(few.times) - 300) <= 1
+    whole, part = (s.weights @ np.maximum(s.readings.values - 26, 0) for s in (steps, few))
+    np.testing.assert_allclose(part, whole, rtol=0.05)
+
+
+@pytest.mark.parametrize("share, memory", [(0.0, 0.0), (0.0, 0.7), (0.5, 0.5), (0.9, 0.0)])
+def test_persistence_and_totals_agree_with_a_simulation(share, memory):
+    rng = np.random.default_rng(1)
+    errors, mean = lasting_errors(rng, 60, 4000, share, memory), rng.normal(0, 1.5, (60, 1))
+    learned = Persistence.learn(errors, np.arange(60.0), np.ones(60))
+    assert np.mean(learned.loadings**2) == pytest.approx(share, abs=0.15)
+    values = mean + errors
+    terms = {Exceeds(1): values > 1, Excess(1): np.maximum(values - 1, 0), Value(): values}
+    for term, truth in terms.items():
+        total = sum_maps(zip(mean, np.ones((60, 1)), strict=True), np.ones(60), term, learned)
+        low, high = np.quantile(truth.sum(axis=0), [0.05, 0.95])
+        assert total.expected[0] == pytest.approx(truth.sum(axis=0).mean(), abs=0.02 * (high - low))
+        # A long memory partly passes for a lasting error too, which errs on the wide side.
+        slack = (0.3 if memory > 0.5 else 0.2) * (high - low)
+        assert [total.low[0], total.high[0]] == pytest.approx([low, high], abs=slack)
+        assert total.high[0] - total.low[0] > 0.9 * (high - low)
+
+
+def test_intervals_hold_at_new_places(town):
+    model, readings, target, truth = town
+    for each in (model, sf.OrdinaryKriging().fit(readings)):
+        found, counts = count_days(each, readings, 20, target=target), (truth > 20).sum(axis=0)
+        assert 0.84 < ((found["low"] <= counts) & (counts <= found["high"])).mean() < 0.98
+    found = heat_island(model, readings, "3", target)
+    island = truth.mean(axis=0) - float(readings.sel(station="3").mean())
+    assert 0.82 < ((found["low"] <= island) & (island <= found["high"])).mean() < 0.97
+    assert found["heat_island"].units == "K"
+
+
+def test_the_island_against_the_coolest_part(town):
+    model, readings, target, truth = town
+    found = heat_island(model, readings, target=target)
+    coolest = np.argsort(found["heat_island"].values)[:15]
+    assert found["heat_island"][coolest].mean() == pytest.approx(0, abs=1e-9)
+    island = truth.mean(axis=0) - truth[:, coolest].mean()
+    assert 0.8 < ((found["low"] <= island) & (island <= found["high"])).mean() < 0.98
+    own = heat_island(model, readings)  # all nodes are read, so nothing is in doubt
+    np.testing.assert_allclose(own["low"], own["high"], atol=1e-9)
+
+
+def test_other_units_and_stations_at_one_place(town):
+    readings, target = town[1].copy(deep=True), town[2]
+    readings = readings.assign_coords(
+        {
+            k: readings[k].where(readings.station != "1", readings[k][0].item())
+            for k in ("lon", "lat")
+        }
+    )
+    model = sf.IDW().fit(readings)
+    kelvin = (readings + 273.15).assign_attrs(units="K")
+    xr.testing.assert_allclose(
+        *(count_days(model, r, 20, "min", target) for r in (readings, kelvin))
+    )
+
+
+class Level(sf.BaseReconstructor):
+    def _fit(self, Y):
+        self.spread_ = np.nanstd(Y - np.nanmean(Y, axis=1, keepdims=True))
+
+    def _predict(self, readings, sensors):
+        return readings.mean(axis=1, keepdims=True), self.spread_
+
+
+def test_a_users_own_model_counts_at_its_nodes(town):
+    readings, target = town[1:3]
+    model = Level().fit(readings)
+    found = count_days(model, readings[:, :20], 20)
+    assert (found["low"] < found["high"]).values.tolist() == [False] * 20 + [True] * 20
+    with pytest.raises(NotImplementedError, match="own nodes"):
+        count_days(model, readings, 20, target=target)
+
+
+def test_every_model_counts_on_its_grid_and_beyond(model, field, domain):
+    nodes = np.arange(0, domain.n_nodes, 9)
+    coords = {"lon": ("station", domain.lon[nodes]), "lat": ("station", domain.lat[nodes])}
+    coords["time"] = pd.date_range("2024-07-01", periods=12)
+    values = domain.flatten(field)[:12, nodes]
+    readings = xr.DataArray(values, coords, ("time", "station"))
+    above = float(np.median(values))
+    beyond = sf.Domain.from_lonlat(domain.lon[:5] + 1e-3, domain.lat[:5])
+    for target in [None] if getattr(model, "prior_", model) is None else [None, beyond]:
+        found = count_days(model, readings, above, "max", target)
+        chances = model.reconstruct(readings, above, target=target)["exceedance_probability"]
+        np.testing.assert_allclose(found["count"], chances.sum("time", skipna=False), atol=0.01)
+        assert not ((found["low"] > found["count"]) | (found["count"] > found["high"])).any()
+        island = heat_island(model, readings, target=target)
+        assert (island["high"] >= island["low"]).sum() == (target or domain).n_nodes
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda m, t: count_days(m, t, 20, "median"), "of must be"),
+        (lambda m, t: count_days(m, t, np.nan), "above must be"),
+        (lambda m, t: count_days(m, t, 20, night=22), "first and last hour"),
+        (lambda m, t: count_days(m, t, 20, timezone="Bern"), "Unknown timezone"),
+        (lambda m, t: count_days(m, t.reset_index(drop=True), 20), "with dates"),
+        (lambda m, t: count_days(m, t[:10], 20), "whole one"),
+        (lambda m, t: count_days(m, t[5:6], 20), "single moment"),
+        (lambda m, t: count_days(m, t[::12], 20), "six hours"),
+        (lambda m, t: degree_hours(m, t[::24], 20), "are daily"),
+        (lambda m, t: heat_island(m, t, "farm"), "not among the readings"),
+        (lambda m, t: heat_island(m, t.assign(A=np.nan), "A"), "no whole night"),
+    ],
+)
+def test_bad_input_is_named(idw, call, message):
+    with pytest.raises(ValueError, match=message):
+        call(idw, hourly())
+
+
+def test_unlabelled_kelvin_is_reported(idw):
+    with pytest.warns(sf.DataWarning, match="other units"):
+        count_days(idw, hourly() + 273.15, 20)
+
+
+def test_a_zone_on_stamps_without_one_is_reported(idw):
+    with pytest.warns(sf.DataWarning, match="taken as local time in Asia/Tokyo"):
+        count_days(idw, hourly(), 20, timezone="Asia/Tokyo")
+
+
+def test_days_are_local_whichever_library_made_the_zone(idw):
+    named, other = (
+        count_days(idw, hourly(tz=zone), 20, "max")
+        for zone in ("Europe/Zurich", "dateutil/Europe/Zurich")
+    )
+    assert (other.n_days, other.clock) == (10, "Europe/Zurich")
+    xr.testing.assert_identical(named, other)
+
+
+def test_the_heat_island_names_the_nights_that_its_reference_has(idw):
+    table = hourly(periods=6, freq="D")
+    table.iloc[[0, -1], 0] = np.nan
+    found = heat_island(idw, table, "A")
+    assert (found.n_days, found.first_day, found.last_day) == (4, "2024-07-02", "2024-07-05")
