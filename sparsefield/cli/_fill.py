@@ -10,7 +10,7 @@ from sparsefield._utils.files import check_suffix
 from sparsefield.cli._inputs import InputOptions, with_input_options
 from sparsefield.cli._shared import (
     DropOutside,
-    Readings,
+    ReadingFiles,
     load_reconstructor,
     out_option,
     refuse_overwriting,
@@ -19,7 +19,7 @@ from sparsefield.cli._shared import (
 
 @with_input_options
 def fill(
-    files: Readings,
+    files: ReadingFiles,
     inputs: InputOptions,
     out: Annotated[Path, out_option("A .csv, .parquet or .nc file.")] = Path("filled.csv"),
     model: Annotated[

@@ -9,7 +9,7 @@ import sparsefield as sf
 from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
 from sparsefield.cli._shared import (
-    History,
+    HistoryFiles,
     Noise,
     build_method,
     out_option,
@@ -21,7 +21,7 @@ from sparsefield.workflows import METHODS
 @with_input_options
 @with_covariate_options
 def fit(
-    files: History,
+    files: HistoryFiles,
     inputs: InputOptions,
     rasters: CovariateOptions,
     out: Annotated[Path, out_option("The model file to write.")] = Path("model.sparsefield"),

@@ -8,7 +8,7 @@ from typer import BadParameter, Option
 
 import sparsefield as sf
 from sparsefield._utils.files import expand
-from sparsefield.cli._option_groups import with_options
+from sparsefield.cli._shared import with_options
 
 if TYPE_CHECKING:
     import xarray as xr

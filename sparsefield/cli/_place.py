@@ -11,7 +11,7 @@ from sparsefield._utils.units import display_unit
 from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
 from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
 from sparsefield.cli._shared import (
-    History,
+    HistoryFiles,
     Noise,
     build_method,
     out_option,
@@ -23,7 +23,7 @@ from sparsefield.workflows import PLACEMENTS
 @with_input_options
 @with_covariate_options
 def place(
-    files: History,
+    files: HistoryFiles,
     inputs: InputOptions,
     rasters: CovariateOptions,
     budget: Annotated[int, Option("--budget", "-m", help="Sensors in all, existing ones too.")],

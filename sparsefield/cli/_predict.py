@@ -12,7 +12,7 @@ from sparsefield.cli._inputs import InputOptions, parse_region, with_input_optio
 from sparsefield.cli._shared import (
     DropOutside,
     Model,
-    Readings,
+    ReadingFiles,
     load_reconstructor,
     out_option,
     refuse_overwriting,
@@ -23,7 +23,7 @@ from sparsefield.cli._shared import (
 @with_covariate_options
 def predict(
     model: Model,
-    files: Readings,
+    files: ReadingFiles,
     inputs: InputOptions,
     rasters: CovariateOptions,
     out: Annotated[Path, out_option("A .nc, .zarr, .tif or .png file.")] = Path("maps.nc"),

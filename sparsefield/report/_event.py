@@ -50,9 +50,9 @@ def find_event(study: Study, findings: Findings) -> Event | None:
         for name in [findings.estimator, *others[:1]]
     }
     labels = [f"snapshot {row}" for row in rows]
-    if history.time is not None:
-        zone = " UTC" if history.zone else ""
-        labels = [str(stamp).removesuffix(" 00:00:00") + zone for stamp in history.time[rows]]
+    if (timeline := history.timeline) is not None:
+        zone = f" {timeline.zone}" if timeline.zone else ""
+        labels = [str(stamp).removesuffix(" 00:00:00") + zone for stamp in timeline.local[rows]]
     return Event(labels, truth, thresholds, first, sensors, predictions)
 
 
@@ -71,18 +71,20 @@ def as_payload(event: Event, study: Study) -> dict[str, Any]:
         steps = [np.abs(np.diff(canvas.cells, axis=a)).mean(axis=(0, 1)) for a in (0, 1)]
         cell = (sum(steps) * np.array(canvas.unit_lengths)).tolist()
 
-    def listed(values: np.ndarray) -> list[Any]:
+    def as_json(values: np.ndarray) -> list[Any]:
         return np.where(np.isnan(values), None, values.round(5)).tolist()  # type: ignore[call-overload]
 
     return {
-        "points": listed(points[nodes]),
-        "sensors": listed(points[event.sensors]),
+        "points": as_json(points[nodes]),
+        "sensors": as_json(points[event.sensors]),
         "cell": cell,
         "round": canvas.cells is None,
         "labels": event.labels,
         "thresholds": event.thresholds.tolist(),
-        "truth": listed(event.truth[:, nodes]),
-        "predictions": [[listed(v[:, nodes]) for v in pair] for pair in event.predictions.values()],
+        "truth": as_json(event.truth[:, nodes]),
+        "predictions": [
+            [as_json(v[:, nodes]) for v in pair] for pair in event.predictions.values()
+        ],
     }
 
 

@@ -125,7 +125,7 @@ def _about(study: Study) -> dict[str, dict[str, Any]]:
     history, settings = study.history, study.settings
 
     def period(rows: np.ndarray) -> str:
-        time = history.time
+        time = None if history.timeline is None else history.timeline.local
         span = "" if time is None else f", {time[rows].min()} to {time[rows].max()}"
         return f"{len(rows):,} snapshots{span.replace(' 00:00:00', '')}"
 

@@ -26,6 +26,7 @@ from sparsefield._utils.time._timeline import (
     time_dim,
     timeline_of,
     with_zone,
+    without_zone,
     zone_of,
 )
 from sparsefield._utils.time._zones import OFFSET, offset_zone, parse_zone, region_zone, zone_name

@@ -48,7 +48,7 @@ def on_local_clock(
     history = None if fitted_zone == "UTC" else fitted_zone
     level = pd.DataFrame(values).diff().median(axis=1).cumsum() if is_air else None
     if timeline.zone is None and (zone := stated or history):
-        return _without_zone(timeline, zone, level)
+        return _from_bare_stamps(timeline, zone, level)
     if timeline.zone is None and fitted_zone == "UTC":  # then these stamps are no different
         timeline = replace(timeline, zone="UTC")
     sun = None if lon is None else float(np.angle(np.exp(1j * np.radians(lon)).sum())) * 12 / np.pi
@@ -60,7 +60,7 @@ def on_local_clock(
     return timeline
 
 
-def _without_zone(timeline: Timeline, zone: str, level: pd.Series | None) -> Timeline:
+def _from_bare_stamps(timeline: Timeline, zone: str, level: pd.Series | None) -> Timeline:
     """Stamps that have lost their zone, as in ``to_pandas``, look just like local ones."""
     as_utc = replace(timeline, zone=zone)
     if zone == "UTC":

@@ -148,6 +148,15 @@ def with_zone(data: Labelled, zone: Any) -> Labelled:
     return data
 
 
+def without_zone(data: xr.DataArray) -> xr.DataArray:
+    """With the stamps that the user's clock shows, and no word of a zone."""
+    if (timeline := timeline_of(data)) is None:
+        return data
+    data = data.assign_coords({str(time_dim(data)): timeline.local.to_numpy()})
+    data.attrs = {key: text for key, text in data.attrs.items() if key not in (_STAMPS, CLOCK)}
+    return data
+
+
 def in_utc(data: xr.Dataset) -> xr.Dataset:
     """As files hold it: with plain stamps in place of any other form, and every label of a zone."""
     if (timeline := timeline_of(data)) is None:

@@ -10,7 +10,9 @@ from sparsefield.report.mapping._result import Layer, MappingResult
 from sparsefield.report.mapping._words import called, moment, roughly, tenths
 
 _SAYS_NOTHING = 0.9  # the width of an interval for a share
-_FAIR_COVERAGE = (0.85, 0.95)
+_FAIR_COVERAGE = (0.85, 0.95)  # of 90% intervals; a few dozen loggers tell it no more exactly
+_CLEARLY_WORSE = 1.02  # times the plain method's error
+_EVEN = 0.05  # degrees across the map, which would be printed as 0.0
 _SUBJECTS = {"mean_night": "Nights were", "mean_day": "Days were"}
 
 
@@ -88,7 +90,7 @@ def _by_tenth(result: MappingResult, layer: Layer) -> tuple[str, str]:
     assert stations.names is not None
     nearest = stations.names[stations.nearest(grid.lon[top], grid.lat[top])[0][0]]
     spot = f"The logger nearest to the warmest spot is {called(nearest, result.site_names)}."
-    if warm - cool < 0.05:
+    if warm - cool < _EVEN:
         return f"The map is nearly even, at {tenths(warm)} {layer.unit}.", ""
     if layer.kind == "count":
         return (
@@ -156,7 +158,8 @@ def _other_counts(result: MappingResult) -> list[str]:
     sentences, none = [], []
     for layer in counts:
         low, high = np.quantile(result.grid.flatten(layer.value), [0.02, 0.98]).round()
-        name = f"{layer.label.lower()} (above {layer.maps.attrs['above']:g} {result.unit})"
+        noun = layer.label.lower().removesuffix("s" if high == 1 else "")
+        name = f"{noun} (above {layer.maps.attrs['above']:g} {result.unit})"
         if layer.is_blank:
             none.append(name)
         elif high == 0:
@@ -164,7 +167,6 @@ def _other_counts(result: MappingResult) -> list[str]:
         else:
             span = f"{low:.0f} to {high:.0f}" if low else f"at most {high:.0f}"
             span = f"{high:.0f}" if low == high else span
-            name = name.replace("s (", " (") if high == 1 else name
             sentences.append(f"Nearly all places had {span} {name}.")
     is_sure = all(x.maps["high"].max() < 0.5 for x in counts if x.is_blank)
     no = "no" if is_sure else "next to no"
@@ -183,7 +185,7 @@ def _trust(result: MappingResult) -> str:
         words += " So the ranges may be too narrow."
     elif own.coverage_90 > _FAIR_COVERAGE[1]:
         words += " So the ranges may be wider than needed."
-    if own.rmse > 1.02 * result.validation.scores.rmse.iloc[-1]:
+    if own.rmse > _CLEARLY_WORSE * result.validation.scores.rmse.iloc[-1]:
         words += " A plain average of nearby loggers did better."
     return words
 

@@ -20,6 +20,7 @@ from sparsefield._utils.time import (
     timeline_of,
     usual_step,
     with_zone,
+    without_zone,
 )
 from sparsefield._utils.units import AIR_LIMITS, convert_temperature, temperature_unit
 from sparsefield._utils.warn import muted
@@ -90,7 +91,7 @@ class Source:
 
     def _on_local_clock(self, data: xr.DataArray, journal: Journal) -> xr.DataArray:
         """Labelled with the clock that the library would count their days on."""
-        if (timeline := timeline_of(data)) is None:
+        if (timeline := timeline_of(data)) is None or not timeline.is_dated:
             return data
         zone, daily = self.options.get("timezone"), is_daily(step_of(data))
         timeline = on_local_clock(timeline, data.values, zone, lon=data.lon.values)
@@ -101,7 +102,9 @@ class Source:
                 else "The stamps are in UTC and no timezone was given, so days and nights follow "
                 f"UTC, which suits the longitude. Set {option('timezone')} for the local clock."
             )
-        return with_zone(data, timeline.zone)
+        data = with_zone(data, timeline.zone)
+        # Dates are written as dates, and not as the UTC of their midnights.
+        return without_zone(data) if daily and not timeline.local.hour.any() else data
 
 
 def step_of(data: xr.DataArray) -> Any:
