@@ -1,13 +1,16 @@
-"""What was understood of some files, in words."""
+"""Whatever was read, stations or a grid: told in words, or written as one file."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.files import PathLike, check_suffix
 from sparsefield._utils.time import duration_in_words, timeline_of, usual_step
 from sparsefield._utils.units import display_unit
 from sparsefield._utils.words import counted, listed
+from sparsefield.io.grids._writing import write_maps
 from sparsefield.io.tables._network import FilesRead
+from sparsefield.io.tables._writing import READINGS_SUFFIXES, write_readings
 
 
 def describe_data(data: xr.DataArray) -> dict[str, str]:
@@ -95,3 +98,13 @@ def _gaps(stamps: pd.Index, step: pd.Timedelta, known: np.ndarray, names: list[s
         if longest > 1.5 * step
         else ""
     )
+
+
+def write_data(data: xr.DataArray, path: PathLike) -> None:
+    """Stations as CSV, Parquet or NetCDF, and a grid as NetCDF."""
+    if "station" in data.dims:
+        write_readings(data, path)
+    elif check_suffix(path, READINGS_SUFFIXES) == ".nc":
+        write_maps(data.to_dataset(name=data.name or "value"), path)
+    else:
+        raise ValueError(f"A grid is written as NetCDF, so end {path} in .nc.")

@@ -1,14 +1,18 @@
 """From files and locations to one labelled record."""
 
+import os
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.time import (
     DAILY_MEANS,
     DAY,
@@ -20,14 +24,21 @@ from sparsefield._utils.time import (
 )
 from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import listed, option
-from sparsefield.io.tables._alignment import align, join_readouts, parse_freq
-from sparsefield.io.tables._gathering import FileReader, find_sources
-from sparsefield.io.tables._locations import one_position_each, to_degrees
-from sparsefield.io.tables._naming import aliases_of, name_loggers
+from sparsefield.io.tables._headings import QUANTITIES, VALUE, describe, roles_of
 from sparsefield.io.tables._options import Options
-from sparsefield.io.tables._series import Record, Series
-from sparsefield.io.tables._site_table import SiteTable, suggest
-from sparsefield.io.tables._units import settle_units
+from sparsefield.io.tables.dialects import adapt
+from sparsefield.io.tables.layout._finder import LayoutFinder
+from sparsefield.io.tables.stations._alignment import align, join_readouts, parse_freq
+from sparsefield.io.tables.stations._naming import aliases_of, name_loggers
+from sparsefield.io.tables.stations._positions import one_position_each, to_degrees
+from sparsefield.io.tables.stations._records import RecordReader
+from sparsefield.io.tables.stations._series import StationSeries, TableRecord, settle_units
+from sparsefield.io.tables.stations._site_table import SiteTable, suggest
+from sparsefield.io.tables.text._files import Budget, File, find_files
+from sparsefield.io.tables.text._header import find_dated_rows
+from sparsefield.io.tables.text._loading import read_table, require_header
+from sparsefield.io.tables.text._table import NoReadings, NotMeasured
+from sparsefield.io.tables.times._date_order import OpenOrder
 
 _DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
 
@@ -37,7 +48,7 @@ class FilesRead:
     """The readings, and what was understood on the way."""
 
     data: xr.DataArray
-    records: list[Record]  # without their series
+    records: list[TableRecord]  # without their series
     skipped: dict[str, str]  # files, and why
 
 
@@ -79,7 +90,7 @@ def _read_sites(locations: Any, options: Options, notes: Notes) -> SiteTable:
     return sites
 
 
-def _check_joinable(records: list[Record], options: Options) -> None:
+def _check_joinable(records: list[TableRecord], options: Options) -> None:
     zoned = {record.is_utc: record.source for record in records[::-1]}
     if len(zoned) > 1:
         raise ValueError(
@@ -91,12 +102,12 @@ def _check_joinable(records: list[Record], options: Options) -> None:
 
 
 def _stations(
-    records: list[Record], is_located: Callable[[str], bool], tolerance: float, notes: Notes
-) -> dict[str, list[Series]]:
+    records: list[TableRecord], is_located: Callable[[str], bool], tolerance: float, notes: Notes
+) -> dict[str, list[StationSeries]]:
     """Each station's series, which the records give up."""
     series = [one for record in records for one in record.series]
     name_loggers(series, is_located, tolerance, notes)
-    stations: dict[str, list[Series]] = {}
+    stations: dict[str, list[StationSeries]] = {}
     for one in series:
         stations.setdefault(one.name, []).append(one)
     for record in records:
@@ -105,7 +116,10 @@ def _stations(
 
 
 def _own_places(
-    stations: dict[str, list[Series]], records: list[Record], options: Options, notes: Notes
+    stations: dict[str, list[StationSeries]],
+    records: list[TableRecord],
+    options: Options,
+    notes: Notes,
 ) -> pd.DataFrame | None:
     placed = [one for parts in stations.values() for one in parts if one.position]
     if not placed:
@@ -118,12 +132,12 @@ def _own_places(
 
 
 def _match_places(
-    series: list[Series],
+    series: list[StationSeries],
     aliases: dict[str, list[str]],
     sites: SiteTable,
     options: Options,
     notes: Notes,
-) -> tuple[list[Series], pd.DataFrame]:
+) -> tuple[list[StationSeries], pd.DataFrame]:
     matches = sites.match(aliases, options.location_id, notes)
     places = sites.positions(matches.stations, notes)
     series = _keep_placed(series, places, suggest(matches.near_misses), notes)
@@ -136,8 +150,8 @@ def _match_places(
 
 
 def _keep_placed(
-    series: list[Series], places: pd.DataFrame | None, suggestion: str, notes: Notes
-) -> list[Series]:
+    series: list[StationSeries], places: pd.DataFrame | None, suggestion: str, notes: Notes
+) -> list[StationSeries]:
     """Stations that have a position or, where none has, a reading."""
     reporting = [one for one in series if not np.isnan(one.values).all()]
     if places is None:
@@ -154,9 +168,9 @@ def _keep_placed(
 
 
 def _label(
-    series: list[Series],
+    series: list[StationSeries],
     places: pd.DataFrame | None,
-    records: list[Record],
+    records: list[TableRecord],
     unit: str | None,
     options: Options,
     notes: Notes,
@@ -183,3 +197,121 @@ def _label(
         coords[name] = ("station", column.to_numpy(copy=True), _DEGREES.get(name, {}))
     data = xr.DataArray(values, coords, ("time", "station"), records[0].quantity, attrs)
     return with_zone(data, clock if records[0].is_utc else None)
+
+
+def find_sources(readings: Any, locations: Any) -> list[File | pd.DataFrame]:
+    budget, seen = Budget(), set()
+    own = (
+        Path(locations).expanduser().resolve() if isinstance(locations, str | os.PathLike) else None
+    )
+    found: list[File | pd.DataFrame] = []
+    for item in readings if isinstance(readings, list | tuple) else [readings]:
+        if isinstance(item, pd.DataFrame):
+            found.append(item)
+            continue
+        if not isinstance(item, str | os.PathLike):
+            raise TypeError(f"A table is a path or a DataFrame, not {type(item).__name__}.")
+        for file in map(budget.admit, find_files(item)):
+            key = (file.path.resolve(), file.member)
+            if key not in seen and (file.is_named or key[0] != own):
+                found.append(file)
+            seen.add(key)
+    if not found:
+        raise ValueError(f"There are no files of readings in {readings}.")
+    return found
+
+
+class FileReader:
+    """Reads file after file, and sets aside those that hold no readings."""
+
+    def __init__(self, options: Options, sites: SiteTable | None, notes: Notes) -> None:
+        self.options, self.sites, self.notes = options, sites, notes
+        self.skipped: dict[str, str] = {}
+
+    def is_located(self, name: str) -> bool:
+        return self.sites is not None and self.sites.knows(name)
+
+    def read_all(self, sources: list[File | pd.DataFrame]) -> list[TableRecord]:
+        found: dict[int, TableRecord] = {}
+        open_order: list[int] = []
+        errors: list[NoReadings] = []
+        clock = np.empty(0, dtype=np.int64)
+        for index, source in enumerate(progress_bar(sources, "Reading files")):
+            try:
+                found[index] = self._read(source, None, len(sources) == 1)
+            except OpenOrder:
+                open_order.append(index)
+                continue
+            except NoReadings as error:
+                is_named = not isinstance(source, File) or source.is_named
+                if not isinstance(source, File) or (
+                    is_named and not isinstance(error, NotMeasured)
+                ):
+                    raise
+                errors.append(error)
+                self.skipped[str(source)] = str(error)
+                continue
+            for one in found[index].series[:1]:  # files on one clock share one array
+                clock = one.times = clock if np.array_equal(clock, one.times) else one.times
+            if any(kind == "date order" for kind, _, _ in found[index].notes.entries()):
+                open_order.append(index)
+        orders = {record.date_order for record in found.values()} - {None}
+        hint = orders.pop() if len(orders) == 1 else None
+        for index in open_order:  # a short file takes the order that all the others agree on
+            if hint or index not in found:
+                found[index] = self._read(sources[index], hint, len(sources) == 1)
+        return self._without_strays([found[index] for index in sorted(found)], errors, len(sources))
+
+    def _read(self, source: File | pd.DataFrame, hint: str | None, is_alone: bool) -> TableRecord:
+        options, notes = self.options, Notes()
+        table = read_table(source, notes, options.encoding, options.sheet, _has_readings)
+        table = require_header(adapt(table))
+        finder = LayoutFinder(table, options, self.is_located, notes, is_alone)
+        if finder.time is None and not is_alone:
+            raise NoReadings(
+                f"{table.source} has no time stamps, so it cannot be joined to others."
+            )
+        record = RecordReader(table, finder.find(), options, notes).read(hint, self.sites is None)
+        record.notes = notes
+        return record
+
+    def _without_strays(
+        self, records: list[TableRecord], errors: list[NoReadings], n_files: int
+    ) -> list[TableRecord]:
+        if not records:
+            error = max(errors, key=lambda error: isinstance(error, NotMeasured))
+            if n_files == 1:
+                raise error
+            wanted = self.options.quantity.replace("_", " ")
+            raise type(error)(f"None of the {n_files} files holds readings of {wanted}. {error}")
+        if not all(record.is_guess for record in records):
+            # Such as a list of sites with the day on which each was set up.
+            for record in records:
+                if record.is_guess and max(len(one.times) for one in record.series) < 4:
+                    self.skipped[record.source] = f"{record.source} names no quantity."
+            records = [record for record in records if record.source not in self.skipped]
+        for record in records:
+            self.notes.extend(record.notes)
+        if self.skipped:
+            self.notes.add(
+                "skipped",
+                "",
+                f"{len(self.skipped)} file(s) without readings of "
+                f"{self.options.quantity.replace('_', ' ')} are skipped: "
+                f"{listed(list(self.skipped))}. For one: {next(iter(self.skipped.values()))}",
+            )
+        return records
+
+
+def _has_readings(rows: list[list[str]]) -> bool:
+    start, _ = find_dated_rows(rows)
+    if start is None or start == 0 or 2 * (len(rows) - start) < len(rows):
+        return False
+    names = [cell for row in rows[:start] for cell in row]
+    if any(describe(name).quantity in (*QUANTITIES, VALUE) for name in names):
+        return True
+    # Otherwise a wide table, unless it is one of sites or of events.
+    is_other = any(roles_of(name) & {"lon", "lat", "station"} for name in names)
+    return not is_other and any(
+        re.fullmatch(r"-?\d+[.,]\d+", cell) for row in rows[start:] for cell in row
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsefield._utils.words import option
-from sparsefield.io.tables._quantities import QUANTITIES
+from sparsefield.io.tables._headings import QUANTITIES
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,32 @@
-"""Write a table whole or not at all, with text that stays text."""
+"""Write tables whose text stays text, and readings that `read_stations` reads back the same."""
 
 import re
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from sparsefield._utils.files import PathLike, write_text
+from sparsefield._utils.files import PathLike, atomic_path, check_suffix, write_text
+from sparsefield._utils.time import CLOCK, in_utc, with_zone, zone_of
+from sparsefield._utils.units import is_percent
+from sparsefield._version import __version__
+from sparsefield.io._readings import as_stations
 
 # Formulas, and names that a spreadsheet would turn into another number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|0\d+|\d{12,}|\d+([-/:.,eE]\d+)+", re.S)
+READINGS_SUFFIXES = (".csv", ".parquet", ".nc")
+_SOURCE = "Station readings, written by sparsefield"
+_STANDARD_NAMES = {
+    "temperature": "air_temperature",
+    "humidity": "relative_humidity",
+    "dew_point": "dew_point_temperature",
+}
+_POSITIONS = {
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+}
 
 
 def guard(cell: Any) -> Any:
@@ -27,3 +45,145 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     text = safe.rename(columns=guard).to_csv(index=False, lineterminator="\n")
     # Excel reads accents only after a byte-order mark.
     write_text(path, text if text.isascii() else "\ufeff" + text)
+
+
+def write_readings(data: Any, path: PathLike) -> None:
+    """Write stations' readings as one CSV, Parquet or NetCDF file.
+
+    A table has a row for each time and station, with the unit in the heading of the readings and
+    the stations' positions beside them. A NetCDF file is a CF timeSeries. `read_stations` reads
+    either back with the same units, positions and clock.
+
+    Parameters
+    ----------
+    data : DataArray or DataFrame of shape (time, station), or a Dataset of such variables
+        As `read_stations` or `fill_gaps` gives. Variables may be numbers or booleans.
+    path : path
+        Ends in .csv, .parquet or .nc. It is written whole or not at all.
+
+    Returns
+    -------
+    None
+    """
+    suffix = check_suffix(path, READINGS_SUFFIXES)
+    if isinstance(data, xr.Dataset):
+        found = data
+    else:
+        array = as_stations(data).array
+        found = array.to_dataset(name=array.name or _name_for(array))
+    if not len(found) or any(set(v.dims) != {"time", "station"} for v in found.values()):
+        dims = {name: variable.dims for name, variable in found.items()}
+        raise ValueError(f"Readings have the dimensions time and station; these have {dims}.")
+    zone = zone_of(found := in_utc(found))
+    with atomic_path(path) as scratch:
+        if suffix == ".nc":
+            _write_time_series(found, zone, scratch)
+            return
+        frame = tidy_frame(found, zone)
+        if suffix == ".parquet":
+            frame.to_parquet(scratch, index=False)
+        else:
+            _write_csv(frame, scratch)
+
+
+def _name_for(array: xr.DataArray) -> str:
+    """What its units say that an unnamed array holds, so that it reads back without options."""
+    return "humidity" if is_percent(array.attrs.get("units")) else "temperature"
+
+
+def is_readings_file(path: Path) -> bool:
+    """Whether `write_readings` wrote this NetCDF file."""
+    if path.suffix.lower() != ".nc" or not path.is_file():
+        return False
+    try:
+        with xr.open_dataset(path, decode_cf=False) as data:
+            return str(data.attrs.get("source")).startswith(_SOURCE)
+    except (OSError, ValueError):
+        return False
+
+
+def tidy_frame(data: xr.Dataset, zone: str | None) -> pd.DataFrame:
+    """A row for each reading, and as few empty ones as keep every time and station."""
+    values = {name: variable.transpose("time", "station").values for name, variable in data.items()}
+    kept = np.zeros((data.sizes["time"], data.sizes["station"]), dtype=bool)
+    for array in values.values():
+        kept |= array if array.dtype == bool else pd.notna(array)
+    kept[:1] = True
+    kept[~kept.any(axis=1), :1] = True
+    times, stations = np.nonzero(kept)
+    columns: dict[str, Any] = {}
+    if "time" in data.coords:
+        index = pd.DatetimeIndex(data.time.values)
+        columns["time"] = (index.tz_localize("UTC") if zone else index)[times]
+    columns["station"] = data.station.values.astype(str).astype(object)[stations]
+    for name, array in values.items():
+        unit = data[name].attrs.get("units") if array.dtype != bool else None
+        columns[f"{name} ({unit})" if unit else str(name)] = array[kept]
+    for name, coordinate in data.coords.items():
+        if coordinate.dims == ("station",) and name != "station":
+            columns[str(name)] = coordinate.values[stations]
+    if zone not in (None, "UTC"):  # a spreadsheet would take a bare offset for a formula
+        columns[CLOCK] = f"UTC{zone}" if zone.startswith(("+", "-")) else zone
+    return pd.DataFrame(columns)
+
+
+def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+    is_ascii = all(name.isascii() for name in frame)
+    for name, column in frame.items():
+        if column.dtype.kind in "OM":
+            codes, distinct = pd.factorize(column, use_na_sentinel=False)
+            if isinstance(distinct, pd.DatetimeIndex):
+                texts = [stamp.isoformat().replace("+00:00", "Z") for stamp in distinct]
+            else:
+                texts = [guard(cell) for cell in distinct]
+            is_ascii &= all(str(text).isascii() for text in texts)
+            frame[name] = np.array(texts, dtype=object)[codes]
+    # Excel reads accents only after a byte-order mark.
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    frame.rename(columns=guard).to_csv(path, index=False, lineterminator="\n", encoding=encoding)
+
+
+def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
+    if "time" not in data.coords:
+        raise ValueError(
+            "NetCDF needs time stamps, and these readings have none. Write a CSV file."
+        )
+    data = data.transpose("time", "station").drop_encoding().copy()
+    # CF has no coordinate variables of text, so the names get a variable of their own.
+    names = ("station", data.station.values.astype(str).astype(object))
+    data = data.drop_vars("station").assign_coords(station_name=names)
+    data.station_name.attrs = {"cf_role": "timeseries_id", "long_name": "station"}
+    data.time.attrs = {"standard_name": "time", "axis": "T"}
+    for name, variable in list(data.items()):
+        attrs = {key: value for key, value in variable.attrs.items() if _is_storable(value)}
+        attrs.setdefault("long_name", str(name).replace("_", " "))
+        if variable.dtype == bool:
+            attrs |= {"flag_values": np.array([0, 1], "i1"), "flag_meanings": f"not_{name} {name}"}
+            data[name] = variable.astype("i1")
+        elif name in _STANDARD_NAMES and "units" in attrs:
+            attrs["standard_name"] = _STANDARD_NAMES[str(name)]
+        data[name].attrs = attrs
+    for name, coordinate in data.coords.items():
+        if name not in ("time", "station_name"):
+            coordinate.attrs = {
+                "long_name": str(name),
+                **coordinate.attrs,
+                **_POSITIONS.get(str(name), {}),
+            }
+    data.attrs = {
+        **{key: value for key, value in data.attrs.items() if _is_storable(value)},
+        "Conventions": "CF-1.10",
+        "featureType": "timeSeries",
+        "source": f"{_SOURCE} {__version__}",
+        "timezone": "unknown: times are as the loggers wrote them",
+    }
+    stamps = data.time.values.astype("M8[ns]").view(np.int64)
+    unit = "seconds" if (stamps % 10**9 == 0).all() else "nanoseconds"
+    encoding: dict = {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
+    encoding |= {name: {"_FillValue": None} for name in _POSITIONS if name in data.coords}
+    encoding["time"] = {"units": f"{unit} since 1970-01-01", "dtype": "i8"}
+    with_zone(data, zone).to_netcdf(path, encoding=encoding)
+
+
+def _is_storable(value: object) -> bool:
+    return isinstance(value, str | int | float | np.number) and not isinstance(value, bool)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
-from sparsefield.io.tables import _delimited
+from sparsefield.io.tables.text import _delimited
 
 pytestmark = pytest.mark.filterwarnings("error::sparsefield.DataWarning")
 

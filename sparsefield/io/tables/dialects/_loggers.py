@@ -1,0 +1,120 @@
+"""The files of loggers, and of the platforms that collect their readings."""
+
+import re
+from dataclasses import replace
+
+from sparsefield.io.tables._headings import QUANTITIES, Meaning, describe, kind_of, roles_of
+from sparsefield.io.tables.layout._station_column import is_counter
+from sparsefield.io.tables.text._table import Habits, Table
+
+
+def toa5(table: Table) -> Table | None:
+    """Campbell Scientific's TOA5: the first line names the station and numbers the logger."""
+    if not table.preamble or table.preamble[0][0].upper() != "TOA5" or len(table.preamble[0]) < 4:
+        return None
+    _, station, _, serial, *_ = table.preamble[0]
+    habits = Habits("Campbell TOA5", label=station, serial=serial, missing=("INF", "-INF"))
+    return replace(table, habits=habits)
+
+
+def lascar(table: Table) -> Table | None:
+    """Lascar EasyLog: the logger's name heads the column that counts the rows."""
+    if len(table.header) < 4 or 1 not in table.find("time") or not table.find("serial"):
+        return None
+    if describe(table.header[2]).quantity != "temperature" or not table.columns[0][0].isdigit():
+        return None
+    is_named_for_unit = table.names[2].startswith(("celsius", "fahrenheit"))
+    if not is_named_for_unit and (roles_of(table.header[0]) or not is_counter(table.columns[0])):
+        return None
+    habits = Habits("Lascar EasyLog", label=table.header[0].strip("#") or None)
+    return replace(table, header=["#", *table.header[1:]], habits=habits)
+
+
+_TOMST_HEADER = ["#", "time", "quarter hours", "T1", "T2", "T3", "moisture", "shake", "error flag"]
+_TOMST_NO_SENSOR = -200
+
+
+def tomst(table: Table) -> Table | None:
+    """TOMST TMS and Thermologger: no header, UTC, and the serial number in the file's name."""
+    if any(table.header) or len(table.columns) not in (9, 10):
+        return None
+    index, stamp, zone, *_, moisture, shake, flag = (column[0] for column in table.columns[:9])
+    if not all(re.fullmatch(r"-?\d+", cell) for cell in (index, zone, moisture, shake, flag)):
+        return None
+    if not re.fullmatch(r"[\d./-]{8,10}( [\d:]+)?", stamp):
+        return None
+    # A Thermologger has one sensor: it leaves the others at -200, or repeats its reading.
+    first = table.columns[3]
+    sensors = {"t1": first} | {
+        name: column
+        for name, column in (("t2", table.columns[4]), ("t3", table.columns[5]))
+        if not column.matches(f"^{_TOMST_NO_SENSOR}").all() and column.spellings != first.spellings
+    }
+    serial = re.match(r"data_(\d+)", table.path.name) if table.path else None
+    habits = Habits(
+        "TOMST",
+        zone="UTC",
+        meanings={name: Meaning("temperature", "degC", qualifiers=(name,)) for name in sensors},
+        missing=(_TOMST_NO_SENSOR,),
+        serial=serial[1] if serial else None,
+    )
+    return replace(table, header=[*_TOMST_HEADER, ""][: len(table.columns)], habits=habits)
+
+
+_IBUTTON_HEADERS = {3: ["time", "unit", "value"], 4: ["date", "time", "unit", "value"]}
+
+
+def ibutton(table: Table) -> Table | None:
+    """iButton readings as copied from OneWireViewer: time, unit and value, without a header."""
+    if any(table.header) or (header := _IBUTTON_HEADERS.get(len(table.columns))) is None:
+        return None
+    if table.columns[-2].spellings not in (["C"], ["F"], ["%RH"]):
+        return None
+    return replace(table, header=header)
+
+
+def home_assistant(table: Table) -> Table | None:
+    """Home Assistant's history: an entity's name holds both the station and the quantity.
+
+    Further columns are the attributes of thermostats, which are no readings.
+    """
+    if table.names[:3] != ["entity_id", "state", "last_changed"]:
+        return None
+    entities, states, stamps = table.columns[:3]
+    elements = entities.map(_entity_quantity)
+    if not set(elements.spellings) & set(QUANTITIES):
+        return None
+    header = ["station", "element", "value", "time"]
+    return replace(
+        table, header=header, columns=[entities.map(_entity_station), elements, states, stamps]
+    )
+
+
+def _entity_quantity(entity: str) -> str:
+    quantity = describe(entity).quantity
+    return str(quantity) if quantity in QUANTITIES and entity.startswith("sensor.") else "other"
+
+
+def _entity_station(entity: str) -> str:
+    """``sensor.mill_temperature_2`` as ``sensor.mill_2``."""
+    domain, _, name = entity.replace("dew_point", "dewpoint").partition(".")
+    words = [word for word in name.split("_") if kind_of(word) not in QUANTITIES]
+    return f"{domain}.{'_'.join(words)}" if words else entity
+
+
+_COMMUNITY_MEANINGS = {
+    "temperature": Meaning("temperature", "degC"),
+    "humidity": Meaning("humidity", "%"),
+}
+
+
+def sensor_community(table: Table) -> Table | None:
+    """The archive of Sensor.Community: °C and UTC."""
+    if table.names[:6] != ["sensor_id", "sensor_type", "location", "lat", "lon", "timestamp"]:
+        return None
+    return replace(
+        table, habits=Habits("Sensor.Community", zone="UTC", meanings=_COMMUNITY_MEANINGS)
+    )
+
+
+LOGGERS = (toa5, lascar, tomst, ibutton, home_assistant, sensor_community)

@@ -1,0 +1,1 @@
+"""Which columns hold readings, of what, and whose they are."""

@@ -1,0 +1,147 @@
+"""Join each station's read-outs, and lay all stations on one axis of time."""
+
+from dataclasses import replace
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.memory import require_memory
+from sparsefield._utils.time import StepGrid, network_step, parse_duration
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
+from sparsefield.io.tables.stations._series import StationSeries
+from sparsefield.io.tables.text._cells import MAX_CELLS
+from sparsefield.io.tables.times._stamps import DAY_NS
+
+_LONGEST_AUTO = pd.Timedelta(days=7)  # slower records are by the month, which is no fixed step
+
+
+def parse_freq(freq: Any) -> pd.Timedelta | None:
+    """None for no step or "auto"."""
+    is_open = freq is None or (isinstance(freq, str) and freq == "auto")
+    return None if is_open else parse_duration("freq", freq, "'auto'")
+
+
+def join_readouts(parts: list[StationSeries], tolerance: float) -> StationSeries:
+    """One station's series as one. They may overlap only where they agree."""
+    if len(parts) == 1:
+        return parts[0]
+    times = np.concatenate([part.times for part in parts])
+    order = np.argsort(times, kind="stable")
+    times, values = times[order], np.concatenate([part.values for part in parts])[order]
+    starts = np.flatnonzero(np.append(True, times[1:] > times[:-1]))
+    high, low = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+    if (differ := high - low > tolerance).any():
+        time = times[starts[differ.argmax()]]
+        sources = [part.source for part in parts if time in part.times]
+        raise ValueError(
+            f"{sources[0]} and {sources[-1]} give the station {parts[0].name!r} different readings "
+            f"at {pd.Timestamp(time)}. Give each period once or, if that is the name of a channel "
+            f"in several loggers, name it as {option('value')}."
+        )
+    return replace(parts[0], times=times[starts], values=(high + low) / 2)
+
+
+def align(
+    series: list[StationSeries], freq: Any, clock: tzinfo | None, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times in nanoseconds, and values of shape (time, station). Empties `series` as it goes."""
+    chosen = network_step(map(_reported, series)) if freq == "auto" else parse_freq(freq)
+    step = None if chosen is None or (freq == "auto" and chosen > _LONGEST_AUTO) else chosen.value
+    if clock is not None and step is not None and step % DAY_NS == 0:  # days are the user's own
+        for index, one in enumerate(series):
+            local = pd.DatetimeIndex(one.times.view("M8[ns]"), tz="UTC").tz_convert(clock)
+            series[index] = replace(one, times=local.tz_localize(None).to_numpy().view("i8"))
+        times, values = align(series, freq, None, notes)
+        days = pd.DatetimeIndex(times.view("M8[ns]"))
+        zoned = days.tz_localize(clock, np.ones(len(days), dtype=bool), "shift_forward")
+        return zoned.tz_convert(None).to_numpy().view("i8"), values
+    if step is None:
+        times = _all_times(series)
+        _note_own_clocks(series, times, notes)
+    else:
+        first = min(int(one.times[0]) for one in series)
+        # Daily readings keep their hour, so that those of noon are not moved into the next day.
+        is_daily = freq == "auto" and step >= DAY_NS
+        phase = (
+            first % step
+            if is_daily and all((s.times % step == first % step).all() for s in series)
+            else 0
+        )
+        grid = StepGrid.over(first, max(int(one.times[-1]) for one in series), step, phase)
+        _check_size(
+            grid.count, series, "Choose a longer freq, or look for a stamp in the wrong year."
+        )
+        times = grid.times
+    if step is None and (block := _shared_block(series, len(times))) is not None:
+        return times, block.T
+    require_memory(8 * len(times) * len(series), "The record", "Set a longer freq.")
+    values = np.empty((len(series), len(times)))
+    for row in values:
+        one = series.pop(0)
+        if step is not None:
+            row[:] = grid.means(one.times, one.values)
+        elif len(one.times) == len(times):
+            row[:] = one.values
+        else:
+            row[:] = np.nan
+            row[np.searchsorted(times, one.times)] = one.values
+    return times, values.T
+
+
+def _shared_block(series: list[StationSeries], n_times: int) -> np.ndarray | None:
+    """The array of which the series are the rows, as they are if a wide table was read whole."""
+    block = series[0].values.base
+    if not isinstance(block, np.ndarray) or block.shape != (len(series), n_times):
+        return None
+    rows = zip(series, block, strict=True)
+    return block if all(np.shares_memory(one.values, row) for one, row in rows) else None
+
+
+def _check_size(n_times: int, series: list[StationSeries], cure: str) -> None:
+    if n_times * len(series) > MAX_CELLS:
+        first, last = min(one.times[0] for one in series), max(one.times[-1] for one in series)
+        raise ValueError(
+            f"At least {n_times:,} times from {pd.Timestamp(first)} to {pd.Timestamp(last)} at "
+            f"{len(series):,} stations are over the limit of {MAX_CELLS:,} cells. {cure}"
+        )
+
+
+def _all_times(series: list[StationSeries]) -> np.ndarray:
+    times, pending = series[0].times, []
+    for index, one in enumerate(series, 1):
+        if one.times is not times and not np.array_equal(one.times, times):
+            pending.append(one.times)
+        if pending and (index == len(series) or sum(map(len, pending)) > 4 * len(times)):
+            merged = np.sort(np.concatenate([times, *pending]), kind="stable")
+            times, pending = merged[np.append(True, merged[1:] > merged[:-1])], []
+            _check_size(
+                len(times), series, f"Put them on one clock: set {option('freq')}, such as 'auto'."
+            )
+    return times
+
+
+def _reported(series: StationSeries) -> np.ndarray:
+    return series.times[~np.isnan(series.values)]
+
+
+def _note_own_clocks(series: list[StationSeries], times: np.ndarray, notes: Notes) -> None:
+    """Stamps that are closer together than any one station's show that clocks differ."""
+    if len(series) < 2 or len(times) < 6:
+        return
+    together = np.quantile(np.diff(times), 0.25)
+    is_judged = False
+    for one in series:
+        if len(own := _reported(one)) > 2:
+            is_judged = True
+            if together >= 0.75 * np.quantile(np.diff(own), 0.25):
+                return
+    if is_judged or len(times) > 20:
+        notes.add(
+            "clocks",
+            "",
+            "The stations' clocks do not line up, so they hardly share a time stamp. To align them "
+            f"to a common step, set {option('freq')}, such as '1h' or 'auto'.",
+        )

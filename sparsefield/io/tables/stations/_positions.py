@@ -1,0 +1,184 @@
+"""Read stations' positions from a table, and check that they are plausible."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import listed
+from sparsefield.domain import check_lonlat, lonlat_transformer, read_crs, wrap_lon
+from sparsefield.io.tables._options import Options
+from sparsefield.io.tables.text._cells import Column, parse_numbers
+from sparsefield.io.tables.text._table import Table
+
+_NO_POSITION = (-999, -9999, -999.9, -99999)
+_PLACEHOLDERS = (0, 1, -1, 99, -99, 999, 9999)
+_SEXAGESIMAL = re.compile(
+    r"(?P<before>[nsewo])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)\s*[°º]?\s*"
+    r"(?:(?P<minutes>\d+(?:[.,]\d+)?)\s*['′’]\s*(?:(?P<seconds>\d+(?:[.,]\d+)?)\s*(?:[\"″”]|'')?)?)?"
+    r"\s*(?P<after>[nsewo])?",
+    re.IGNORECASE,
+)
+
+
+def position_columns(
+    table: Table, lon: str | None, lat: str | None, covariates: Sequence[str]
+) -> dict[str, int]:
+    """The columns of lon, lat and the covariates, or nothing where the table has no positions."""
+    columns = {}
+    for role, stated in (("lon", lon), ("lat", lat)):
+        found = table.find(role, stated)
+        found = [i for i in found if table.header[i].lower().startswith(role)] or found
+        if not found:
+            return {}
+        if len(found) > 1:  # "Long name" is no longitude
+            found = [i for i in found if not parse_numbers(table.columns[i]).is_text] or found
+        if len(found) > 1:
+            names = [table.header[i] for i in found]
+            raise ValueError(f"{table.source}: any of {names} could be {role}. Name one as {role}.")
+        columns[role] = found[0]
+    for column in table.find("elevation")[:1]:
+        columns["elevation"] = column
+    for name in covariates:
+        column = table.find("covariates", name)[0]
+        if column != columns.get("elevation"):
+            columns[name] = column
+    return columns
+
+
+def read_positions(table: Table, stations: pd.Series, columns: dict[str, int]) -> pd.DataFrame:
+    """`lon`, `lat` and covariates as written, by station, for the rows that `stations` names."""
+    rows = stations.index.to_numpy()
+    cells = {name: table.columns[index].take(rows) for name, index in columns.items()}
+    cells |= {axis: cells[axis].map(_decimal_degrees) for axis in ("lon", "lat")}
+    values = {}
+    for name, column in cells.items():
+        numbers = parse_numbers(column, _NO_POSITION)
+        numbers.refuse_unreadable(table.source, table.header[columns[name]], table.lines[rows])
+        values[name] = numbers.values()
+    _refuse_grouped_thousands(cells, table.lines[rows], table.source)
+    places = pd.DataFrame(values, stations.to_numpy()).dropna(subset=["lon", "lat"])
+    if table.habits.name:  # a service refines a station's position over the years
+        return places.groupby(level=0, sort=False).last()
+    return one_position_each(places, table.source)
+
+
+def one_position_each(places: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A row for each station, whose rows must agree."""
+    if places.index.is_unique:
+        return places
+    by_station = places.groupby(level=0, sort=False)
+    moved = (by_station[["lon", "lat"]].max() - by_station[["lon", "lat"]].min() > 1e-4).any(axis=1)
+    if moved.any():
+        raise ValueError(
+            f"{source} gives several positions for {moved.index[moved].tolist()[:5]}. "
+            "Keep one, or give a station that moved a new name."
+        )
+    return by_station.first()
+
+
+def own_positions(
+    table: Table, columns: dict[str, int], stations: Column, rows: np.ndarray, options: Options
+) -> dict[str, dict[str, float]]:
+    """Positions that stand beside the readings. `stations` names the `rows` of a mask."""
+    lon, lat = (table.header[columns[axis]] for axis in ("lon", "lat"))
+    columns = position_columns(table, lon, lat, options.covariates)
+    # Of the many rows that say the same, one will do.
+    is_new = np.zeros(len(stations), dtype=bool)
+    for index in columns.values():
+        column = replace(table.columns[index], codes=table.columns[index].codes[rows])
+        is_new |= ~pd.Series(stations.pairs(column)).duplicated().to_numpy()
+    names = stations.take(is_new).to_series(np.flatnonzero(rows)[is_new])
+    return read_positions(table, names, columns).to_dict("index")
+
+
+def to_degrees(places: pd.DataFrame, crs: Any, source: str, notes: Notes) -> pd.DataFrame:
+    """Positions as longitude and latitude, without those that only fill a gap in the table."""
+    is_placeholder = _placeholders(places[["lon", "lat"]].to_numpy(), crs is None)
+    if is_placeholder.any():
+        lon, lat = places[is_placeholder].iloc[0][["lon", "lat"]]
+        notes.add(
+            "placeholders",
+            source,
+            f"{source}: the position of {listed(places.index[is_placeholder])}, such as "
+            f"({lon:g}, {lat:g}), looks like a placeholder and is not used.",
+        )
+    places = places[~is_placeholder].copy()
+    if crs is not None:
+        transformer = lonlat_transformer(read_crs(crs).to_wkt())
+        places["lon"], places["lat"] = transformer.transform(*places[["lon", "lat"]].to_numpy().T)
+    _check_degrees(places, source)
+    if len(places) > 4:
+        lonlat = places[["lon", "lat"]].to_numpy()
+        east, north = (lonlat - np.median(lonlat, axis=0)).T
+        away = np.hypot(wrap_lon(east), north)
+        if (is_far := away > 2 + 50 * np.quantile(away, 0.75)).any():
+            notes.add(
+                "far",
+                source,
+                f"{source}: {listed(places.index[is_far])} lie far from all other stations. Check "
+                "the signs and digits of their positions.",
+            )
+    return places
+
+
+def _placeholders(xy: np.ndarray, is_degrees: bool) -> np.ndarray:
+    """Positions such as (0, 0), unless the network really lies around there."""
+    is_round = (xy[:, 0] == xy[:, 1]) & np.isin(xy[:, 0], _PLACEHOLDERS)
+    others = xy[~is_round]
+    if not len(others):
+        return is_round & (np.ptp(xy, axis=0).max() == 0 if len(xy) > 1 else False)
+    reach = 3 if is_degrees else 10 * max(np.ptp(others, axis=0).max(), 1000)
+    for row in np.flatnonzero(is_round):
+        is_round[row] = np.linalg.norm(others - xy[row], axis=1).min() > reach
+    return is_round
+
+
+def _decimal_degrees(text: str) -> str:
+    """46°57'08" N and 7.44 W as signed numbers."""
+    match = _SEXAGESIMAL.fullmatch(text[:60])
+    side = match and (match["before"] or match["after"] or "").lower()
+    if match is None or not (side or match["minutes"]) or side == "o":  # Ost, or ouest
+        return text
+    degrees, minutes, seconds = (
+        abs(float((match[part] or "0").replace(",", ".")))
+        for part in ("degrees", "minutes", "seconds")
+    )
+    sign = -1 if side in ("s", "w") or match["degrees"].startswith("-") else 1
+    return repr(sign * (degrees + minutes / 60 + seconds / 3600))
+
+
+def _refuse_grouped_thousands(cells: dict[str, Column], lines: np.ndarray, source: str) -> None:
+    """Beside coordinates with one decimal mark, the other mark in "1,234" is ambiguous."""
+    other = "[.]" if cells["lon"].matches(",").any() else ","
+    for column in list(cells.values())[2:]:
+        if (grouped := column.matches(rf"^-?[1-9]\d{{0,2}}{other}\d{{3}}$")).any():
+            row = int(grouped.argmax())
+            raise ValueError(
+                f"{source}, line {lines[row]}: {column[row]!r} may hold a thousands separator or a "
+                "decimal mark. Write numbers without thousands separators."
+            )
+
+
+def _check_degrees(places: pd.DataFrame, source: str) -> None:
+    lonlat = places[["lon", "lat"]].to_numpy()
+    if np.abs(lonlat).max(initial=0) > 360:
+        raise ValueError(
+            f"The positions in {source} are not degrees of longitude and latitude. For projected "
+            "ones, give their system as crs, such as 'EPSG:2056'."
+        )
+    swapped = (np.abs(lonlat[:, 1]) > 90) & (np.abs(lonlat[:, 0]) <= 90)
+    if len(lonlat) > 2:
+        centre = np.median(lonlat, axis=0)
+        away, turned = (np.linalg.norm(p - centre, axis=1) for p in (lonlat, lonlat[:, ::-1]))
+        swapped |= (away > 1 + 10 * np.median(away)) & (turned < away / 10)
+    if swapped.any():
+        raise ValueError(
+            f"Latitude and longitude look swapped in {source} for the stations "
+            f"{places.index[swapped].tolist()[:8]}. Swap them back, or set lon and lat."
+        )
+    check_lonlat(*lonlat.T)

@@ -1,0 +1,298 @@
+"""Take each station's readings out of one table."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.units import split_scale
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
+from sparsefield.io.tables._headings import OTHER, QUANTITIES, Meaning, split_unit, unit_of
+from sparsefield.io.tables._options import Options
+from sparsefield.io.tables._writing import unguard
+from sparsefield.io.tables.layout._finder import TableLayout
+from sparsefield.io.tables.layout._preamble import Device, find_device, stated_position, stated_unit
+from sparsefield.io.tables.stations._positions import own_positions
+from sparsefield.io.tables.stations._series import StationSeries, TableRecord
+from sparsefield.io.tables.text._cells import MISSING_CODES, Column, Numbers, parse_numbers
+from sparsefield.io.tables.text._table import NoReadings, NotMeasured, Table
+from sparsefield.io.tables.times._stamps import looks_like_date, looks_like_serial
+from sparsefield.io.tables.times._time_columns import Times, read_times
+
+
+class RecordReader:
+    """Reads the cells that a layout points to."""
+
+    def __init__(self, table: Table, layout: TableLayout, options: Options, notes: Notes) -> None:
+        self.table, self.layout, self.options, self.notes = table, layout, options, notes
+        self.first = next(iter(layout.values))
+        measured = layout.values[self.first].quantity
+        is_stated = options.value is not None and measured in QUANTITIES
+        self.quantity = str(measured) if is_stated else options.quantity
+        self.units = {i: self._unit(i, meaning) for i, meaning in layout.values.items()}
+        self.numbers = {i: self._numbers(i) for i in layout.values}
+        self.row_units = self._row_units()
+        self.repeats: list[tuple[int, int, int]] = []  # count, how many differ, first time
+
+    def read(self, hint: str | None, needs_positions: bool) -> TableRecord:
+        """`hint` is the order of day and month in similar files."""
+        table, layout = self.table, self.layout
+        rows = self._usable_rows()
+        kept: Any = slice(None) if rows.all() else rows
+
+        def part(column: Column) -> Column:
+            return column.take(rows) if kept is rows else column
+
+        stations = None if layout.stations is None else part(layout.stations).map(unguard)
+        if layout.time is None:
+            times = Times(np.zeros(rows.sum(), dtype=np.int64), False, None, None)
+        else:
+            groups = None if stations is None else stations.codes
+            stamps, lines = part(layout.time.stamps), table.lines[kept]
+            times = read_times(
+                table, layout.time, stamps, lines, groups, self.options, self.notes, hint
+            )
+        if layout.names:
+            series = self._wide(times.values, kept)
+        else:
+            units = None if self.row_units is None else part(self.row_units)
+            series = list(self._long(times.values, kept, stations, units))
+            if needs_positions:
+                self._place(series, stations, rows)
+        self._note_repeats()
+        return TableRecord(
+            table.source,
+            series,
+            self.quantity,
+            is_timed=layout.time is not None,
+            is_utc=times.is_utc,
+            clock=times.clock,
+            date_order=times.order,
+            format=table.habits.name,
+            columns=[] if layout.names else [table.header[self.first]],
+            left_out=layout.left_out,
+            is_guess=layout.is_guess,
+            unit_varies=table.habits.unit_varies,
+        )
+
+    def _unit(self, index: int, meaning: Meaning) -> str | None:
+        if meaning.unit is None and self.quantity != "humidity" and meaning.quantity != OTHER:
+            return stated_unit(self.table, index) if self.table.preamble else None
+        return None if meaning.unit == OTHER else meaning.unit
+
+    def _numbers(self, index: int) -> Numbers:
+        is_scaled = any(split_scale(u)[0] != 1 for u in (self.units[index], self.options.units))
+        usual = [code for code in MISSING_CODES if not (is_scaled and code in (-99, 999))]
+        missing = [*usual, *self.table.habits.missing, *self.options.missing]
+        return parse_numbers(self.table.columns[index], missing)
+
+    def _row_units(self) -> Column | None:
+        """Each row's unit, from the column of units that is nearest after the readings."""
+        found = sorted(self.table.find("unit"), key=lambda i: (i < self.first, abs(i - self.first)))
+        if self.layout.names or not found or self.table.columns[found[0]].n_distinct > 100:
+            return None
+        units = self.table.columns[found[0]].map(
+            lambda text: (unit_of(text) or "").replace("RH", "")
+        )
+        is_named = (
+            self.layout.values[self.first].quantity in QUANTITIES and self.layout.rows is None
+        )
+        fits = any(self._fits(unit) for unit in units.sample)
+        return units if fits or not is_named else None
+
+    def _fits(self, unit: str) -> bool:
+        if not unit:
+            return (
+                self.quantity != "humidity" or self.layout.values[self.first].quantity == "humidity"
+            )
+        return unit != OTHER and (unit == "%") == (self.quantity == "humidity")
+
+    def _usable_rows(self) -> np.ndarray:
+        """Rows with a time and a station. Others are reported if they hold a reading."""
+        table, layout, source = self.table, self.layout, self.table.source
+        wanted = np.ones(len(table.lines), dtype=bool) if layout.rows is None else layout.rows
+        if self.row_units is not None:
+            fits = np.array([self._fits(unit) for unit in self.row_units.spellings])
+            if fits.any() or self.options.value is None:
+                wanted = wanted & fits[self.row_units.codes]
+        has_reading = np.zeros(len(wanted), dtype=bool)
+        for numbers in self.numbers.values():
+            is_gap = np.isnan(numbers.worth)
+            has_reading |= ~is_gap[numbers.column.codes] if is_gap.any() else True
+        has_reading &= wanted
+        rows = wanted.copy()
+        if layout.stations is not None:
+            rows &= ~layout.stations.equals("")
+        if layout.time is not None:
+            rows &= self._has_time(layout.time.stamps, has_reading)
+        for index, numbers in self.numbers.items():
+            numbers.refuse_unreadable(source, table.header[index], table.lines, rows)
+            if (row := numbers.first_row(numbers.sheet_errors, rows)) is not None:
+                self.notes.add(
+                    "sheet errors",
+                    source,
+                    f"{source}, line {table.lines[row]}: a spreadsheet's error such as "
+                    f"{numbers.column[row]!r} is read as a gap.",
+                )
+        if not has_reading.any():
+            raise NotMeasured(
+                f"{source} holds no readings of {self.quantity.replace('_', ' ')}. Its columns are "
+                f"{table.header[:12]}."
+            )
+        if not (rows & has_reading).any():
+            raise NoReadings(f"{source} holds no readings that have a time and a station.")
+        if len(lost := table.lines[~rows & has_reading]):
+            self.notes.add(
+                "lines",
+                source,
+                f"{source}: {len(lost)} line(s) with readings but no time or station are left out, "
+                f"first line {lost[0]}.",
+            )
+        # A logger's other rows are events, off its clock; a service pads its last month.
+        is_plain = layout.names or layout.stations is not None or len(table.header) == 2
+        return rows if is_plain and not table.habits.name else rows & has_reading
+
+    def _has_time(self, stamps: Column, has_reading: np.ndarray) -> np.ndarray:
+        """All rows but remarks among the readings, and summaries such as "Max" below them."""
+        is_doubtful = np.ones(len(stamps.texts), dtype=bool)
+        is_doubtful[stamps.codes if has_reading.all() else stamps.codes[has_reading]] = False
+        has_time = np.ones(len(stamps.texts), dtype=bool)
+        if is_doubtful.any():
+            doubtful = Column(np.arange(is_doubtful.sum()), stamps.texts.filter(is_doubtful))
+            shapes = doubtful.shapes()
+            examples = [doubtful[shapes.first_row(code)] for code in range(len(shapes.texts))]
+            is_date = [looks_like_date(text) or looks_like_serial(text) for text in examples]
+            has_time[is_doubtful] = np.array(is_date)[shapes.codes]
+        rows = ~stamps.equals("")
+        if not has_time.all():
+            rows &= has_time[stamps.codes]
+        for row in range(len(rows) - 1, 0, -1):
+            if any(letter.isdigit() for letter in stamps[row]) and rows[row]:
+                break
+            rows[row] = False
+        return rows
+
+    def _wide(self, times: np.ndarray, kept: Any) -> list[StationSeries]:
+        table, names = self.table, self.layout.names
+        devices = {i: find_device(table, i) for i in names} if len(names) <= 500 else {}
+        has_serials = len({device.serial for device in devices.values()} - {None}) > 1
+        twice = [name for name, count in Counter(names.values()).items() if count > 1]
+        if twice and not has_serials:
+            raise ValueError(
+                f"{table.source} has two columns for the station {twice[0]!r}. Rename one."
+            )
+        units = set(self.units.values()) - {None}
+        shared = units.pop() if len(units) == 1 else None
+        ordering = Ordering(times)
+        found = []
+        block = np.empty((len(names), len(ordering.times)))  # which may become the result uncopied
+        for values, (index, name) in zip(block, names.items(), strict=True):
+            values[:] = ordering.apply(self.numbers.pop(index).values()[kept], self.repeats)
+            subject = self.layout.values[index].subject
+            device = devices[index] if has_serials else Device(aliases=(subject,))
+            series = StationSeries(
+                table.source, ordering.times, values, name, unit=self.units[index] or shared
+            )
+            is_named = not has_serials or (bool(subject) and name not in twice)
+            path = table.path if len(names) == 1 else None
+            found.append(
+                replace(series, device=device, is_named=is_named, path=path, is_heading=True)
+            )
+        self.repeats = sorted(self.repeats, key=lambda repeat: -repeat[1])[:1]
+        return found
+
+    def _long(
+        self, times: np.ndarray, kept: Any, stations: Column | None, units: Column | None
+    ) -> Iterator[StationSeries]:
+        table, numbers = self.table, self.numbers[self.first]
+        codes = numbers.column.codes[kept]
+        groups = np.zeros(len(codes), dtype=np.int16) if stations is None else stations.codes
+        if units is not None and len(units.texts) > 1:
+            groups = pd.factorize(groups.astype(np.int64) * len(units.texts) + units.codes)[0]
+        is_single = stations is None or len(stations.texts) == 1
+        device = find_device(table, self.first) if is_single else Device()
+        ids = [*table.find("station"), *table.find("other_id"), *table.find("serial")]
+        ids = [i for i in ids if stations and table.columns[i].n_distinct == len(stations.texts)]
+        ids = [i for i in ids if table.columns[i] is not self.layout.stations]
+        originals = np.flatnonzero(kept) if ids and not isinstance(kept, slice) else None
+        previous = None
+        for rows in rows_of_each(groups):
+            ordering = Ordering(times[rows], previous)
+            previous, first = ordering.times, int(rows[0])
+            values = ordering.apply(numbers.worth[codes[rows]], self.repeats)
+            line = first if originals is None else int(originals[first])
+            yield StationSeries(
+                table.source,
+                ordering.times,
+                values,
+                split_unit(table.header[self.first])[0] if stations is None else stations[first],
+                is_named=stations is not None,
+                unit=(units and units[first]) or self.units[self.first],
+                device=replace(
+                    device, aliases=(*device.aliases, *(table.columns[i][line] for i in ids))
+                ),
+                path=table.path if is_single else None,
+            )
+
+    def _place(
+        self, series: list[StationSeries], stations: Column | None, rows: np.ndarray
+    ) -> None:
+        if not self.layout.positions:
+            position = stated_position(self.table) if series[0].path else {}
+            places = {one.name: position for one in series}
+        else:
+            names = stations or Column.of([series[0].name]).take(np.zeros(rows.sum(), dtype=int))
+            places = own_positions(self.table, self.layout.positions, names, rows, self.options)
+        for one in series:
+            one.position = places.get(one.name, {})
+
+    def _note_repeats(self) -> None:
+        if self.repeats:
+            counts, differing, firsts = zip(*self.repeats, strict=True)
+            self.notes.add(
+                "repeats",
+                self.table.source,
+                f"{self.table.source}: {sum(counts)} repeated time stamp(s), first "
+                f"{pd.Timestamp(min(firsts))}, are merged; {sum(differing)} had different "
+                "readings, which are averaged. If the clocks went back, set timezone; if they are "
+                f"of several loggers, name their column as {option('station')}.",
+            )
+
+
+class Ordering:
+    """How to sort some times and merge their repeats."""
+
+    def __init__(self, times: np.ndarray, previous: np.ndarray | None = None) -> None:
+        self.order: np.ndarray | None = None
+        self.starts: np.ndarray | None = None
+        if not (times[1:] > times[:-1]).all():
+            self.order = np.argsort(times, kind="stable")
+            times = times[self.order]
+            if not (is_new := np.append(True, times[1:] > times[:-1])).all():
+                self.starts, times = np.flatnonzero(is_new), times[is_new]
+        # Stations on one clock share one array.
+        self.times = previous if previous is not None and np.array_equal(previous, times) else times
+
+    def apply(self, values: np.ndarray, repeats: list[tuple[int, int, int]]) -> np.ndarray:
+        """Values in the order of time, with those of one time averaged and noted in `repeats`."""
+        if self.order is not None:
+            values = values[self.order]
+        if (starts := self.starts) is None:
+            return values
+        sizes = np.diff(starts, append=len(values))
+        differ = np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)
+        first = int(self.times[np.argmax(sizes > 1)])
+        repeats.append((int((sizes > 1).sum()), int(differ.sum()), first))
+        counts = np.add.reduceat(~np.isnan(values), starts, dtype=int)
+        return np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
+
+
+def rows_of_each(groups: np.ndarray) -> list[np.ndarray]:
+    """Each group's rows, with groups in the order of their first row."""
+    order = np.argsort(groups, kind="stable").astype(np.int32)
+    parts = np.split(order, np.cumsum(np.bincount(groups))[:-1])
+    return sorted((rows for rows in parts if len(rows)), key=lambda rows: rows[0])

@@ -1,0 +1,146 @@
+"""Each station's readings from each file, and how they come to be in one unit."""
+
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import PurePath
+
+import numpy as np
+
+from sparsefield._utils.units import (
+    convert_temperature,
+    display_unit,
+    split_scale,
+    temperature_unit,
+)
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
+from sparsefield.io.tables._options import Options
+from sparsefield.io.tables.layout._preamble import Device
+
+_HOTTEST_AIR = 57  # °C
+
+
+@dataclass(eq=False)
+class StationSeries:
+    """Readings at rising, distinct times in nanoseconds."""
+
+    source: str
+    times: np.ndarray
+    values: np.ndarray
+    name: str  # the station's if `is_named`, and otherwise the column's
+    is_named: bool = True
+    unit: str | None = None
+    device: Device = Device()
+    path: PurePath | None = None  # of a file that holds no other station
+    position: dict[str, float] = field(default_factory=dict)
+    is_heading: bool = False  # named by a column's heading
+    is_labelled: bool = False  # named by its owner, and not for want of a better name
+
+
+@dataclass(eq=False)
+class TableRecord:
+    """All that one table holds."""
+
+    source: str
+    series: list[StationSeries]
+    quantity: str
+    is_timed: bool
+    is_utc: bool = False
+    clock: tzinfo | None = None
+    date_order: str | None = None
+    format: str = ""
+    columns: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    is_guess: bool = False
+    unit_varies: bool = False
+    notes: Notes = field(default_factory=Notes)
+
+
+def first_conflict(one: StationSeries, other: StationSeries, tolerance: float) -> int | None:
+    """The first time at which both have a reading, and these differ."""
+    if one.times[-1] < other.times[0] or other.times[-1] < one.times[0]:
+        return None
+    places = np.searchsorted(other.times, one.times).clip(max=len(other.times) - 1)
+    differ = (other.times[places] == one.times) & (
+        np.abs(other.values[places] - one.values) > tolerance
+    )
+    return int(one.times[differ.argmax()]) if differ.any() else None
+
+
+def settle_units(
+    records: list[TableRecord], options: Options, notes: Notes
+) -> tuple[str | None, float]:
+    """Scale and convert in place. Gives the unit, and by how much equal readings may now differ."""
+    series = [one for record in records for one in record.series]
+    is_humidity = records[0].quantity == "humidity"
+    given = options.units
+    if is_humidity and given and temperature_unit(split_scale(given)[1]):
+        given = None  # meant for the temperatures in the same files
+    _apply_given(series, given, notes)
+    if is_humidity:
+        return _as_percent(series, notes), 1e-6
+    examples = {one.unit and display_unit(one.unit): one for one in series[::-1]}
+    if not options.to_celsius:
+        if len(examples) > 1:
+            cure = f"Set {option('to_celsius')}" + (
+                ", and units for those that state none." if None in examples else "."
+            )
+            raise ValueError(f"The readings differ in their units: {_listed(examples)}. {cure}")
+        return series[0].unit, 1e-6
+    if None in examples:
+        _assume_celsius(records, examples, notes)
+    for one in series:
+        one.values[:] = convert_temperature(one.values, one.unit or "degC", "degC")
+    return "degC", 0.09 if len(examples) > 1 else 1e-6  # both sides were rounded
+
+
+def _listed(examples: dict[str | None, StationSeries]) -> str:
+    return ", ".join(
+        f"{unit or 'none'} in {one.source} ({one.name})" for unit, one in examples.items()
+    )
+
+
+def _apply_given(series: list[StationSeries], given: str | None, notes: Notes) -> None:
+    """`units` fills in for files that state none, and overrules them only if all state one."""
+    stated = {one.unit and split_scale(one.unit)[1] for one in series}
+    given_factor, given_unit = split_scale(given) if given else (1.0, None)
+    for one in series:
+        factor, unit = split_scale(one.unit) if one.unit else (1.0, None)
+        if given_unit and (unit is None or len(stated) == 1):
+            if unit and display_unit(unit) != display_unit(given_unit):
+                message = f"{one.source} states {unit}, but is read as {given}, as units says."
+                notes.add("overruled unit", one.source, message)
+            factor, unit = given_factor if given_factor != 1 else factor, given_unit
+        if factor != 1:
+            one.values /= 1 / factor  # 49 / 10 is 4.9, and 49 * 0.1 is not
+        one.unit = unit
+
+
+def _as_percent(series: list[StationSeries], notes: Notes) -> str:
+    for one in series:
+        if one.unit in ("1", "fraction"):
+            one.values = one.values * 100
+        elif one.unit is None and 0 < np.nanmax(one.values, initial=0) <= 1:
+            cure = f"If these are fractions, set {option('units')} to '1'."
+            message = f"{one.source}: no humidity passes 1%. {cure}"
+            notes.add("fractions", one.source, message)
+    return "%"
+
+
+def _assume_celsius(
+    records: list[TableRecord], examples: dict[str | None, StationSeries], notes: Notes
+) -> None:
+    for record in records:
+        values = [one.values for one in record.series if one.unit is None]
+        if not values:
+            continue
+        n_hot = sum(int((part > _HOTTEST_AIR).sum()) for part in values)
+        n_readings = sum(int(np.isfinite(part).sum()) for part in values)
+        if record.unit_varies or set(examples) - {None, "°C"} or 5 * n_hot > n_readings:
+            raise ValueError(
+                f"{record.source} states no unit, and its readings may not be °C. Set "
+                f"{option('units')}, such as 'degC' or 'degF'."
+            )
+        cure = f"If not, set {option('units')}."
+        message = f"{record.source} states no unit, so it is taken to be °C. {cure}"
+        notes.add("assumed unit", record.source, message)

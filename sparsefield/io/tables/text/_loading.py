@@ -1,0 +1,154 @@
+"""Open a file or a DataFrame as a table, however it was saved."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.encoding import NotText, find_encoding
+from sparsefield._utils.warn import Notes
+from sparsefield.io.tables.text._cells import Column, check_shape
+from sparsefield.io.tables.text._delimited import HEAD_LINES, Head, read_body, read_head
+from sparsefield.io.tables.text._files import File, find_files
+from sparsefield.io.tables.text._header import (
+    Top,
+    drop_remarks,
+    find_top,
+    fit_header,
+    join_header_rows,
+    split_positions,
+)
+from sparsefield.io.tables.text._table import NoReadings, Table
+from sparsefield.io.tables.text._typed import (
+    Rows,
+    cell_text,
+    frame_columns,
+    read_parquet,
+    read_sheet,
+    read_time_series,
+)
+
+
+def read_table(
+    source: Any,
+    notes: Notes,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    suits: Callable[[Rows], bool] = bool,
+) -> Table:
+    """A path, a file or a DataFrame as a table. `suits` tells the wanted sheet by its top."""
+    if isinstance(source, pd.DataFrame):
+        return split_positions(_from_frame(source, "The table"))
+    file = source if isinstance(source, File) else _only_file(source)
+    with file.open() as stream:
+        start = stream.read(8)
+        stream.seek(0)
+        if start.startswith(b"PK\x03\x04"):
+            table = _from_rows(read_sheet(stream, str(file), sheet, suits, notes), str(file))
+        elif start.startswith(b"PAR1"):
+            table = _from_frame(read_parquet(stream, str(file)), str(file))
+        elif start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+            table = _from_frame(read_time_series(str(file)), str(file))
+        elif start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise NoReadings(f"{file} is not a CSV or xlsx table. Save it as one.")
+        else:
+            table = _from_text(stream, str(file), encoding, notes)
+    return replace(split_positions(table), path=file.full_path)
+
+
+def require_header(table: Table) -> Table:
+    if not any(table.header):
+        raise NoReadings(
+            f"{table.source} has no header. Put a line with the columns' names on top."
+        )
+    return table
+
+
+def _only_file(source: Any) -> File:
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(f"A table is a path or a DataFrame, not {type(source).__name__}.")
+    files = [file for file in find_files(source) if file.may_be_table]
+    if len(files) != 1:
+        raise ValueError(f"{source} holds {len(files)} tables, where one is needed. Name the file.")
+    return files[0]
+
+
+def _no_table(source: str) -> NoReadings:
+    return NoReadings(
+        f"{source} holds no table: it needs a header and rows, with columns split by commas, "
+        "semicolons or tabs."
+    )
+
+
+def _find_top(head: Head, source: str) -> Top:
+    width = max(map(len, head.rows), default=0)
+    check_shape(source, 0, width)
+    if width < 2 or (top := find_top(head.rows)).start >= len(head.rows):
+        raise _no_table(source)
+    return top
+
+
+def _from_text(stream: BinaryIO, source: str, encoding: str | None, notes: Notes) -> Table:
+    try:
+        encoding = find_encoding(stream, source, encoding, notes)
+    except NotText as error:
+        raise NoReadings(str(error)) from None
+    stream.seek(0)
+    with io.TextIOWrapper(stream, encoding, errors="replace") as text:
+        try:
+            head = read_head(text)
+            top = _find_top(head, source)
+            columns, lines = read_body(text, head.delimiter, head.lines[top.start], source)
+        except csv.Error as error:
+            raise NoReadings(
+                f"{source} is not valid CSV ({error}). Is a quote left open?"
+            ) from None
+    return _assemble(source, head, top, columns, lines)
+
+
+def _from_rows(rows: Rows, source: str) -> Table:
+    lines = [number for number, row in enumerate(rows, 1) if any(row)]
+    filled = [rows[number - 1] for number in lines]
+    head = Head(filled[:HEAD_LINES], lines[:HEAD_LINES])
+    top = _find_top(head, source)
+    columns = [Column.of(cells) for cells in zip_longest(*filled[top.start :], fillvalue="")]
+    return _assemble(source, head, top, columns, np.array(lines[top.start :]))
+
+
+def _from_frame(frame: pd.DataFrame, source: str) -> Table:
+    check_shape(source, *frame.shape)
+    if len(frame) and frame.dtypes.map(lambda dtype: dtype.kind == "O").all():
+        # All text, so a preamble or a line of units may still be in it.
+        if not isinstance(frame.index, pd.RangeIndex):
+            frame = frame.reset_index(allow_duplicates=True)
+        rows = [frame.columns, *frame.itertuples(index=False)]
+        return _from_rows([[cell_text(cell) for cell in row] for row in rows], source)
+    header, columns, clock = frame_columns(frame)
+    if not len(frame) or len(columns) < 2:
+        raise _no_table(source)
+    return drop_remarks(Table(source, header, columns, np.arange(len(frame)) + 2, clock=clock))
+
+
+def _assemble(source: str, head: Head, top: Top, columns: list[Column], lines: np.ndarray) -> Table:
+    if top.header is None:
+        preamble = head.rows[: top.start]
+        return drop_remarks(Table(source, [""] * len(columns), columns, lines, preamble))
+    rows = head.rows
+    table = Table(
+        source,
+        rows[top.header],
+        columns,
+        lines,
+        rows[: top.header],
+        rows[top.header + 1 : top.start],
+    )
+    table = fit_header(drop_remarks(table), rows[top.start : top.start + 50], head.delimiter)
+    names = [re.sub(r"^#\s*(?=\w)", "", table.header[0]), *table.header[1:]]
+    return join_header_rows(replace(table, header=[name.replace("\n", " ") for name in names]))

@@ -1,0 +1,86 @@
+"""Text cells under a header, what is known of their file, and why a file may give no readings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from sparsefield.io.tables._headings import Meaning, roles_of
+from sparsefield.io.tables.text._cells import Column
+
+
+class NoReadings(ValueError):
+    """A file is no table of readings at all. In a folder it is a stray."""
+
+
+class NotMeasured(NoReadings):
+    """A table of readings lacks the quantity or the column that was asked for."""
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What a format's documentation says, and its files do not."""
+
+    name: str = ""
+    zone: str | None = None
+    # By the lower-case name of a column or element. If given, no other is read unasked.
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
+    missing: Sequence[Any] = ()
+    label: str | None = None
+    serial: str | None = None
+    unit_varies: bool = False  # the service exports in several units, and does not say which
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of one length, with each row's line in the file."""
+
+    source: str
+    header: list[str]  # all empty if the file has none
+    columns: list[Column]
+    lines: np.ndarray
+    preamble: list[list[str]] = field(default_factory=list)  # the rows above the header
+    subheader: list[list[str]] = field(default_factory=list)  # those between it and the data
+    path: PurePath | None = None
+    clock: tzinfo | None = None  # of a typed column of times
+    habits: Habits = Habits()
+
+    @property
+    def names(self) -> list[str]:
+        """The header in lower case."""
+        return [name.lower() for name in self.header]
+
+    def find(self, role: str, stated: str | None = None) -> list[int]:
+        """The columns with a role's usual names, or the one that the user named."""
+        if stated is None:
+            return [i for i, name in enumerate(self.header) if role in roles_of(name)]
+        if (found := self.named(stated)) is None:
+            raise NotMeasured(
+                f"{self.source} has no column {stated!r} for {role}. "
+                f"Its columns are {self.header[:12]}."
+            )
+        return [found]
+
+    def named(self, name: str) -> int | None:
+        """The column of this name, whatever its case and spacing."""
+        keys, wanted = ["".join(n.casefold().split()) for n in self.header], str(name)
+        if wanted in self.header:
+            return self.header.index(wanted)
+        key = "".join(wanted.casefold().split())
+        return keys.index(key) if key in keys else None
+
+    def below_header(self, column: int) -> list[str]:
+        """A column's cells in the rows between the header and the data."""
+        return [row[column] for row in self.subheader if column < len(row) and row[column]]
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The rows of a mask."""
+        if rows.all():
+            return self
+        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])
+
+    def with_column(self, index: int, column: Column) -> "Table":
+        return replace(self, columns=[*self.columns[:index], column, *self.columns[index + 1 :]])

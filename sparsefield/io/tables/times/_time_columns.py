@@ -1,0 +1,298 @@
+"""Which columns tell the time, and each row's time: in UTC if its zone is known, or as written."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, timedelta, timezone, tzinfo
+
+import numpy as np
+
+from sparsefield._utils.time import parse_zone
+from sparsefield._utils.warn import Notes
+from sparsefield._utils.words import option
+from sparsefield.io.tables._headings import describe, roles_of
+from sparsefield.io.tables._options import Options
+from sparsefield.io.tables.layout._preamble import stated_zone
+from sparsefield.io.tables.text._cells import Column, parse_numbers
+from sparsefield.io.tables.text._table import Table
+from sparsefield.io.tables.times._date_order import settle_order
+from sparsefield.io.tables.times._stamps import (
+    NO_OFFSET,
+    SECOND,
+    Stamps,
+    has_clock,
+    looks_like_date,
+    looks_like_serial,
+    parse_stamps,
+)
+from sparsefield.io.tables.times._zones import StatedZone, to_utc
+
+_CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
+_SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")
+_MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
+
+
+@dataclass(frozen=True)
+class TimeCells:
+    """Each row's stamp as one text."""
+
+    stamps: Column
+    used: list[int]  # the columns that it was made of
+    taken: set[int]  # those and any others that tell the time
+
+
+def find_time(table: Table, stated: str | None) -> TimeCells | None:
+    """A column of stamps, a date and a time of day apart, or a column for each part."""
+    dated = [i for i, column in enumerate(table.columns) if _holds_dates(table, i)]
+    named = table.find("time", stated)
+    parts = _part_columns(table)
+    first = (named if stated else [i for i in dated if i in named] or dated)[:1]
+    spare = {i for i in dated if "time" in roles_of(table.header[i])} | set(parts.values())
+    spare |= {i for part in ("year", "month", "day", "hour", "minute") for i in _exact(table, part)}
+    if not first and "year" in parts:
+        dates = _dates_from_parts(table, parts)
+        used = list(parts.values())
+    elif first := first or named[:1]:
+        dates, used = table.columns[first[0]], first
+    else:
+        return None
+    plain = dates
+    if any(map(has_clock, dates.sample)):
+        is_midnight = all(_MIDNIGHT.search(text) for text in dates.sample)
+        if not is_midnight or not all(_MIDNIGHT.search(t) for t in dates.spellings if t):
+            return TimeCells(dates, used, {*used, *spare, *_clock_columns(table, used)[:1]})
+        plain = dates.map(lambda text: _MIDNIGHT.sub("", text))  # how a workbook gives a day
+    clock, more = _time_of_day(table, used, parts)
+    if clock is not None:
+        dates = plain.map(_serial_as_date).join(clock, " ")
+    return TimeCells(dates, used + more, {*used, *more, *spare})
+
+
+def _holds_dates(table: Table, index: int) -> bool:
+    sample, roles = table.columns[index].sample[:5], roles_of(table.header[index])
+    if "time" in roles:
+        found = any(looks_like_date(text) or looks_like_serial(text) for text in sample)
+        # A workbook gives a time of day as one on the day from which it counts.
+        return found and not (index > 0 and all(map(_SHEET_EPOCH.match, sample)))
+    is_id = bool(roles & {"station", "other_id", "serial"})
+    return any(looks_like_date(text) and not (is_id and text.isdigit()) for text in sample)
+
+
+def _exact(table: Table, name: str) -> list[int]:
+    return [i for i, other in enumerate(table.names) if other == name]
+
+
+def _whole_numbers(column: Column, most: int) -> bool:
+    """Whether a column starts with whole numbers from 0 to `most`."""
+    whole = [re.fullmatch(r"(\d+)(\.0+)?", text) for text in column.sample[:3]]
+    return bool(whole) and all(match and int(match[1]) <= most for match in whole)
+
+
+def _is_humidity(table: Table, index: int) -> bool:
+    """HR is the hour in English, and the relative humidity in French and Spanish."""
+    meaning = describe(table.header[index])
+    if meaning.quantity != "humidity":
+        return False
+    most = np.nanmax(parse_numbers(table.columns[index]).worth, initial=0)
+    return meaning.unit == "%" or 24 < most <= 100
+
+
+def _part_columns(table: Table) -> dict[str, int]:
+    """The columns of the year, month, day and so on. Those of the date come all or none."""
+    limits = {"year": 2250, "month": 12, "day": 31, "day_of_year": 366}
+    limits |= {"hour": 2400, "minute": 59, "second": 60}
+    parts: dict[str, int] = {}
+    for part, most in limits.items():
+        if (part == "minute" and "hour" not in parts) or (
+            part == "second" and "minute" not in parts
+        ):
+            break
+        free = [
+            i for i in table.find(part) if i not in parts.values() and not _is_humidity(table, i)
+        ]
+        if part in ("minute", "second"):  # "min" may be a minimum, unless it follows the hour
+            free = [i for i in free if i - 1 in parts.values() or table.names[i] == part]
+        for index in [i for i in free if _whole_numbers(table.columns[i], most)][:1]:
+            parts[part] = index
+    if not ({"year", "month", "day"} <= set(parts) or {"year", "day_of_year"} <= set(parts)):
+        return {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+    return parts
+
+
+def _padded(column: Column) -> Column:
+    return column.map(lambda text: text.partition(".")[0].zfill(2) if text else "")
+
+
+def _dates_from_parts(table: Table, parts: dict[str, int]) -> Column:
+    def in_full(year: str) -> str:
+        return ("20" if year < "69" else "19") + year if len(year) == 2 else year
+
+    def from_ordinal(text: str) -> str:
+        if not re.fullmatch(r"[12]\d{3}-\d{1,3}", text):
+            return text.strip("-")
+        return str(date(int(text[:4]), 1, 1) + timedelta(int(text[5:]) - 1))
+
+    cells = {part: _padded(table.columns[index]) for part, index in parts.items()}
+    years = cells["year"].map(in_full)
+    if "month" in cells and "day" in cells:
+        return years.join(cells["month"], "-").join(cells["day"], "-").map(lambda t: t.strip("-"))
+    return years.join(cells["day_of_year"], "-").map(from_ordinal)
+
+
+def _serial_as_date(text: str) -> str:
+    return str(date(1899, 12, 30) + timedelta(int(text[:5]))) if looks_like_serial(text) else text
+
+
+def _clock_columns(table: Table, used: list[int]) -> list[int]:
+    """Columns of times of day, the likeliest first."""
+    found = [
+        i
+        for i, column in enumerate(table.columns)
+        if i not in used
+        and any(_CLOCK.fullmatch(_SHEET_EPOCH.sub("", text)) for text in column.sample[:5])
+        and not re.search("duration|elapsed|dauer|max|min|sunrise|sunset|gust", table.names[i])
+    ]
+    return sorted(found, key=lambda i: not roles_of(table.header[i]) & {"time", "hour"})
+
+
+def _time_of_day(
+    table: Table, used: list[int], parts: dict[str, int]
+) -> tuple[Column | None, list[int]]:
+    for index in _clock_columns(table, used)[:1]:
+        clock = table.columns[index].map(lambda text: _SHEET_EPOCH.sub("", text))
+        for half in table.columns[index + 1 : index + 2]:
+            if half.sample and {text.lower() for text in half.sample} <= {"am", "pm"}:
+                return clock.join(half, " "), [index, index + 1]
+        return clock, [index]
+    named = [i for i in table.find("time") if i not in used and table.columns[i].sample]
+    for index in [parts["hour"]] if "hour" in parts else named[:1]:
+        later = [parts[part] for part in ("minute", "second") if part in parts]
+        if later:
+            clock = _padded(table.columns[index])
+            for other in later:
+                clock = clock.join(_padded(table.columns[other]), ":")
+            return clock.map(lambda text: text.strip(":")), [index, *later]
+        if (spelled := _numbers_as_clock(table.columns[index], "hour" in parts)) is not None:
+            return spelled, [index]
+    return None, []
+
+
+def _numbers_as_clock(column: Column, is_hour: bool) -> Column | None:
+    """Hours, HHMM, HHMMSS, HH.MM, decimal hours, or a spreadsheet's fraction of a day."""
+    number = re.compile(r"(\d{1,6}(?:[.,]\d+)?)(?: ?(?:utc|z|h))?", re.IGNORECASE)
+    if len(column.texts) > 90_000 or not all(map(number.fullmatch, column.sample[:3])):
+        return None
+    found = {t: m[1].replace(",", ".") for t in column.spellings if (m := number.fullmatch(t))}
+    values = np.array([float(text) for text in found.values()])
+    if (values % 1 == 0).all():
+        most = max(values.max(), 10 ** (max(len(t.partition(".")[0]) for t in found.values()) - 1))
+        hhmmss = values * (10_000 if most <= 24 else 100 if most <= 2400 else 1)
+        seconds = hhmmss // 10_000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100
+        if (hhmmss // 100 % 100 > 59).any():
+            return None
+    elif values.max() <= 1 and not is_hour:
+        seconds = np.round(values * 86_400)
+    elif all(re.fullmatch(r"\d\d?\.[0-5]\d", t) for t in found.values()) and not is_hour:
+        seconds = values // 1 * 3600 + np.round(values % 1 * 100) * 60
+    else:
+        seconds = np.round(values * 60) * 60
+    if seconds.max() > 86_400:
+        return None
+    clocks = [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.astype(int)]
+    spelled = dict(zip(found, clocks, strict=True))
+    return column.map(lambda text: spelled.get(text, text))
+
+
+@dataclass(frozen=True)
+class Times:
+    """Each row's time in nanoseconds."""
+
+    values: np.ndarray
+    is_utc: bool
+    clock: tzinfo | None
+    order: str | None  # of day, month and year, if this file had to and could settle it
+
+
+def read_times(
+    table: Table,
+    cells: TimeCells,
+    stamps: Column,
+    lines: np.ndarray,
+    stations: np.ndarray | None,
+    options: Options,
+    notes: Notes,
+    hint: str | None,
+) -> Times:
+    """The times of `stamps`, which are the usable rows of `cells`."""
+
+    def place(code: int) -> str:
+        text = stamps.texts[code].as_py()
+        return f"{table.source}, line {lines[stamps.first_row(code)]}: {text[:40]!r}"
+
+    fields = parse_stamps(stamps.texts)
+    if not fields.readable.all():
+        code = int(fields.readable.argmin())
+        if looks_like_date(stamps.texts[code].as_py()):
+            raise ValueError(
+                f"{place(code)} names no one zone. Remove it, and set {option('timezone')}."
+            )
+        raise ValueError(
+            f"{place(code)} is not a date. Write it like 2024-07-31 14:00, or remove it."
+        )
+    dated = settle_order(fields, options.dayfirst, place, hint)
+    if dated.remark:
+        notes.add("date order", table.source, dated.remark)
+    is_local = fields.offset == NO_OFFSET
+    times = dated.times
+    if not is_local.all():
+        times = times - np.where(is_local, 0, fields.offset).astype(np.int64) * (60 * SECOND)
+    given = parse_zone(options.timezone) if options.timezone else None
+    stated = stated_zone(table, cells.used)
+    if not is_local.any():
+        clock = given or (stated and stated.zone) or table.clock or _usual_offset(fields)
+        return Times(times[stamps.codes], True, clock, dated.order)
+    zone = _choose_zone(table, stated, given, times, notes)
+    if zone is None:
+        if not is_local.all():
+            raise ValueError(
+                f"{place(int(is_local.argmax()))} has no zone, but others do. Set "
+                f"{option('timezone')}."
+            )
+        return Times(times[stamps.codes], False, None, dated.order)
+    values = to_utc(times, stamps.codes, is_local, zone, stations, place)
+    return Times(values, True, given or zone, dated.order)
+
+
+def _usual_offset(fields: Stamps) -> tzinfo:
+    offsets, counts = np.unique(fields.offset, return_counts=True)
+    minutes = int(offsets[counts.argmax()])
+    return timezone(timedelta(minutes=minutes)) if abs(minutes) < 24 * 60 else UTC
+
+
+def _choose_zone(
+    table: Table, stated: StatedZone | None, given: tzinfo | None, times: np.ndarray, notes: Notes
+) -> tzinfo | None:
+    """The file's zone before the user's, unless it is vague or the user gives an offset."""
+    if stated is None:
+        return parse_zone(table.habits.zone) if table.habits.zone else given
+    own, source = stated.resolve(times), table.source
+    if given is None and own is None:
+        notes.add(
+            "vague zone",
+            source,
+            f"{source}: {stated.text!r} names no one time zone for these dates, so times stay as "
+            f"written. Set {option('timezone')}.",
+        )
+    if given is None or own is None or stated.rival:
+        return given or own
+    if StatedZone("", own, given).resolve(times):
+        return own
+    corrects = isinstance(given, timezone) and given != UTC
+    outcome = (
+        "the latter is used" if corrects else "the file is believed. To overrule it, give an offset"
+    )
+    notes.add(
+        "two zones",
+        source,
+        f"{source} states the zone {stated.text}, and timezone is {given}: {outcome}.",
+    )
+    return given if corrects else own
