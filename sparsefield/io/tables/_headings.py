@@ -122,6 +122,11 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFC", kept).casefold()
 
 
+def squeezed(name: object) -> str:
+    """In lower case and without spaces."""
+    return "".join(str(name).casefold().split())
+
+
 def plain_words(name: str) -> str:
     """A name's words up to any bracket, folded and one space apart."""
     return re.sub(r"[\W_]+", " ", re.sub(r"(?s)[(\[].*", "", fold(name[:100]))).strip()
@@ -154,6 +159,15 @@ class Meaning:
     @property
     def is_statistic(self) -> bool:
         return any(re.fullmatch(_STATISTIC, word) for word in self.qualifiers)
+
+
+def coded(unit: str = "degC", **codes: str) -> dict[str, Meaning]:
+    """The meanings of a format's names for each quantity, which spaces part. Humidity is in %."""
+    return {
+        code: Meaning(quantity, "%" if quantity == "humidity" else unit)
+        for quantity, names in codes.items()
+        for code in names.split()
+    }
 
 
 def unit_of(label: str) -> str | None:

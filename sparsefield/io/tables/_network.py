@@ -18,17 +18,15 @@ from sparsefield._utils.time import (
     DAY,
     is_daily,
     network_step,
-    parse_zone,
-    takes_hourly_means,
     with_zone,
 )
 from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import listed, option
+from sparsefield._utils.words import counted, listed, option
 from sparsefield.io.tables._headings import QUANTITIES, VALUE, describe, roles_of
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.dialects import adapt
 from sparsefield.io.tables.layout._finder import LayoutFinder
-from sparsefield.io.tables.stations._alignment import align, join_readouts, parse_freq
+from sparsefield.io.tables.stations._alignment import align, join_readouts
 from sparsefield.io.tables.stations._naming import aliases_of, name_loggers
 from sparsefield.io.tables.stations._positions import one_position_each, to_degrees
 from sparsefield.io.tables.stations._records import RecordReader
@@ -41,6 +39,7 @@ from sparsefield.io.tables.text._table import NoReadings, NotMeasured
 from sparsefield.io.tables.times._date_order import OpenOrder
 
 _DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
+_FEWEST_TIMES = 4  # of a table that names no quantity, to count beside those that do
 
 
 @dataclass(frozen=True)
@@ -54,9 +53,6 @@ class FilesRead:
 
 def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
     """The work of `read_stations`."""
-    parse_freq(options.freq)
-    if options.timezone:
-        parse_zone(options.timezone)
     notes = Notes()
     sources = find_sources(readings, locations)
     sites = None if locations is None else _read_sites(locations, options, notes)
@@ -84,20 +80,20 @@ def _read_sites(locations: Any, options: Options, notes: Notes) -> SiteTable:
     sites = SiteTable.read(locations, options, notes)
     if not sites.columns:
         raise ValueError(
-            f"{sites.table.source} has no longitude and latitude among {sites.table.header[:12]}. "
+            f"{sites.table.source} has no longitude and latitude among {sites.table.headings}. "
             "Name the columns as lon and lat."
         )
     return sites
 
 
 def _check_joinable(records: list[TableRecord], options: Options) -> None:
-    zoned = {record.is_utc: record.source for record in records[::-1]}
+    zoned = {record.clock is not None: record.source for record in records[::-1]}
     if len(zoned) > 1:
         raise ValueError(
             f"The tables differ in their timezone: {zoned[True]} states one, and {zoned[False]} "
             f"does not. Set {option('timezone')}."
         )
-    if options.freq is not None and options.freq != "auto" and not records[0].is_timed:
+    if options.step is not None and not records[0].is_timed:
         raise ValueError(f"{records[0].source} has no times, so freq does not apply.")
 
 
@@ -162,8 +158,8 @@ def _keep_placed(
             f"No station with readings in {series[0].source} has a location.{suggestion}"
         )
     if lost:
-        message = f"{len(lost)} station(s) without a location are left out: {listed(lost)}."
-        notes.add("unplaced", "", message + suggestion)
+        count = counted(len(lost), "station", "without a location is/without a location are")
+        notes.add("unplaced", "", f"{count} left out: {listed(lost)}.{suggestion}")
     return [one for one in series if one.name in places.index]
 
 
@@ -177,26 +173,17 @@ def _label(
 ) -> xr.DataArray:
     names = [one.name for one in series]
     clock = Counter(record.clock for record in records).most_common(1)[0][0]
-    freq = options.freq
     attrs = {"units": unit} if unit else {}
-    if is_daily(parse_freq(freq)) and not is_daily(
-        network_step(one.times for one in series) or DAY
-    ):
+    if is_daily(options.step) and not is_daily(network_step(one.times for one in series) or DAY):
         attrs |= DAILY_MEANS
-    if options.is_hourly_enough and records[0].is_timed:
-        freq = (
-            "1h"
-            if takes_hourly_means([one.times[~np.isnan(one.values)] for one in series])
-            else freq
-        )
-    times, values = align(series, freq, clock if records[0].is_utc else None, notes)
+    times, values = align(series, options, clock, notes)
     coords: dict[str, Any] = {"station": np.array(names, dtype=str)}
     if records[0].is_timed:
         coords["time"] = times.view("M8[ns]")
     for name, column in () if places is None else places.loc[names].items():
         coords[name] = ("station", column.to_numpy(copy=True), _DEGREES.get(name, {}))
     data = xr.DataArray(values, coords, ("time", "station"), records[0].quantity, attrs)
-    return with_zone(data, clock if records[0].is_utc else None)
+    return with_zone(data, clock)
 
 
 def find_sources(readings: Any, locations: Any) -> list[File | pd.DataFrame]:
@@ -278,16 +265,16 @@ class FileReader:
     def _without_strays(
         self, records: list[TableRecord], errors: list[NoReadings], n_files: int
     ) -> list[TableRecord]:
+        wanted = self.options.quantity.replace("_", " ")
         if not records:
             error = max(errors, key=lambda error: isinstance(error, NotMeasured))
             if n_files == 1:
                 raise error
-            wanted = self.options.quantity.replace("_", " ")
             raise type(error)(f"None of the {n_files} files holds readings of {wanted}. {error}")
         if not all(record.is_guess for record in records):
             # Such as a list of sites with the day on which each was set up.
             for record in records:
-                if record.is_guess and max(len(one.times) for one in record.series) < 4:
+                if record.is_guess and max(len(one.times) for one in record.series) < _FEWEST_TIMES:
                     self.skipped[record.source] = f"{record.source} names no quantity."
             records = [record for record in records if record.source not in self.skipped]
         for record in records:
@@ -296,9 +283,9 @@ class FileReader:
             self.notes.add(
                 "skipped",
                 "",
-                f"{len(self.skipped)} file(s) without readings of "
-                f"{self.options.quantity.replace('_', ' ')} are skipped: "
-                f"{listed(list(self.skipped))}. For one: {next(iter(self.skipped.values()))}",
+                f"{counted(len(self.skipped), 'file', 'is/are')} skipped for holding no readings "
+                "of "
+                f"{wanted}: {listed(self.skipped)}. For one: {next(iter(self.skipped.values()))}",
             )
         return records
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from sparsefield._utils.words import option
+from sparsefield._utils.time import parse_duration, parse_zone
+from sparsefield._utils.words import listed, option
 from sparsefield.io.tables._headings import QUANTITIES
 
 
@@ -40,6 +43,21 @@ class Options:
             object.__setattr__(self, name, [given] if np.isscalar(given) else list(given))
         if self.quantity not in QUANTITIES:
             raise ValueError(
-                f"quantity is one of {list(QUANTITIES)}, not {self.quantity!r}. For any other "
+                f"quantity is one of {listed(QUANTITIES)}, not {self.quantity!r}. For any other "
                 f"column, name it as {option('value')}."
             )
+        _ = self.step, self.zone  # refused before any file is read
+
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(self.freq, str) and self.freq == "auto"
+
+    @property
+    def step(self) -> pd.Timedelta | None:
+        """The step that `freq` states, unless it is left to the readings."""
+        is_open = self.freq is None or self.is_auto
+        return None if is_open else parse_duration("freq", self.freq, "'auto'")
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return parse_zone(self.timezone) if self.timezone else None

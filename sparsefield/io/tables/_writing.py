@@ -11,8 +11,11 @@ import xarray as xr
 from sparsefield._utils.files import PathLike, atomic_path, check_suffix, write_text
 from sparsefield._utils.time import CLOCK, in_utc, with_zone, zone_of
 from sparsefield._utils.units import is_percent
+from sparsefield._utils.words import listed
 from sparsefield._version import __version__
+from sparsefield.domain import LAT, LON
 from sparsefield.io._readings import as_stations
+from sparsefield.io.tables.times._stamps import nanoseconds
 
 # Formulas, and names that a spreadsheet would turn into another number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|0\d+|\d{12,}|\d+([-/:.,eE]\d+)+", re.S)
@@ -23,10 +26,7 @@ _STANDARD_NAMES = {
     "humidity": "relative_humidity",
     "dew_point": "dew_point_temperature",
 }
-_POSITIONS = {
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-}
+_POSITIONS = {"lon": LON, "lat": LAT}
 
 
 def guard(cell: Any) -> Any:
@@ -72,8 +72,10 @@ def write_readings(data: Any, path: PathLike) -> None:
         array = as_stations(data).array
         found = array.to_dataset(name=array.name or _name_for(array))
     if not len(found) or any(set(v.dims) != {"time", "station"} for v in found.values()):
-        dims = {name: variable.dims for name, variable in found.items()}
-        raise ValueError(f"Readings have the dimensions time and station; these have {dims}.")
+        dims = listed(f"{name} has {listed(v.dims) or 'none'}" for name, v in found.items())
+        raise ValueError(
+            f"Readings have the dimensions time and station; {dims or 'there are none'}."
+        )
     zone = zone_of(found := in_utc(found))
     with atomic_path(path) as scratch:
         if suffix == ".nc":
@@ -177,7 +179,7 @@ def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
         "source": f"{_SOURCE} {__version__}",
         "timezone": "unknown: times are as the loggers wrote them",
     }
-    stamps = data.time.values.astype("M8[ns]").view(np.int64)
+    stamps = nanoseconds(data.indexes["time"])
     unit = "seconds" if (stamps % 10**9 == 0).all() else "nanoseconds"
     encoding: dict = {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
     encoding |= {name: {"_FillValue": None} for name in _POSITIONS if name in data.coords}

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from sparsefield.io.tables._headings import QUANTITIES, Meaning, describe, kind_of, roles_of
+from sparsefield.io.tables._headings import QUANTITIES, Meaning, coded, describe, kind_of, roles_of
 from sparsefield.io.tables.layout._station_column import is_counter
 from sparsefield.io.tables.text._table import Habits, Table
 
@@ -102,10 +102,7 @@ def _entity_station(entity: str) -> str:
     return f"{domain}.{'_'.join(words)}" if words else entity
 
 
-_COMMUNITY_MEANINGS = {
-    "temperature": Meaning("temperature", "degC"),
-    "humidity": Meaning("humidity", "%"),
-}
+_COMMUNITY_MEANINGS = coded(temperature="temperature", humidity="humidity")
 
 
 def sensor_community(table: Table) -> Table | None:

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from sparsefield.io.tables._headings import VALUE, Meaning
+from sparsefield.io.tables._headings import VALUE, Meaning, coded
 from sparsefield.io.tables.text._table import Habits, Table
 
-_ISD_TENTHS = {"tmp": Meaning("temperature", "0.1 degC"), "dew": Meaning("dew_point", "0.1 degC")}
+_ISD_TENTHS = coded("0.1 degC", temperature="tmp", dew_point="dew")
 _ISD_ERRONEOUS = ("3", "7")
 _ISD_LITE = ["year", "month", "day", "hour", "TMP", "DEW", *[""] * 6]
 
@@ -44,8 +44,7 @@ def gsod(table: Table) -> Table | None:
     """The Global Summary of the Day is in °F."""
     if not {"station", "date", "temp", "dewp", "frshtt"} <= set(table.names):
         return None
-    meanings = dict.fromkeys(("temp", "max", "min"), Meaning("temperature", "degF"))
-    meanings["dewp"] = Meaning("dew_point", "degF")
+    meanings = coded("degF", temperature="temp max min", dew_point="dewp")
     return replace(table, habits=Habits("NOAA GSOD", meanings=meanings))
 
 
@@ -98,11 +97,10 @@ _USCRN_FIELDS = {
     23: {**_USCRN_START, 8: "AIR_TEMPERATURE", 15: "RELATIVE_HUMIDITY"},
     38: {**_USCRN_START, 8: "T_CALC", 9: "T_HR_AVG", 10: "T_MAX", 11: "T_MIN", 26: "RH_HR_AVG"},
 }
-_USCRN_TEMPERATURES = ("air_temperature", "t_calc", "t_hr_avg", "t_max", "t_min")
-_USCRN_MEANINGS = {
-    **dict.fromkeys(_USCRN_TEMPERATURES, Meaning("temperature", "degC")),
-    **dict.fromkeys(("relative_humidity", "rh_hr_avg"), Meaning("humidity", "%")),
-}
+_USCRN_MEANINGS = coded(
+    temperature="air_temperature t_calc t_hr_avg t_max t_min",
+    humidity="relative_humidity rh_hr_avg",
+)
 
 
 def uscrn(table: Table) -> Table | None:

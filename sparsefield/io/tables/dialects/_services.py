@@ -4,30 +4,16 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from sparsefield.io.tables._headings import Meaning
+from sparsefield.io.tables._headings import Meaning, coded
 from sparsefield.io.tables.text._cells import parse_number
 from sparsefield.io.tables.text._table import Habits, Table
 
-_DWD_TEMPERATURES = [
-    "tt_tu",
-    "tt_10",
-    "tt",
-    "tt_std",
-    "tt_ter",
-    "tmk",
-    "txk",
-    "tnk",
-    "tx_10",
-    "tn_10",
-]
-_DWD_TEMPERATURES += ["lufttemperatur", "lufttemperatur_maximum", "lufttemperatur_minimum"]
-_DWD_MEANINGS = {
-    **dict.fromkeys(_DWD_TEMPERATURES, Meaning("temperature", "degC")),
-    **dict.fromkeys(
-        ("rf_tu", "rf_10", "rf_std", "rf_ter", "upm", "rel_feuchte"), Meaning("humidity", "%")
-    ),
-    **dict.fromkeys(("td", "td_10", "td_std"), Meaning("dew_point", "degC")),
-}
+_DWD_MEANINGS = coded(
+    temperature="tt_tu tt_10 tt tt_std tt_ter tmk txk tnk tx_10 tn_10 "
+    "lufttemperatur lufttemperatur_maximum lufttemperatur_minimum",
+    humidity="rf_tu rf_10 rf_std rf_ter upm rel_feuchte",
+    dew_point="td td_10 td_std",
+)
 
 
 def dwd(table: Table) -> Table | None:
@@ -52,12 +38,9 @@ def eccc(table: Table) -> Table | None:
     return replace(table, habits=Habits("ECCC", serial=serial))
 
 
-_KNMI_TENTHS = Meaning("temperature", "0.1 degC")
 _KNMI_MEANINGS = {
-    **dict.fromkeys(("t", "tg", "tn", "tx"), _KNMI_TENTHS),
-    "t10n": replace(_KNMI_TENTHS, is_aside=True),
-    "td": Meaning("dew_point", "0.1 degC"),
-    **dict.fromkeys(("u", "ug"), Meaning("humidity", "%")),
+    **coded("0.1 degC", temperature="t tg tn tx", dew_point="td", humidity="u ug"),
+    "t10n": Meaning("temperature", "0.1 degC", is_aside=True),
     "ux": Meaning("humidity", "%", qualifiers=("max",)),
     "un": Meaning("humidity", "%", qualifiers=("min",)),
 }
@@ -81,11 +64,7 @@ def knmi(table: Table) -> Table | None:
     return replace(table, header=header, columns=columns, preamble=[], habits=habits)
 
 
-_FRANCE_MEANINGS = {
-    **dict.fromkeys(("t", "tm", "tn", "tx"), Meaning("temperature", "degC")),
-    "td": Meaning("dew_point", "degC"),
-    **dict.fromkeys(("u", "um"), Meaning("humidity", "%")),
-}
+_FRANCE_MEANINGS = coded(temperature="t tm tn tx", dew_point="td", humidity="u um")
 
 
 def meteo_france(table: Table) -> Table | None:
@@ -125,12 +104,11 @@ def meteoswiss(table: Table) -> Table | None:
     return replace(table, header=header, habits=habits)
 
 
-_MIDAS_TEMPERATURES = ("air_temperature", "max_air_temp", "min_air_temp")
-_MIDAS_MEANINGS = {
-    **dict.fromkeys(_MIDAS_TEMPERATURES, Meaning("temperature", "degC")),
-    "dewpoint": Meaning("dew_point", "degC"),
-    "rltv_hum": Meaning("humidity", "%"),
-}
+_MIDAS_MEANINGS = coded(
+    temperature="air_temperature max_air_temp min_air_temp",
+    dew_point="dewpoint",
+    humidity="rltv_hum",
+)
 
 
 def midas(table: Table) -> Table | None:
@@ -152,11 +130,7 @@ def midas(table: Table) -> Table | None:
 _METEOSTAT_WEATHER = ["prcp", "snow", "wdir", "wspd", "wpgt", "pres", "tsun"]
 _METEOSTAT_HOURLY = ["date", "hour", "temp", "dwpt", "rhum", *_METEOSTAT_WEATHER, "coco"]
 _METEOSTAT_DAILY = ["date", "tavg", "tmin", "tmax", *_METEOSTAT_WEATHER]
-_METEOSTAT_MEANINGS = {
-    **dict.fromkeys(("temp", "tavg", "tmin", "tmax"), Meaning("temperature", "degC")),
-    "dwpt": Meaning("dew_point", "degC"),
-    "rhum": Meaning("humidity", "%"),
-}
+_METEOSTAT_MEANINGS = coded(temperature="temp tavg tmin tmax", dew_point="dwpt", humidity="rhum")
 
 
 def meteostat(table: Table) -> Table | None:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import listed, option
+from sparsefield._utils.words import counted, listed, option
 from sparsefield.io.tables._headings import (
     OTHER,
     QUANTITIES,
@@ -28,6 +28,8 @@ from sparsefield.io.tables.layout._meanings import (
 )
 from sparsefield.io.tables.layout._preamble import find_device
 from sparsefield.io.tables.layout._station_column import (
+    MOST_EMPTY,
+    ROWS_PER_TIME,
     inferred_station_column,
     is_counter,
     named_station_column,
@@ -43,6 +45,10 @@ _CHANNELS = (OTHER, "humidity", "dew_point")
 _PEERS = 20  # columns that are compared with
 _REACH = 5  # degrees by which a station's median may lie outside those of its peers, at least
 _SPREAD = 3  # and the factor by which it may vary more or less
+_MOST_ZEROS = 0.4  # of a column's readings; rain and light are 0 more often, and air is not
+_LONG_COUNT = 50  # rows; readings may rise by one for a few, but a first column that goes on counts
+_MOST_MARKS = 1000  # spellings in a column that starts with marks of gaps; with more it is text
+_MOST_ELEMENTS = 300  # names in a column of elements; more are remarks or stamps
 
 
 @dataclass(frozen=True)
@@ -88,13 +94,16 @@ class LayoutFinder:
         roles = roles_of(name)
         if roles & _NO_READINGS or name in ("", "#"):
             return roles == {"serial"} and not is_counter(column) and column.n_distinct > 2
-        if (roles & {"counter", "other_id"} or (index == 0 and len(column) > 50)) and is_counter(
-            column
-        ):
+        if (
+            roles & {"counter", "other_id"} or (index == 0 and len(column) > _LONG_COUNT)
+        ) and is_counter(column):
             return False
         if any(parse_number(text) is not None for text in column.sample):
             return True
-        return len(column.texts) < 1000 and not parse_numbers(column, self.options.missing).is_text
+        return (
+            len(column.texts) < _MOST_MARKS
+            and not parse_numbers(column, self.options.missing).is_text
+        )
 
     def _quantity_of_unnamed(self, is_alone: bool) -> str:
         """What columns such as "Value" or "Park" hold: by `units`, the file's name, or default."""
@@ -152,7 +161,7 @@ class LayoutFinder:
             stations = self._stations_by_position(positions)
         if stations is None and self.time is None:
             raise NoReadings(
-                f"{table.source} has no column of times or of stations among {table.header[:12]}. "
+                f"{table.source} has no column of times or of stations among {table.headings}. "
                 "Name it as time or station."
             )
         self.taken |= {*positions.values(), *(i for i in (station, element) if i is not None)}
@@ -197,9 +206,9 @@ class LayoutFinder:
         for index in self.free:
             column = self.table.columns[index]
             is_station = bool(roles_of(self.table.header[index]) & {"station", "unit"})
-            if index in self.numeric or is_station or not 0 < column.n_distinct <= 300:
+            if index in self.numeric or is_station or not 0 < column.n_distinct <= _MOST_ELEMENTS:
                 continue
-            if looks_like_date(column.sample[0]) or column.equals("").mean() > 0.5:
+            if looks_like_date(column.sample[0]) or column.equals("").mean() > MOST_EMPTY:
                 continue  # a date's T is no temperature, and a few remarks are no elements
             found = [meaning_of(text, self.table) for text in column.spellings]
             is_named = self.stated is None and str(self.options.value).lower() in {
@@ -279,7 +288,12 @@ def _is_wide(finder: LayoutFinder) -> bool:
     if sum(_is_site(finder, index) for index in meanings) > 1:
         return True
     stamps = finder.time.stamps if finder.time else None
-    if stamps and 1.5 * len(stamps.texts) < len(stamps) and table.find("lon") and table.find("lat"):
+    if (
+        stamps
+        and ROWS_PER_TIME * len(stamps.texts) < len(stamps)
+        and table.find("lon")
+        and table.find("lat")
+    ):
         return False  # stations that are known by their positions alone
     named = {i: m for i, m in meanings.items() if m.quantity in (*QUANTITIES, VALUE)}
     channels = [m for m in named.values() if not m.subject]
@@ -378,8 +392,8 @@ def _note_lost(finder: LayoutFinder, unused: list[int]) -> None:
         finder.notes.add(
             "columns",
             table.source,
-            f"{table.source}: the columns {listed(lost, 8)} lack numbers or a name, or measure "
-            "something else, and are left out.",
+            f"{table.source}: {counted(len(lost), 'column', 'is/are')} left out for lacking "
+            f"numbers or a name, or for measuring something else: {listed(lost, 8)}.",
         )
 
 
@@ -412,8 +426,9 @@ def _find_namesakes(finder: LayoutFinder) -> list[int]:
         finder.notes.add(
             "namesakes",
             table.source,
-            f"{table.source}: {listed(unlisted, 8)} are read as stations, since their readings are "
-            "like the others'. If they measure something else, add their unit to the heading.",
+            f"{table.source}: columns with a channel's name are read as stations, since their "
+            f"readings are like the others': {listed(unlisted, 8)}. If one measures something "
+            "else, add its unit to the heading.",
         )
     return found
 
@@ -425,7 +440,7 @@ def _statistics(finder: LayoutFinder, columns: list[int]) -> dict[int, tuple[flo
         missing = [*MISSING_CODES, *finder.options.missing]
         values = parse_numbers(finder.table.columns[index], missing).values()
         values = values[np.isfinite(values)]
-        if len(values) and (values == 0).mean() < 0.4:
+        if len(values) and (values == 0).mean() < _MOST_ZEROS:
             low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
             found[index] = median, high - low
     return found

@@ -16,6 +16,7 @@ from sparsefield.io.tables._headings import (
     plain_words,
     roles_of,
     split_unit,
+    squeezed,
     unit_in,
     unit_of,
     with_unit,
@@ -63,21 +64,15 @@ def _meaning(table: Table, index: int, letters_are_units: bool) -> Meaning:
 
 def find_named(names: Mapping[int, str], wanted: str) -> int | None:
     """The name that the user gave, with or without its unit and remarks."""
-    for simplify in (str, _squeezed, lambda name: _squeezed(split_unit(name)[0]), _bare):
-        found = [
-            key for key, name in names.items() if simplify(name) in (wanted, _squeezed(wanted))
-        ]
+    for simplify in (str, squeezed, lambda name: squeezed(split_unit(name)[0]), _bare):
+        found = [key for key, name in names.items() if simplify(name) in (wanted, squeezed(wanted))]
         if len(found) == 1 or (found and simplify is str):
             return found[0]
     return None
 
 
-def _squeezed(name: str) -> str:
-    return "".join(name.casefold().split())
-
-
 def _bare(name: str) -> str:
-    return _squeezed(plain_words(name.partition(",")[0]))
+    return squeezed(plain_words(name.partition(",")[0]))
 
 
 def candidates(meanings: Mapping[int, Meaning], quantity: str) -> list[int]:

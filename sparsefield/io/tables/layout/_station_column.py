@@ -8,7 +8,21 @@ from sparsefield.io.tables.text._cells import Column, parse_number, parse_number
 from sparsefield.io.tables.text._table import Table
 from sparsefield.io.tables.times._stamps import DAY_NS, parse_stamps
 
-_SAMPLE = 200_000
+ROWS_PER_TIME = 1.5  # with so many, rows of several stations share their stamps
+MOST_EMPTY = 0.5  # of a column that says what or whose each row is; emptier ones hold remarks
+_SAMPLE = 200_000  # rows in which repeats are counted
+# Shares of the rows that repeat a station's time, as they do where read-outs overlap.
+_FEW_REPEATS = 0.02  # with more, a column of no usual name does not part the stations
+_AS_FEW_REPEATS = 0.05  # columns within this of the best part them as well, so the first is taken
+_ROWS_PER_MOMENT = 20  # with so many at each time, ids that count up are those of stations
+_FEWEST_STEPS = 6  # that can show a steady step
+_ONE_RECORD = (
+    0.9  # of the rows have a time of their own and the usual step, if one logger wrote all
+)
+_JITTER = 0.1  # of a step, by which a steady logger may be early or late
+_STEADY = 0.8  # of its steps are within that, and the rest are gaps
+_INTERLEAVED = 0.55  # of a step: a second logger's readings cut it to a half or less
+_ONE_WAY = 0.9  # the mean sign of a counter's steps, whereas readings go up and down
 _IDS = {"station", "other_id", "serial"}
 
 
@@ -27,7 +41,9 @@ def named_station_column(table: Table, stamps: Column | None, has_value: bool) -
     if len(found) < 2:
         return found[0] if found else None
     repeats = [_repeated_share(table.columns[i], stamps) for i in found]
-    return next(i for i, share in zip(found, repeats, strict=True) if share < min(repeats) + 0.05)
+    return next(
+        i for i, share in zip(found, repeats, strict=True) if share < min(repeats) + _AS_FEW_REPEATS
+    )
 
 
 def inferred_station_column(table: Table, stamps: Column, free: list[int]) -> int | None:
@@ -37,8 +53,8 @@ def inferred_station_column(table: Table, stamps: Column, free: list[int]) -> in
         few = [i for i in free if table.columns[i].n_distinct == len(stamps) > 1]
     few = [i for i in few if _is_filled(table.columns[i]) and _holds_ids(table.columns[i])]
     few.sort(key=lambda i: parse_number(table.columns[i].sample[0]) is not None)
-    if 1.5 * len(stamps.texts) <= len(stamps):
-        parting = [i for i in few if _repeated_share(table.columns[i], stamps) < 0.02]
+    if ROWS_PER_TIME * len(stamps.texts) <= len(stamps):
+        parting = [i for i in few if _repeated_share(table.columns[i], stamps) < _FEW_REPEATS]
         texts = [i for i in parting if parse_number(table.columns[i].sample[0]) is None]
         return min(texts or parting, key=lambda i: table.columns[i].n_distinct, default=None)
     texts = [i for i in few if parse_number(table.columns[i].sample[0]) is None]
@@ -50,11 +66,13 @@ def is_counter(column: Column) -> bool:
     if column.n_distinct < len(column) or not all(text.isdigit() for text in column.sample):
         return False
     steps = np.diff(parse_numbers(column).values())
-    return len(steps) > 0 and bool(abs(np.median(steps)) == 1 and abs(np.sign(steps).mean()) > 0.9)
+    return len(steps) > 0 and bool(
+        abs(np.median(steps)) == 1 and abs(np.sign(steps).mean()) > _ONE_WAY
+    )
 
 
 def _is_filled(column: Column) -> bool:
-    return column.n_distinct > 0 and column.equals("").mean() < 0.5
+    return column.n_distinct > 0 and column.equals("").mean() < MOST_EMPTY
 
 
 def _holds_ids(column: Column) -> bool:
@@ -66,9 +84,10 @@ def _counts_rows(column: Column, stamps: Column, has_value: bool) -> bool:
     """An id that never repeats only counts the rows, unless these are all of about one moment."""
     if column.n_distinct < len(column) or len(column) == 1:
         return False
+    n_times = len(stamps.texts)
     if not has_value:
-        return len(stamps.texts) > 1
-    is_moment = len(stamps.texts) < min(3, len(stamps)) or len(stamps.texts) <= len(stamps) / 20
+        return n_times > 1
+    is_moment = n_times < min(3, len(stamps)) or n_times <= len(stamps) / _ROWS_PER_MOMENT
     return is_counter(column) and not is_moment
 
 
@@ -83,12 +102,13 @@ def _is_category(name: str, column: Column, stamps: Column) -> bool:
     thing = plain_words(name).removesuffix(" id")
     if any(roles_of(words) & _IDS for words in (thing, *thing.split())):
         return False
-    if len(stamps.texts) < 0.9 * len(stamps) or len(stamps) < 12 or column.n_distinct < 2:
+    is_one_record = len(stamps.texts) >= _ONE_RECORD * len(stamps)
+    if not is_one_record or len(stamps) < 2 * _FEWEST_STEPS or column.n_distinct < 2:
         return False
     frame = _by_time(column, stamps)
     steps = frame.time.diff()
     comes_back = (frame.name.diff() != 0).sum() > len(column.texts)
-    is_steady = steps.median() > 0 and (steps == steps.median()).mean() > 0.9
+    is_steady = steps.median() > 0 and (steps == steps.median()).mean() > _ONE_RECORD
     return bool(comes_back and is_steady and not _unravels(column, stamps))
 
 
@@ -106,7 +126,7 @@ def _unravels(column: Column, stamps: Column) -> bool:
     """Whether each name has a steady step of its own, longer than that of all rows together."""
     frame = _by_time(column, stamps)
     own = frame.groupby("name").time.diff().dropna()
-    if len(own) < 6 or (step := own.median()) <= 0:
+    if len(own) < _FEWEST_STEPS or (step := own.median()) <= 0:
         return False
-    is_steady = ((own - step).abs() <= 0.1 * step).mean() > 0.8
-    return bool(is_steady and frame.time.diff().quantile(0.25) <= 0.55 * step)
+    is_steady = ((own - step).abs() <= _JITTER * step).mean() > _STEADY
+    return bool(is_steady and frame.time.diff().quantile(0.25) <= _INTERLEAVED * step)

@@ -2,26 +2,27 @@
 
 from dataclasses import replace
 from datetime import tzinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time import StepGrid, network_step, parse_duration
+from sparsefield._utils.time import (
+    DAY,
+    HOUR,
+    StepGrid,
+    Timeline,
+    network_step,
+    takes_hourly_means,
+)
 from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import option
+from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.stations._series import StationSeries
 from sparsefield.io.tables.text._cells import MAX_CELLS
-from sparsefield.io.tables.times._stamps import DAY_NS
+from sparsefield.io.tables.times._stamps import nanoseconds
 
 _LONGEST_AUTO = pd.Timedelta(days=7)  # slower records are by the month, which is no fixed step
-
-
-def parse_freq(freq: Any) -> pd.Timedelta | None:
-    """None for no step or "auto"."""
-    is_open = freq is None or (isinstance(freq, str) and freq == "auto")
-    return None if is_open else parse_duration("freq", freq, "'auto'")
 
 
 def join_readouts(parts: list[StationSeries], tolerance: float) -> StationSeries:
@@ -45,50 +46,66 @@ def join_readouts(parts: list[StationSeries], tolerance: float) -> StationSeries
 
 
 def align(
-    series: list[StationSeries], freq: Any, clock: tzinfo | None, notes: Notes
+    series: list[StationSeries], options: Options, clock: tzinfo | None, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times in nanoseconds, and values of shape (time, station). Empties `series` as it goes."""
-    chosen = network_step(map(_reported, series)) if freq == "auto" else parse_freq(freq)
-    step = None if chosen is None or (freq == "auto" and chosen > _LONGEST_AUTO) else chosen.value
-    if clock is not None and step is not None and step % DAY_NS == 0:  # days are the user's own
-        for index, one in enumerate(series):
-            local = pd.DatetimeIndex(one.times.view("M8[ns]"), tz="UTC").tz_convert(clock)
-            series[index] = replace(one, times=local.tz_localize(None).to_numpy().view("i8"))
-        times, values = align(series, freq, None, notes)
-        days = pd.DatetimeIndex(times.view("M8[ns]"))
-        zoned = days.tz_localize(clock, np.ones(len(days), dtype=bool), "shift_forward")
-        return zoned.tz_convert(None).to_numpy().view("i8"), values
+    step = _own_step(series, options.is_hourly_enough) if options.is_auto else options.step
     if step is None:
-        times = _all_times(series)
-        _note_own_clocks(series, times, notes)
-    else:
-        first = min(int(one.times[0]) for one in series)
-        # Daily readings keep their hour, so that those of noon are not moved into the next day.
-        is_daily = freq == "auto" and step >= DAY_NS
-        phase = (
-            first % step
-            if is_daily and all((s.times % step == first % step).all() for s in series)
-            else 0
-        )
-        grid = StepGrid.over(first, max(int(one.times[-1]) for one in series), step, phase)
-        _check_size(
-            grid.count, series, "Choose a longer freq, or look for a stamp in the wrong year."
-        )
-        times = grid.times
-    if step is None and (block := _shared_block(series, len(times))) is not None:
-        return times, block.T
-    require_memory(8 * len(times) * len(series), "The record", "Set a longer freq.")
-    values = np.empty((len(series), len(times)))
+        return _on_all_times(series, notes)
+    if clock is None or step % DAY:
+        return _on_steps(series, step, options.is_auto)
+    for one in series:  # days are the user's own
+        one.times = nanoseconds(Timeline.of(pd.Index(one.times.view("M8[ns]")), clock).local)
+    times, values = _on_steps(series, step, options.is_auto)
+    days = pd.DatetimeIndex(times.view("M8[ns]"))
+    return nanoseconds(Timeline.of(days, clock).from_local(days).stamps), values
+
+
+def _own_step(series: list[StationSeries], is_hourly_enough: bool) -> pd.Timedelta | None:
+    if is_hourly_enough and takes_hourly_means([_reported(one) for one in series]):
+        return HOUR
+    step = network_step(map(_reported, series))
+    return step if step is not None and step <= _LONGEST_AUTO else None
+
+
+def _on_steps(
+    series: list[StationSeries], step: pd.Timedelta, is_own_step: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    first, last = (
+        min(int(one.times[0]) for one in series),
+        max(int(one.times[-1]) for one in series),
+    )
+    # Daily readings keep their hour, so that those of noon are not moved into the next day.
+    phase = first % step.value if is_own_step and step >= DAY else 0
+    is_shared = phase and all((one.times % step.value == phase).all() for one in series)
+    grid = StepGrid.over(first, last, step.value, phase if is_shared else 0)
+    _check_size(grid.count, series, "Choose a longer freq, or look for a stamp in the wrong year.")
+    values = _room_for(series, grid.count)
     for row in values:
         one = series.pop(0)
-        if step is not None:
-            row[:] = grid.means(one.times, one.values)
-        elif len(one.times) == len(times):
+        row[:] = grid.means(one.times, one.values)
+    return grid.times, values.T
+
+
+def _on_all_times(series: list[StationSeries], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    times = _all_times(series)
+    _note_own_clocks(series, times, notes)
+    if (block := _shared_block(series, len(times))) is not None:
+        return times, block.T
+    values = _room_for(series, len(times))
+    for row in values:
+        one = series.pop(0)
+        if len(one.times) == len(times):
             row[:] = one.values
         else:
             row[:] = np.nan
             row[np.searchsorted(times, one.times)] = one.values
     return times, values.T
+
+
+def _room_for(series: list[StationSeries], n_times: int) -> np.ndarray:
+    require_memory(8 * n_times * len(series), "The record", "Set a longer freq.")
+    return np.empty((len(series), n_times))
 
 
 def _shared_block(series: list[StationSeries], n_times: int) -> np.ndarray | None:

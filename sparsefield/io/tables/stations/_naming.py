@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from sparsefield._utils.time import own_step
+from sparsefield._utils.time import DAY, own_step
 from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import listed
 from sparsefield.io.tables._headings import describe
@@ -39,6 +39,8 @@ _NO_NAME = re.compile(
     re.IGNORECASE,
 )
 _EDGE = "-_ .,"
+_SHARED_STAMPS = 0.5  # where two read-outs overlap; with fewer in common they are of two clocks
+_SEAM = 1.5  # steps from one file to the next, within which no reading is missing
 
 Group = list[StationSeries]
 
@@ -109,7 +111,9 @@ def _are_one(group: Group, tolerance: float) -> bool:
     for one in ordered[1:]:
         if one.times[0] <= latest.times[-1]:
             shared = one.times[one.times <= latest.times[-1]]
-            is_on_own_clock = len(shared) > 2 and np.isin(shared, latest.times).mean() < 0.5
+            is_on_own_clock = (
+                len(shared) > 2 and np.isin(shared, latest.times).mean() < _SHARED_STAMPS
+            )
             if is_on_own_clock or first_conflict(one, latest, tolerance) is not None:
                 return False
         latest = max(latest, one, key=lambda series: series.times[-1])
@@ -173,7 +177,8 @@ def _join_periods(
     if any(is_located(alias) for one in series for alias in aliases_of(one)[:2]):
         return groups
     for a, b in pairwise(series):
-        is_seamless = b.times[0] - a.times[-1] <= 1.5 * min(own_step(a.times) or 86_400e9, 86_400e9)
+        step = min(own_step(a.times) or DAY.value, DAY.value)
+        is_seamless = b.times[0] - a.times[-1] <= _SEAM * step
         if not (is_seamless and a.times[0] < b.times[0] and a.times[-1] < b.times[-1]):
             return groups
     if not _are_one(series, tolerance):

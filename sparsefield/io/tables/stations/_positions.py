@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import listed
+from sparsefield._utils.words import counted, listed
 from sparsefield.domain import check_lonlat, lonlat_transformer, read_crs, wrap_lon
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.text._cells import Column, parse_numbers
@@ -23,6 +23,9 @@ _SEXAGESIMAL = re.compile(
     r"\s*(?P<after>[nsewo])?",
     re.IGNORECASE,
 )
+_SAME_PLACE = 1e-4  # degrees, or some 10 m, by which rounding may move a station
+# A wrong sign or digit throws a station this much farther out than three quarters of them are.
+_FAR_DEGREES, _FAR_RADII = 2, 50
 
 
 def position_columns(
@@ -38,7 +41,7 @@ def position_columns(
         if len(found) > 1:  # "Long name" is no longitude
             found = [i for i in found if not parse_numbers(table.columns[i]).is_text] or found
         if len(found) > 1:
-            names = [table.header[i] for i in found]
+            names = listed(table.header[i] for i in found)
             raise ValueError(f"{table.source}: any of {names} could be {role}. Name one as {role}.")
         columns[role] = found[0]
     for column in table.find("elevation")[:1]:
@@ -72,10 +75,11 @@ def one_position_each(places: pd.DataFrame, source: str) -> pd.DataFrame:
     if places.index.is_unique:
         return places
     by_station = places.groupby(level=0, sort=False)
-    moved = (by_station[["lon", "lat"]].max() - by_station[["lon", "lat"]].min() > 1e-4).any(axis=1)
+    lonlat = by_station[["lon", "lat"]]
+    moved = (lonlat.max() - lonlat.min() > _SAME_PLACE).any(axis=1)
     if moved.any():
         raise ValueError(
-            f"{source} gives several positions for {moved.index[moved].tolist()[:5]}. "
+            f"{source} gives several positions for {listed(moved.index[moved], 5)}. "
             "Keep one, or give a station that moved a new name."
         )
     return by_station.first()
@@ -116,12 +120,12 @@ def to_degrees(places: pd.DataFrame, crs: Any, source: str, notes: Notes) -> pd.
         lonlat = places[["lon", "lat"]].to_numpy()
         east, north = (lonlat - np.median(lonlat, axis=0)).T
         away = np.hypot(wrap_lon(east), north)
-        if (is_far := away > 2 + 50 * np.quantile(away, 0.75)).any():
+        if (is_far := away > _FAR_DEGREES + _FAR_RADII * np.quantile(away, 0.75)).any():
             notes.add(
                 "far",
                 source,
-                f"{source}: {listed(places.index[is_far])} lie far from all other stations. Check "
-                "the signs and digits of their positions.",
+                f"{source}: {counted(is_far.sum(), 'station', 'lies/lie')} far from all others: "
+                f"{listed(places.index[is_far])}. Check the signs and digits of each position.",
             )
     return places
 
@@ -179,6 +183,6 @@ def _check_degrees(places: pd.DataFrame, source: str) -> None:
     if swapped.any():
         raise ValueError(
             f"Latitude and longitude look swapped in {source} for the stations "
-            f"{places.index[swapped].tolist()[:8]}. Swap them back, or set lon and lat."
+            f"{listed(places.index[swapped], 8)}. Swap them back, or set lon and lat."
         )
     check_lonlat(*lonlat.T)

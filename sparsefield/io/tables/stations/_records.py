@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparsefield._utils.units import split_scale
 from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import option
+from sparsefield._utils.words import counted, option
 from sparsefield.io.tables._headings import OTHER, QUANTITIES, Meaning, split_unit, unit_of
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables._writing import unguard
@@ -22,6 +22,9 @@ from sparsefield.io.tables.text._cells import MISSING_CODES, Column, Numbers, pa
 from sparsefield.io.tables.text._table import NoReadings, NotMeasured, Table
 from sparsefield.io.tables.times._stamps import looks_like_date, looks_like_serial
 from sparsefield.io.tables.times._time_columns import Times, read_times
+
+_MOST_UNITS = 100  # a column with more spellings holds something else, such as units' numbers
+_MOST_DEVICES = 500  # columns whose serial numbers are sought, since each search reads the preamble
 
 
 class RecordReader:
@@ -49,7 +52,7 @@ class RecordReader:
 
         stations = None if layout.stations is None else part(layout.stations).map(unguard)
         if layout.time is None:
-            times = Times(np.zeros(rows.sum(), dtype=np.int64), False, None, None)
+            times = Times(np.zeros(rows.sum(), dtype=np.int64), None, None)
         else:
             groups = None if stations is None else stations.codes
             stamps, lines = part(layout.time.stamps), table.lines[kept]
@@ -69,7 +72,6 @@ class RecordReader:
             series,
             self.quantity,
             is_timed=layout.time is not None,
-            is_utc=times.is_utc,
             clock=times.clock,
             date_order=times.order,
             format=table.habits.name,
@@ -93,7 +95,7 @@ class RecordReader:
     def _row_units(self) -> Column | None:
         """Each row's unit, from the column of units that is nearest after the readings."""
         found = sorted(self.table.find("unit"), key=lambda i: (i < self.first, abs(i - self.first)))
-        if self.layout.names or not found or self.table.columns[found[0]].n_distinct > 100:
+        if self.layout.names or not found or self.table.columns[found[0]].n_distinct > _MOST_UNITS:
             return None
         units = self.table.columns[found[0]].map(
             lambda text: (unit_of(text) or "").replace("RH", "")
@@ -141,7 +143,7 @@ class RecordReader:
         if not has_reading.any():
             raise NotMeasured(
                 f"{source} holds no readings of {self.quantity.replace('_', ' ')}. Its columns are "
-                f"{table.header[:12]}."
+                f"{table.headings}."
             )
         if not (rows & has_reading).any():
             raise NoReadings(f"{source} holds no readings that have a time and a station.")
@@ -149,8 +151,8 @@ class RecordReader:
             self.notes.add(
                 "lines",
                 source,
-                f"{source}: {len(lost)} line(s) with readings but no time or station are left out, "
-                f"first line {lost[0]}.",
+                f"{source}: {counted(len(lost), 'line', 'has/have')} readings but no time or "
+                f"station, first line {lost[0]}. Such lines are left out.",
             )
         # A logger's other rows are events, off its clock; a service pads its last month.
         is_plain = layout.names or layout.stations is not None or len(table.header) == 2
@@ -178,7 +180,7 @@ class RecordReader:
 
     def _wide(self, times: np.ndarray, kept: Any) -> list[StationSeries]:
         table, names = self.table, self.layout.names
-        devices = {i: find_device(table, i) for i in names} if len(names) <= 500 else {}
+        devices = {i: find_device(table, i) for i in names} if len(names) <= _MOST_DEVICES else {}
         has_serials = len({device.serial for device in devices.values()} - {None}) > 1
         twice = [name for name, count in Counter(names.values()).items() if count > 1]
         if twice and not has_serials:
@@ -256,10 +258,10 @@ class RecordReader:
             self.notes.add(
                 "repeats",
                 self.table.source,
-                f"{self.table.source}: {sum(counts)} repeated time stamp(s), first "
-                f"{pd.Timestamp(min(firsts))}, are merged; {sum(differing)} had different "
-                "readings, which are averaged. If the clocks went back, set timezone; if they are "
-                f"of several loggers, name their column as {option('station')}.",
+                f"{self.table.source}: {counted(sum(counts), 'repeated time stamp', 'is/are')} "
+                f"merged, first {pd.Timestamp(min(firsts))}; {sum(differing)} had different "
+                f"readings, which are averaged. If the clocks went back, set {option('timezone')}; "
+                f"if they are of several loggers, name their column as {option('station')}.",
             )
 
 

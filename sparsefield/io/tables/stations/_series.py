@@ -7,6 +7,7 @@ from pathlib import PurePath
 import numpy as np
 
 from sparsefield._utils.units import (
+    AIR_LIMITS,
     convert_temperature,
     display_unit,
     split_scale,
@@ -17,7 +18,9 @@ from sparsefield._utils.words import option
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.layout._preamble import Device
 
-_HOTTEST_AIR = 57  # °C
+_MOST_TOO_HOT = 0.2  # of a file's readings; if more are hotter than air gets, they are not °C
+_EQUAL = 1e-6  # the difference within which two files give the same reading
+_EQUAL_CONVERTED = 0.09  # and in °C, if each was rounded to a tenth in its own unit
 
 
 @dataclass(eq=False)
@@ -45,8 +48,7 @@ class TableRecord:
     series: list[StationSeries]
     quantity: str
     is_timed: bool
-    is_utc: bool = False
-    clock: tzinfo | None = None
+    clock: tzinfo | None = None  # the user's, if the times are known in UTC
     date_order: str | None = None
     format: str = ""
     columns: list[str] = field(default_factory=list)
@@ -78,7 +80,7 @@ def settle_units(
         given = None  # meant for the temperatures in the same files
     _apply_given(series, given, notes)
     if is_humidity:
-        return _as_percent(series, notes), 1e-6
+        return _as_percent(series, notes), _EQUAL
     examples = {one.unit and display_unit(one.unit): one for one in series[::-1]}
     if not options.to_celsius:
         if len(examples) > 1:
@@ -86,12 +88,12 @@ def settle_units(
                 ", and units for those that state none." if None in examples else "."
             )
             raise ValueError(f"The readings differ in their units: {_listed(examples)}. {cure}")
-        return series[0].unit, 1e-6
+        return series[0].unit, _EQUAL
     if None in examples:
         _assume_celsius(records, examples, notes)
     for one in series:
         one.values[:] = convert_temperature(one.values, one.unit or "degC", "degC")
-    return "degC", 0.09 if len(examples) > 1 else 1e-6  # both sides were rounded
+    return "degC", _EQUAL_CONVERTED if len(examples) > 1 else _EQUAL
 
 
 def _listed(examples: dict[str | None, StationSeries]) -> str:
@@ -134,9 +136,10 @@ def _assume_celsius(
         values = [one.values for one in record.series if one.unit is None]
         if not values:
             continue
-        n_hot = sum(int((part > _HOTTEST_AIR).sum()) for part in values)
+        n_hot = sum(int((part > AIR_LIMITS[1]).sum()) for part in values)
         n_readings = sum(int(np.isfinite(part).sum()) for part in values)
-        if record.unit_varies or set(examples) - {None, "°C"} or 5 * n_hot > n_readings:
+        is_too_hot = n_hot > _MOST_TOO_HOT * n_readings
+        if record.unit_varies or set(examples) - {None, "°C"} or is_too_hot:
             raise ValueError(
                 f"{record.source} states no unit, and its readings may not be °C. Set "
                 f"{option('units')}, such as 'degC' or 'degF'."

@@ -11,17 +11,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
+from sparsefield._utils.names import loose_name
 from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import option
-from sparsefield.domain import Domain, names_of
+from sparsefield._utils.words import listed, option
+from sparsefield.domain import Domain, is_vector_file, names_of, read_features
 from sparsefield.io.tables._headings import roles_of
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.stations._positions import position_columns, read_positions, to_degrees
 from sparsefield.io.tables.text._loading import read_table, require_header
 from sparsefield.io.tables.text._table import Table
 
-_MOST_COMPARED = 500
+_MOST_COMPARED = 500  # names searched for near misses, since each is compared with each
+_NEAR_MISS = 0.72  # difflib's ratio; one wrong letter in four passes, and one in three does not
+_DISTINCT_NAMES = 0.7  # of a column's cells; with fewer it holds kinds of place, and no names
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class SiteTable:
             cells = [text for i in found for text in table.columns[i].spellings]
             raise ValueError(
                 f"No column of {table.source} holds the stations' names, such as "
-                f"{list(names)[:3]}. Use the same names in both tables."
+                f"{listed(list(names)[:3])}. Use the same names in both tables."
                 f"{suggest(_near_misses(names, cells))}"
             )
         best = order[0]
@@ -161,8 +165,9 @@ def _unique(pairs: list[tuple[str, str]]) -> dict[str, tuple[str, str]]:
 
 
 def _key(name: str) -> str:
-    plain = re.sub(r"\s*\([^()]*\)$|\.(csv|txt|dat|xlsx|tsv)$", "", name.casefold()).lstrip("'")
-    return re.sub(r"^0*(\d+?)(\.0+)?$", r"\1", re.sub(r"[\s_]+", " ", plain))
+    """A loose name without a remark or a file's suffix. Files' names spell a space as "_"."""
+    plain = re.sub(r"(?i)\s*\([^()]*\)$|\.(csv|txt|dat|xlsx|tsv)$", "", name)
+    return loose_name(plain.replace("_", " "))
 
 
 def _agree(one: pd.Series, other: pd.Series) -> bool:
@@ -177,7 +182,7 @@ def _near_misses(names: Mapping[str, Sequence[str]], cells: list[str]) -> dict[s
     scored = []
     for name, aliases in list(names.items())[: _MOST_COMPARED // 2]:
         for key in dict.fromkeys(map(_key, (name, *aliases[:3]))):
-            for close in difflib.get_close_matches(key, spare, 2, 0.72):
+            for close in difflib.get_close_matches(key, spare, 2, _NEAR_MISS):
                 scored.append(
                     (difflib.SequenceMatcher(None, key, close).ratio(), name, spare[close])
                 )
@@ -196,12 +201,8 @@ def _has_positions(rows: list[list[str]]) -> bool:
 
 def _read_vector_file(source: Any, options: Options) -> Table | None:
     """Attributes, then longitude and latitude as the last two columns; None for any other file."""
-    from sparsefield.domain import is_vector_file, read_features
-
     if not isinstance(source, str | os.PathLike) or not is_vector_file(source):
         return None
-    import shapely
-
     features = read_features(source, options.crs, options.locations_sheet)
     centres = shapely.centroid(features.geometry)
     centres[shapely.is_empty(centres)] = None
@@ -225,9 +226,7 @@ def read_sites(source: Any, domain: Domain) -> np.ndarray:
         names = sites.match(dict.fromkeys(domain.names.tolist(), ()), None, notes).stations
         nodes, lost = np.flatnonzero(np.isin(domain.names, names)), rows.drop(names.index)
     else:
-        raise ValueError(
-            f"{table.source} needs the columns lon and lat; it has {table.header[:12]}."
-        )
+        raise ValueError(f"{table.source} needs the columns lon and lat; it has {table.headings}.")
     if len(lost):
         line = table.lines[lost.iloc[0]]
         raise ValueError(f"{table.source}, line {line}: this sensor has no known position.")
@@ -248,7 +247,7 @@ def site_names(locations: Any, options: dict[str, Any], stations: list[str]) -> 
         header: cells
         for header, column in zip(sites.table.header, sites.table.columns, strict=True)
         if _are_words(cells := column.to_series(lines)[rows.index].fillna(""))
-        and cells.nunique() > 0.7 * len(cells)
+        and cells.nunique() > _DISTINCT_NAMES * len(cells)
     }
     if not columns:
         return {}

@@ -20,6 +20,9 @@ from sparsefield.io.tables.times._stamps import looks_like_date
 
 _RUN = 6  # so many dated rows on end are no preamble
 _WIDTH = 60  # cells of a row that are looked at
+_HEADER_COVER = 0.6  # of the fullest row's cells; a header may leave some blank, a preamble most
+_USUAL_WIDTH = 0.8  # the quantile of rows' widths, so that a few rows with events do not count
+_WHOLE_COLUMN = 0.9  # of the rows; with numbers in so many, cells past the header are a column
 _NUMBER = re.compile(
     r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+|-)?\s*(\S{0,2}[CF%]|%RH)?|\(\d+[.,]\d+\)", re.IGNORECASE
 )
@@ -46,7 +49,7 @@ def find_top(rows: list[list[str]]) -> Top:
         return Top(None, 0)
     headings = [i for i in above if not _dated(rows[i]) and not _is_units(rows[i])] or above
     cover = {i: len({rows[i][c] for c in filled if c < len(rows[i])} - {""}) for i in headings}
-    wide = 0.6 * max(cover.values())
+    wide = _HEADER_COVER * max(cover.values())
 
     def rank(i: int) -> tuple[bool, int, int, int, int]:
         # A preamble's keys may name times too, but it stands further up than the header.
@@ -122,7 +125,7 @@ def _undated_top(rows: list[list[str]]) -> Top:
         return Top(len(rows) - 1, len(rows))  # a read-out without a reading
     above = range(min(max(1, len(rows) - 1), 60))
     distinct = [len(set(rows[i]) - {""}) for i in above]
-    wide = 0.6 * max(distinct)
+    wide = _HEADER_COVER * max(distinct)
 
     def rank(i: int) -> tuple[bool, bool, bool, int, int]:
         names_date = {"year", "month", "day"} <= {r for c in rows[i][:_WIDTH] for r in roles_of(c)}
@@ -161,7 +164,7 @@ def drop_remarks(table: Table) -> Table:
 def fit_header(table: Table, first_rows: list[list[str]], delimiter: str) -> Table:
     """Give the header and the rows one width."""
     widths = [len(row) for row in first_rows]
-    extra = int(np.quantile(widths, 0.8, method="higher")) - len(table.header)
+    extra = int(np.quantile(widths, _USUAL_WIDTH, method="higher")) - len(table.header)
     dated = [i for i, column in enumerate(table.columns[:9]) if _holds_dates(column)]
     if extra > 0 and dated and delimiter:
         table = _name_unnamed(table, dated[0], extra) or (
@@ -262,7 +265,9 @@ def _refuse_overlong(table: Table) -> None:
         is_shifted = column.matches(r"^-?[\d.]+$") & ~is_remark
         is_remark |= column.matches(r"\pL ?:")
         # A whole column that merely lacks a name has decimals of its own.
-        if is_shifted.any() and not (is_shifted.mean() > 0.9 and column.matches(r"\.").any()):
+        if is_shifted.any() and not (
+            is_shifted.mean() > _WHOLE_COLUMN and column.matches(r"\.").any()
+        ):
             row = int(is_shifted.argmax())
             if is_shifted.all() and any("." in c[row] for c in table.columns[1:]):
                 continue

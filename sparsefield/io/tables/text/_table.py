@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield.io.tables._headings import Meaning, roles_of
+from sparsefield._utils.words import listed
+from sparsefield.io.tables._headings import Meaning, roles_of, squeezed
 from sparsefield.io.tables.text._cells import Column
 
 
@@ -53,6 +54,11 @@ class Table:
         """The header in lower case."""
         return [name.lower() for name in self.header]
 
+    @property
+    def headings(self) -> str:
+        """The first columns' names, for a message."""
+        return listed(filter(None, self.header), 12)
+
     def find(self, role: str, stated: str | None = None) -> list[int]:
         """The columns with a role's usual names, or the one that the user named."""
         if stated is None:
@@ -60,17 +66,17 @@ class Table:
         if (found := self.named(stated)) is None:
             raise NotMeasured(
                 f"{self.source} has no column {stated!r} for {role}. "
-                f"Its columns are {self.header[:12]}."
+                f"Its columns are {self.headings}."
             )
         return [found]
 
     def named(self, name: str) -> int | None:
         """The column of this name, whatever its case and spacing."""
-        keys, wanted = ["".join(n.casefold().split()) for n in self.header], str(name)
-        if wanted in self.header:
-            return self.header.index(wanted)
-        key = "".join(wanted.casefold().split())
-        return keys.index(key) if key in keys else None
+        if str(name) in self.header:
+            return self.header.index(str(name))
+        return next(
+            (i for i, own in enumerate(self.header) if squeezed(own) == squeezed(name)), None
+        )
 
     def below_header(self, column: int) -> list[str]:
         """A column's cells in the rows between the header and the data."""

@@ -14,7 +14,7 @@ import xarray as xr
 
 from sparsefield._utils.time import zone_of
 from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import option
+from sparsefield._utils.words import counted, listed, option
 from sparsefield.io.tables._writing import tidy_frame
 from sparsefield.io.tables.text._cells import Column, check_shape, clean_text
 from sparsefield.io.tables.text._delimited import HEAD_LINES
@@ -55,7 +55,10 @@ def read_sheet(
         chosen = [name for name in chosen if suits([row for row in tops[name] if any(row)])]
     if len(chosen) != 1 and (filled or sheet):
         kind = ValueError if chosen else NoReadings
-        raise kind(f"{source} has tables on the sheets {filled}. Name one as {option('sheet')}.")
+        found = (
+            f"tables on {counted(len(filled), 'sheet')}: {listed(filled)}" if filled else "no table"
+        )
+        raise kind(f"{source} has {found}. Name one as {option('sheet')}.")
     _note_formulas(archive, source, notes)
     return _rows(book[chosen[0]], source, None) if chosen else []
 

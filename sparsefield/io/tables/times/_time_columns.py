@@ -207,8 +207,7 @@ class Times:
     """Each row's time in nanoseconds."""
 
     values: np.ndarray
-    is_utc: bool
-    clock: tzinfo | None
+    clock: tzinfo | None  # the user's, if the values are UTC; None if they are as written
     order: str | None  # of day, month and year, if this file had to and could settle it
 
 
@@ -245,11 +244,10 @@ def read_times(
     times = dated.times
     if not is_local.all():
         times = times - np.where(is_local, 0, fields.offset).astype(np.int64) * (60 * SECOND)
-    given = parse_zone(options.timezone) if options.timezone else None
-    stated = stated_zone(table, cells.used)
+    given, stated = options.zone, stated_zone(table, cells.used)
     if not is_local.any():
         clock = given or (stated and stated.zone) or table.clock or _usual_offset(fields)
-        return Times(times[stamps.codes], True, clock, dated.order)
+        return Times(times[stamps.codes], clock, dated.order)
     zone = _choose_zone(table, stated, given, times, notes)
     if zone is None:
         if not is_local.all():
@@ -257,9 +255,9 @@ def read_times(
                 f"{place(int(is_local.argmax()))} has no zone, but others do. Set "
                 f"{option('timezone')}."
             )
-        return Times(times[stamps.codes], False, None, dated.order)
+        return Times(times[stamps.codes], None, dated.order)
     values = to_utc(times, stamps.codes, is_local, zone, stations, place)
-    return Times(values, True, given or zone, dated.order)
+    return Times(values, given or zone, dated.order)
 
 
 def _usual_offset(fields: Stamps) -> tzinfo:
