@@ -27,6 +27,12 @@ from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.dialects import adapt
 from sparsefield.io.tables.layout._finder import LayoutFinder
 from sparsefield.io.tables.stations._alignment import align, join_readouts
+from sparsefield.io.tables.stations._labelled import (
+    is_labelled,
+    labelled_record,
+    options_for,
+    with_own_labels,
+)
 from sparsefield.io.tables.stations._naming import aliases_of, name_loggers
 from sparsefield.io.tables.stations._positions import one_position_each, to_degrees
 from sparsefield.io.tables.stations._records import RecordReader
@@ -72,6 +78,8 @@ def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
         series = _keep_placed(series, places, "", notes)
     stations.clear()
     data = _label(series, places, records, unit, options, notes)
+    if isinstance(readings, xr.DataArray):
+        data = with_own_labels(data, readings)
     notes.warn()
     return FilesRead(data, records, reader.skipped)
 
@@ -186,18 +194,20 @@ def _label(
     return with_zone(data, clock)
 
 
-def find_sources(readings: Any, locations: Any) -> list[File | pd.DataFrame]:
+def find_sources(readings: Any, locations: Any) -> list[Any]:
     budget, seen = Budget(), set()
     own = (
         Path(locations).expanduser().resolve() if isinstance(locations, str | os.PathLike) else None
     )
-    found: list[File | pd.DataFrame] = []
+    found: list[Any] = []
     for item in readings if isinstance(readings, list | tuple) else [readings]:
-        if isinstance(item, pd.DataFrame):
+        if isinstance(item, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
             found.append(item)
             continue
         if not isinstance(item, str | os.PathLike):
-            raise TypeError(f"A table is a path or a DataFrame, not {type(item).__name__}.")
+            raise TypeError(
+                f"Readings are a path, a DataFrame or a DataArray, not {type(item).__name__}."
+            )
         for file in map(budget.admit, find_files(item)):
             key = (file.path.resolve(), file.member)
             if key not in seen and (file.is_named or key[0] != own):
@@ -218,7 +228,7 @@ class FileReader:
     def is_located(self, name: str) -> bool:
         return self.sites is not None and self.sites.knows(name)
 
-    def read_all(self, sources: list[File | pd.DataFrame]) -> list[TableRecord]:
+    def read_all(self, sources: list[Any]) -> list[TableRecord]:
         found: dict[int, TableRecord] = {}
         open_order: list[int] = []
         errors: list[NoReadings] = []
@@ -249,8 +259,23 @@ class FileReader:
                 found[index] = self._read(sources[index], hint, len(sources) == 1)
         return self._without_strays([found[index] for index in sorted(found)], errors, len(sources))
 
-    def _read(self, source: File | pd.DataFrame, hint: str | None, is_alone: bool) -> TableRecord:
-        options, notes = self.options, Notes()
+    def _read(self, source: Any, hint: str | None, is_alone: bool) -> TableRecord:
+        if isinstance(source, File):
+            return self._read_table(source, self.options, hint, is_alone)
+        options = options_for(source, self.options, is_alone)
+        if is_labelled(source, options):
+            record = labelled_record(source, options)
+        else:
+            record = self._read_table(source, options, hint, is_alone)
+        if self.options.units is None:  # the user's are applied once all are read
+            for one in record.series:
+                one.unit = one.unit or options.units
+        return record
+
+    def _read_table(
+        self, source: Any, options: Options, hint: str | None, is_alone: bool
+    ) -> TableRecord:
+        notes = Notes()
         table = read_table(source, notes, options.encoding, options.sheet, _has_readings)
         table = require_header(adapt(table))
         finder = LayoutFinder(table, options, self.is_located, notes, is_alone)

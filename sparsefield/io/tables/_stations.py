@@ -32,7 +32,7 @@ def read_stations(
     sheet: str | None = None,
     locations_sheet: str | None = None,
 ) -> xr.DataArray:
-    """Read a network's readings from CSV, xlsx or Parquet files.
+    """Read a network's readings from CSV, xlsx or Parquet files, or from memory.
 
     A file may hold one logger, one period of one logger, or many stations: with a column for each
     station, or a row for each reading. Whatever is left out or assumed is reported in a
@@ -40,9 +40,10 @@ def read_stations(
 
     Parameters
     ----------
-    readings : path, folder, glob or DataFrame, or a list of them
+    readings : path, folder, glob, DataFrame or DataArray, or a list of them
         Joined by time and station. Folders and zip archives are searched to any depth, and files
-        in them that hold no readings are skipped.
+        in them that hold no readings are skipped. Data in memory keep the units and the zone that
+        their `attrs` state, so this also puts a record on another `freq`.
     locations : path or DataFrame, optional
         A row for each station, in a table or in GeoJSON, a GeoPackage or a shapefile. It may know
         a logger by its label, serial number or file name. Files may hold their own positions.

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.files import PathLike, atomic_path, check_suffix, write_text
-from sparsefield._utils.time import CLOCK, in_utc, with_zone, zone_of
+from sparsefield._utils.time import CLOCK, Timeline, in_utc, with_zone, zone_of
 from sparsefield._utils.units import is_percent
 from sparsefield._utils.words import listed
 from sparsefield._version import __version__
@@ -89,7 +89,7 @@ def write_readings(data: Any, path: PathLike) -> None:
 
 
 def _name_for(array: xr.DataArray) -> str:
-    """What its units say that an unnamed array holds, so that it reads back without options."""
+    """What its units say that an unnamed array holds, so that its heading is true."""
     return "humidity" if is_percent(array.attrs.get("units")) else "temperature"
 
 
@@ -115,8 +115,8 @@ def tidy_frame(data: xr.Dataset, zone: str | None) -> pd.DataFrame:
     times, stations = np.nonzero(kept)
     columns: dict[str, Any] = {}
     if "time" in data.coords:
-        index = pd.DatetimeIndex(data.time.values)
-        columns["time"] = (index.tz_localize("UTC") if zone else index)[times]
+        index = data.indexes["time"]
+        columns["time"] = (Timeline(index, zone and "UTC").aware)[times]
     columns["station"] = data.station.values.astype(str).astype(object)[stations]
     for name, array in values.items():
         unit = data[name].attrs.get("units") if array.dtype != bool else None
@@ -146,7 +146,7 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
-    if "time" not in data.coords:
+    if not isinstance(data.indexes.get("time"), pd.DatetimeIndex):
         raise ValueError(
             "NetCDF needs time stamps, and these readings have none. Write a CSV file."
         )

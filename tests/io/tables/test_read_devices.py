@@ -265,3 +265,24 @@ def test_real_exports(data_dir):
             facts["mean_humidity"] = float(humidity.mean())
         for key, answer in expected.items():
             assert facts[key] == pytest.approx(answer, abs=1e-3), (name, key)
+
+
+@pytest.mark.parametrize(
+    ("headings", "stamp", "utc"),
+    [
+        ("Date/Time (LST),Time (LST)", "2023-07-01 12:00,12:00", "2023-07-01 17:00"),
+        ("Date/Time,Time", "2023-03-12 02:00,02:00", "2023-03-12 07:00"),  # clocks skip it
+        ("Date/Time (UTC),Time (UTC)", "2023-07-01 12:00,12:00", "2023-07-01 12:00"),
+        ("Date/Time,Year", "2023-07-01,2023", "2023-07-01 04:00"),  # a day of the local clock
+    ],
+)
+def test_environment_canadas_hours_know_no_summer_time(tmp_path, headings, stamp, utc):
+    path = tmp_path / "mill.csv"
+    path.write_text(
+        f"Longitude (x),Latitude (y),Station Name,Climate ID,{headings},Temp (°C)\n"
+        f"-79.4,43.7,MILL,6150001,{stamp},20.5\n",
+        encoding="utf-8",
+    )
+    found = sf.read_stations(path, timezone="America/Toronto")
+    assert found.indexes["time"].tolist() == [pd.Timestamp(utc)]
+    assert found.attrs["clock"] == "America/Toronto"

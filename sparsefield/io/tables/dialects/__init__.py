@@ -1,7 +1,8 @@
 """What the files of a logger or a service cannot say of themselves.
 
 Each dialect is a function that gives a table its missing header, zone or units, or returns None
-if the table is not in its format. All else is left to the general reader.
+if the table is not in its format. All else is left to the general reader. A new one goes into
+the file of its kind, and into the list at that file's end.
 """
 
 from sparsefield.io.tables.dialects._loggers import LOGGERS

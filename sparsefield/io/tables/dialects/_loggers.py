@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from sparsefield._utils.time import CLOCK, region_zone
 from sparsefield.io.tables._headings import QUANTITIES, Meaning, coded, describe, kind_of, roles_of
 from sparsefield.io.tables.layout._station_column import is_counter
 from sparsefield.io.tables.text._table import Habits, Table
@@ -114,4 +115,15 @@ def sensor_community(table: Table) -> Table | None:
     )
 
 
-LOGGERS = (toa5, lascar, tomst, ibutton, home_assistant, sensor_community)
+def tidy(table: Table) -> Table | None:
+    """The files of `write_readings`: the last column may name any zone, even CET."""
+    if table.header[:2] != ["time", "station"] or table.header[-1] != CLOCK:
+        return None
+    if table.columns[-1].n_distinct != 1 or not table.columns[0][0].endswith("Z"):
+        return None
+    if (clock := region_zone(table.columns[-1].sample[0])) is None:
+        return None
+    return replace(table, header=table.header[:-1], columns=table.columns[:-1], clock=clock)
+
+
+LOGGERS = (tidy, toa5, lascar, tomst, ibutton, home_assistant, sensor_community)

@@ -30,12 +30,13 @@ def dwd(table: Table) -> Table | None:
 
 
 def eccc(table: Table) -> Table | None:
-    """Environment and Climate Change Canada: a month's file has rows for hours yet to come."""
+    """Environment and Climate Change Canada: local standard time, and rows for hours to come."""
     if not {"station name", "climate id", "longitude (x)"} <= set(table.names):
         return None
     # Names recur across the country, so the number tells stations apart.
     serial = table.columns[table.names.index("climate id")][0]
-    return replace(table, habits=Habits("ECCC", serial=serial))
+    is_hourly = any(name.startswith("time") for name in table.names)  # a date is a local day
+    return replace(table, habits=Habits("ECCC", serial=serial, is_standard_time=is_hourly))
 
 
 _KNMI_MEANINGS = {

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.units import split_scale
 from sparsefield._utils.warn import Notes
 from sparsefield._utils.words import counted, option
 from sparsefield.io.tables._headings import OTHER, QUANTITIES, Meaning, split_unit, unit_of
@@ -18,7 +17,12 @@ from sparsefield.io.tables.layout._finder import TableLayout
 from sparsefield.io.tables.layout._preamble import Device, find_device, stated_position, stated_unit
 from sparsefield.io.tables.stations._positions import own_positions
 from sparsefield.io.tables.stations._series import StationSeries, TableRecord
-from sparsefield.io.tables.text._cells import MISSING_CODES, Column, Numbers, parse_numbers
+from sparsefield.io.tables.text._cells import (
+    Column,
+    Numbers,
+    parse_numbers,
+    usual_codes,
+)
 from sparsefield.io.tables.text._table import NoReadings, NotMeasured, Table
 from sparsefield.io.tables.times._stamps import looks_like_date, looks_like_serial
 from sparsefield.io.tables.times._time_columns import Times, read_times
@@ -87,8 +91,7 @@ class RecordReader:
         return None if meaning.unit == OTHER else meaning.unit
 
     def _numbers(self, index: int) -> Numbers:
-        is_scaled = any(split_scale(u)[0] != 1 for u in (self.units[index], self.options.units))
-        usual = [code for code in MISSING_CODES if not (is_scaled and code in (-99, 999))]
+        usual = usual_codes(self.units[index], self.options.units)
         missing = [*usual, *self.table.habits.missing, *self.options.missing]
         return parse_numbers(self.table.columns[index], missing)
 

@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparsefield._utils.units import split_scale
 from sparsefield._utils.words import option
 
 MAX_CELLS = 100_000_000
@@ -246,6 +247,12 @@ def parse_numbers(column: Column, missing: Iterable[Any] = ()) -> Numbers:
     codes = [code for code in map(parse_number, stated) if code is not None]
     worth[np.isin(worth, codes)] = np.nan
     return Numbers(column, worth, unreadable, errors)
+
+
+def usual_codes(*units: str | None) -> list[float]:
+    """The numbers that mark a gap. In tenths of a unit, -99 and 999 are readings."""
+    is_scaled = any(split_scale(unit)[0] != 1 for unit in units)
+    return [code for code in MISSING_CODES if not (is_scaled and code in (-99, 999))]
 
 
 def parse_number(text: str) -> float | None:

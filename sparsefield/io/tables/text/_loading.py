@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.encoding import NotText, find_encoding
+from sparsefield._utils.time import parse_zone, timeline_of, zone_of
 from sparsefield._utils.warn import Notes
 from sparsefield.io.tables.text._cells import Column, check_shape
 from sparsefield.io.tables.text._delimited import HEAD_LINES, Head, read_body, read_head
@@ -25,7 +26,7 @@ from sparsefield.io.tables.text._header import (
     join_header_rows,
     split_positions,
 )
-from sparsefield.io.tables.text._table import NoReadings, Table
+from sparsefield.io.tables.text._table import Habits, NoReadings, Table
 from sparsefield.io.tables.text._typed import (
     Rows,
     cell_text,
@@ -45,7 +46,7 @@ def read_table(
 ) -> Table:
     """A path, a file or a DataFrame as a table. `suits` tells the wanted sheet by its top."""
     if isinstance(source, pd.DataFrame):
-        return split_positions(_from_frame(source, "The table"))
+        return split_positions(_with_own_zone(_from_frame(source, "The table"), source))
     file = source if isinstance(source, File) else _only_file(source)
     with file.open() as stream:
         start = stream.read(8)
@@ -134,6 +135,15 @@ def _from_frame(frame: pd.DataFrame, source: str) -> Table:
     if not len(frame) or len(columns) < 2:
         raise _no_table(source)
     return drop_remarks(Table(source, header, columns, np.arange(len(frame)) + 2, clock=clock))
+
+
+def _with_own_zone(table: Table, frame: pd.DataFrame) -> Table:
+    """A frame's labels may say that its stamps are UTC, and name the user's clock."""
+    if (zone := zone_of(frame)) is None:
+        return table
+    timeline = timeline_of(frame)
+    clock = parse_zone(timeline.zone if timeline else zone)
+    return replace(table, clock=clock, habits=Habits(zone="UTC"))
 
 
 def _assemble(source: str, head: Head, top: Top, columns: list[Column], lines: np.ndarray) -> Table:

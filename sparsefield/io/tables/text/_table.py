@@ -32,6 +32,7 @@ class Habits:
     missing: Sequence[Any] = ()
     label: str | None = None
     serial: str | None = None
+    is_standard_time: bool = False  # the stamps are local, and never in summer time
     unit_varies: bool = False  # the service exports in several units, and does not say which
 
 
@@ -46,7 +47,7 @@ class Table:
     preamble: list[list[str]] = field(default_factory=list)  # the rows above the header
     subheader: list[list[str]] = field(default_factory=list)  # those between it and the data
     path: PurePath | None = None
-    clock: tzinfo | None = None  # of a typed column of times
+    clock: tzinfo | None = None  # the user's, where typed times or labels tell it
     habits: Habits = Habits()
 
     @property

@@ -152,6 +152,8 @@ def _column(series: pd.Series) -> Column:
         codes, distinct = pd.factorize(series)
     except TypeError:  # lists and the like
         codes, distinct = pd.factorize(series.astype(str))
+    if isinstance(distinct, pd.PeriodIndex):
+        distinct = distinct.to_timestamp()
     if isinstance(distinct, pd.DatetimeIndex):
         plain = distinct if distinct.tz is None else distinct.tz_convert(None)
         texts = pa.array(plain.to_numpy()).cast(pa.string())

@@ -30,11 +30,12 @@ _ZONE = (
     r"\s*\(?(?:(?:utc|gmt)?\s*(?P<sign>[-+−])\s*(?P<zone_hours>\d{1,2}?)(?::?(?P<zone_minutes>\d\d))?"
     r"(?:\s[a-z]{3,5}|\[[\w/]+\])?|(?P<zone>[a-z]{1,5}))?\)?"
 )
+# A minus after 14:00 starts an offset, and after 14-00 the seconds.
 _CLOCK = (
     rf"(?:(?:[t\s,_:-]+|\s(?:at|um|à)\s)(?:(?P<early>{_MORNING}|{_AFTERNOON})\s*)?"
     r"(?P<hour>\d{1,2})(?:[:.h时時_-](?P<minute>\d\d|\d(?=:\d|min|分))(?:分|min)?"
     r"|(?=\s*(?:[ap]\.?m|h\b|uhr|z$)))"
-    r"(?:(?:[:._-]|(?<=[分n]))(?P<second>\d\d|(?<=[:分n])\d)"
+    r"(?:(?:[:._]|(?<!:\d\d)-|(?<=[分n]))(?P<second>\d\d|(?<=[:分n])\d)"
     r"(?:[.,:](?P<fraction>\d+))?(?:秒|s\b)?)?"
     rf"\s*(?:(?P<half>{_MORNING}|{_AFTERNOON})|uhr|h)?)?"
 )

@@ -24,7 +24,7 @@ from sparsefield.io.tables.times._stamps import (
     looks_like_serial,
     parse_stamps,
 )
-from sparsefield.io.tables.times._zones import StatedZone, to_utc
+from sparsefield.io.tables.times._zones import StatedZone, standard_time, to_utc
 
 _CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
 _SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")
@@ -257,7 +257,7 @@ def read_times(
             )
         return Times(times[stamps.codes], None, dated.order)
     values = to_utc(times, stamps.codes, is_local, zone, stations, place)
-    return Times(values, given or zone, dated.order)
+    return Times(values, given or table.clock or zone, dated.order)
 
 
 def _usual_offset(fields: Stamps) -> tzinfo:
@@ -270,6 +270,8 @@ def _choose_zone(
     table: Table, stated: StatedZone | None, given: tzinfo | None, times: np.ndarray, notes: Notes
 ) -> tzinfo | None:
     """The file's zone before the user's, unless it is vague or the user gives an offset."""
+    if stated is None and given is not None and table.habits.is_standard_time:
+        return standard_time(given, int(times.min()))
     if stated is None:
         return parse_zone(table.habits.zone) if table.habits.zone else given
     own, source = stated.resolve(times), table.source

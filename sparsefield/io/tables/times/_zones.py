@@ -91,6 +91,12 @@ def zone_in(text: str) -> StatedZone | None:
     return StatedZone(long[0], None) if long and "local" not in long[1] else None
 
 
+def standard_time(zone: tzinfo, time: int) -> tzinfo:
+    """The offset that a zone has at about a time in nanoseconds, less any summer time."""
+    moment = pd.Timestamp(time, tz="UTC").tz_convert(zone)
+    return timezone(moment.utcoffset() - (moment.dst() or timedelta(0)))
+
+
 def to_utc(
     times: np.ndarray,
     codes: np.ndarray,
@@ -106,9 +112,11 @@ def to_utc(
     if (fixed := zone.utcoffset(None)) is not None:
         return (times - is_local * pd.Timedelta(fixed).value)[codes]
     index = pd.DatetimeIndex(times.view("M8[ns]"))
+    # Where clocks skip midnight, a date stands for the first moment of its day.
+    nonexistent = "shift_forward" if index.is_normalized else "NaT"
 
     def localized(is_summer: bool) -> np.ndarray:
-        local = index.tz_localize(zone, np.full(len(index), is_summer), nonexistent="NaT")
+        local = index.tz_localize(zone, np.full(len(index), is_summer), nonexistent)
         if (skipped := local.isna() & is_local).any():
             raise ValueError(
                 f"{place(int(skipped.argmax()))}: clocks in {zone} skip this time. If the logger "
