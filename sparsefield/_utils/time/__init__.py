@@ -13,10 +13,10 @@ from sparsefield._utils.time._steps import (
     DAILY_MEANS,
     RegularClock,
     StepGrid,
+    nanoseconds,
     network_step,
     own_step,
     resample,
-    takes_hourly_means,
     usual_step,
 )
 from sparsefield._utils.time._timeline import (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time._durations import DAY, HOUR, duration_in_words, is_daily
+from sparsefield._utils.time._durations import DAY, duration_in_words, is_daily
 from sparsefield._utils.time._timeline import Timeline
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
@@ -24,7 +24,6 @@ _ROUND_STEPS = _SECOND * np.array(
 _JITTER = 0.1  # of a step; it also covers days of 23 and 25 hours
 _STEADY_SHARE = 0.25  # of a logger's gaps; with fewer of one length, it reports on events
 _FASTER = 0.75  # of a step: a logger with shorter gaps has several readings in most steps
-_SHORTEST_FOR_HOURS = 2 * DAY  # a shorter record has too few hours to learn from
 _STATIONS_ASKED = 100  # for their step, since more would not change the median
 
 
@@ -58,19 +57,6 @@ def usual_step(timeline: Timeline | None, values: np.ndarray | None = None) -> p
     rows, times = rows[np.argsort(times, kind="stable")], np.sort(times)
     columns: Any = [] if values is None else values.T[:: 1 + values.shape[1] // _STATIONS_ASKED]
     return network_step(times[~np.isnan(c[rows])] for c in columns) or network_step([times])
-
-
-def takes_hourly_means(stations: list[np.ndarray]) -> bool:
-    """Whether a map needs no finer step than an hour of these stations' times. It warns if so."""
-    step, ends = network_step(stations), [times[[0, -1]] for times in stations if len(times)]
-    if step is None or step >= HOUR or np.ptp(ends) < _SHORTEST_FOR_HOURS.value:
-        return False
-    warn(
-        f"The loggers read every {duration_in_words(step)}. Each hour holds the mean of the "
-        "readings within half an hour of it, so brief highs and lows are evened out.",
-        DataWarning,
-    )
-    return True
 
 
 @dataclass(frozen=True)
@@ -110,7 +96,7 @@ def resample(
 ) -> tuple[Timeline, np.ndarray]:
     """A table (time, station) as means on a step. Whole days are those of the user's clock."""
     in_days = not step % DAY
-    times = (timeline.local if in_days else timeline.stamps).to_numpy("M8[ns]").view(np.int64)
+    times = nanoseconds(timeline.local if in_days else timeline.stamps)
     order = np.argsort(times, kind="stable")
     grid = StepGrid.over(int(times.min()), int(times.max()), step.value)
     _require_room(grid.count, 8.0 * values.shape[1])
@@ -217,3 +203,7 @@ def _every_step(timeline: Timeline, slots: np.ndarray, step: pd.Timedelta) -> Ti
 def _require_room(n_steps: int, bytes_per_step: float) -> None:
     job = f"A record of {n_steps:,} steps"
     require_memory(n_steps * bytes_per_step, job, "Take one season at a time.")
+
+
+def nanoseconds(stamps: pd.Index) -> np.ndarray:
+    return stamps.to_numpy("M8[ns]").view(np.int64)

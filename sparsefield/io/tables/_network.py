@@ -309,8 +309,8 @@ class FileReader:
                 "skipped",
                 "",
                 f"{counted(len(self.skipped), 'file', 'is/are')} skipped for holding no readings "
-                "of "
-                f"{wanted}: {listed(self.skipped)}. For one: {next(iter(self.skipped.values()))}",
+                f"of {wanted}: {listed(self.skipped)}. For one: "
+                f"{next(iter(self.skipped.values()))}",
             )
         return records
 

@@ -9,13 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.files import PathLike, atomic_path, check_suffix, write_text
-from sparsefield._utils.time import CLOCK, Timeline, in_utc, with_zone, zone_of
+from sparsefield._utils.time import CLOCK, Timeline, in_utc, nanoseconds, with_zone, zone_of
 from sparsefield._utils.units import is_percent
 from sparsefield._utils.words import listed
 from sparsefield._version import __version__
 from sparsefield.domain import LAT, LON
 from sparsefield.io._readings import as_stations
-from sparsefield.io.tables.times._stamps import nanoseconds
 
 # Formulas, and names that a spreadsheet would turn into another number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|0\d+|\d{12,}|\d+([-/:.,eE]\d+)+", re.S)

@@ -3,20 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.time import (
-    DAILY_MEANS,
-    DAY,
-    HOUR,
-    Timeline,
     is_daily,
     on_local_clock,
-    parse_duration,
-    resample,
-    takes_hourly_means,
     timeline_of,
     usual_step,
     with_zone,
@@ -68,26 +60,14 @@ class Source:
 
     def _read(self, quantity: str) -> xr.DataArray:
         """With ``freq="auto"``, or ``freq="1h"`` where the loggers read more often than that."""
+        if isinstance(self.readings, xr.DataArray):
+            given = as_stations(self.readings)
+            if not isinstance(given.array.indexes.get("time"), pd.DatetimeIndex):
+                return given.array.compute()  # no step applies
         freq = self.options.get("freq")
-        if not isinstance(self.readings, xr.DataArray):
-            options: dict[str, Any] = self.options | {"quantity": quantity, "freq": freq or "auto"}
-            chosen = Options(**options, is_hourly_enough=not freq)
-            return read_network(self.readings, self.locations, chosen).data
-        given = as_stations(self.readings)
-        data, timeline = given.array.compute(), given.timeline
-        if timeline is None or not isinstance(timeline.stamps, pd.DatetimeIndex):
-            return data
-        data, stamps = data.sortby("time"), np.sort(timeline.stamps.to_numpy("M8[ns]"))
-        times = [stamps.view(np.int64)[known] for known in data.notnull().values.T]
-        if freq == "auto" or not (freq or takes_hourly_means(times)):
-            return data
-        step = parse_duration("freq", freq or HOUR)
-        if is_daily(step) and not is_daily(step_of(data) or DAY):
-            data = data.assign_attrs(DAILY_MEANS)
-        timeline, means = resample(Timeline(data.indexes["time"], timeline.zone), data.values, step)
-        return with_zone(
-            data.reindex(time=timeline.stamps.to_numpy()).copy(data=means), timeline.zone
-        )
+        options: dict[str, Any] = self.options | {"quantity": quantity, "freq": freq or "auto"}
+        chosen = Options(**options, is_hourly_enough=not freq)
+        return read_network(self.readings, self.locations, chosen).data
 
     def _on_local_clock(self, data: xr.DataArray, journal: Journal) -> xr.DataArray:
         """Labelled with the clock that the library would count their days on."""

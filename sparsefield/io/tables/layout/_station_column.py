@@ -16,9 +16,7 @@ _FEW_REPEATS = 0.02  # with more, a column of no usual name does not part the st
 _AS_FEW_REPEATS = 0.05  # columns within this of the best part them as well, so the first is taken
 _ROWS_PER_MOMENT = 20  # with so many at each time, ids that count up are those of stations
 _FEWEST_STEPS = 6  # that can show a steady step
-_ONE_RECORD = (
-    0.9  # of the rows have a time of their own and the usual step, if one logger wrote all
-)
+_ONE_RECORD = 0.9  # of one logger's rows have a time of their own, and the usual step
 _JITTER = 0.1  # of a step, by which a steady logger may be early or late
 _STEADY = 0.8  # of its steps are within that, and the rest are gaps
 _INTERLEAVED = 0.55  # of a step: a second logger's readings cut it to a half or less

@@ -12,16 +12,18 @@ from sparsefield._utils.time import (
     HOUR,
     StepGrid,
     Timeline,
+    duration_in_words,
+    nanoseconds,
     network_step,
-    takes_hourly_means,
 )
-from sparsefield._utils.warn import Notes
+from sparsefield._utils.warn import Notes, warn
 from sparsefield._utils.words import option
+from sparsefield.exceptions import DataWarning
 from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.stations._series import StationSeries
 from sparsefield.io.tables.text._cells import MAX_CELLS
-from sparsefield.io.tables.times._stamps import nanoseconds
 
+_SHORTEST_FOR_HOURS = 2 * DAY  # a shorter record has too few hours to learn from
 _LONGEST_AUTO = pd.Timedelta(days=7)  # slower records are by the month, which is no fixed step
 
 
@@ -62,9 +64,15 @@ def align(
 
 
 def _own_step(series: list[StationSeries], is_hourly_enough: bool) -> pd.Timedelta | None:
-    if is_hourly_enough and takes_hourly_means([_reported(one) for one in series]):
-        return HOUR
     step = network_step(map(_reported, series))
+    span = max(one.times[-1] for one in series) - min(one.times[0] for one in series)
+    if is_hourly_enough and step is not None and step < HOUR and span >= _SHORTEST_FOR_HOURS.value:
+        warn(
+            f"The loggers read every {duration_in_words(step)}. Each hour holds the mean of the "
+            "readings within half an hour of it, so brief highs and lows are evened out.",
+            DataWarning,
+        )
+        return HOUR
     return step if step is not None and step <= _LONGEST_AUTO else None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import parse_zone
+from sparsefield._utils.time import nanoseconds, parse_zone
 from sparsefield._utils.units import is_percent
 from sparsefield._utils.words import listed
 from sparsefield.domain import axis_role
@@ -18,7 +18,6 @@ from sparsefield.io.tables._options import Options
 from sparsefield.io.tables.stations._series import StationSeries, TableRecord
 from sparsefield.io.tables.text._cells import Column, parse_numbers, usual_codes
 from sparsefield.io.tables.text._table import NotMeasured
-from sparsefield.io.tables.times._stamps import nanoseconds
 from sparsefield.io.tables.times._zones import to_utc
 
 _SOURCE = "The labelled record"

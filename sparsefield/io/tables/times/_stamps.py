@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from sparsefield.io.tables._headings import fold
@@ -214,10 +213,6 @@ def _read_count(digits: _Digits, stamps: Stamps, rows: np.ndarray) -> None:
     day = days - months.astype("M8[D]").astype(int)
     stamps.parts[:, rows[fits]] = year + 1970, month + 1, day + 1
     stamps.clock[rows[fits]], stamps.readable[rows[fits]] = clock, True
-
-
-def nanoseconds(stamps: pd.Index) -> np.ndarray:
-    return stamps.to_numpy("M8[ns]").view(np.int64)
 
 
 def full_year(short: np.ndarray) -> np.ndarray:
