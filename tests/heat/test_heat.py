@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
+from scipy.stats import norm
 
 import sparsefield as sf
-from sparsefield.heat import count_days, degree_hours, heat_island
+from sparsefield.heat import count_days, degree_hours, heat_island, mean_temperature
 from sparsefield.heat._days import Days
 from sparsefield.heat._degree_hours import sample_steps
 from sparsefield.heat._persistence import Persistence
@@ -107,6 +109,13 @@ def test_a_sample_of_steps_stands_for_all(idw):
     np.testing.assert_allclose(part, whole, rtol=0.05)
 
 
+def test_a_sample_of_steps_stands_for_a_place_far_warmer_than_the_stations(idw):
+    steps = Days.of(idw, idw.match_readings(hourly(periods=4800)), None, None).steps
+    few = sample_steps(steps, Excess(31), 300)
+    whole, part = (s.weights @ np.maximum(s.readings.values + 8 - 31, 0) for s in (steps, few))
+    np.testing.assert_allclose(part, whole, rtol=0.15)
+
+
 @pytest.mark.parametrize("share, memory", [(0.0, 0.0), (0.0, 0.7), (0.5, 0.5), (0.9, 0.0)])
 def test_persistence_and_totals_agree_with_a_simulation(share, memory):
     rng = np.random.default_rng(1)
@@ -119,10 +128,69 @@ def test_persistence_and_totals_agree_with_a_simulation(share, memory):
         total = sum_maps(zip(mean, np.ones((60, 1)), strict=True), np.ones(60), term, learned)
         low, high = np.quantile(truth.sum(axis=0), [0.05, 0.95])
         assert total.expected[0] == pytest.approx(truth.sum(axis=0).mean(), abs=0.02 * (high - low))
-        # A long memory partly passes for a lasting error too, which errs on the wide side.
-        slack = (0.3 if memory > 0.5 else 0.2) * (high - low)
-        assert [total.low[0], total.high[0]] == pytest.approx([low, high], abs=slack)
+        assert [total.low[0], total.high[0]] == pytest.approx([low, high], abs=0.2 * (high - low))
         assert total.high[0] - total.low[0] > 0.9 * (high - low)
+
+
+def covariance_of(persistence):
+    """That of the standardised errors, written out in full."""
+    loadings, steps = persistence.loadings, range(len(persistence.loadings))
+    fading = [
+        [persistence.memory[min(i, j) + 1 : max(i, j) + 1].prod() for j in steps] for i in steps
+    ]
+    passing = np.sqrt(1 - loadings**2)
+    return np.outer(loadings, loadings) + np.outer(passing, passing) * fading
+
+
+def test_a_sum_of_values_has_the_interval_of_the_closed_form():
+    mean, std, weights, loadings, memory = np.random.default_rng(0).uniform(0, 1, (5, 20))
+    known = Persistence(loadings / 2, memory, 1)
+    total = sum_maps(zip(mean[:, None], std[:, None], strict=True), weights, Value(), known)
+    spread = np.sqrt((weights * std) @ covariance_of(known) @ (weights * std))
+    expected = norm.interval(0.9, weights @ mean, spread)
+    np.testing.assert_allclose([total.low[0], total.high[0]], expected)
+
+
+@pytest.mark.parametrize("share, memory", [(0.0, 0.4), (0.0, 0.9), (0.2, 0.7), (0.5, 0.9)])
+def test_counts_and_excesses_with_a_known_memory_agree_with_a_simulation(share, memory):
+    rng = np.random.default_rng(1)
+    mean = rng.normal(0, 1.5, (120, 1))
+    values = mean + lasting_errors(rng, 120, 10_000, share, memory)
+    known = Persistence(np.full(120, share**0.5), np.full(120, memory), 1)
+    for term, truth in {Exceeds(1): values > 1, Excess(1): np.maximum(values - 1, 0)}.items():
+        total = sum_maps(zip(mean, np.ones((120, 1)), strict=True), np.ones(120), term, known)
+        width = np.ptp(np.quantile(truth.sum(axis=0), [0.05, 0.95]))
+        assert 0.95 < (total.high[0] - total.low[0]) / width < 1.2
+
+
+@pytest.mark.parametrize("n_steps, per_day", [(14, 1), (60, 1), (240, 24)])
+@pytest.mark.parametrize("share, memory", [(0.0, 0.7), (0.0, 0.9), (0.3, 0.4), (0.3, 0.9)])
+def test_memory_is_not_taken_for_a_lasting_error_too(n_steps, per_day, share, memory):
+    errors = lasting_errors(np.random.default_rng(2), n_steps, 6000, share, memory)
+    learned = Persistence.learn(errors, np.arange(n_steps) / per_day, np.ones(n_steps))
+    assert np.sqrt(covariance_of(learned).sum()) == pytest.approx(errors.sum(0).std(), rel=0.06)
+    assert learned.memory[1:] == pytest.approx(memory, abs=0.03)
+
+
+def test_memory_fades_over_a_gap():
+    days = np.flatnonzero(np.arange(80) % 10 < 7)
+    errors = lasting_errors(np.random.default_rng(3), 80, 3000, 0.3, 0.7)[days]
+    learned = Persistence.learn(errors, days.astype(float), np.ones(len(days)))
+    assert learned.memory[1:] == pytest.approx(0.7 ** np.diff(days), abs=0.03)
+
+
+def test_errors_that_never_change_last_wholly():
+    errors = np.tile(np.random.default_rng(0).standard_normal(30), (20, 1))
+    assert Persistence.learn(errors, np.arange(20.0), np.ones(20)).loadings.min() > 0.99
+
+
+def test_intervals_hold_where_few_stations_tell_how_errors_persist():
+    rng, held = np.random.default_rng(4), []
+    for _ in range(200):
+        learned = Persistence.learn(lasting_errors(rng, 30, 3, 0.3), np.arange(30.0), np.ones(30))
+        held.append(np.sqrt(covariance_of(learned).sum()))
+    true_spread = lasting_errors(rng, 30, 20_000, 0.3).sum(axis=0).std()
+    assert np.mean(2 * norm.cdf(1.645 * np.array(held) / true_spread) - 1) > 0.9
 
 
 def test_intervals_hold_at_new_places(town):
@@ -145,6 +213,66 @@ def test_the_island_against_the_coolest_part(town):
     assert 0.8 < ((found["low"] <= island) & (island <= found["high"])).mean() < 0.98
     own = heat_island(model, readings)  # all nodes are read, so nothing is in doubt
     np.testing.assert_allclose(own["low"], own["high"], atol=1e-9)
+
+
+def test_the_coolest_places_error_is_in_the_interval_of_every_other(town):
+    model, readings = town[:2]
+    apart = sf.Domain.from_lonlat([7.01, 7.09], [47.05, 47.05])  # so that their errors are too
+    island = heat_island(model, readings, target=apart)
+    alone = mean_temperature(model, readings, target=apart)
+    both = np.hypot(*(alone["high"] - alone["low"]).values)
+    np.testing.assert_allclose(island["high"] - island["low"], [0, both], rtol=0.08, atol=1e-9)
+
+
+def test_a_reference_that_is_down_on_some_nights_widens_every_interval(town):
+    gaussian, readings, target = town[:3]
+    readings = readings.where((readings.station != "3") | (readings.time.dt.day > 20))
+    for model in (sf.OrdinaryKriging().fit(readings), gaussian):
+        # Its stand-in is taken to be off in the same way on all those nights.
+        own = float(model.reconstruct(readings)["std"].sel(station=["3", "4"]).mean())
+        found = heat_island(model, readings, ["3", "4"]).sel(station=["5", "6"])
+        assert own > 0.05
+        np.testing.assert_allclose(found["high"] - found["low"], 2 * 1.645 * own, rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    "hours, first, last, n_days",
+    [((0, 24), "0:00", "23:00", 7), ((10, 18), "10:00", "17:00", 9), ((22, 6), "22:00", "5:00", 9)],
+)
+def test_the_mean_at_the_stations_is_that_of_whole_days(idw, hours, first, last, n_days):
+    table = hourly("2024-07-01 12:00", tz="America/Sao_Paulo")[:-1]
+    table = table.drop(table["2024-07-04 20:00":"2024-07-05 03:00"].index)
+    wall = table.tz_localize(None).between_time(first, last).shift(-hours[0], "h")
+    days = wall.groupby(wall.index.date)
+    whole = days.mean()[days.size() == ((hours[1] - hours[0]) % 24 or 24)]
+    found = mean_temperature(idw, table, hours)
+    for name in ("mean_temperature", "low", "high"):
+        np.testing.assert_allclose(found[name], whole.mean())
+    assert found.n_days == len(whole) == n_days and found.n_incomplete > 0
+    assert found["mean_temperature"].clock == "America/Sao_Paulo"
+
+
+def test_without_hours_every_snapshot_counts_alike(idw):
+    table = hourly().iloc[[0, 1, 2, 50, 51, 200]]
+    table.iloc[1] = np.nan
+    for readings in (table, table.reset_index(drop=True), table.iloc[[0, 0, 0, 0, 3, 4, 5]]):
+        found = mean_temperature(idw, readings, None)
+        np.testing.assert_allclose(found["mean_temperature"], readings.mean())
+        assert found.n_snapshots == len(readings.dropna())
+
+
+def test_the_mean_of_daily_values_holds_at_new_places_and_over_areas(town):
+    model, readings, target, truth = town
+    found, truth = mean_temperature(model, readings, (22, 6), target), truth.mean(axis=0)
+    maps = model.reconstruct(readings, target=target)
+    np.testing.assert_allclose(found["mean_temperature"], maps["mean"].mean("time"))
+    assert (found.n_days, found.period, found["low"].units) == (60, "daily values", "degC")
+    assert 0.84 < ((found["low"] <= truth) & (truth <= found["high"])).mean() < 0.96
+    west = target.lon < 7.05
+    row = sf.summarize_areas(found, shapely.box(6.9, 46.9, 7.05, 47.2)).iloc[0]
+    assert row["mean_temperature"] == pytest.approx(found["mean_temperature"][west].mean())
+    assert row["interval"] == "correlated" and row["low"] < truth[west].mean() < row["high"]
+    assert row["high"] - row["low"] < 0.5 * (found["high"] - found["low"])[west].mean()
 
 
 def test_other_units_and_stations_at_one_place(town):

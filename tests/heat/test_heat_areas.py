@@ -4,16 +4,21 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import shapely
 import xarray as xr
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
+from scipy.stats import binom
 
 import sparsefield as sf
 from sparsefield._utils.sharing import sharing
 from sparsefield.covariance import Places
 from sparsefield.domain import names_of
 from sparsefield.heat import count_days, heat_island, summarize_areas
+from sparsefield.heat._averages import Averages
+from sparsefield.heat._layers import Cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:How these maps")
 CELL = 0.01
@@ -56,6 +61,37 @@ def test_partial_tiny_overlapping_and_distant_polygons(maps):
         summarize_areas(maps, boxes(off=(9, 9, 10, 10)))
     with pytest.raises(ValueError, match="holds no polygon"):
         summarize_areas(maps, shapely.Point(0, 0))
+
+
+def test_cells_count_by_their_area_on_the_ground():
+    lat, earth = np.arange(2.5, 80, 5), pyproj.Geod(ellps="WGS84")
+    mean = xr.DataArray(np.column_stack([lat, lat]), {"lat": lat, "lon": [0.5, 1.5]})
+    cells = [shapely.box(0, middle - 2.5, 1, middle + 2.5) for middle in lat]
+    sizes = [earth.geometry_area_perimeter(cell)[0] for cell in cells]
+    row = summarize_areas(mean, shapely.box(0, 0, 2, 80), above=40).iloc[0]
+    assert row["mean"] == pytest.approx(np.average(lat, weights=sizes), rel=0.01)
+    assert row["share_above"] == pytest.approx(np.average(lat > 40, weights=sizes), rel=0.01)
+
+
+def test_lopsided_intervals_average_as_in_a_simulation():
+    rng = np.random.default_rng(0)
+    errors = np.sqrt(0.5) * (rng.standard_normal((30, 40_000)) + rng.standard_normal(40_000))
+    values = rng.uniform(4, 6, (30, 1)) + errors * np.where(errors > 0, 3.0, 0.5)
+    cells = Cells.between(values.mean(axis=1), *np.quantile(values, [0.05, 0.95], axis=1))
+    averages = Averages.of(csr_array(np.ones((1, 30))), cells, errors[:, :4000].astype("f4"))
+    for found, truth, slack in (
+        (averages.mean(), values.mean(axis=0), 0.15),
+        (averages.share_above(5.5), (values > 5.5).mean(axis=0), 0.035),
+    ):
+        expected = [truth.mean(), *np.quantile(truth, [0.05, 0.95])]
+        np.testing.assert_allclose(np.ravel(found), expected, atol=slack)
+
+
+def test_a_cautious_share_allows_for_cells_that_exceed_one_by_one():
+    mean = grid(np.zeros((20, 20)))
+    maps = xr.Dataset({"mean": mean, "std": mean + 1})
+    row = summarize_areas(maps, boxes(a=(0, 0, 20, 20)), above=1.881).iloc[0]  # a chance of 3%
+    assert row["share_above_high"] == pytest.approx(binom.ppf(0.95, 400, 0.03) / 400, abs=0.002)
 
 
 def test_people_and_the_cautious_interval(maps, tmp_path):

@@ -89,6 +89,23 @@ def test_the_maps_sigma_allows_for_errors_that_cancel(air, kind, index):
     assert maps["mean"].units == "degC" and "exceedance_probability" in maps
 
 
+def test_the_maps_moments_are_those_of_draws_with_the_learned_correlation(air):
+    readings, target, _ = air
+    models = [sf.OrdinaryKriging().fit(each) for each in readings]
+    maps = map_heat_stress(*models, *readings, "humidex", target)
+    covariance = [[1, maps.error_correlation], [maps.error_correlation, 1]]
+    errors = np.random.default_rng(0).multivariate_normal([0, 0], covariance, (10_000, 1)).T
+    parts = [m.reconstruct(r[0], target=target) for m, r in zip(models, readings, strict=True)]
+    draws = humidex(
+        *(
+            part["mean"].values[:5, None] + part["std"].values[:5, None] * error
+            for part, error in zip(parts, errors, strict=True)
+        )
+    )
+    np.testing.assert_allclose(maps["mean"][0, :5], draws.mean(axis=1), atol=0.03)
+    np.testing.assert_allclose(maps["std"][0, :5], draws.std(axis=1), rtol=0.03)
+
+
 def test_the_two_records_may_differ_in_times_and_stations(air):
     (warm, moist), _, _ = air
     models = sf.IDW().fit(warm), sf.IDW().fit(moist[:, 5:])
