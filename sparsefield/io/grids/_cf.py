@@ -20,6 +20,7 @@ from sparsefield.domain import (
     placed_dims,
 )
 from sparsefield.io.grids._series import as_series
+from sparsefield.io.grids._times import at_valid_time, decode_cf
 from sparsefield.io.grids._variables import choose_variable
 from sparsefield.io.grids._wrf import is_wrf, wrf_field
 
@@ -72,7 +73,8 @@ def pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.D
     timed = [name for name in fields if time_dim(dataset[name])] or fields
     if not fields:
         raise ValueError(f"{path} holds no field: no variable has two dimensions or more.")
-    data = _with_file_attributes(dataset[choose_variable(variable, fields, timed, path)], dataset)
+    data = at_valid_time(dataset[choose_variable(variable, fields, timed, path)], path)
+    data = _with_file_attributes(data, dataset)
     time = time_dim(data)
     placed = placed_dims(data)
     if placed:
@@ -144,7 +146,7 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
         try:
-            dataset = xr.decode_cf(raw, decode_timedelta=False)
+            dataset = decode_cf(raw)
         except ValueError:  # such as "months since": the numbers still give the order
             dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
     mappings = {str(v.attrs.get("grid_mapping")) for v in dataset.data_vars.values()}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sparsefield._utils.time import time_dim, timeline_of
 from sparsefield.domain import (
     FALSE_ORIGIN,
     LAT,
@@ -29,6 +30,9 @@ def as_cf(maps: xr.Dataset) -> xr.Dataset:
     for position, attrs in ((axes.lon, LON), (axes.lat, LAT)):
         if position and not re.fullmatch("degrees?_?[NE].*", _units(maps[position]), re.I):
             maps[position].attrs.update(attrs)
+    if (timeline := timeline_of(maps)) is not None and timeline.is_dated:
+        time = maps.variables[time_dim(maps) or "time"]
+        time.attrs = {"standard_name": "time", "axis": "T", **time.attrs}
     maps = _with_grid_mapping(maps, grid, axes)
     if len(axes.dims) == 1 and (axes.lon or axes.x):
         maps = _as_stations(maps, axes.dims[0])

@@ -12,10 +12,16 @@ import xarray as xr
 from sparsefield._utils.files import PathLike
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.time import with_zone
 from sparsefield.domain import as_polygon, find_axes, find_positions, inside
 from sparsefield.io.grids._formats import format_of, list_grid_files
 from sparsefield.io.grids._geotiff import GeoTIFF, date_by_name
-from sparsefield.io.grids._joining import check_same_grid, has_named_stations, join_parts
+from sparsefield.io.grids._joining import (
+    check_same_grid,
+    common_zone,
+    has_named_stations,
+    join_parts,
+)
 from sparsefield.io.grids._values import in_units, load_valid
 from sparsefield.io.grids._variables import NoSuchVariable
 
@@ -68,7 +74,7 @@ def open_field(
         )
         for file, part in progress_bar(list(parts.items()), "Reading"):
             parts[file] = in_units(load_valid(part, file), units, to_celsius)
-    field = join_parts(parts)
+    field = with_zone(join_parts(parts), common_zone(parts))
     if stations:
         window, mask = _find_window(field, polygon)
         field = field.isel(window)

@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from xarray.core import indexing
 
 from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time import CLOCK, with_zone
+from sparsefield._utils.time import CLOCK, Timeline, with_zone, zone_of
 from sparsefield._utils.warn import warn
 from sparsefield.domain import LAT, LON, grid_coords, lonlat_transformer
 from sparsefield.exceptions import DataWarning
 from sparsefield.io.grids._dates import find_dates
 from sparsefield.io.grids._tiff import Tiff, is_tiff
+from sparsefield.io.grids._times import decode_cf
 from sparsefield.io.grids._variables import choose_variable
 
 
@@ -38,7 +40,9 @@ class GeoTIFF:
         attrs = {"units": units} if (units := tiff.units[bands[0]] or "".join(stated[:1])) else {}
         if "crs" in coords:
             attrs["grid_mapping"] = "crs"
-        zone = tags.get(CLOCK, "UTC") if tiff.descriptions[bands[0]].endswith("UTC") else None
+        zone = zone_of(xr.Dataset(coords=coords, attrs=tags))
+        if tiff.descriptions[bands[0]].endswith("UTC"):
+            zone = tags.get(CLOCK, "UTC")
         values = xr.Variable(("time", *dims), indexing.LazilyIndexedArray(_Bands(tiff, bands)))
         yield with_zone(xr.DataArray(values, coords, name=variable or "value", attrs=attrs), zone)
 
@@ -53,7 +57,7 @@ def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
             names = ["/".join(file.with_suffix("").parts[-depth:]) for file in files]
             found = find_dates(names) if depth == 1 or len(set(names)) > 1 else None
             if found and (depth == 1 or found[0].is_unique):
-                return {f: parts[f].assign_coords(time=found[0][[i]]) for i, f in enumerate(files)}
+                return {f: _dated(parts[f], found[0][[i]]) for i, f in enumerate(files)}
     if len(parts) > 1:
         lacking = [f for f in files if len(parts[f]) > 1 or not re.search(r"\d{4}", f.stem)]
         raise ValueError(
@@ -63,6 +67,11 @@ def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
     if len(parts[files[0]]) > 1:
         warn(f"The bands of {files[0]} have no dates, so they are taken in order.", DataWarning)
     return {}
+
+
+def _dated(part: xr.DataArray, date: pd.DatetimeIndex) -> xr.DataArray:
+    """A date in a name is on the user's clock, where the file states one."""
+    return part.assign_coords(time=Timeline(date, zone_of(part)).from_local(date).stamps)
 
 
 class _Bands(xr.backends.BackendArray):
@@ -116,7 +125,7 @@ def _tagged_times(tiff: Tiff, bands: list[int]) -> Any:
             k: tiff.tags[f"time#{k}"] for k in ("units", "calendar") if f"time#{k}" in tiff.tags
         }
         numbers = [float(own["netcdf_dim_time"]) for own in tags]
-        return xr.decode_cf(xr.Dataset({"time": ("time", numbers, attrs)})).indexes["time"]
+        return decode_cf(xr.Dataset({"time": ("time", numbers, attrs)}))["time"].variable
     for key in ("time", "date", "datetime", "timestamp"):
         if found := find_dates([own.get(key, "") for own in tags]):
             return found[0]

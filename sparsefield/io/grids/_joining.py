@@ -9,9 +9,12 @@ import pyproj
 import xarray as xr
 
 from sparsefield._utils.memory import require_memory
+from sparsefield._utils.time import zone_of
 from sparsefield._utils.units import same_unit
-from sparsefield._utils.words import option
+from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed, option
 from sparsefield.domain import axis_role, find_crs, grid_mapping_name
+from sparsefield.exceptions import DataWarning
 
 _SAME_PLACE_DEGREES = 1e-3
 
@@ -53,6 +56,27 @@ def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
             "Give each period of one variable once."
         )
     return field if time.is_monotonic_increasing else field.sortby("time")
+
+
+def common_zone(parts: dict[Path, xr.DataArray]) -> str | None:
+    """The first local clock that any file states, or else UTC if one states that."""
+    files = {zone_of(part): file for file, part in reversed(parts.items())}
+    zones = [zone for zone in dict.fromkeys(map(zone_of, parts.values())) if zone]
+    clocks = [zone for zone in zones if zone != "UTC"] or zones
+    if zones and None in files:
+        warn(
+            f"{files[None]} states no time zone, unlike {files[zones[0]]}, so its times are taken "
+            "as UTC.",
+            DataWarning,
+            "clock",
+        )
+    if len(clocks) > 1:
+        warn(
+            f"The files state the time zones {listed(clocks)}. Days and nights follow the first.",
+            DataWarning,
+            "clock",
+        )
+    return clocks[0] if clocks else None
 
 
 def check_same_grid(

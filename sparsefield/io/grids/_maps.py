@@ -5,6 +5,8 @@ from pathlib import Path
 import xarray as xr
 
 from sparsefield._utils.files import PathLike
+from sparsefield._utils.time import with_zone, zone_of
+from sparsefield.io.grids._cf import NetCDF, Zarr, open_dataset
 from sparsefield.io.grids._geotiff import GeoTIFF
 from sparsefield.io.grids._tiff import Tiff, is_tiff
 
@@ -16,11 +18,10 @@ def read_maps(source: PathLike) -> xr.Dataset:
         raise FileNotFoundError(f"There is no local file {source}. Check the path.")
     if is_tiff(path):
         return _read_bands(path)
-    try:
-        with xr.open_dataset(path, decode_coords="all", decode_timedelta=False) as maps:
-            return maps.load()
-    except (OSError, ValueError):
-        raise ValueError(f"{source} is not a whole NetCDF, Zarr or GeoTIFF file.") from None
+    if not (NetCDF().can_open(path) or Zarr().can_open(path)):
+        raise ValueError(f"{source} is not a whole NetCDF, Zarr or GeoTIFF file.")
+    with open_dataset(path) as maps:
+        return with_zone(maps.load(), zone_of(maps))
 
 
 def _read_bands(path: Path) -> xr.Dataset:
@@ -31,4 +32,4 @@ def _read_bands(path: Path) -> xr.Dataset:
         with GeoTIFF().open(path, name) as layer:
             dated = "time" in layer.coords
             maps[name] = (layer if dated or len(layer) > 1 else layer[0]).load()
-    return maps
+    return with_zone(maps, zone_of(maps))

@@ -91,7 +91,7 @@ def _from_ragged(
     values[rows[kept], owners.values.ravel()[kept].astype(int)] = readings.values.ravel()[kept]
     sites = dataset.drop_dims([dim for dim in owners.dims if dim != station])
     return sites.assign({name: (("time", station), values, readings.attrs)}).assign_coords(
-        time=time
+        time=("time", time, stamps[0].attrs)
     )
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from sparsefield._utils.files import PathLike, atomic_path, check_suffix
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.time import CLOCK, in_utc, time_dim, zone_of
+from sparsefield._utils.time import in_utc, time_dim, with_zone, zone_of
 from sparsefield._utils.warn import warn
 from sparsefield.domain import IrregularGrid, Lattice, find_lattice, one_map
 from sparsefield.exceptions import DataWarning
@@ -88,7 +88,7 @@ def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
         rasterio.Env(GDAL_PAM_ENABLED="NO"),
         rasterio.open(path, "w", "GTiff", **profile, **options) as file,
     ):
-        file.update_tags(**({CLOCK: zone} if (zone := zone_of(maps)) else {}))
+        file.update_tags(**with_zone(xr.Dataset(), zone_of(maps)).attrs)
         layers = zip(progress_bar(bands, "Writing"), _layers(maps, bands), strict=True)
         for band, ((name, steps), layer) in enumerate(layers, 1):
             file.write(lattice.place(layer, np.float32), band)
