@@ -11,6 +11,7 @@ _SPELLINGS = {
     "degF": {"f", "fahrenheit", "farenheit"},
 }
 _PERCENT = {"%", "percent", "pct", "%rh", "rh%", "rh", "%rf", "0.01"}
+_FRACTION = {"1", "fraction", "dimensionless", "0-1", "(0-1)"}
 # Each unit as (scale, offset) of degrees Celsius.
 _FROM_CELSIUS = {"degC": (1.0, 0.0), "K": (1.0, 273.15), "degF": (1.8, 32.0)}
 _DEGREE = re.compile(r"degr[eé]e?s?|deg|gra(?:den|dos?|di|d)(?!e)|[°º˚*_\s.]")
@@ -31,6 +32,17 @@ def temperature_unit(label: object) -> str | None:
 def is_percent(label: object) -> bool:
     """Whether a label is a usual spelling of relative humidity in percent."""
     return "".join(str(label).lower().split()) in _PERCENT
+
+
+def percent_per_unit(label: object) -> float:
+    """The factor that takes a relative humidity with this label to percent."""
+    text = "".join(str(label or "%").lower().split())
+    if not (is_percent(text) or text in _FRACTION):
+        raise ValueError(
+            f"The humidity is in {label!r}. It must be relative humidity, with the units '%' or "
+            "'1' for a fraction."
+        )
+    return 100.0 if text in _FRACTION else 1.0
 
 
 def split_scale(label: object) -> tuple[float, str]:

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from sparsefield.covariates._grid import Grid
 from sparsefield.covariates._layers import Raster
 from sparsefield.covariates._resampling import source_window
+from sparsefield.domain import Grid
 
 MAX_CLASSES = 256
 _USUAL_CLASSES = 64

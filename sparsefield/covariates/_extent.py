@@ -9,9 +9,17 @@ import shapely
 from rasterio import Affine
 
 from sparsefield._utils.warn import warn
-from sparsefield.covariates._grid import LONLAT, Box, Grid, area, intersect, move_box
 from sparsefield.covariates._layers import Raster
-from sparsefield.domain import km_per_crs_unit, local_crs
+from sparsefield.domain import (
+    LONLAT,
+    Box,
+    Grid,
+    area,
+    intersect,
+    km_per_crs_unit,
+    local_crs,
+    move_box,
+)
 from sparsefield.exceptions import DataWarning
 
 MAX_CELLS = 50_000_000

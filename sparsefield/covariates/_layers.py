@@ -14,8 +14,8 @@ import pyproj
 import xarray as xr
 
 from sparsefield._utils.warn import warn
-from sparsefield.covariates._grid import Grid
 from sparsefield.domain import (
+    Grid,
     IrregularGrid,
     axis_role,
     cf_attributes,

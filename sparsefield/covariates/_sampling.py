@@ -8,10 +8,11 @@ import xarray as xr
 from sparsefield._utils.warn import warn
 from sparsefield._utils.words import listed
 from sparsefield.covariates._classes import holds_classes
-from sparsefield.covariates._grid import LONLAT, Grid
 from sparsefield.covariates._layers import Raster, layer_name, layer_of
 from sparsefield.covariates._resampling import resample_values
 from sparsefield.domain import (
+    LONLAT,
+    Grid,
     IrregularGrid,
     Lattice,
     covariate_names,

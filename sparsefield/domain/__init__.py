@@ -14,7 +14,18 @@ from sparsefield.domain._crs import (
     with_projection,
 )
 from sparsefield.domain._domain import Domain
-from sparsefield.domain._lattice import IrregularGrid, Lattice, find_lattice, whole_steps
+from sparsefield.domain._lattice import (
+    LONLAT,
+    Box,
+    Grid,
+    IrregularGrid,
+    Lattice,
+    area,
+    find_lattice,
+    intersect,
+    move_box,
+    whole_steps,
+)
 from sparsefield.domain._layout import Layout, as_floats
 from sparsefield.domain._nodes import covariate_names, find_positions
 from sparsefield.domain._projection import (
@@ -33,8 +44,7 @@ from sparsefield.domain._projection import (
     read_crs,
     wrap_lon,
 )
-from sparsefield.domain.shapes._features import Features, is_vector_file, read_features
-from sparsefield.domain.shapes._names import names_of
+from sparsefield.domain.shapes._features import Features, is_vector_file, names_of, read_features
 from sparsefield.domain.shapes._regions import as_polygon, as_polygons, as_shapes, inside
 
 __all__ = ["Domain"]

@@ -13,8 +13,7 @@ from sparsefield._utils.words import option
 from sparsefield.domain import Domain
 from sparsefield.heat._days import STATISTICS, Days, load_readings
 from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._results import as_dataset
-from sparsefield.heat._totals import Exceeds, add_up
+from sparsefield.heat._totals import Exceeds, add_up, as_dataset
 from sparsefield.reconstructors import BaseReconstructor
 
 _ROUNDING = 1e-6  # 18.1 in single precision is not above 18.1

@@ -11,8 +11,7 @@ from sparsefield._utils.units import difference_unit, display_unit
 from sparsefield.domain import Domain
 from sparsefield.heat._days import Days, Snapshots, load_readings
 from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._results import as_dataset
-from sparsefield.heat._totals import Excess, add_up
+from sparsefield.heat._totals import Excess, add_up, as_dataset
 from sparsefield.reconstructors import BaseReconstructor
 
 _MAPPED_VALUES = 2**25  # beyond this, a sample of the steps stands for all

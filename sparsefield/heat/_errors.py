@@ -9,10 +9,16 @@ from sparsefield._utils.memory import chunks
 from sparsefield._utils.sharing import shared
 from sparsefield.covariance import Places
 from sparsefield.domain import Domain
-from sparsefield.reconstructors import BaseReconstructor, Interpolator, Readings, Sampler
+from sparsefield.reconstructors import (
+    BaseReconstructor,
+    Interpolator,
+    Readings,
+    Sampler,
+)
 
 _DRAWS = (128, 1000)  # for the largest maps, and for small ones
 _DRAWN_VALUES = 2**25
+COHERENCE = "sparsefield_coherence"  # a key of `Dataset.encoding`, which no file keeps
 
 
 def places_of(model: BaseReconstructor) -> Places | None:

@@ -12,7 +12,7 @@ from sparsefield._utils.units import (
     AIR_LIMITS,
     WETTEST,
     convert_temperature,
-    is_percent,
+    percent_per_unit,
     temperature_unit,
 )
 from sparsefield._utils.warn import warn
@@ -20,7 +20,6 @@ from sparsefield.domain import as_floats
 from sparsefield.exceptions import DataWarning
 from sparsefield.io import units_of
 
-_FRACTION = {"1", "fraction", "dimensionless", "0-1", "(0-1)"}
 _FARTHEST_FROM_AIR = (-100.0, 100.0)  # °C
 # Rothfusz's regression: rows are powers of °F, and columns powers of the humidity in percent.
 _ROTHFUSZ = (
@@ -111,17 +110,6 @@ def unit_of_temperature(label: Any) -> str:
             "first and the humidity second, and state the true units if the label is wrong."
         )
     return unit
-
-
-def percent_per_unit(label: Any) -> float:
-    """The factor that takes a relative humidity with this label to percent."""
-    text = "".join(str(label or "%").lower().split())
-    if not (is_percent(text) or text in _FRACTION):
-        raise ValueError(
-            f"The humidity is in {label!r}. It must be relative humidity, with the units '%' or "
-            "'1' for a fraction."
-        )
-    return 100.0 if text in _FRACTION else 1.0
 
 
 def check_air(celsius: np.ndarray, percent: np.ndarray, is_stated: bool) -> None:

@@ -12,8 +12,7 @@ from sparsefield._utils.units import difference_unit
 from sparsefield.domain import Domain
 from sparsefield.heat._days import Days, Snapshots, load_readings
 from sparsefield.heat._errors import Coherence, coherence_of
-from sparsefield.heat._results import as_dataset
-from sparsefield.heat._totals import Total, average
+from sparsefield.heat._totals import Total, as_dataset, average
 from sparsefield.reconstructors import BaseReconstructor
 
 _COOLEST_SHARE = 0.05

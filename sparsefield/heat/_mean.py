@@ -7,8 +7,7 @@ import xarray as xr
 from sparsefield.domain import Domain
 from sparsefield.heat._days import Days, Snapshots, load_readings
 from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._results import as_dataset
-from sparsefield.heat._totals import average
+from sparsefield.heat._totals import as_dataset, average
 from sparsefield.reconstructors import BaseReconstructor
 
 

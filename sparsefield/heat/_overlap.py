@@ -8,8 +8,7 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array
 
-from sparsefield.covariates import Grid
-from sparsefield.domain import Domain, IrregularGrid, Lattice, find_lattice
+from sparsefield.domain import Domain, Grid, IrregularGrid, Lattice, find_lattice
 
 _EARTH = pyproj.Geod(ellps="WGS84")
 _PIECES = 200  # of an outline, since a straight edge bends in another system

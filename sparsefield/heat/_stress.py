@@ -11,13 +11,12 @@ from sparsefield._utils.checks import check_choice, check_number
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.units import convert_temperature
+from sparsefield._utils.units import convert_temperature, percent_per_unit
 from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
-from sparsefield.heat._errors import coherence_of, left_out_errors
-from sparsefield.heat._indices import FORMULAS, check_air, percent_per_unit, unit_of_temperature
-from sparsefield.heat._results import COHERENCE
+from sparsefield.heat._errors import COHERENCE, coherence_of, left_out_errors
+from sparsefield.heat._indices import FORMULAS, check_air, unit_of_temperature
 from sparsefield.reconstructors import (
     BaseReconstructor,
     LabelledReadings,

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
+import xarray as xr
 from scipy.special import ndtr
 
 from sparsefield._utils.memory import chunks
-from sparsefield._utils.normal import REACH, exceedance
+from sparsefield._utils.normal import LEVEL, REACH, exceedance
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.time import with_zone
 from sparsefield.domain import Domain
 from sparsefield.heat._days import Snapshots
-from sparsefield.heat._errors import left_out_errors
+from sparsefield.heat._errors import COHERENCE, Coherence, left_out_errors
 from sparsefield.heat._persistence import Persistence
-from sparsefield.reconstructors import BaseReconstructor, check_target
+from sparsefield.reconstructors import BaseReconstructor, check_target, source_of, with_crs
 
 _VALUES_AT_ONCE = 2**22
 _OUT_OF_REACH = 5.0  # σ from a threshold, beyond which a cell is surely on its side
@@ -166,3 +168,32 @@ def _in_spreads(values: np.ndarray, threshold: float) -> np.ndarray:
     """The readings' distance above a threshold, in their usual spread within a snapshot."""
     spread = np.sqrt(np.mean(np.nanvar(values, axis=1)))
     return (values - threshold) / (spread or 1.0)
+
+
+def as_dataset(
+    name: str,
+    total: Total,
+    labels: dict[str, str | None],
+    model: BaseReconstructor,
+    target: Domain | None,
+    coherence: Coherence | None,
+    attrs: dict[str, Any],
+    zone: str | None,
+) -> xr.Dataset:
+    """The variables `name`, `low` and `high`, which all get the `labels` that are known."""
+    domain = target or model.domain_
+    known = {key: text for key, text in labels.items() if text}
+    maps = {name: domain.to_xarray(total.expected).assign_attrs(known)}
+    # A total that is nearly sure can have its expectation just outside its quantiles.
+    ends = {
+        "low": np.minimum(total.low, total.expected),
+        "high": np.maximum(total.high, total.expected),
+    }
+    for end, values in ends.items():
+        long_name = f"{known['long_name']}: {end} end of the {LEVEL:.0%} interval"
+        maps[end] = domain.to_xarray(values).assign_attrs(known, long_name=long_name)
+    header = {"Conventions": "CF-1.8", "source": source_of(model), **attrs, **total.attrs}
+    dataset = with_zone(with_crs(xr.Dataset(maps, attrs=header), domain), zone)
+    if coherence is not None:
+        dataset.encoding[COHERENCE] = coherence
+    return dataset

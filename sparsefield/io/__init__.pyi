@@ -17,12 +17,12 @@ from .grids._cf import Zarr as Zarr
 from .grids._cf import open_dataset as open_dataset
 from .grids._cf import with_file_crs as with_file_crs
 from .grids._fields import open_field as open_field
+from .grids._fields import read_maps as read_maps
 from .grids._formats import is_grid_source as is_grid_source
 from .grids._formats import list_grid_files as list_grid_files
-from .grids._maps import read_maps as read_maps
-from .grids._tiff import Tiff as Tiff
-from .grids._tiff import is_tiff as is_tiff
-from .grids._values import load_valid as load_valid
+from .grids._geotiff import Tiff as Tiff
+from .grids._geotiff import is_tiff as is_tiff
+from .grids._variables import load_valid as load_valid
 from .grids._writing import MAP_SUFFIXES as MAP_SUFFIXES
 from .grids._writing import write_maps as write_maps
 from .models._files import load as load

@@ -17,8 +17,8 @@ from sparsefield._utils.sharing import sharing
 from sparsefield.covariance import Places
 from sparsefield.domain import names_of
 from sparsefield.heat import count_days, heat_island, summarize_areas
-from sparsefield.heat._averages import Averages
-from sparsefield.heat._layers import Cells
+from sparsefield.heat._areas import Averages
+from sparsefield.heat._map_input import Cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:How these maps")
 CELL = 0.01

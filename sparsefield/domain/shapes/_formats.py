@@ -6,21 +6,90 @@ import tempfile
 import warnings
 import zipfile
 import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Protocol
+from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 import shapely
+import shapely.geometry
 
 from sparsefield._utils.files import first_bytes
-from sparsefield.domain.shapes._geojson import read_geojson
-from sparsefield.domain.shapes._shapes import Shapes, pick_layer
+from sparsefield._utils.warn import warn
+from sparsefield.exceptions import DataWarning
 
 MAX_GEOJSON_BYTES = 200_000_000
 MAX_VECTOR_BYTES = 2_000_000_000
 MAX_ARCHIVE_FILES = 10_000
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _ARCHIVED = (".shp", ".gpkg", ".geojson", ".json")
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Attributes (n, k) and geometries (n,), in the system that their source states, if any."""
+
+    table: pd.DataFrame
+    geometry: np.ndarray
+    crs: Any = None
+
+
+def pick_layer(names: list[str], layer: str | None, source: object) -> str:
+    """The layer that was asked for, or the only one."""
+    if layer in names or (layer is None and len(names) == 1):
+        return layer or names[0]
+    if not names:
+        raise ValueError(f"{source} holds no layer of points or polygons.")
+    asked = "several layers" if layer is None else f"no layer {layer!r}, but"
+    raise ValueError(
+        f"{source} holds {asked}: {names[:20]}. Name one as layer, or save it as a file of its own."
+    )
+
+
+def read_geojson(path: Path, name: str) -> Shapes:
+    """The features of a file, parsed here so that a link in it is never followed."""
+    content = path.read_bytes()
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        warn(f"{name} is not UTF-8, so it is read as Windows-1252. Check its names.", DataWarning)
+        text = content.decode("cp1252", errors="replace")
+    try:
+        mapping = json.loads(text.rstrip("\x1a\0"), strict=False)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not GeoJSON ({error}). Export it as UTF-8 GeoJSON.") from None
+    return from_geojson(mapping, name)
+
+
+def from_geojson(item: Mapping[str, Any], name: str, crs: Any = None) -> Shapes:
+    """The features of a collection, a feature or a bare geometry."""
+    try:
+        if item["type"] == "FeatureCollection":
+            features = list(item["features"])
+        else:
+            features = [item if item["type"] == "Feature" else {"geometry": item}]
+        geometry = np.empty(len(features), dtype=object)
+        for index, feature in enumerate(features):
+            if feature["geometry"]:
+                geometry[index] = shapely.geometry.shape(feature["geometry"])
+        rows = [dict(feature.get("properties") or {}) for feature in features]
+        for row, feature in zip(rows, features, strict=True):
+            if "id" in feature:
+                row.setdefault("id", feature["id"])
+        return Shapes(pd.DataFrame(rows), geometry, crs or _stated_crs(item.get("crs")))
+    except (LookupError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as e:
+        raise ValueError(f"{name} is not a GeoJSON polygon or point: {e!r}.") from None
+
+
+def _stated_crs(member: Any) -> Any:
+    if not isinstance(member, Mapping):
+        return member
+    properties = member.get("properties") or {}
+    if "code" in properties:
+        return f"EPSG:{properties['code']}"
+    return properties.get("name") or f"{member.get('type')} {properties.get('href')}"
 
 
 class VectorFormat(Protocol):

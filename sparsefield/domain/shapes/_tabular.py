@@ -12,8 +12,7 @@ import shapely
 
 from sparsefield._utils.encoding import decode
 from sparsefield._utils.files import first_bytes
-from sparsefield.domain.shapes._formats import check_size
-from sparsefield.domain.shapes._shapes import Shapes, pick_layer
+from sparsefield.domain.shapes._formats import Shapes, check_size, pick_layer
 
 _WKT = re.compile(
     r"(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|POLYGON|LINESTRING)[ ZM]*\(.*)", re.I | re.S

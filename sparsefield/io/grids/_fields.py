@@ -1,4 +1,4 @@
-"""Open a history of fields from files of any known format."""
+"""Open a history of fields from files of any known format, or read written maps back."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -12,18 +12,18 @@ import xarray as xr
 from sparsefield._utils.files import PathLike
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.time import with_zone
+from sparsefield._utils.time import with_zone, zone_of
 from sparsefield.domain import as_polygon, find_axes, find_positions, inside
+from sparsefield.io.grids._cf import NetCDF, Zarr, open_dataset
 from sparsefield.io.grids._formats import format_of, list_grid_files
-from sparsefield.io.grids._geotiff import GeoTIFF, date_by_name
+from sparsefield.io.grids._geotiff import GeoTIFF, Tiff, date_by_name, is_tiff
 from sparsefield.io.grids._joining import (
     check_same_grid,
     common_zone,
     has_named_stations,
     join_parts,
 )
-from sparsefield.io.grids._values import in_units, load_valid
-from sparsefield.io.grids._variables import NoSuchVariable
+from sparsefield.io.grids._variables import NoSuchVariable, in_units, load_valid
 
 
 def open_field(
@@ -134,3 +134,27 @@ def _find_window(
         for dim, i in zip(axes.dims, kept, strict=True)
     }
     return window, mask[np.ix_(*kept)]
+
+
+def read_maps(source: PathLike) -> xr.Dataset:
+    """All variables of a local NetCDF, Zarr or GeoTIFF file."""
+    path = Path(source).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"There is no local file {source}. Check the path.")
+    if is_tiff(path):
+        return _read_bands(path)
+    if not (NetCDF().can_open(path) or Zarr().can_open(path)):
+        raise ValueError(f"{source} is not a whole NetCDF, Zarr or GeoTIFF file.")
+    with open_dataset(path) as maps:
+        return with_zone(maps.load(), zone_of(maps))
+
+
+def _read_bands(path: Path) -> xr.Dataset:
+    """A band's description starts with the name of its variable."""
+    names = [(text.split() or ["mean"])[0] for text in Tiff(path).descriptions]
+    maps = xr.Dataset()
+    for name in dict.fromkeys(names):
+        with GeoTIFF().open(path, name) as layer:
+            dated = "time" in layer.coords
+            maps[name] = (layer if dated or len(layer) > 1 else layer[0]).load()
+    return with_zone(maps, zone_of(maps))

@@ -1,6 +1,7 @@
 """Write maps, whole or not at all."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from sparsefield._utils.files import PathLike, atomic_path, check_suffix
 from sparsefield._utils.memory import require_memory
@@ -16,9 +18,8 @@ from sparsefield._utils.time import in_utc, time_dim, with_zone, zone_of
 from sparsefield._utils.warn import warn
 from sparsefield.domain import IrregularGrid, Lattice, find_lattice, one_map
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._computing import watched
 from sparsefield.io.grids._conventions import as_cf
-from sparsefield.io.grids._tiff import Tiff
+from sparsefield.io.grids._geotiff import Tiff
 
 MAP_SUFFIXES = (".nc", ".zarr", ".tif", ".tiff")
 _MAX_BANDS = 65_535
@@ -157,3 +158,23 @@ def _check_place(written: pyproj.CRS | None, lattice: Lattice) -> None:
         if np.allclose(into.transform(west, north), (west, north), rtol=0, atol=width / 2):
             return
     raise IrregularGrid(f"are in a system that the format cannot state ({lattice.crs.name})")
+
+
+@contextmanager
+def watched(maps: xr.Dataset) -> Iterator[None]:
+    """Count the tasks that Dask's local schedulers finish. A cluster has its own dashboard."""
+    if all(variable.chunks is None for variable in maps.variables.values()):
+        yield
+        return
+    from dask.callbacks import Callback
+
+    def start(graph: Any, state: dict[str, Any]) -> None:
+        bar.total = (bar.total or 0) + len(state["ready"]) + len(state["waiting"])
+
+    # The chunks already use every core, and threads within them would only compete.
+    with (
+        progress_bar(None, "Writing maps") as bar,
+        threadpool_limits(1, "blas"),
+        Callback(start_state=start, posttask=lambda *_: bar.update()),
+    ):
+        yield

@@ -7,8 +7,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from sparsefield.covariates import Grid
-from sparsefield.domain import Domain, find_lattice, one_map, wrap_lon
+from sparsefield.domain import Domain, Grid, find_lattice, one_map, wrap_lon
 from sparsefield.report.mapping._packing import pack
 
 _EARTH_M = 6_378_137.0

@@ -9,8 +9,8 @@ import xarray as xr
 
 from sparsefield._utils.warn import muted
 from sparsefield._utils.words import listed
-from sparsefield.covariates import LONLAT, common_grid, intersect, open_covariates, open_layers
-from sparsefield.domain import Domain, as_polygon, in_one_piece, read_crs
+from sparsefield.covariates import common_grid, open_covariates, open_layers
+from sparsefield.domain import LONLAT, Domain, as_polygon, in_one_piece, intersect, read_crs
 from sparsefield.report import distance
 from sparsefield.workflows._targets import choose_grid
 from sparsefield.workflows.mapping._journal import Journal

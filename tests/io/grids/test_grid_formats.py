@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsefield as sf
 from sparsefield.exceptions import DataWarning
 from sparsefield.io.grids import _formats
-from sparsefield.io.grids._dates import find_dates
+from sparsefield.io.grids._times import find_dates
 from tests.rasters import NORTH, WEST, lonlat, write_tiff
 
 DAYS = pd.date_range("2024-07-12", periods=3)

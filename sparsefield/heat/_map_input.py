@@ -10,8 +10,7 @@ import xarray as xr
 from sparsefield._utils.normal import REACH
 from sparsefield._utils.time import time_dim
 from sparsefield.domain import Domain, one_map
-from sparsefield.heat._errors import BetweenNodes, Coherence, coherence_of, places_of
-from sparsefield.heat._results import COHERENCE
+from sparsefield.heat._errors import COHERENCE, BetweenNodes, Coherence, coherence_of, places_of
 from sparsefield.io import read_maps
 from sparsefield.reconstructors import BaseReconstructor, Readings
 
@@ -43,7 +42,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Layers:
+class MapInput:
     """Maps, the name of their value, and their cells that have any."""
 
     maps: xr.Dataset
@@ -53,7 +52,7 @@ class Layers:
     time: str | None
 
     @classmethod
-    def of(cls, maps: Any) -> "Layers":
+    def of(cls, maps: Any) -> "MapInput":
         if isinstance(maps, str | os.PathLike):
             maps = read_maps(maps)
         elif isinstance(maps, xr.DataArray):
