@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
     from sparsefield.io import FilesRead
 
-_GRID_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet")
 _FOR_GRIDS = ("variable", "region", "celsius", "units")
 _JUDGED = 50  # of the files that a pattern matches
 
@@ -69,15 +67,13 @@ class InputOptions:
 
     def are_tables(self, patterns: list[str]) -> bool:
         """Whether the files are for `read_stations`, and not for `open_field`."""
-        from sparsefield.io import is_grid_source, is_readings_file
+        from sparsefield.io import file_kind, is_readings_file
 
         files = expand(patterns)[:_JUDGED]
         if is_readings_file(files[0]):
             return not self.variable
-        # A failed download is no grid by its content, but is best explained as one.
-        n_grids = sum(f.suffix.lower() in _GRID_SUFFIXES or is_grid_source(f) for f in files)
-        n_tables = sum(f.suffix.lower() in _TABLE_SUFFIXES for f in files)
-        return n_grids < max(1, n_tables)
+        kinds = [file_kind(file) for file in files]
+        return kinds.count("grid") < max(1, kinds.count("table"))
 
     def read_grids(self, patterns: list[str]) -> "xr.DataArray":
         """With `open_field`."""

@@ -9,7 +9,11 @@ from sparsefield.covariates._resampling import source_window
 from sparsefield.domain import Grid
 
 MAX_CLASSES = 256
-_USUAL_CLASSES = 64
+_USUAL_CLASSES = 64  # the most that pass for codes without a legend
+_CELLS_PER_CLASS = 3  # on average; values that hardly repeat are no codes
+_GRADED_VALUES = (8, 44)  # fewer make no gradient, and more outnumber CORINE's classes
+_FILLED = 0.85  # of the gaps between values are the smallest, where a quantity was rounded
+_GRADUAL = 0.7  # of the changes between neighbours are one step, in a smooth quantity
 _SAMPLE_SIDE = 1500
 _CLASS_WORDS = re.compile(
     r"land.?(cover|use)|class|categor|corine|worldcover|nlcd|lulc|lcz|urban.?atlas|nutzung|"
@@ -35,11 +39,8 @@ def holds_classes(layer: Raster, grid: Grid) -> bool:
         return named[0]
     if layer.units.lower() not in ("", "1", "-", "none", "class", "category"):
         return False
-    if (
-        not 1
-        < len(codes)
-        <= min(MAX_CLASSES if layer.has_legend else _USUAL_CLASSES, len(values) / 3)
-    ):
+    most = min(MAX_CLASSES if layer.has_legend else _USUAL_CLASSES, len(values) / _CELLS_PER_CLASS)
+    if not 1 < len(codes) <= most:
         return False
     return layer.has_legend or not _is_graded(samples, codes)
 
@@ -47,11 +48,11 @@ def holds_classes(layer: Raster, grid: Grid) -> bool:
 def _is_graded(samples: list[np.ndarray], codes: np.ndarray) -> bool:
     """A rounded quantity fills its range, and takes many values or passes through each in turn."""
     gaps = np.diff(codes)
-    if len(codes) < 8 or np.mean(gaps == gaps.min()) < 0.85:
+    if len(codes) < _GRADED_VALUES[0] or np.mean(gaps == gaps.min()) < _FILLED:
         return False
     changes = [np.abs(np.diff(sample, axis=axis)).ravel() for sample in samples for axis in (0, 1)]
     steps = np.concatenate([change[change > 0] for change in changes])
-    return len(codes) > 44 or np.sum(steps <= gaps.min()) > 0.7 * len(steps)  # CORINE has 44
+    return len(codes) > _GRADED_VALUES[1] or np.sum(steps <= gaps.min()) > _GRADUAL * len(steps)
 
 
 def _samples(layer: Raster, grid: Grid) -> list[np.ndarray]:

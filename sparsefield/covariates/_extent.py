@@ -6,15 +6,16 @@ from itertools import combinations
 import numpy as np
 import pyproj
 import shapely
-from rasterio import Affine
 
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.covariates._layers import Raster
 from sparsefield.domain import (
+    CELL_SLACK,
     LONLAT,
     Box,
     Grid,
-    area,
+    box_area,
     intersect,
     km_per_crs_unit,
     local_crs,
@@ -23,6 +24,9 @@ from sparsefield.domain import (
 from sparsefield.exceptions import DataWarning
 
 MAX_CELLS = 50_000_000
+_SLIGHTLY_SMALLER = 4  # times the shared area, up to which the finest layer is kept whole
+_LITTLE_OVERLAP = 0.5  # of the smallest layer: with less, most of every layer goes unused
+_TRUE_TO_SCALE = 0.05  # UTM and national grids are well within this, Web Mercator mostly is not
 
 
 def common_grid(
@@ -33,12 +37,12 @@ def common_grid(
     alike = Counter((layer.grid.transform, layer.grid.shape) for layer in layers)
     smallest = min(layer.grid.size_km for layer in layers)
     finest = max(
-        (layer.grid for layer in layers if layer.grid.size_km < 1.01 * smallest),
+        (layer.grid for layer in layers if layer.grid.size_km < (1 + CELL_SLACK) * smallest),
         key=lambda grid: alike[grid.transform, grid.shape],
     )
     # A slightly smaller layer should not cost the others their values at its rim.
     own = intersect(finest.footprint(LONLAT), *([] if region is None else [region.bounds]))
-    shared = own if own and area(own) < 4 * area(shared) else shared
+    shared = own if own and box_area(own) < _SLIGHTLY_SMALLER * box_area(shared) else shared
     if resolution is None and finest.is_upright:
         grid = finest.part(*finest.window(move_box(shared, LONLAT, finest.crs)))
     else:
@@ -70,10 +74,10 @@ def _shared_area(layers: list[Raster], region: shapely.Geometry | None) -> Box:
         boxes = {name: intersect(box, region.bounds) or box for name, box in boxes.items()}
     shared = intersect(*boxes.values())
     assert shared is not None  # boxes that meet in pairs have a part in common
-    if area(shared) < 0.5 * min(map(area, boxes.values())):
+    if box_area(shared) < _LITTLE_OVERLAP * min(map(box_area, boxes.values())):
         bounding = [name for name, box in boxes.items() if np.equal(box, shared).any()]
         warn(
-            f"{' and '.join(bounding[:4])} overlap only in {_degrees(shared)}, "
+            f"{listed(bounding, 4)} overlap only in {_degrees(shared)}, "
             "so only that can be mapped.",
             DataWarning,
         )
@@ -96,17 +100,20 @@ def _squares(finest: Grid, shared: Box, km: float) -> Grid:
             f"A resolution of {km:g} km is wider than the area ({extent:.3g} km). "
             "It is in km: 50 m is 0.05."
         )
-    west = origin[0] + step * np.floor((box[0] - origin[0]) / step + 0.01)
-    north = origin[1] + step * np.ceil((box[3] - origin[1]) / step - 0.01)
-    height, width = (int(np.ceil(span / step - 0.01)) for span in (north - box[1], box[2] - west))
-    return Grid(crs, Affine(step, 0, west, 0, -step, north), (height, width))
+    west = origin[0] + step * np.floor((box[0] - origin[0]) / step + CELL_SLACK)
+    north = origin[1] + step * np.ceil((box[3] - origin[1]) / step - CELL_SLACK)
+    height, width = (
+        int(np.ceil(span / step - CELL_SLACK)) for span in (north - box[1], box[2] - west)
+    )
+    return Grid(crs, (step, 0, west, 0, -step, north), (height, width))
 
 
 def _is_true_to_scale(grid: Grid) -> bool:
     if not grid.crs.is_projected:
         return False
-    nominal = np.sqrt(abs(grid.transform.determinant)) * km_per_crs_unit(grid.crs)
-    return abs(nominal / grid.size_km - 1) < 0.05
+    a, b, _, d, e, _ = grid.transform
+    nominal = np.sqrt(abs(a * e - b * d)) * km_per_crs_unit(grid.crs)
+    return abs(nominal / grid.size_km - 1) < _TRUE_TO_SCALE
 
 
 def _degrees(box: Box) -> str:

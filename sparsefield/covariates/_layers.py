@@ -25,9 +25,9 @@ from sparsefield.domain import (
 )
 from sparsefield.exceptions import DataWarning
 from sparsefield.io import (
-    NetCDF,
+    HUGE,
     Tiff,
-    Zarr,
+    is_cf,
     is_tiff,
     list_grid_files,
     load_valid,
@@ -109,15 +109,13 @@ def layer_of(data: xr.DataArray, name: str, source: str, crs: pyproj.CRS | None 
         return _without_marks(window, source)
 
     has_legend = bool({"flag_values", "flag_meanings"} & set(data.attrs))
-    return Raster(
-        name, source, Grid.of(lattice), read, str(data.attrs.get("units", "")), has_legend
-    )
+    return Raster(name, source, lattice, read, str(data.attrs.get("units", "")), has_legend)
 
 
 def _layers_of(path: Path, crs: pyproj.CRS | None, stack: ExitStack) -> list[Raster]:
     if is_tiff(path):
         return _bands_of(Tiff(path), crs)
-    if not (NetCDF().can_open(path) or Zarr().can_open(path)):
+    if not is_cf(path):
         raise ValueError(f"{path} is not a GeoTIFF or NetCDF raster. Export it as one.")
     dataset = stack.enter_context(open_dataset(path))
     maps = [
@@ -135,18 +133,15 @@ def _layers_of(path: Path, crs: pyproj.CRS | None, stack: ExitStack) -> list[Ras
 
 def _bands_of(tiff: Tiff, crs: pyproj.CRS | None) -> list[Raster]:
     path, system = tiff.path, tiff.crs or crs
-    if tiff.transform.is_identity and tiff.crs is None:
+    if tiff.transform == (1, 0, 0, 0, 1, 0) and tiff.crs is None:
         raise ValueError(f"{path} has no CRS and no position. Export it as a GeoTIFF with both.")
     if system is None:
         raise ValueError(
             f"{path} has no CRS, so it cannot be placed. Give it as crs, such as 'EPSG:2056'."
         )
-    if tiff.colours[:3] == ["red", "green", "blue"]:
-        raise ValueError(f"{path} is a colour picture. Export the values or classes behind it.")
-    grid = Grid(system, tiff.transform, tiff.shape)
+    bands, grid = tiff.value_bands(), Grid(system, tiff.transform, tiff.shape)
     if not np.isfinite(grid.cell_km).all():
         raise ValueError(f"{path} lies outside its CRS, {system.name}. Is that the right one?")
-    bands = [band for band, colour in enumerate(tiff.colours) if colour != "alpha"]
     described = len({tiff.descriptions[band] for band in bands} - {""}) == len(bands)
     names = [tiff.descriptions[b] if described else f"{path.stem}_{b + 1}" for b in bands]
     return [
@@ -171,7 +166,7 @@ def _without_marks(values: np.ndarray, source: str) -> np.ndarray:
     marked = np.isin(values, _USUAL_MARKS)
     if marked.any():
         warn(f"{source} holds {values[marked][0]:g}, which is taken as no data.", DataWarning)
-    return np.where(marked | ~(np.abs(values) < 1e30), np.nan, values)
+    return np.where(marked | ~(np.abs(values) < HUGE), np.nan, values)
 
 
 def _named_apart(layers: list[Raster]) -> list[Raster]:

@@ -114,11 +114,8 @@ def open_covariates(
                 if name in variables:
                     raise ValueError(f"Two layers would be named {name!r}. Rename one's file.")
                 attrs = {"grid_mapping": "crs", "source": Path(layer.source).name}
-                variables[name] = (
-                    tuple(coords)[:2],
-                    values,
-                    attrs | ({"units": units} if units else {}),
-                )
+                attrs |= {"units": units} if units else {}
+                variables[name] = tuple(coords)[:2], values, attrs
             check_layer_count(len(variables))
     return xr.Dataset(variables, coords, {"Conventions": "CF-1.8"})
 

@@ -5,15 +5,25 @@ from contextlib import ExitStack
 
 import numpy as np
 import xarray as xr
+from rasterio import Affine
 from rasterio.warp import Resampling, reproject
 
 from sparsefield._utils.files import PathLike
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield.covariates._layers import Raster, layer_of, open_layers
-from sparsefield.domain import LONLAT, Domain, Grid, IrregularGrid, find_lattice, intersect
+from sparsefield.domain import (
+    CELL_SLACK,
+    LONLAT,
+    Domain,
+    Grid,
+    IrregularGrid,
+    find_lattice,
+    intersect,
+)
 
 _TILE_SIDE = 2048  # source cells
+_FINER = 0.9  # of the new cell's size; cells of nearly that size have nothing to average
 
 
 def source_window(source: Grid, target: Grid) -> tuple[slice, slice] | None:
@@ -24,7 +34,7 @@ def source_window(source: Grid, target: Grid) -> tuple[slice, slice] | None:
 
 def resample_values(layer: Raster, grid: Grid) -> np.ndarray:
     """A quantity (H, W): the mean of finer cells, or interpolated between coarser ones."""
-    finer = layer.grid.size_km < 0.9 * grid.size_km
+    finer = layer.grid.size_km < _FINER * grid.size_km
     method = Resampling.average if finer else Resampling.bilinear
     result = np.full(grid.shape, np.nan)
     for tile, source, values in _tiles(layer, grid):
@@ -32,7 +42,7 @@ def resample_values(layer: Raster, grid: Grid) -> np.ndarray:
     return result
 
 
-def resample_total(layer: Raster, grid: Grid) -> np.ndarray:
+def _resample_total(layer: Raster, grid: Grid) -> np.ndarray:
     """Counts (H, W), each source cell's shared out by the area that it has in each new cell."""
     result = np.zeros(grid.shape)
     for tile, source, values in _tiles(layer, grid):
@@ -93,10 +103,10 @@ def _warp(values: np.ndarray, source: Grid, target: Grid, method: Resampling) ->
     reproject(
         np.pad(values, 1, constant_values=np.nan),
         result,
-        src_transform=source.transform,
+        src_transform=Affine(*source.transform),
         src_crs=source.crs.to_wkt(),
         src_nodata=np.nan,
-        dst_transform=target.transform,
+        dst_transform=Affine(*target.transform),
         dst_crs=target.crs.to_wkt(),
         dst_nodata=np.nan,
         resampling=method,
@@ -112,22 +122,15 @@ def _whole_shift(source: Grid, target: Grid) -> tuple[int, int] | None:
     corners = np.array([[0, 0, target.shape[0]], [0, target.shape[1], 0]])
     offsets = np.array(source.to_cells(*target.to_xy(corners[1], corners[0]))) - corners
     shift = np.rint(offsets[:, :1])
-    return (int(shift[0, 0]), int(shift[1, 0])) if np.abs(offsets - shift).max() < 0.01 else None
+    return (
+        (int(shift[0, 0]), int(shift[1, 0])) if np.abs(offsets - shift).max() < CELL_SLACK else None
+    )
 
 
 def resample_counts(source: PathLike | xr.DataArray, domain: Domain) -> np.ndarray:
-    """Share a raster's counts out among a domain's cells by area, so that their total is kept.
+    """Share a raster's counts out among a domain's cells (N,) by area, so that their total is kept.
 
-    Parameters
-    ----------
-    source : path of a GeoTIFF or NetCDF file, or DataArray of shape (y, x)
-        A count in each cell, not a density. No data counts as zero.
-    domain : Domain
-        On a regular grid. What lies outside its cells is left out.
-
-    Returns
-    -------
-    ndarray of shape (N,)
+    No data counts as zero, and what lies outside the cells is left out.
     """
     blank = domain.layout.label(np.zeros((1, *domain.layout.shape), dtype=bool))
     try:
@@ -137,7 +140,6 @@ def resample_counts(source: PathLike | xr.DataArray, domain: Domain) -> np.ndarr
             f"Counts can be shared out only on a regular grid, but the domain's nodes {cause}. "
             "Map onto Domain.from_covariates(layers) or domain.make_grid(km)."
         ) from None
-    grid = Grid.of(lattice)
     with ExitStack() as stack:
         if isinstance(source, xr.DataArray):
             layer = layer_of(source, "counts", "the raster of counts")
@@ -145,7 +147,6 @@ def resample_counts(source: PathLike | xr.DataArray, domain: Domain) -> np.ndarr
             layer, *others = open_layers(source, None, stack)
             if others:
                 raise ValueError(f"{source} holds {len(others) + 1} layers. Give one of counts.")
-        if intersect(layer.grid.footprint(LONLAT), grid.footprint(LONLAT)) is None:
+        if intersect(layer.grid.footprint(LONLAT), lattice.footprint(LONLAT)) is None:
             raise ValueError(f"The map does not overlap {layer.source}. Check its CRS.")
-        counts = resample_total(layer, grid)[np.ix_(lattice.rows, lattice.columns)]
-    return domain.flatten(counts if lattice.dims == domain.layout.dims else counts.T)
+        return domain.flatten(lattice.pick(_resample_total(layer, lattice), domain.layout.dims))

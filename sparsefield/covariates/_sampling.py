@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sparsefield._utils.warn import warn
-from sparsefield._utils.words import listed
+from sparsefield._utils.words import counted, listed
 from sparsefield.covariates._classes import holds_classes
 from sparsefield.covariates._layers import Raster, layer_name, layer_of
 from sparsefield.covariates._resampling import resample_values
@@ -25,6 +25,7 @@ from sparsefield.exceptions import DataWarning
 from sparsefield.io import with_file_crs
 
 _AROUND = np.array([(row, column) for row in (0, -1, 1) for column in (0, -1, 1)])
+_LARGER = 1.5  # times a layer's cell, from which the value at the centre no longer stands for all
 
 
 def add_covariates(Y: xr.DataArray | xr.Dataset, layers: xr.Dataset) -> Any:
@@ -118,11 +119,9 @@ def _at_points(layer: Raster, row: np.ndarray, column: np.ndarray) -> tuple[np.n
 
 def _cell_means(layer: Raster, lattice: Lattice, dims: tuple[str, ...]) -> np.ndarray | None:
     """The layer's mean over each cell (n,), if the cells are larger and a mean makes sense."""
-    grid = Grid.of(lattice)
-    if grid.size_km < 1.5 * layer.grid.size_km or holds_classes(layer, layer.grid):
+    if lattice.size_km < _LARGER * layer.grid.size_km or holds_classes(layer, layer.grid):
         return None
-    means = resample_values(layer, grid)[np.ix_(lattice.rows, lattice.columns)]
-    return (means if lattice.dims == dims else means.T).ravel()
+    return lattice.pick(resample_values(layer, lattice), dims).ravel()
 
 
 def _report(
@@ -143,14 +142,13 @@ def _report(
     if len(dims) == 2:  # cells that never have a reading are no loss
         used = nodes.notnull().any([d for d in nodes.dims if d not in dims]).transpose(*dims)
         lacking, borrowed = {name: mask & used.values.ravel() for name, mask in lacking.items()}, {}
-    for masks, outcome in ((lacking, "they get NaN"), (borrowed, "a cell right beside is used")):
+    for masks, outcome in (
+        (lacking, "which gives NaN"),
+        (borrowed, "so a cell right beside is used"),
+    ):
         if names := [name for name, mask in masks.items() if mask.any()]:
             hit = np.logical_or.reduce([masks[name] for name in names])
-            who = f"{hit.sum():,} cells"
-            if len(dims) == 1:
-                who = f"The stations {listed(nodes[dims[0]].values[hit], 40)}"
-            warn(
-                f"{who} lie outside the layers {listed(names, 12)} or on their no-data, "
-                f"so {outcome}.",
-                DataWarning,
-            )
+            who = counted(hit.sum(), "cell" if dims[1:] else "station", "lies/lie")
+            named = "" if dims[1:] else f": {listed(nodes[dims[0]].values[hit], 40)}"
+            where = f"beyond the edge or on the no-data of {listed(names, 12)}"
+            warn(f"{who} {where}, {outcome}{named}.", DataWarning)

@@ -15,12 +15,15 @@ from sparsefield.domain._crs import (
 )
 from sparsefield.domain._domain import Domain
 from sparsefield.domain._lattice import (
+    CELL_SLACK,
+    ELLIPSOID,
     LONLAT,
     Box,
     Grid,
     IrregularGrid,
     Lattice,
-    area,
+    Transform,
+    box_area,
     find_lattice,
     intersect,
     move_box,
@@ -44,7 +47,13 @@ from sparsefield.domain._projection import (
     read_crs,
     wrap_lon,
 )
-from sparsefield.domain.shapes._features import Features, is_vector_file, names_of, read_features
+from sparsefield.domain.shapes._features import (
+    OUTLINE_PIECES,
+    Features,
+    is_vector_file,
+    names_of,
+    read_features,
+)
 from sparsefield.domain.shapes._regions import as_polygon, as_polygons, as_shapes, inside
 
 __all__ = ["Domain"]

@@ -6,15 +6,18 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pyproj
 import xarray as xr
-from rasterio import Affine
 
 from sparsefield.domain._axes import Axes, find_axes
 from sparsefield.domain._crs import find_crs, km_per_axis_unit
 from sparsefield.domain._projection import km_per_crs_unit, lonlat_transformer, on_sphere
 
 Box = tuple[float, float, float, float]  # west, south, east, north
+Transform = tuple[float, float, float, float, float, float]  # as rasterio's Affine takes it
 LONLAT = pyproj.CRS(4326)
-_EARTH = pyproj.Geod(ellps="WGS84")
+ELLIPSOID = pyproj.Geod(ellps="WGS84")
+CELL_SLACK = 0.01  # of a cell: edges that are closer than this differ only by rounding
+_MOST_UNEVEN = 0.05  # of a step, since centres are often stored with few digits
+_DATUM_SHIFT_KM = 0.25  # allowed between stated and derived positions, whose datums may differ
 
 
 class IrregularGrid(ValueError):
@@ -26,18 +29,13 @@ class Grid:
     """`shape` rows and columns, which `transform` takes from (column, row) to (x, y)."""
 
     crs: pyproj.CRS
-    transform: Affine
+    transform: Transform
     shape: tuple[int, int]
-
-    @classmethod
-    def of(cls, lattice: "Lattice") -> "Grid":
-        """The grid that labelled data lie on."""
-        return cls(lattice.crs, Affine(*lattice.transform), lattice.shape)
 
     @property
     def is_upright(self) -> bool:
         """Whether rows run along x."""
-        return not (self.transform.b or self.transform.d)
+        return not (self.transform[1] or self.transform[3])
 
     @property
     def bounds(self) -> Box:
@@ -53,7 +51,7 @@ class Grid:
             self.shape[0] / 2 + np.array([0, 1, 0]),
         )
         lon, lat = lonlat_transformer(self.crs.to_wkt()).transform(*self.to_xy(column, row))
-        height, width = (_EARTH.inv(lon[0], lat[0], lon[i], lat[i])[2] / 1000 for i in (1, 2))
+        height, width = (ELLIPSOID.inv(lon[0], lat[0], lon[i], lat[i])[2] / 1000 for i in (1, 2))
         return height, width
 
     @property
@@ -63,11 +61,15 @@ class Grid:
 
     def to_xy(self, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fractional columns and rows as positions."""
-        return _apply(self.transform, column, row)
+        a, b, c, d, e, f = self.transform
+        return a * column + b * row + c, d * column + e * row + f
 
     def to_cells(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Positions as fractional rows and columns."""
-        return _apply(~self.transform, x, y)[::-1]
+        a, b, c, d, e, f = self.transform
+        scale = 1 / (a * e - b * d)
+        a, b, d, e = e * scale, -b * scale, -d * scale, a * scale
+        return d * x + e * y - (c * d + f * e), a * x + b * y - (c * a + f * b)
 
     def locate(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fractional rows and columns of positions in degrees."""
@@ -85,17 +87,18 @@ class Grid:
 
     def part(self, rows: slice, columns: slice) -> "Grid":
         """A window, which may reach beyond the grid."""
-        a, b, _, d, e, _ = tuple(self.transform)[:6]
+        a, b, _, d, e, _ = self.transform
         x, y = self.to_xy(np.array(columns.start), np.array(rows.start))
         shape = rows.stop - rows.start, columns.stop - columns.start
-        return Grid(self.crs, Affine(a, b, float(x), d, e, float(y)), shape)
+        return Grid(self.crs, (a, b, float(x), d, e, float(y)), shape)
 
     def window(self, box: Box, margin: int = 0) -> tuple[slice, slice]:
         """The rows and columns that touch a box of the grid's own system, and some more."""
         row, column = self.to_cells(*np.meshgrid(box[::2], box[1::2]))
         spans = []
         for edges, size in zip((row, column), self.shape, strict=True):
-            ends = np.floor(edges.min() + 0.01) - margin, np.ceil(edges.max() - 0.01) + margin
+            first, last = np.floor(edges.min() + CELL_SLACK), np.ceil(edges.max() - CELL_SLACK)
+            ends = first - margin, last + margin
             spans.append(slice(*np.clip(np.nan_to_num(ends), 0, size).astype(int).tolist()))
         return spans[0], spans[1]
 
@@ -105,25 +108,23 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
-    """A raster, and the row (H,) and column (W,) on it of each step along the data's `dims`."""
+class Lattice(Grid):
+    """A north-up grid, and the row (H,) and column (W,) of each step along the data's `dims`."""
 
-    crs: pyproj.CRS
-    transform: tuple[float, float, float, float, float, float]  # as rasterio's Affine takes it
     dims: tuple[str, str]
     rows: np.ndarray
     columns: np.ndarray
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The raster's rows and columns."""
-        return int(self.rows.max()) + 1, int(self.columns.max()) + 1
 
     def place(self, layer: xr.DataArray, dtype: type = float) -> np.ndarray:
         """One map as that raster, NaN in the rows and columns that it lacks."""
         raster: np.ndarray = np.full(self.shape, np.nan, dtype)
         raster[np.ix_(self.rows, self.columns)] = layer.transpose(*self.dims).values
         return raster
+
+    def pick(self, raster: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:
+        """The data's cells of such a raster, along `dims`."""
+        cells = raster[np.ix_(self.rows, self.columns)]
+        return cells if dims == self.dims else cells.T
 
 
 def find_lattice(data: xr.DataArray) -> Lattice:
@@ -151,7 +152,8 @@ def find_lattice(data: xr.DataArray) -> Lattice:
     if not width:
         raise IrregularGrid("are only one, of unknown size")
     transform = width, 0.0, x.min() - width / 2, 0.0, -height, y.max() + height / 2
-    return Lattice(crs, transform, (y_dim, x_dim), rows, columns)
+    shape = int(rows.max()) + 1, int(columns.max()) + 1
+    return Lattice(crs, transform, shape, (y_dim, x_dim), rows, columns)
 
 
 def _axis(coordinate: xr.DataArray) -> tuple[str, np.ndarray]:
@@ -160,7 +162,7 @@ def _axis(coordinate: xr.DataArray) -> tuple[str, np.ndarray]:
     if values.ndim == 1:
         return str(coordinate.dims[0]), values
     for dim, lines in zip(coordinate.dims, (values.T, values), strict=True):
-        if np.ptp(lines, axis=0).max() < 0.01 * np.ptp(lines[0]) / lines.shape[1]:
+        if np.ptp(lines, axis=0).max() < CELL_SLACK * np.ptp(lines[0]) / lines.shape[1]:
             return str(dim), lines[0]
     raise IrregularGrid("lie on a curved or rotated grid")
 
@@ -182,7 +184,7 @@ def whole_steps(centres: np.ndarray) -> tuple[np.ndarray, float]:
     index = np.zeros(len(centres), dtype=int)
     index[order[1:]] = np.cumsum(np.rint(gaps / gaps[gaps < 1.5 * gaps.min()].mean()))
     step = float(np.ptp(centres) / index.max())
-    if np.abs(centres - centres.min() - step * index).max() > 0.05 * step:
+    if np.abs(centres - centres.min() - step * index).max() > _MOST_UNEVEN * step:
         raise IrregularGrid("are not evenly spaced")
     return index, step
 
@@ -201,7 +203,8 @@ def _check_agreement(
     if np.isfinite(derived).all():
         points = on_sphere(*(values.astype(float) for values in stated))
         cell = np.linalg.norm(points[0] - points[-1]) / np.linalg.norm(data.shape[-2:])
-        if np.linalg.norm(points - on_sphere(*derived), axis=1).max() <= max(float(cell), 0.25):
+        apart = np.linalg.norm(points - on_sphere(*derived), axis=1).max()
+        if apart <= max(float(cell), _DATUM_SHIFT_KM):
             return
     raise IrregularGrid("have a CRS that disagrees with their longitudes and latitudes")
 
@@ -221,13 +224,9 @@ def intersect(*boxes: Box) -> Box | None:
     return (west, south, east, north) if west < east and south < north else None
 
 
-def area(box: Box) -> float:
+def box_area(box: Box) -> float:
     """A box's area, in its own units."""
     return (box[2] - box[0]) * (box[3] - box[1])
-
-
-def _apply(t: Affine, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return t.a * first + t.b * second + t.c, t.d * first + t.e * second + t.f
 
 
 @lru_cache(maxsize=16)

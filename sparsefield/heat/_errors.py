@@ -18,6 +18,7 @@ from sparsefield.reconstructors import (
 
 _DRAWS = (128, 1000)  # for the largest maps, and for small ones
 _DRAWN_VALUES = 2**25
+_WILDEST = 4.0  # σ, so that a faulty station does not speak for all
 COHERENCE = "sparsefield_coherence"  # a key of `Dataset.encoding`, which no file keeps
 
 
@@ -48,7 +49,7 @@ def left_out_errors(
             errors[rows] = places.leave_one_out_errors(complete, target)[:, readings.sensors]
     usable = readings.observed & np.isfinite(errors)
     usable &= readings.observed.sum(axis=1, keepdims=True) > 1
-    return np.where(usable, errors, np.nan)
+    return np.where(usable, np.clip(errors, -_WILDEST, _WILDEST), np.nan)
 
 
 class Coherence(Protocol):

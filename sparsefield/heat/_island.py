@@ -15,7 +15,7 @@ from sparsefield.heat._errors import Coherence, coherence_of
 from sparsefield.heat._totals import Total, as_dataset, average
 from sparsefield.reconstructors import BaseReconstructor
 
-_COOLEST_SHARE = 0.05
+_COOLEST_SHARE = 0.05  # of the map, which stands for the countryside where no station does
 
 
 def heat_island(

@@ -16,6 +16,7 @@ from sparsefield.reconstructors import BaseReconstructor, Readings
 
 _HALF_NORMAL = 1 / np.sqrt(2 * np.pi)  # the mean of max(u, 0)
 _TOTALS = ("count", "degree_hours")  # which are never negative
+_SAME_CELL_KM = 1e-3  # positions that went through a file differ by rounding
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class MapInput:
         if other.lon is None:
             return None
         nodes, gaps, _ = other.nearest(*self.domain.require_lonlat("Summarising areas"))
-        return nodes if gaps.max() < 1e-3 else None
+        return nodes if gaps.max() < _SAME_CELL_KM else None
 
 
 def _value_of(maps: xr.Dataset) -> str:

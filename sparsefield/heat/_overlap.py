@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyproj
 import shapely
 import xarray as xr
 from scipy.sparse import csr_array
 
-from sparsefield.domain import Domain, Grid, IrregularGrid, Lattice, find_lattice
+from sparsefield.domain import (
+    ELLIPSOID,
+    OUTLINE_PIECES,
+    Domain,
+    IrregularGrid,
+    Lattice,
+    find_lattice,
+)
 
-_EARTH = pyproj.Geod(ellps="WGS84")
-_PIECES = 200  # of an outline, since a straight edge bends in another system
 _SLIVER = 1e-4  # of a cell, which reprojecting an edge along the cells' own can leave
 
 
@@ -43,7 +47,7 @@ def area_km2(polygon: shapely.Geometry) -> float:
     total = 0.0
     for part in shapely.get_parts(polygon):
         rings = shapely.get_rings(part)
-        sizes = [abs(_EARTH.polygon_area_perimeter(*ring.xy)[0]) for ring in rings]
+        sizes = [abs(ELLIPSOID.polygon_area_perimeter(*ring.xy)[0]) for ring in rings]
         total += sum(sizes[:1]) - sum(sizes[1:])
     return total / 1e6
 
@@ -55,11 +59,11 @@ def _by_outlines(
     from exactextract import exact_extract
     from exactextract.raster import NumPyRasterSource
 
-    grid, (height, width) = Grid.of(lattice), lattice.shape
+    height, width = lattice.shape
     nodes = lattice.place(domain.to_xarray(np.arange(domain.n_nodes, dtype=float)))
 
     def in_cells(lonlat: np.ndarray) -> np.ndarray:
-        rows, columns = grid.locate(*lonlat.T)
+        rows, columns = lattice.locate(*lonlat.T)
         return np.column_stack([columns, height - rows])
 
     n_cells = np.zeros(len(polygons))
@@ -67,7 +71,7 @@ def _by_outlines(
     for index, polygon in enumerate(polygons):
         if polygon.is_empty:
             continue
-        outline = shapely.transform(polygon.segmentize(polygon.length / _PIECES), in_cells)
+        outline = shapely.transform(polygon.segmentize(polygon.length / OUTLINE_PIECES), in_cells)
         placed = np.isfinite(shapely.get_coordinates(outline)).all()
         if placed and outline.envelope.intersects(shapely.box(0, 0, width, height)):
             n_cells[index] = outline.area

@@ -9,7 +9,7 @@ _BLOCK_DAYS = 3.0  # about one spell of weather
 _CAUTION = 2.0  # stations' worth of belief that errors persist wholly
 _POOLING = 20.0  # stations' worth of belief that a snapshot is like the others
 _MOST_LASTING = 0.995  # leaves a passing part, by whose size its memory is divided
-_WILDEST = 4.0  # a faulty station must not speak for all
+_NEXT_STEP = 1.5  # usual gaps, from which a snapshot is missing between two
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Persistence:
         weights = weights / (weights.max() or 1.0) + 1e-3
         half = _alternate_blocks(times)
         n_stations = int((seen[half].any(axis=0) & seen[~half].any(axis=0)).sum())
-        scaled = np.clip(np.nan_to_num(errors), -_WILDEST, _WILDEST)
+        scaled = np.nan_to_num(errors)
         if not n_stations or not scaled.any():
             return cls(np.full(len(times), _MOST_LASTING), np.ones(len(times)), 0)
         scaled /= np.sqrt(weights @ (scaled**2).sum(axis=1) / (weights @ seen.sum(axis=1)))
@@ -91,7 +91,7 @@ class _Fading:
     ) -> "_Fading":
         gaps = np.diff(times)
         usual = np.median(gaps) or gaps.max()  # most stamps may be repeated
-        pairs = (seen[1:] & seen[:-1]) * (weights[1:] * (gaps < 1.5 * usual))[:, None]
+        pairs = (seen[1:] & seen[:-1]) * (weights[1:] * (gaps < _NEXT_STEP * usual))[:, None]
         later, earlier = errors[1:], errors[:-1]
         spread = np.sqrt((pairs * later**2).sum() * (pairs * earlier**2).sum())
         steps = (times - times[0]) / usual

@@ -1,6 +1,8 @@
 """Maps of heat stress, from a model of temperature and one of humidity."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,6 @@ from sparsefield.reconstructors import (
 
 _LEARNED_SNAPSHOTS = 240
 _CAUTION = 2.0  # stations' worth of belief that the two errors do not cancel
-_WILDEST = 4.0
 _MAPPED_AT_ONCE = 2**22
 _IN_CACHE = 2**14
 
@@ -81,16 +82,22 @@ def map_heat_stress(
     )
     domain = target or temperature_model.domain_
     same_nodes = np.array_equal(temperature_model.domain_.points, humidity_model.domain_.points)
-    warmth = _Part.of(temperature_model, target)
-    moisture = _Part.of(humidity_model, None if same_nodes and target is None else domain)
+    moist_target = None if same_nodes and target is None else domain
+    for model, places in ((temperature_model, target), (humidity_model, moist_target)):
+        if places is not None:
+            check_target(places, model.domain_)
     unit = unit_of_temperature(temperature_model.units_)
     factor = percent_per_unit(humidity_model.units_)
     rows = spaced(len(warm.values), _LEARNED_SNAPSHOTS, True)
     few_warm, few_moist = warm.take(rows).load(), moist.take(rows).load()
     celsius = convert_temperature(few_warm.values, unit, "degC")
     check_air(celsius, factor * few_moist.values, bool(temperature_model.units_))
-    correlation = _correlation(warmth.errors(few_warm), moisture.errors(few_moist), warm, moist)
-    stress = _Stress(warmth, moisture, len(warm.sensors), index, unit, factor, correlation)
+    warm_errors = left_out_errors(temperature_model, few_warm, target)
+    moist_errors = left_out_errors(humidity_model, few_moist, moist_target)
+    correlation = _correlation(warm_errors, moist_errors, warm, moist)
+    warmth = partial(temperature_model.estimate, target=target)
+    moisture = partial(humidity_model.estimate, target=moist_target)
+    stress = _Stress(warmth, moisture, len(warm.sensors), domain, index, unit, factor, correlation)
     both = replace(
         warm,
         values=np.concatenate([warm.values, moist.values], axis=1),
@@ -102,45 +109,26 @@ def map_heat_stress(
     )
     maps["mean"].attrs["long_name"] = index.replace("_", " ")
     maps.attrs |= {"index": index, "error_correlation": correlation}
-    if few_warm.observed.any(axis=1).mean() > 0.5:
+    if few_warm.observed.any(axis=1).mean() > 0.5:  # then the median snapshot has a reading
         maps.encoding[COHERENCE] = coherence_of(temperature_model, few_warm, target)
     return maps
-
-
-@dataclass(frozen=True)
-class _Part:
-    """A model, and where it is to predict."""
-
-    model: BaseReconstructor
-    target: Domain | None
-
-    @classmethod
-    def of(cls, model: BaseReconstructor, target: Domain | None) -> "_Part":
-        if target is not None:
-            check_target(target, model.domain_)
-        return cls(model, target)
-
-    def errors(self, readings: Readings) -> np.ndarray:
-        return np.clip(left_out_errors(self.model, readings, self.target), -_WILDEST, _WILDEST)
-
-    def estimate(self, readings: Readings) -> Prediction:
-        return self.model.estimate(readings, self.target)
 
 
 @dataclass(frozen=True)
 class _Stress:
     """An index from readings whose first columns are temperatures, and the rest humidities."""
 
-    warmth: _Part
-    moisture: _Part
+    warmth: Callable[[Readings], Prediction]
+    moisture: Callable[[Readings], Prediction]
     n_warm: int
+    domain: Domain
     index: str
     unit: str
     percent_per_unit: float
     correlation: float
 
     def predict(self, readings: Readings) -> Prediction:
-        shape = len(readings.values), (self.warmth.target or self.warmth.model.domain_).n_nodes
+        shape = len(readings.values), self.domain.n_nodes
         require_memory(
             16.0 * shape[0] * shape[1],
             f"Mapping {shape[0]:,} snapshots at {shape[1]:,} places",
@@ -148,8 +136,8 @@ class _Stress:
         )
         mean, std = np.empty(shape), np.empty(shape)
         for rows in progress_bar(list(chunks(*shape, _MAPPED_AT_ONCE)), "Mapping heat stress"):
-            warm = self.warmth.estimate(readings.take(rows, slice(self.n_warm)))
-            moist = self.moisture.estimate(readings.take(rows, slice(self.n_warm, None)))
+            warm = self.warmth(readings.take(rows, slice(self.n_warm)))
+            moist = self.moisture(readings.take(rows, slice(self.n_warm, None)))
             fields = [np.ravel(field) for field in (*warm, *moist)]
             for part in chunks(len(fields[0]), 1, _IN_CACHE):
                 found = self._moments(*(field[part] for field in fields))

@@ -12,14 +12,14 @@ from ._readings import units_of as units_of
 from ._summary import describe_data as describe_data
 from ._summary import describe_files as describe_files
 from ._summary import write_data as write_data
-from .grids._cf import NetCDF as NetCDF
-from .grids._cf import Zarr as Zarr
+from .grids._cf import is_cf as is_cf
 from .grids._cf import open_dataset as open_dataset
 from .grids._cf import with_file_crs as with_file_crs
 from .grids._fields import open_field as open_field
 from .grids._fields import read_maps as read_maps
-from .grids._formats import is_grid_source as is_grid_source
+from .grids._formats import file_kind as file_kind
 from .grids._formats import list_grid_files as list_grid_files
+from .grids._geotiff import HUGE as HUGE
 from .grids._geotiff import Tiff as Tiff
 from .grids._geotiff import is_tiff as is_tiff
 from .grids._variables import load_valid as load_valid

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsefield as sf
 from sparsefield.covariates import _resampling, add_covariates, open_covariates, resample_counts
 from sparsefield.exceptions import DataWarning
-from sparsefield.io import Tiff
+from sparsefield.io.grids._geotiff import Tiff
 from tests.rasters import NORTH, WEST, lonlat, write_tiff
 
 pytestmark = pytest.mark.filterwarnings("error::sparsefield.exceptions.DataWarning")
@@ -111,7 +111,7 @@ def test_stations_take_their_cells_and_the_lost_are_named(tmp_path):
     Y.encoding["clock"] = "Europe/Zurich"
     with pytest.warns(DataWarning) as caught:
         found = add_covariates(Y, layers)
-    assert "B and D" in str(caught[0].message) and "stations C " in str(caught[1].message)
+    assert "B and D" in str(caught[0].message) and "is used: C." in str(caught[1].message)
     assert_array_equal(found.a, [NOISE[5, 7], np.nan, NOISE[9, 11], np.nan])
     assert found.attrs == {"units": "K", "covariates": "elevation a"}
     assert found.encoding == Y.encoding and Y.attrs == {"units": "K"}

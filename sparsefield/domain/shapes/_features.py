@@ -19,6 +19,7 @@ from sparsefield.domain.shapes._formats import FORMATS, Shapes, check_size, from
 from sparsefield.domain.shapes._tabular import from_table
 from sparsefield.exceptions import DataWarning
 
+OUTLINE_PIECES = 200  # since a straight edge bends in another system
 _NAME = re.compile(
     r"nam|naam|nom(?!i|bre_de)|navn|nimi|nazw|n[aá]zev|label|title|bezeichnung|^gen$"
 )
@@ -31,57 +32,25 @@ _CODE = re.compile(r"(^|_)([fg]|geo|object)?id$|code|(^|_)(nr|no|num|number|key)
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Shapes and what their source says of them.
-
-    Attributes
-    ----------
-    table : DataFrame of shape (n, k)
-        The attributes, a row for each shape.
-    geometry : ndarray of shape (n,)
-        Shapely geometries in WGS 84 degrees. A feature without one has an empty geometry.
-    source : str
-        What to call the source in a message.
-    """
+    """Attributes (n, k) and geometries (n,) in degrees. A missing geometry is an empty one."""
 
     table: pd.DataFrame
     geometry: np.ndarray
-    source: str
+    source: str  # what to call it in a message
 
 
 def is_vector_file(path: Any) -> bool:
-    """Whether a path holds GeoJSON, a GeoPackage or a shapefile, zipped or not.
-
-    Parameters
-    ----------
-    path : path
-        Judged by its content. A CSV or xlsx table is no vector file, nor is anything but a path.
-
-    Returns
-    -------
-    bool
-    """
+    """Whether a path holds GeoJSON, a GeoPackage or a shapefile, zipped or not, by its content."""
     if not isinstance(path, str | os.PathLike):
         return False
     return any(kind.can_open(Path(path).expanduser()) for kind in FORMATS)
 
 
 def read_features(source: Any, crs: Any = None, layer: str | None = None) -> Features:
-    """Read points or polygons.
+    """Read points or polygons from a local file, GeoJSON, or an object with ``__geo_interface__``.
 
-    Parameters
-    ----------
-    source : path, GeoJSON mapping, or object with ``__geo_interface__``
-        A local GeoJSON file, GeoPackage or shapefile, zipped or not; or a CSV or xlsx table
-        with a WKT column, or with the longitude and latitude of points or of polygons' vertices.
-    crs : anything that pyproj reads, optional
-        The system of a source that states none. Without one, coordinates must be degrees.
-    layer : str, optional
-        Needed where a GeoPackage, archive or workbook holds several.
-
-    Returns
-    -------
-    Features
-        With n shapes and n rows of attributes.
+    `crs` is the system of a source that states none; without one, coordinates must be degrees.
+    `layer` is needed where a GeoPackage, archive or workbook holds several.
     """
     if isinstance(source, Features):
         return source
@@ -154,8 +123,8 @@ def _in_degrees(geometry: np.ndarray, crs: pyproj.CRS | None, name: str) -> np.n
 
 def _project(geometry: np.ndarray, crs: pyproj.CRS, name: str) -> np.ndarray:
     outlined = shapely.length(geometry) > 0
-    if crs.is_projected and outlined.any():  # a straight edge bends in degrees
-        pieces = shapely.length(geometry[outlined]) / 200
+    if crs.is_projected and outlined.any():
+        pieces = shapely.length(geometry[outlined]) / OUTLINE_PIECES
         geometry[outlined] = shapely.segmentize(geometry[outlined], pieces)
     transformer = lonlat_transformer(crs.to_wkt())
     lon, lat = transformer.transform(*shapely.get_coordinates(geometry).T)

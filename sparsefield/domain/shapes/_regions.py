@@ -13,19 +13,7 @@ from sparsefield.domain.shapes._features import Features, is_vector_file, read_f
 
 
 def as_polygon(region: Any, crs: Any = None, layer: str | None = None) -> shapely.Geometry:
-    """A region as one geometry in degrees.
-
-    Parameters
-    ----------
-    region : (west, south, east, north) in degrees, or anything that `read_features` takes
-        Several polygons are joined.
-    crs, layer : optional
-        As in `read_features`.
-
-    Returns
-    -------
-    shapely geometry
-    """
+    """A box (west, south, east, north), or the union of what `read_features` reads, in degrees."""
     shapes = as_shapes(region, crs, layer)
     polygon = shapely.union_all(shapes[shapely.area(shapes) > 0])
     if polygon.is_empty:

@@ -21,7 +21,7 @@ _AXES = (
     re.compile(r"(lon|long|lng|longitude|länge|längengrad|x|east|easting|ost)([\W_].*)?", re.I),
     re.compile(r"(lat|latitude|breite|breitengrad|y|north|northing|nord)([\W_].*)?", re.I),
 )
-_HEAD_ROWS = 50
+_HEAD_ROWS = 50  # within which the header is sought, below any lines of notes
 
 
 def from_table(path: Path, sheet: str | None) -> Shapes:

@@ -23,7 +23,7 @@ from sparsefield.domain import (
     placed_dims,
 )
 from sparsefield.io.grids._times import at_valid_time, decode_cf
-from sparsefield.io.grids._variables import choose_variable, load_valid
+from sparsefield.io.grids._variables import choose_variable, damaged, load_valid
 from sparsefield.io.grids._wrf import is_wrf, wrf_field
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
@@ -32,45 +32,45 @@ _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 _ID_NAMES = ("station_id", "station_name", "stationname", "station_names", "site_name", "name")
 
 
-class NetCDF:
-    """CF NetCDF, classic or HDF5."""
-
-    def can_open(self, path: Path) -> bool:
-        return first_bytes(path, 4) in _SIGNATURES
-
-    @contextmanager
-    def open(self, path: Path, variable: str | None) -> Iterator[xr.DataArray]:
-        with open_dataset(path) as dataset:
-            if is_wrf(dataset):
-                yield wrf_field(dataset, variable, path)
-            else:
-                yield pick_variable(as_series(dataset, variable, path), variable, path)
+def is_cf(path: Path) -> bool:
+    """Whether a path is NetCDF, classic or HDF5, or a Zarr store."""
+    if path.is_dir():
+        return any((path / marker).exists() for marker in _ZARR_MARKERS)
+    return first_bytes(path, 4) in _SIGNATURES
 
 
-class Zarr(NetCDF):
-    """The same conventions in a folder of chunks."""
-
-    def can_open(self, path: Path) -> bool:
-        return path.is_dir() and any((path / marker).exists() for marker in _ZARR_MARKERS)
+@contextmanager
+def open_cf(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
+    """One variable of such a file."""
+    with open_dataset(path) as dataset:
+        if is_wrf(dataset):
+            yield wrf_field(dataset, variable, path)
+        else:
+            yield _pick_variable(_as_series(dataset, variable, path), variable, path)
 
 
 @contextmanager
 def open_dataset(path: Path) -> Iterator[xr.Dataset]:
     """A decoded dataset whose values are not yet read."""
-    engine = _engine(path)
+    engine, head = "zarr" if path.is_dir() else "netcdf4", first_bytes(path, 4)
+    if engine == "zarr" and importlib.util.find_spec("zarr") is None:
+        raise ImportError("Reading Zarr needs the zarr package: pip install zarr.")
+    cut_short = damaged(path, "it is smaller than its header says")
+    if head in _CLASSIC and not _classic_is_whole(path):
+        raise cut_short
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             raw = xr.open_dataset(path, engine=engine, decode_cf=False, cache=False)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
-        raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
+        raise damaged(path, error) from None
     with raw:
-        if engine == "netcdf4" and first_bytes(path, 4) == b"CDF\x05":
-            _check_length(path, raw.nbytes <= path.stat().st_size)
+        if head == b"CDF\x05" and raw.nbytes > path.stat().st_size:
+            raise cut_short
         yield _decode(raw)
 
 
-def pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.DataArray:
+def _pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.DataArray:
     """The field as (time, y, x) or (time, station), with its positions as coordinates."""
     fields = [str(n) for n, v in dataset.data_vars.items() if v.ndim > 1 and v.dtype.kind in "fiu"]
     timed = [name for name in fields if time_dim(dataset[name])] or fields
@@ -113,16 +113,6 @@ def _with_file_attributes(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArr
     return data
 
 
-def _engine(path: Path) -> str:
-    if path.is_dir():
-        if importlib.util.find_spec("zarr") is None:
-            raise ImportError("Reading Zarr needs the zarr package: pip install zarr.")
-        return "zarr"
-    if first_bytes(path, 4) in _CLASSIC:
-        _check_length(path, _classic_is_whole(path))
-    return "netcdf4"
-
-
 def _classic_is_whole(path: Path) -> bool:
     """The NetCDF library reads zeros past the end of a classic file; SciPy's reader objects."""
     with warnings.catch_warnings(), path.open("rb") as file:
@@ -132,13 +122,6 @@ def _classic_is_whole(path: Path) -> bool:
         except (ValueError, TypeError, IndexError, KeyError):
             return False
     return True
-
-
-def _check_length(path: Path, whole: bool) -> None:
-    if not whole:
-        raise ValueError(
-            f"{path} is cut short: it is smaller than its header says. Fetch it again."
-        )
 
 
 def _decode(raw: xr.Dataset) -> xr.Dataset:
@@ -163,7 +146,7 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def as_series(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.Dataset:
+def _as_series(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.Dataset:
     """A file of stations in the plain layout. A file of grids is left as it is."""
     placed = [name for name in dataset.coords if axis_role(name, dataset[name])]
     dims = {dim for name in placed for dim in dataset[name].dims}

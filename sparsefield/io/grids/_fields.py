@@ -14,9 +14,9 @@ from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.time import with_zone, zone_of
 from sparsefield.domain import as_polygon, find_axes, find_positions, inside
-from sparsefield.io.grids._cf import NetCDF, Zarr, open_dataset
-from sparsefield.io.grids._formats import format_of, list_grid_files
-from sparsefield.io.grids._geotiff import GeoTIFF, Tiff, date_by_name, is_tiff
+from sparsefield.io.grids._cf import is_cf, open_dataset
+from sparsefield.io.grids._formats import list_grid_files, open_variable
+from sparsefield.io.grids._geotiff import Tiff, date_by_name, is_tiff, open_geotiff
 from sparsefield.io.grids._joining import (
     check_same_grid,
     common_zone,
@@ -93,13 +93,12 @@ def _open_all(
     named = {f for f in files if variable and variable.lower() in f.stem.lower()}
     parts, rasters, lacking = {}, [], []
     for file, in_folder in progress_bar(list(files.items()), "Opening"):
-        kind = format_of(file)
-        if isinstance(kind, GeoTIFF):
+        if is_tiff(file):
             if in_folder and named and file not in named:
                 continue
             rasters.append(file)
         try:
-            parts[file] = stack.enter_context(kind.open(file, variable))
+            parts[file] = stack.enter_context(open_variable(file, variable))
         except NoSuchVariable as error:
             if not in_folder:
                 raise
@@ -143,7 +142,7 @@ def read_maps(source: PathLike) -> xr.Dataset:
         raise FileNotFoundError(f"There is no local file {source}. Check the path.")
     if is_tiff(path):
         return _read_bands(path)
-    if not (NetCDF().can_open(path) or Zarr().can_open(path)):
+    if not is_cf(path):
         raise ValueError(f"{source} is not a whole NetCDF, Zarr or GeoTIFF file.")
     with open_dataset(path) as maps:
         return with_zone(maps.load(), zone_of(maps))
@@ -154,7 +153,7 @@ def _read_bands(path: Path) -> xr.Dataset:
     names = [(text.split() or ["mean"])[0] for text in Tiff(path).descriptions]
     maps = xr.Dataset()
     for name in dict.fromkeys(names):
-        with GeoTIFF().open(path, name) as layer:
+        with open_geotiff(path, name) as layer:
             dated = "time" in layer.coords
             maps[name] = (layer if dated or len(layer) > 1 else layer[0]).load()
     return with_zone(maps, zone_of(maps))

@@ -1,66 +1,45 @@
 """The formats of fields, each told by its content, and the files that a folder holds."""
 
-import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Literal
 
 import xarray as xr
 
 from sparsefield._utils.files import PathLike, expand
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._cf import NetCDF, Zarr
-from sparsefield.io.grids._geotiff import GeoTIFF
-from sparsefield.io.grids._grib import GRIB
+from sparsefield.io.grids._cf import is_cf, open_cf
+from sparsefield.io.grids._geotiff import is_tiff, open_geotiff
+from sparsefield.io.grids._grib import is_grib, open_grib
 
 MAX_FILES = 20_000
-_GRID_SUFFIXES = (".nc", ".nc4", ".tif", ".tiff", ".grib", ".grb", ".grib2", ".grb2")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet")
+_GRID_SUFFIXES = {".nc", ".nc4", ".cdf", ".netcdf", ".zarr", ".tif", ".tiff"}
+_GRID_SUFFIXES |= {".grib", ".grb", ".grib2", ".grb2"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet"}
 _COMPANIONS = (".xml", ".ovr", ".msk", ".tfw", ".prj", ".idx", ".dbf", ".cpg", ".qml", ".aux")
+# How each format is told, and how it is opened.
+_FORMATS = ((is_cf, open_cf), (is_tiff, open_geotiff), (is_grib, open_grib))
 
 
-class GridFormat(Protocol):
-    """A kind of file with fields."""
-
-    def can_open(self, path: Path) -> bool:
-        """Whether the path is of this kind."""
-
-    def open(self, path: Path, variable: str | None) -> AbstractContextManager[xr.DataArray]:
-        """One variable as (time, y, x) or (time, station), with its values not yet read."""
-
-
-FORMATS: tuple[GridFormat, ...] = (NetCDF(), GeoTIFF(), GRIB(), Zarr())
-
-
-def format_of(path: Path) -> GridFormat:
-    """The format that can open a file."""
-    for kind in FORMATS:
-        if kind.can_open(path):
-            return kind
+def open_variable(path: Path, variable: str | None) -> AbstractContextManager[xr.DataArray]:
+    """One variable as (time, y, x) or (time, station), with its values not yet read."""
+    for is_its, open_it in _FORMATS:
+        if is_its(path):
+            return open_it(path, variable)
     raise _unknown(str(path))
 
 
-def is_grid_source(path: Any) -> bool:
-    """Whether a file or folder is for `open_field`, and not for `read_stations`.
-
-    Parameters
-    ----------
-    path : path
-        Judged by content. A folder counts unless it holds more tables than files of fields.
-
-    Returns
-    -------
-    bool
-    """
-    if not isinstance(path, str | os.PathLike):
-        return False
-    path = Path(path).expanduser()
-    if _is_grid(path) or not path.is_dir():
-        return _is_grid(path)
-    grids, others = _search(path, for_verdict=True)
-    return len(grids) >= max(1, sum(map(_is_table, others)))
+def file_kind(path: Path) -> Literal["grid", "table"] | None:
+    """Whether a file or a folder is for `open_field` or for `read_stations`, if it tells."""
+    # A failed download is no grid by its content, but is best explained as one.
+    if _is_grid(path) or path.suffix.lower() in _GRID_SUFFIXES:
+        return "grid"
+    grids, others = _search(path, for_verdict=True) if path.is_dir() else ([], [path])
+    n_tables = sum(map(_is_table, others))
+    return "grid" if len(grids) >= max(1, n_tables) else "table" if n_tables else None
 
 
 def list_grid_files(paths: PathLike | Iterable[PathLike]) -> dict[Path, bool]:
@@ -88,9 +67,8 @@ def _files_in(folder: Path) -> list[Path]:
             "Station tables go to read_stations."
         )
     if others:
-        more = f" and {len(others) - 8} more" if len(others) > 8 else ""
-        names = ", ".join(file.name for file in others[:8])
-        warn(f"Files in {folder} that hold no grid are left out: {names}{more}.", DataWarning)
+        names = listed((file.name for file in others), 8)
+        warn(f"Files in {folder} that hold no grid are left out: {names}.", DataWarning)
     return grids
 
 
@@ -113,12 +91,12 @@ def _search(folder: Path, for_verdict: bool = False) -> tuple[list[Path], list[P
 
 
 def _is_grid(path: Path) -> bool:
-    return any(kind.can_open(path) for kind in FORMATS)
+    return any(is_its(path) for is_its, _ in _FORMATS)
 
 
 def _is_table(path: Path) -> bool:
     is_note = path.stem.lower().startswith(("readme", "licen"))
-    return path.suffix.lower() in _TABLE_SUFFIXES and not (is_note or _is_grid(path))
+    return path.suffix.lower() in _TABLE_SUFFIXES and not is_note
 
 
 def _is_companion(path: Path) -> bool:

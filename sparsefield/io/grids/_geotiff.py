@@ -17,12 +17,13 @@ from sparsefield._utils.files import first_bytes
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.time import CLOCK, Timeline, with_zone, zone_of
 from sparsefield._utils.warn import warn
-from sparsefield.domain import LAT, LON, grid_coords, lonlat_transformer
+from sparsefield.domain import LAT, LON, Transform, grid_coords, lonlat_transformer
 from sparsefield.exceptions import DataWarning
 from sparsefield.io.grids._times import decode_cf, find_dates
-from sparsefield.io.grids._variables import choose_variable
+from sparsefield.io.grids._variables import choose_variable, damaged
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+HUGE = 1e30  # the largest floats mark no data, though their tag is often rounded or lost
 # Reading values makes GDAL open masks and overviews beside the file, with any driver.
 _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
 
@@ -39,7 +40,7 @@ class Tiff:
         self.path = path
         with self._open() as file:
             self.shape: tuple[int, int] = file.shape
-            self.transform = file.transform
+            self.transform: Transform = tuple(file.transform)[:6]
             self.crs = pyproj.CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
             self.stored = np.dtype(file.dtypes[0])
             self.descriptions: list[str] = [text or "" for text in file.descriptions]
@@ -54,6 +55,12 @@ class Tiff:
             warn(f"The mask beside {path} is not read. Export with a no-data value.", DataWarning)
         self.dtype = np.result_type(self.stored, np.float32)
 
+    def value_bands(self) -> list[int]:
+        """The bands that hold values, counted from 0."""
+        if self.colours[:3] == ["red", "green", "blue"]:
+            raise ValueError(f"{self.path} is a colour picture. Export the values behind it.")
+        return [band for band, colour in enumerate(self.colours) if colour != "alpha"]
+
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
         """A window of some bands, counted from 0, as floats (bands, rows, columns) with NaN."""
         window = rows.indices(self.shape[0])[:2], columns.indices(self.shape[1])[:2]
@@ -65,9 +72,8 @@ class Tiff:
             if any(flag.name == "per_dataset" for flag in file.mask_flag_enums[0]):
                 values[:, file.read_masks(1, window=window) == 0] = np.nan
         for layer, band in zip(values, bands, strict=True):
-            # The largest floats mark no data, though their tag is often rounded or lost.
-            layer[~(np.abs(layer) < 1e30)] = np.nan
-            if (mark := self._nodata[band]) is not None and abs(mark) < 1e30:
+            layer[~(np.abs(layer) < HUGE)] = np.nan
+            if (mark := self._nodata[band]) is not None and abs(mark) < HUGE:
                 layer[layer == self.dtype.type(mark)] = np.nan
             if (self._scales[band], self._offsets[band]) != (1, 0):
                 layer[:] = layer * self._scales[band] + self._offsets[band]
@@ -83,34 +89,27 @@ class Tiff:
                 with rasterio.open(self.path.absolute(), driver="GTiff") as file:
                     yield file
         except rasterio.errors.RasterioIOError as error:
-            raise ValueError(
-                f"{self.path} is damaged or cut short ({error}). Fetch it again."
-            ) from None
+            raise damaged(self.path, error) from None
 
 
-class GeoTIFF:
-    """Bands on one grid."""
-
-    def can_open(self, path: Path) -> bool:
-        return is_tiff(path)
-
-    @contextmanager
-    def open(self, path: Path, variable: str | None) -> Iterator[xr.DataArray]:
-        tiff = Tiff(path)
-        bands, time = _choose_bands(tiff, variable)
-        dims, coords = _coordinates(tiff)
-        if time is not None:
-            coords["time"] = time
-        tags = tiff.tags | tiff.band_tags[bands[0]]
-        stated = [text for key, text in tags.items() if key.lower() in ("units", "unit")]
-        attrs = {"units": units} if (units := tiff.units[bands[0]] or "".join(stated[:1])) else {}
-        if "crs" in coords:
-            attrs["grid_mapping"] = "crs"
-        zone = zone_of(xr.Dataset(coords=coords, attrs=tags))
-        if tiff.descriptions[bands[0]].endswith("UTC"):
-            zone = tags.get(CLOCK, "UTC")
-        values = xr.Variable(("time", *dims), indexing.LazilyIndexedArray(_LazyBands(tiff, bands)))
-        yield with_zone(xr.DataArray(values, coords, name=variable or "value", attrs=attrs), zone)
+@contextmanager
+def open_geotiff(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
+    """The bands of one variable."""
+    tiff = Tiff(path)
+    bands, time = _choose_bands(tiff, variable)
+    dims, coords = _coordinates(tiff)
+    if time is not None:
+        coords["time"] = time
+    tags = tiff.tags | tiff.band_tags[bands[0]]
+    stated = [text for key, text in tags.items() if key.lower() in ("units", "unit")]
+    attrs = {"units": units} if (units := tiff.units[bands[0]] or "".join(stated[:1])) else {}
+    if "crs" in coords:
+        attrs["grid_mapping"] = "crs"
+    zone = zone_of(xr.Dataset(coords=coords, attrs=tags))
+    if tiff.descriptions[bands[0]].endswith("UTC"):
+        zone = tags.get(CLOCK, "UTC")
+    values = xr.Variable(("time", *dims), indexing.LazilyIndexedArray(_LazyBands(tiff, bands)))
+    yield with_zone(xr.DataArray(values, coords, name=variable or "value", attrs=attrs), zone)
 
 
 def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
@@ -160,11 +159,8 @@ class _LazyBands(xr.backends.BackendArray):
 
 def _choose_bands(tiff: Tiff, variable: str | None) -> tuple[list[int], Any]:
     """The bands of one variable, and their times if they state any."""
-    if tiff.colours[:3] == ["red", "green", "blue"]:
-        raise ValueError(f"{tiff.path} is a colour picture. Export the values behind it.")
-    bands = [band for band, colour in enumerate(tiff.colours) if colour != "alpha"]
-    texts = [tiff.descriptions[band] for band in bands]
-    dated = [band for band, text in zip(bands, texts, strict=True) if re.search(r"\d{4}", text)]
+    bands = tiff.value_bands()
+    dated = [band for band in bands if re.search(r"\d{4}", tiff.descriptions[band])]
     found = find_dates([tiff.descriptions[band] for band in dated]) if dated else None
     rests = dict(zip(dated, found[1], strict=True)) if found else {}
     names = [_variable_name(rests.get(band, tiff.descriptions[band])) for band in bands]
@@ -200,7 +196,7 @@ def _tagged_times(tiff: Tiff, bands: list[int]) -> Any:
 
 def _coordinates(tiff: Tiff) -> tuple[tuple[str, ...], dict[str, Any]]:
     rows, columns = (np.arange(size) + 0.5 for size in tiff.shape)
-    a, b, c, d, e, f = tuple(tiff.transform)[:6]
+    a, b, c, d, e, f = tiff.transform
     if tiff.crs is None:
         warn(f"{tiff.path} states no CRS, so its cells have no place on the globe.", DataWarning)
     if tiff.crs is None or not (b or d):

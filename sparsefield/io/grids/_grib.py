@@ -11,42 +11,42 @@ import xarray as xr
 from sparsefield._utils.files import first_bytes
 from sparsefield._utils.time import with_zone
 from sparsefield.domain import with_projection
-from sparsefield.io.grids._variables import choose_variable
+from sparsefield.io.grids._variables import choose_variable, damaged
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
 _KEYS = ("cfVarName", "shortName", "typeOfLevel", "level", "validityDate", "validityTime")
 
 
-class GRIB:
-    """Messages, each one field at one time."""
+def is_grib(path: Path) -> bool:
+    """Whether a file starts with a GRIB message."""
+    return bool(_START.search(first_bytes(path, 256)))
 
-    def can_open(self, path: Path) -> bool:
-        return bool(_START.search(first_bytes(path, 256)))
 
-    @contextmanager
-    def open(self, path: Path, variable: str | None) -> Iterator[xr.DataArray]:
-        messages = _choose(_list_messages(path), variable, path)
-        first = messages.iloc[0]
-        options = {
-            "indexpath": "",  # or cfgrib would write beside the file
-            "errors": "raise",
-            "time_dims": ["valid_time"],
-            "filter_by_keys": {key: first[key] for key in ("shortName", "typeOfLevel")},
-        }
-        with xr.open_dataset(path, engine="cfgrib", cache=False, backend_kwargs=options) as dataset:
-            data = next(iter(dataset.data_vars.values()))
-            if "latitude" not in data.coords:
-                raise ValueError(
-                    f"{path} does not say where its cells lie (a grid of type "
-                    f"{data.attrs.get('GRIB_gridType')}). Regrid it to longitude and latitude."
-                )
-            data = data.rename(valid_time="time", latitude="lat", longitude="lon")
-            data = data.drop_vars([n for n, c in data.coords.items() if not c.ndim and n != "time"])
-            data = data if "time" in data.dims else data.expand_dims("time")
-            kept = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
-            data.attrs, data.encoding = kept, {}
-            data = with_zone(data, "UTC")
-            yield with_projection(data, first["projString"]) if data.lon.ndim == 2 else data
+@contextmanager
+def open_grib(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
+    """The messages of one variable, each a field at one time."""
+    messages = _choose(_list_messages(path), variable, path)
+    first = messages.iloc[0]
+    options = {
+        "indexpath": "",  # or cfgrib would write beside the file
+        "errors": "raise",
+        "time_dims": ["valid_time"],
+        "filter_by_keys": {key: first[key] for key in ("shortName", "typeOfLevel")},
+    }
+    with xr.open_dataset(path, engine="cfgrib", cache=False, backend_kwargs=options) as dataset:
+        data = next(iter(dataset.data_vars.values()))
+        if "latitude" not in data.coords:
+            raise ValueError(
+                f"{path} does not say where its cells lie (a grid of type "
+                f"{data.attrs.get('GRIB_gridType')}). Regrid it to longitude and latitude."
+            )
+        data = data.rename(valid_time="time", latitude="lat", longitude="lon")
+        data = data.drop_vars([n for n, c in data.coords.items() if not c.ndim and n != "time"])
+        data = data if "time" in data.dims else data.expand_dims("time")
+        kept = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
+        data.attrs, data.encoding = kept, {}
+        data = with_zone(data, "UTC")
+        yield with_projection(data, first["projString"]) if data.lon.ndim == 2 else data
 
 
 def _list_messages(path: Path) -> pd.DataFrame:
@@ -69,9 +69,9 @@ def _list_messages(path: Path) -> pd.DataFrame:
                 finally:
                     eccodes.codes_release(message)
     except eccodes.CodesInternalError as error:
-        raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
+        raise damaged(path, error) from None
     if not rows:
-        raise ValueError(f"{path} is damaged or cut short (no whole message). Fetch it again.")
+        raise damaged(path, "no whole message")
     return pd.DataFrame(rows, columns=[*_KEYS, "projString"])
 
 

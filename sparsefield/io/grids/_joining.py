@@ -16,7 +16,9 @@ from sparsefield._utils.words import listed, option
 from sparsefield.domain import axis_role, find_crs, grid_mapping_name
 from sparsefield.exceptions import DataWarning
 
-_SAME_PLACE_DEGREES = 1e-3
+_SAME_PLACE_DEGREES = 1e-3  # about 100 m, which covers positions rounded to three decimals
+# Of a cell, in positions with one and two dimensions. Models in single precision let them wander.
+_WANDER = {1: 0.01, 2: 0.1}
 
 
 def has_named_stations(part: xr.DataArray) -> bool:
@@ -60,8 +62,8 @@ def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
 
 def common_zone(parts: dict[Path, xr.DataArray]) -> str | None:
     """The first local clock that any file states, or else UTC if one states that."""
-    files = {zone_of(part): file for file, part in reversed(parts.items())}
-    zones = [zone for zone in dict.fromkeys(map(zone_of, parts.values())) if zone]
+    files = {zone_of(part): file for file, part in parts.items()}
+    zones = [zone for zone in files if zone]
     clocks = [zone for zone in zones if zone != "UTC"] or zones
     if zones and None in files:
         warn(
@@ -90,9 +92,8 @@ def check_same_grid(
             return np.array_equal(a, b)
         slack = 1e-5
         if first.ndim == 3 and axis_role(name, first[name]) and min(a.shape) > 1:
-            # Models that work in single precision let their positions wander a little.
             step = max(np.nanmedian(np.abs(np.diff(a, axis=axis))) for axis in range(a.ndim))
-            slack = max(slack, step * (0.1 if a.ndim == 2 else 0.01))
+            slack = max(slack, step * _WANDER[a.ndim])
         return np.allclose(a, b, rtol=3e-7, atol=slack, equal_nan=True)
 
     if first is other:

@@ -17,16 +17,16 @@ _ZONED_UNITS = re.compile(
 )
 _START, _LEAD = "forecast_reference_time", "forecast_period"
 _YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
-_CLOCK = (
+_TIME_OF_DAY = (
     r"(?:[T _.-]?(?P<hour>[01]\d|2[0-4])(?:[:h_.-]?(?P<minute>[0-5]\d)"
     r"(?:[:_.-]?(?P<second>[0-5]\d))?)?(?=Z|UTC|h|[\W_]|$))?"
 )
 _PATTERNS = [
     re.compile(rf"(?<!\d){pattern}(?!\d)")
     for pattern in (
-        rf"{_YEAR}(?P<mark>[-_./]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d){_CLOCK}",
-        rf"{_YEAR}(?P<mark>[-_./])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){_CLOCK}",
-        rf"(?P<first>\d\d)(?P<mark>[-_./]?)(?P<then>\d\d)(?P=mark){_YEAR}{_CLOCK}",
+        rf"{_YEAR}(?P<mark>[-_./]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d){_TIME_OF_DAY}",
+        rf"{_YEAR}(?P<mark>[-_./])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){_TIME_OF_DAY}",
+        rf"(?P<first>\d\d)(?P<mark>[-_./]?)(?P<then>\d\d)(?P=mark){_YEAR}{_TIME_OF_DAY}",
         rf"{_YEAR}[-_.]?(?P<day_of_year>[0-3]\d\d)",
         rf"{_YEAR}[-_./]?(?P<month>\d\d)",
         rf"^\D*{_YEAR}(?=\D*$)",
@@ -85,7 +85,7 @@ def _start_plus_lead(start: xr.DataArray, lead: xr.DataArray) -> xr.DataArray | 
 def find_dates(names: list[str]) -> tuple[pd.DatetimeIndex, list[str]] | None:
     """A date for every name, all in one spelling, and the names without it."""
     for pattern in _PATTERNS:
-        readings = [_read(names, pattern, day_first) for day_first in (True, False)]
+        readings = [_read_dates(names, pattern, day_first) for day_first in (True, False)]
         found = [reading for reading in readings if reading is not None]
         dotted = found and (match := pattern.search(names[0])) and match.groupdict().get("mark")
         if len(found) == 2 and not found[0][0].equals(found[1][0]) and dotted != ".":
@@ -98,7 +98,7 @@ def find_dates(names: list[str]) -> tuple[pd.DatetimeIndex, list[str]] | None:
     return None
 
 
-def _read(
+def _read_dates(
     names: list[str], pattern: re.Pattern[str], day_first: bool
 ) -> tuple[pd.DatetimeIndex, list[str]] | None:
     dates, rests = [], []

@@ -12,10 +12,16 @@ from sparsefield._utils.words import option
 from sparsefield.exceptions import DataWarning
 
 _RANGES = ("valid_", "actual_")
+_MOST_CODES = 3  # a few may fill most of a grid; more different values mean that a range is wrong
 
 
 class NoSuchVariable(ValueError):
     """The file lacks the variable, which another file of its folder may hold."""
+
+
+def damaged(path: object, cause: object) -> ValueError:
+    """The error for a file that its own library cannot read."""
+    return ValueError(f"{path} is damaged or cut short ({cause}). Fetch it again.")
 
 
 def choose_variable(variable: str | None, names: list[str], usual: list[str], path: Path) -> str:
@@ -34,7 +40,7 @@ def load_valid(part: xr.DataArray, file: object) -> xr.DataArray:
     try:
         part = part.compute()
     except (OSError, RuntimeError, ValueError) as error:
-        raise ValueError(f"{file} is damaged or cut short ({error}). Fetch it again.") from None
+        raise damaged(file, error) from None
     encoding = dict(part.encoding)
     if part.dtype.kind != "f":
         part = part.astype(np.float32 if part.dtype.itemsize <= 2 else float)
@@ -104,12 +110,13 @@ def _mask_out_of_range(part: xr.DataArray, file: object) -> None:
         slack = slack if np.isfinite(slack) else 0
         outside = (values < low - slack) | (values > high + slack)
         strays = values[outside]
-        # A few codes may fill most of a grid. Many different values mean that the range is wrong.
-        if 2 * strays.size <= np.isfinite(values).sum() or len(np.unique(strays)) <= 3:
+        if 2 * strays.size <= np.isfinite(values).sum() or len(np.unique(strays)) <= _MOST_CODES:
             values[outside] = np.nan
             return
+    bounds = zip(("from", "up to"), limits, strict=True)
+    ends = " ".join(f"{word} {limit:g}" for word, limit in bounds if not np.isnan(limit))
     warn(
-        f"Most values of {file} lie outside its valid range {limits.tolist()}, so that range is "
+        f"Most values of {file} lie outside its valid range ({ends}), so that range is "
         "ignored. Is it left over from other units?",
         DataWarning,
     )

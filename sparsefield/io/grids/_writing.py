@@ -16,6 +16,7 @@ from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.time import in_utc, time_dim, with_zone, zone_of
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import listed
 from sparsefield.domain import IrregularGrid, Lattice, find_lattice, one_map
 from sparsefield.exceptions import DataWarning
 from sparsefield.io.grids._conventions import as_cf
@@ -129,7 +130,7 @@ def _list_bands(maps: xr.Dataset, lattice: Lattice) -> list[tuple[Any, dict[Any,
             "Write NetCDF instead."
         )
     if left := [name for name, layer in maps.items() if name not in layers and layer.ndim]:
-        warn(f"{left} are not maps of numbers, so the GeoTIFF leaves them out.", DataWarning)
+        warn(f"The GeoTIFF leaves out what is not a map of numbers: {listed(left)}.", DataWarning)
     return [
         (name, dict(zip(sizes, steps, strict=True)))
         for name, sizes in layers.items()

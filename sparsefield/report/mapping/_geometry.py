@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from sparsefield.domain import Domain, Grid, find_lattice, one_map, wrap_lon
+from sparsefield.domain import Domain, find_lattice, one_map, wrap_lon
 from sparsefield.report.mapping._packing import pack
 
 _EARTH_M = 6_378_137.0
@@ -32,13 +32,12 @@ class Mercator:
 def describe_grid(domain: Domain, maps: xr.Dataset, mercator: Mercator) -> dict[str, Any]:
     """Each cell's node, and the fractional row and column at a lattice of knots over the map."""
     lattice = find_lattice(one_map(maps))
-    grid = Grid.of(lattice)
     nodes = lattice.place(domain.to_xarray(np.arange(domain.n_nodes, dtype=float)))
     x, y = mercator.forward(domain.lon, domain.lat)
-    cell = 1000 * max(grid.cell_km) / np.cos(np.radians(np.abs(domain.lat).max()))
+    cell = 1000 * max(lattice.cell_km) / np.cos(np.radians(np.abs(domain.lat).max()))
     west, south, east, north = x.min() - cell, y.min() - cell, x.max() + cell, y.max() + cell
     knots = np.meshgrid(np.linspace(west, east, _KNOTS), np.linspace(south, north, _KNOTS))
-    rows, columns = grid.locate(*mercator.backward(*knots))
+    rows, columns = lattice.locate(*mercator.backward(*knots))
     return {
         "box": [west, south, east, north],
         "shape": lattice.shape,

@@ -28,13 +28,22 @@ def reopened(data, tmp_path, **options):
     return sf.open_field(tmp_path / "in.nc", **options)
 
 
+def test_files_are_told_apart_by_content_and_else_by_their_ending(tmp_path):
+    write_tiff(tmp_path / "misnamed.txt", VALUES[0])
+    kinds = {"failed.grb2": "grid", "failed.cdf": "grid", "old.xls": "table", "README.txt": None}
+    for name in kinds:
+        (tmp_path / name).write_text("<html>Please log in</html>")
+    kinds["misnamed.txt"] = "grid"
+    assert {name: _formats.file_kind(tmp_path / name) for name in kinds} == kinds
+
+
 def test_real_exports(data_dir):
     cases = json.loads((data_dir / "exports" / "expected.json").read_text(encoding="utf-8"))
     grids = {name: case for name, case in cases.items() if case["kind"] == "grid"}
     assert grids
     for name, case in grids.items():
         path, expected = data_dir / "exports" / name / case["read"], case["expected"]
-        assert _formats.is_grid_source(path)
+        assert _formats.file_kind(path) == "grid"
         field = sf.open_field(path, to_celsius=True, **case["options"])
         domain = sf.Domain.from_field(field)
         used = np.isfinite(domain.flatten(field)).any(axis=0)
@@ -77,10 +86,10 @@ def test_folders(tmp_path, monkeypatch):
     (tmp_path / "notes.txt").write_text("GRIB files are elsewhere")
     with pytest.warns(DataWarning, match="notes.txt"):
         assert_array_equal(sf.open_field(tmp_path, "tas"), VALUES[:2])
-    assert _formats.is_grid_source(tmp_path)
+    assert _formats.file_kind(tmp_path) == "grid"
     for number in range(4):
         (tmp_path / f"{number}.csv").write_text("time,t")
-    assert not _formats.is_grid_source(tmp_path)
+    assert _formats.file_kind(tmp_path) == "table"
     monkeypatch.setattr(_formats, "MAX_FILES", 2)
     for source in (tmp_path, tmp_path / "*.nc"):
         with pytest.raises(ValueError, match="over the limit"):
