@@ -2,11 +2,11 @@
 
 from sparsefield.quality._dropping import drop_flagged
 from sparsefield.quality._input import as_readings
-from sparsefield.quality._matching import locate_flags
-from sparsefield.quality._neighbours import neighbours_of
 from sparsefield.quality._network import check_network
-from sparsefield.quality._requirements import KINDS
 from sparsefield.quality._sensors import check_sensors
 from sparsefield.quality._summary import summarize_flags
+from sparsefield.quality.checks._neighbours import neighbours_of
+from sparsefield.quality.checks._requirements import KINDS
+from sparsefield.quality.flags._locate import locate_flags
 
 __all__ = ["check_network", "check_sensors", "drop_flagged", "summarize_flags"]

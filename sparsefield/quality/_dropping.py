@@ -8,7 +8,7 @@ import xarray as xr
 
 from sparsefield._utils.files import PathLike
 from sparsefield.quality._input import as_readings, is_transposed
-from sparsefield.quality._matching import locate_flags
+from sparsefield.quality.flags._locate import locate_flags
 
 Readings = TypeVar("Readings", xr.DataArray, pd.DataFrame)
 

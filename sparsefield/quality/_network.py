@@ -13,19 +13,26 @@ from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.time import parse_duration
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
-from sparsefield.quality._deployment import flag_shared_room, name_undeployed
-from sparsefield.quality._expectation import Expectation
-from sparsefield.quality._indoors import flag_indoors, flag_rooms
 from sparsefield.quality._input import as_readings, physical_limits
-from sparsefield.quality._levels import flag_levels, judge_standing
-from sparsefield.quality._neighbours import Surroundings
-from sparsefield.quality._record import Record
-from sparsefield.quality._requirements import KINDS, obstacles, skipped_in_words
-from sparsefield.quality._results import flag_table, list_suspects
-from sparsefield.quality._spikes import flag_bursts, flag_spikes
-from sparsefield.quality._sun import flag_sun
-from sparsefield.quality._timing import flag_clocks
-from sparsefield.quality._values import flag_copies, flag_stuck, plausible_range
+from sparsefield.quality.checks._indoors import (
+    flag_indoors,
+    flag_rooms,
+    flag_shared_room,
+    name_undeployed,
+)
+from sparsefield.quality.checks._levels import flag_levels, judge_standing
+from sparsefield.quality.checks._neighbours import Expectation, Surroundings
+from sparsefield.quality.checks._requirements import (
+    KINDS,
+    obstacles,
+    skipped_in_words,
+    unchecked_stations,
+)
+from sparsefield.quality.checks._spikes import flag_bursts, flag_spikes
+from sparsefield.quality.checks._state import CheckState
+from sparsefield.quality.checks._sun import flag_sun
+from sparsefield.quality.checks._timing import flag_clocks
+from sparsefield.quality.checks._values import flag_copies, flag_stuck, plausible_range
 
 # After each round the neighbours' reference is made again, without what was found.
 _ROUNDS = (
@@ -99,18 +106,18 @@ def check_network(
         raise ValueError("There are no readings to check: all are missing.")
     low, high = _limits(data, limits, factors["impossible"])
     impossible = (data.values < low) | (data.values > high) | np.isinf(data.values)
-    record = Record(
+    state = CheckState(
         data, ~impossible & ~np.isnan(data.values), parse_duration("window", window), tolerance
     )
-    blocked = obstacles(record)
-    model = _run_checks(record, factors, blocked)
-    flags = flag_table(data, record, model, impossible, f"outside {low:.4g} to {high:.4g}")
+    blocked = obstacles(state)
+    model = _run_checks(state, factors, blocked)
+    flags = flag_table(data, state, model, impossible, f"outside {low:.4g} to {high:.4g}")
     flags = flags[~flags.kind.isin(skip)].reset_index(drop=True)
     if isinstance(readings, pd.DataFrame) and getattr(readings.index, "tz", None):
         flags["time"] = flags.time.dt.tz_localize("UTC").dt.tz_convert(readings.index.tz)
     skipped = {kind: obstacle.reason for kind, obstacle in blocked.items()}
     flags.attrs = {
-        "suspects": list_suspects(record, skip, compared=model is not None),
+        "suspects": list_suspects(state, skip, compared=model is not None),
         "skipped": skipped | dict.fromkeys(skip, "it was switched off"),
     }
     lacking = {k: o.reason for k, o in blocked.items() if o.for_lack_of_data and k not in skip}
@@ -120,31 +127,31 @@ def check_network(
 
 
 def _run_checks(
-    record: Record, factors: dict[str, float], blocked: Container[str]
+    state: CheckState, factors: dict[str, float], blocked: Container[str]
 ) -> Expectation | None:
     """The plainest faults go first, so that they cannot blur the comparisons that follow."""
-    around = None if "spike" in blocked else Surroundings.of(record)
-    flag_stuck(record, around, factors["stuck"])
+    around = None if "spike" in blocked else Surroundings.of(state)
+    flag_stuck(state, around, factors["stuck"])
     if "duplicate" not in blocked:
-        flag_copies(record, around, factors["duplicate"])
+        flag_copies(state, around, factors["duplicate"])
     if around is None:
         return None
     for checks in progress_bar(_ROUNDS, "Checking the network"):
         for kind, check in checks:
             if kind not in blocked:
-                check(record, around, factors[kind])
-        around = Surroundings.of(record)
+                check(state, around, factors[kind])
+        around = Surroundings.of(state)
     if "sun" not in blocked:
-        flag_sun(record, around, factors["sun"])
-    model = Expectation.of(record, around)
+        flag_sun(state, around, factors["sun"])
+    model = Expectation.of(state, around)
     if "offset" not in blocked:
         drift = np.inf if "drift" in blocked else factors["drift"]
-        flag_levels(record, around, model, factors["offset"], drift)
-    judge_standing(record, around, factors["offset"])
-    flag_bursts(record, model, factors["spike"])
-    flag_spikes(record, model, factors["spike"])
+        flag_levels(state, around, model, factors["offset"], drift)
+    judge_standing(state, around, factors["offset"])
+    flag_bursts(state, model, factors["spike"])
+    flag_spikes(state, model, factors["spike"])
     if "undeployed" not in blocked:
-        name_undeployed(record, factors["undeployed"])
+        name_undeployed(state, factors["undeployed"])
     return model
 
 
@@ -175,3 +182,51 @@ def _limits(data: xr.DataArray, stated: Any, factor: float) -> tuple[float, floa
         )
         low, high = -np.inf, np.inf
     return (low, high) if np.isfinite(low) else plausible_range(data.values, factor)
+
+
+def flag_table(
+    data: xr.DataArray,
+    state: CheckState,
+    model: Expectation | None,
+    impossible: np.ndarray,
+    why: str,
+) -> pd.DataFrame:
+    """A row for each flagged reading. `impossible` masks (time, station), for the reason `why`."""
+    slot_of_row = state.clock.slot_of_row
+    found = (state.finding >= 0).T[slot_of_row] & ~np.isnan(data.values)
+    rows, stations = np.nonzero(found | impossible)
+    slots, reading = slot_of_row[rows], data.values[rows, stations]
+    findings = np.array([*state.findings, ("impossible", why)], dtype=object)
+    index = np.where(impossible[rows, stations], -1, state.finding[stations, slots])
+    expected = scale = np.full(len(rows), np.nan)
+    if model is not None:
+        expected = model.expected[stations, slots].astype(float) + state.origin
+        scale = model.usual_error(state, state.values - model.expected)[stations]
+    table = pd.DataFrame(
+        {
+            "time": data.indexes["time"][rows],
+            "station": state.names[stations],
+            "kind": pd.Series(findings[index, 0], dtype=str),
+            "reading": reading,
+            "expected": expected,
+            "residual": reading - expected,
+            "z": (reading - expected) / scale,
+            "evidence": pd.Series(findings[index, 1], dtype=str),
+        }
+    )
+    # Of a fast logger's readings in one slot, only those that stand out made the spike.
+    spikes = table.residual[table.kind == "spike"].abs()
+    largest = spikes.groupby([stations[spikes.index], slots[spikes.index]]).transform("max")
+    return table.drop(spikes.index[spikes < largest / 2])
+
+
+def list_suspects(state: CheckState, skip: list[str], compared: bool) -> list[dict[str, Any]]:
+    """One entry for each station and kind, for the stations that have readings left."""
+    names, left = state.names.tolist(), np.isfinite(state.values).any(axis=1)
+    found = [*state.suspects, *(unchecked_stations(state) if compared else ())]
+    reasons = {(station, kind): reason for station, kind, reason in reversed(found)}
+    return [
+        {"station": names[station], "kind": kind, "reason": reason}
+        for (station, kind), reason in sorted(reasons.items())
+        if left[station] and kind not in skip
+    ]

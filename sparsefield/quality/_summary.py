@@ -5,7 +5,7 @@ import xarray as xr
 
 from sparsefield._utils.time import Timeline, zone_of
 from sparsefield.quality._input import as_readings
-from sparsefield.quality._requirements import skipped_in_words
+from sparsefield.quality.checks._requirements import skipped_in_words
 
 NETWORK = "(network)"
 _LEADS = {

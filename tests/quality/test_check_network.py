@@ -9,9 +9,10 @@ import pytest
 import xarray as xr
 
 from benchmarks.spoiling import spoil
-from sparsefield._utils.robust import median, running_median, stretches
+from sparsefield._utils.robust import median, running_median
 from sparsefield.exceptions import DataWarning
 from sparsefield.quality import check_network, drop_flagged
+from sparsefield.quality.checks._series import stretches
 
 HOURS = np.arange(24 * 20)
 NOON = np.clip(np.cos((HOURS - 12) * np.pi / 12), 0, 1)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsefield._utils.time import HOUR, duration_in_words
-from sparsefield.quality._record import Record
-from sparsefield.quality._sun import daylight
+from sparsefield.quality.checks._state import CheckState
+from sparsefield.quality.checks._sun import daylight
 
 KINDS = (
     *("impossible", "stuck", "duplicate", "clock", "indoors"),
@@ -22,12 +22,12 @@ class Obstacle(NamedTuple):
     for_lack_of_data: bool = True
 
 
-def obstacles(record: Record) -> dict[str, Obstacle]:
+def obstacles(state: CheckState) -> dict[str, Obstacle]:
     """The checks that cannot run. If that of spikes cannot, no comparison with neighbours can."""
-    reporting = np.isfinite(record.blocks()).sum(axis=0)
+    reporting = np.isfinite(state.blocks()).sum(axis=0)
     compared = [kind for kind in KINDS if kind not in ("impossible", "stuck", "duplicate")]
     blocks = int((reporting >= _LEAST_STATIONS).sum())
-    steps = int((record.present.sum(axis=0) >= 3).sum())
+    steps = int((state.present.sum(axis=0) >= 3).sum())
     found: dict[str, Obstacle] = {}
     if not blocks:
         most = reporting.max()
@@ -35,32 +35,32 @@ def obstacles(record: Record) -> dict[str, Obstacle]:
         found = dict.fromkeys(compared, Obstacle(reason))
     elif steps < _LEAST_STEPS:
         found = dict.fromkeys(compared, Obstacle(f"the record has under {_LEAST_STEPS} steps"))
-    if record.present.any(axis=1).sum() < 2:
+    if state.present.any(axis=1).sum() < 2:
         found["duplicate"] = Obstacle("there is only one station")
-    elif record.present.sum(axis=1).max() < 24 or (reporting > 1).sum() < 12:
+    elif state.present.sum(axis=1).max() < 24 or (reporting > 1).sum() < 12:
         found["duplicate"] = Obstacle("the record is too short to tell a copy from chance")
-    if record.present.sum(axis=1).max() < 4:
+    if state.present.sum(axis=1).max() < 4:
         found["stuck"] = Obstacle("the record has under 4 steps")
-    length = duration_in_words(blocks * record.clock.block_hours * HOUR)
-    if np.isnan(record.clock.first_hour):
+    length = duration_in_words(blocks * state.clock.block_hours * HOUR)
+    if np.isnan(state.clock.first_hour):
         length = f"{blocks} steps"
     short = Obstacle(f"a record of {length} is too short")
     for kind, windows in _WINDOWS_NEEDED.items():
-        if blocks < windows * record.window:
+        if blocks < windows * state.window:
             found.setdefault(kind, short)
-    if record.clock.blocks_per_day < 4:
+    if state.clock.blocks_per_day < 4:
         found["sun"] = Obstacle("the readings do not follow the time of day", False)
-    elif blocks < 1.9 * record.clock.blocks_per_day:
+    elif blocks < 1.9 * state.clock.blocks_per_day:
         found.setdefault("sun", short)
-    elif "sun" not in found and daylight(record) is None:
+    elif "sun" not in found and daylight(state) is None:
         found["sun"] = Obstacle("the network shows no daily cycle", False)
     return {kind: found[kind] for kind in KINDS if kind in found}
 
 
-def unchecked_stations(record: Record) -> list[tuple[int, str, str]]:
+def unchecked_stations(state: CheckState) -> list[tuple[int, str, str]]:
     """Stations whose record is too short for the lasting faults, in a network whose is not."""
-    counts = np.isfinite(record.clock.to_blocks(np.where(record.present, 0.0, np.nan))).sum(axis=1)
-    short = (counts > 0) & (counts < record.window) & (counts.max() >= 2 * record.window)
+    counts = np.isfinite(state.clock.to_blocks(np.where(state.present, 0.0, np.nan))).sum(axis=1)
+    short = (counts > 0) & (counts < state.window) & (counts.max() >= 2 * state.window)
     reason = "has too few readings to be checked for lasting faults"
     return [(int(station), "short", reason) for station in np.flatnonzero(short)]
 

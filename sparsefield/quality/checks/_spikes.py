@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import mean, median, runs, shifted
+from sparsefield._utils.robust import mean, median, runs
 from sparsefield._utils.time import HOUR, duration_in_words
-from sparsefield.quality._expectation import Expectation
-from sparsefield.quality._record import Record
+from sparsefield.quality.checks._neighbours import Expectation
+from sparsefield.quality.checks._series import shifted
+from sparsefield.quality.checks._state import CheckState
 
 _SIGMAS = 6.5
 _BURST_SIGMAS = 8.0
 _STIR_SHARE = 0.2
 
 
-def flag_spikes(record: Record, model: Expectation, factor: float) -> None:
+def flag_spikes(state: CheckState, model: Expectation, factor: float) -> None:
     """Readings that stand out both from the neighbours and from those before and after them."""
-    residual = record.values - model.expected
+    residual = state.values - model.expected
     # With the gaps closed up, a station that logs less often still has readings on both sides.
     order = np.argsort(np.isnan(residual), axis=1, kind="stable")
-    packed, values = (np.take_along_axis(x, order, 1) for x in (residual, record.values))
+    packed, values = (np.take_along_axis(x, order, 1) for x in (residual, state.values))
     sides = np.stack([shifted(packed, step) for step in (-2, -1, 1, 2)], axis=-1)
     leap = np.empty_like(residual)
     np.put_along_axis(leap, order, packed - median(sides), 1)
@@ -26,30 +27,30 @@ def flag_spikes(record: Record, model: Expectation, factor: float) -> None:
         bend, order, values - mean(np.stack([shifted(values, 1), shifted(values, -1)], -1)), 1
     )
     size = np.minimum(np.abs(leap), 1.5 * residual * np.sign(leap))
-    bar = factor * np.maximum(_SIGMAS * model.scale(record, leap), 2 * record.tolerance)
-    found = (size > bar) & (np.abs(residual) > 2 * model.usual_error(record, residual)[:, None])
-    if record.clock.blocks_per_day >= 8:
+    bar = factor * np.maximum(_SIGMAS * model.scale(state, leap), 2 * state.tolerance)
+    found = (size > bar) & (np.abs(residual) > 2 * model.usual_error(state, residual)[:, None])
+    if state.clock.blocks_per_day >= 8:
         # A station that stayed calm while its neighbours leapt is not the one at fault.
         found &= (bend * np.sign(leap) > 0.25 * size) | (size > 2 * bar)
-    doubtful = found & _in_a_stir(record, model, residual)
+    doubtful = found & _in_a_stir(state, model, residual)
     for station in np.flatnonzero(doubtful.any(axis=1)).tolist():
-        record.suspect(station, "spike", "leaps at a time when many stations do, as in a storm")
-    record.flag(found & ~doubtful, "spike", "leaps away from its neighbours and back")
+        state.suspect(station, "spike", "leaps at a time when many stations do, as in a storm")
+    state.flag(found & ~doubtful, "spike", "leaps away from its neighbours and back")
 
 
-def _in_a_stir(record: Record, model: Expectation, residual: np.ndarray) -> np.ndarray:
+def _in_a_stir(state: CheckState, model: Expectation, residual: np.ndarray) -> np.ndarray:
     """Readings that weather could explain, at times when much of the network is far off."""
     size = np.abs(residual)
-    far = size > np.maximum(4 * model.usual_error(record, residual), record.tolerance)[:, None]
+    far = size > np.maximum(4 * model.usual_error(state, residual), state.tolerance)[:, None]
     many = far.sum(axis=0) >= np.maximum(_STIR_SHARE * np.isfinite(size).sum(axis=0), 6)
-    return many & (size < 3 * record.weather)
+    return many & (size < 3 * state.weather)
 
 
-def flag_bursts(record: Record, model: Expectation, factor: float) -> None:
+def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
     """Runs too short for the check of levels, which are far off and start and end at once."""
-    residual = record.values - model.expected
-    scale = np.maximum(model.scale(record, residual), record.tolerance / 3)
-    z = np.where(_in_a_stir(record, model, residual), np.nan, residual / scale / factor)
+    residual = state.values - model.expected
+    scale = np.maximum(model.scale(state, residual), state.tolerance / 3)
+    z = np.where(_in_a_stir(state, model, residual), np.nan, residual / scale / factor)
     for station in np.flatnonzero((np.abs(z) > _BURST_SIGMAS).any(axis=1)):
         known = np.flatnonzero(np.isfinite(z[station]))
         errors, size = residual[station, known], np.abs(z[station, known])
@@ -63,12 +64,12 @@ def flag_bursts(record: Record, model: Expectation, factor: float) -> None:
             at_an_end = np.isnan(edges).any()
             if not (abrupt or at_an_end or size[run].max() > 2.5 * _BURST_SIGMAS):
                 continue
-            hours = (known[run.stop - 1] - known[run.start] + 1) * record.clock.slot_hours
+            hours = (known[run.stop - 1] - known[run.start] + 1) * state.clock.slot_hours
             kind = "spike" if run.stop - run.start <= 3 or hours <= 3 else "offset"
             way = "high" if shift > 0 else "low"
-            evidence = f"{record.amount(shift)} too {way} for {duration_in_words(hours * HOUR)}"
+            evidence = f"{state.amount(shift)} too {way} for {duration_in_words(hours * HOUR)}"
             if (
                 run.stop - run.start <= 3 < (known[run.stop - 1] - known[run.start])
             ):  # they lie on both sides of a long gap
                 evidence = "far from its neighbours"
-            record.flag((station, known[run]), kind, evidence)
+            state.flag((station, known[run]), kind, evidence)

@@ -13,8 +13,7 @@ import xarray as xr
 from sparsefield._utils.warn import warn
 from sparsefield._utils.words import option
 from sparsefield.exceptions import DataWarning
-from sparsefield.quality._flag_files import read_flags
-from sparsefield.quality._flag_times import ways_to_read
+from sparsefield.quality.flags._files import read_flags, ways_to_read
 
 _MINUTE = pd.Timedelta(minutes=1)
 

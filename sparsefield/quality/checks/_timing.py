@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import changes, mean, running_sum, runs, shifted, stretches, typical
+from sparsefield._utils.robust import mean, running_sum, runs, typical
 from sparsefield._utils.time import HOUR, duration_in_words
-from sparsefield.quality._neighbours import Surroundings
-from sparsefield.quality._record import Record
+from sparsefield.quality.checks._neighbours import Surroundings
+from sparsefield.quality.checks._series import changes, shifted, stretches
+from sparsefield.quality.checks._state import CheckState
 
 # What a shift may leave of the misfit. Shade and thick walls can pass for an hour, but not more.
 # A shift of many hours must leave less, since it can also turn a hot spot's nights into days.
@@ -13,9 +14,9 @@ _LEFT_BY_ONE_HOUR, _LEFT_BY_HOURS, _LEFT_BY_MORE = 0.6, 0.5, 0.65
 _COST = 8.0
 
 
-def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
+def flag_clocks(state: CheckState, around: Surroundings, factor: float) -> None:
     """Stretches whose changes match the neighbours' far better when they are moved in time."""
-    clock = record.clock
+    clock = state.clock
     sizes = sorted({*range(1, max(clock.blocks_per_day // 2, 2) + 1), clock.blocks_per_day})
     lags = np.array([sign * size for size in sizes for sign in (1, -1)])
     hours = np.abs(lags) * clock.block_hours
@@ -23,17 +24,17 @@ def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
     left = np.select(special, [_LEFT_BY_ONE_HOUR, _LEFT_BY_HOURS], _LEFT_BY_MORE) ** factor
     # Changes over two hours are less noisy than over one, where the shift is large enough for them.
     spans = np.where((hours > 1.5) & (clock.block_hours == 1), 2, 1)
-    own = {span: changes(record.blocks(), span) for span in set(spans)}
+    own = {span: changes(state.blocks(), span) for span in set(spans)}
     theirs = {span: changes(around.reference, span) for span in own}
     misfit = {span: np.abs(own[span] - theirs[span]) for span in own}
-    usual = {span: max(typical(mean(misfit[span])), record.tolerance / 10) for span in own}
+    usual = {span: max(typical(mean(misfit[span])), state.tolerance / 10) for span in own}
 
     def evidence(rows: np.ndarray | int, choice: int, left: float) -> np.ndarray:
         span = spans[choice]
         moved = np.abs(own[span][rows] - shifted(theirs[span][rows], lags[choice]))
         return np.clip((left * misfit[span][rows] - moved) / usual[span], -4, 4)
 
-    width = 2 * record.window
+    width = 2 * state.window
     rows = np.flatnonzero(running_sum(misfit[1], width).max(axis=1) > 0.8 * width * usual[1])
     for _ in range(3):  # a clock may be wrong by one amount, and later by another
         peaks = np.array([_peak(evidence(rows, k, left[k]), 2 * width) for k in range(len(lags))])
@@ -49,7 +50,7 @@ def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
             gain, span, lag = evidence(station, choice, left[choice]), spans[choice], lags[choice]
             moved = shifted(theirs[span][station], lag)
             for run in runs(mask):
-                long = np.isfinite(gain[run]).sum() >= record.window
+                long = np.isfinite(gain[run]).sum() >= state.window
                 follows = _correlation(own[span][station, run], moved[run]) > 0.7
                 # A place that is slow to warm and to cool shifts the daily cycle, but no detail.
                 detail = np.abs(own[1][station] - shifted(theirs[1][station], lag))[run]
@@ -60,7 +61,7 @@ def flag_clocks(record: Record, around: Surroundings, factor: float) -> None:
                         "ahead" if lag > 0 else "behind",
                     )
                     blocks = _widened(run, np.isfinite(gain), abs(lag) + 2)
-                    record.flag_blocks(station, blocks, "clock", f"its clock is {size} {way}")
+                    state.flag_blocks(station, blocks, "clock", f"its clock is {size} {way}")
             for series in own.values():
                 series[station, mask] = np.nan
         rows = rows[found.any(axis=1)]

@@ -3,42 +3,43 @@
 import numpy as np
 
 from sparsefield._utils.robust import count_around, mean, median, running_median, spread, typical
-from sparsefield.quality._neighbours import Surroundings, quick_part
-from sparsefield.quality._record import Record
+from sparsefield.quality.checks._neighbours import Surroundings
+from sparsefield.quality.checks._series import quick_part
+from sparsefield.quality.checks._state import CheckState
 
 _WEEK, _RECURRENCES = 7, 3
 _COOLING_HOURS = 5
 
 
-def daylight(record: Record) -> tuple[np.ndarray, int] | None:
+def daylight(state: CheckState) -> tuple[np.ndarray, int] | None:
     """A mask of the times of day with sun, and whether the sun raises (1) or lowers readings (-1).
 
     It is read off the network's own daily cycle, so neither a zone nor positions are needed.
     """
-    clock = record.clock
-    network = quick_part(median(record.blocks().T), clock.blocks_per_day)
+    clock = state.clock
+    network = quick_part(median(state.blocks().T), clock.blocks_per_day)
     cycle = np.nan_to_num(mean(clock.by_hour(network)))
     hours = np.arange(clock.blocks_per_day) * clock.block_hours
     peak = np.angle(cycle @ np.exp(2j * np.pi * hours / 24)) * 24 / (2 * np.pi)
-    sign = {"temperature": 1, "humidity": -1}.get(record.quantity or "")
+    sign = {"temperature": 1, "humidity": -1}.get(state.quantity or "")
     if sign is None:
-        sign = 1 if 9 <= (peak + clock.first_hour + record.hours_to_local) % 24 < 21 else -1
-    if np.ptp(cycle) < record.tolerance:
+        sign = 1 if 9 <= (peak + clock.first_hour + state.hours_to_local) % 24 < 21 else -1
+    if np.ptp(cycle) < state.tolerance:
         return None
     since_warmest = (hours - peak - 12 * (sign < 0) + 12) % 24 - 12
     return (since_warmest >= -9) & (since_warmest <= 4.5), sign
 
 
-def flag_sun(record: Record, around: Surroundings, factor: float) -> None:
+def flag_sun(state: CheckState, around: Surroundings, factor: float) -> None:
     """Excesses that return at one time of day, over the neighbours and over the station's nights.
 
     A hot spot is warm at night too, and a cold hollow only catches up by day, so neither counts.
     """
-    found = daylight(record)
+    found = daylight(state)
     if found is None:
         return
-    (by_day, sign), clock = found, record.clock
-    residual = clock.by_hour(sign * (record.blocks() - around.reference))
+    (by_day, sign), clock = found, state.clock
+    residual = clock.by_hour(sign * (state.blocks() - around.reference))
     by_night = median(residual[:, ~by_day].swapaxes(1, 2))
     before = np.concatenate([by_night[:, :1], by_night[:, :-1]], axis=1)
     nights = np.fmax(running_median(by_night, 3), np.fmin(by_night, before))
@@ -54,13 +55,13 @@ def flag_sun(record: Record, around: Surroundings, factor: float) -> None:
     needed = np.clip(days - 1, 2, _RECURRENCES)[:, None, None]
     # Humidity differs by day also with the ground's moisture.
     factor *= 1.25 if sign < 0 else 1
-    bar = factor * _bar(record, around, excess[:, by_day], int(needed.max()))
+    bar = factor * _bar(state, around, excess[:, by_day], int(needed.max()))
     recurs = count_around(excess > bar, _WEEK) >= needed
     for station in np.flatnonzero(recurs.any(axis=(1, 2))).tolist():
         hot = excess[station] > bar
         peak = float(np.median(np.fmax.reduce(excess[station], axis=0)[hot.any(axis=0)]))
         way = "above" if sign > 0 else "below"
-        evidence = f"about {record.amount(peak)} {way} its neighbours in the sunny hours"
+        evidence = f"about {state.amount(peak)} {way} its neighbours in the sunny hours"
         near = count_around(recurs[station], 2 * _WEEK) > 0
         lit = near.copy()
         for step in range(1, round(3 / clock.block_hours) + 1):
@@ -74,16 +75,16 @@ def flag_sun(record: Record, around: Surroundings, factor: float) -> None:
             )
             for _ in range(round(_COOLING_HOURS / clock.block_hours)):
                 blocks[1:] |= blocks[:-1] & still[1:]
-            record.flag_blocks(station, blocks, "sun", evidence)
+            state.flag_blocks(station, blocks, "sun", evidence)
         else:
-            record.suspect(station, "sun", f"is {evidence}: a hot place, or sun on the sensor")
+            state.suspect(station, "sun", f"is {evidence}: a hot place, or sun on the sensor")
 
 
-def _bar(record: Record, around: Surroundings, excess: np.ndarray, needed: int) -> float:
+def _bar(state: CheckState, around: Surroundings, excess: np.ndarray, needed: int) -> float:
     """Well above the largest excess that returns at ordinary stations of this network."""
     padded = np.pad(excess, [(0, 0), (0, 0), (0, -excess.shape[2] % _WEEK)], constant_values=np.nan)
     weeks = -np.sort(-padded.reshape(*excess.shape[:2], -1, _WEEK))
     largest = np.fmax.reduce(weeks[..., needed - 1], axis=(1, 2))
     usual = typical(largest) + 2 * np.nan_to_num(spread(largest))
     least = around.noise * (2 + 5 / len(excess))
-    return max(float(np.clip(usual, least, 4.5 * around.noise)), 2 * record.tolerance)
+    return max(float(np.clip(usual, least, 4.5 * around.noise)), 2 * state.tolerance)

@@ -18,7 +18,7 @@ _LEAST_WINDOW = 7  # blocks
 _BYTES_PER_SLOT = 100
 
 
-class Record:
+class CheckState:
     """Arrays are (station, slot). A flagged reading leaves `values`, so no later check sees it.
 
     Attributes

@@ -1,0 +1,1 @@
+"""The checks of `check_network`, and the state and references that they share."""

@@ -1,0 +1,1 @@
+"""The table of flags: made, written, read back, and matched to readings."""
