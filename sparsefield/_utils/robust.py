@@ -1,12 +1,14 @@
 """Robust statistics along the last axis of arrays with gaps."""
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from sparsefield._utils.memory import chunks
 
 MAD_TO_STD = 1.4826
+_WIDEST_SORT = 64  # a wider window is quicker to update than to sort afresh
 
 
 def median(values: np.ndarray, least: int = 1) -> np.ndarray:
@@ -48,11 +50,16 @@ def ratio(top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
 
 def running_median(values: np.ndarray, width: int, least: int = 1) -> np.ndarray:
     """Centred, over an odd number of columns."""
-    result = np.empty_like(values)
+    result, width = np.empty_like(values), min(width, 2 * values.shape[-1] + 1) | 1
+    padding = [(0, 0)] * (values.ndim - 1) + [(width // 2, width // 2)]
+    if width > max(_WIDEST_SORT, least):
+        # All rows in one series, with the padding between them, spare a call for each.
+        padded = np.pad(values, padding, constant_values=np.nan)
+        medians = pd.Series(padded.ravel()).rolling(width, least).median().to_numpy(values.dtype)
+        return medians.reshape(padded.shape)[..., width - 1 :].copy()
     for rows in chunks(len(values), values[0].size * width):
-        padding = [(0, 0)] * (values.ndim - 1) + [(width // 2, width // 2)]
         padded = np.pad(values[rows], padding, constant_values=np.nan)
-        result[rows] = median(sliding_window_view(padded, width | 1, axis=-1), least)
+        result[rows] = median(sliding_window_view(padded, width, axis=-1), least)
     return result
 
 

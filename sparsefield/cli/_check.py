@@ -39,25 +39,24 @@ def check(
         str | None, Option(help="Factors on thresholds, such as spike=2,sun=0.7.")
     ] = None,
     window: Annotated[
-        str | None, Option(help="The time over which lasting faults are judged. [default: 1D]")
+        str | None,
+        Option(help="Time or steps in which lasting faults show. [default: 1D; 97 with a model]"),
     ] = None,
     limits: Annotated[str | None, Option(help="The possible values, as LOW,HIGH.")] = None,
     drop_outside: DropOutside = False,
 ) -> None:
     """List the faulty readings of a network, and say what is wrong at each station."""
-    import pandas as pd
-
-    from sparsefield._utils.time import Timeline, zone_of
     from sparsefield.io import write_table
-    from sparsefield.quality import check_network, summarize_flags
+    from sparsefield.quality import check_network, summarize_flags, write_flags
 
     for path in (out, summary) if summary else (out,):
         refuse_overwriting(path, *files, inputs.locations)
         check_suffix(path, (".csv",))
     if summary and summary.resolve() == out.resolve():
         raise BadParameter("--summary and --out name one file. Choose another name for one.")
-    tuning = _tuning(skip, thresholds, window, limits)
-    least: dict[str, Any] = {} if tolerance is None else {"tolerance": tolerance}
+    tuning = _tuning(skip, thresholds, limits)
+    both: dict[str, Any] = {"tolerance": tolerance, "window": window}
+    both = {name: value for name, value in both.items() if value is not None}
     if _is_model(files):
         if tuning:
             raise BadParameter(f"--{next(iter(tuning))} applies only to a check without a model.")
@@ -65,20 +64,17 @@ def check(
         if len(files) == 1:
             raise BadParameter("Name the readings to check after the model.")
         readings = inputs.read(files[1:], need_positions=False)
-        flags = sf.check_sensors(fitted, readings, drop_outside=drop_outside, **least)
+        flags = sf.check_sensors(fitted, readings, drop_outside=drop_outside, **both)
         advice = "predict --drop-faulty leaves all flagged readings out."
     else:
         if drop_outside:
             raise BadParameter("--drop-outside applies only to a check against a model.")
         readings = inputs.read(files, need_positions=False)
         with muted("skipped checks"):  # the summary tells of them
-            flags = check_network(readings, **tuning, **least)
+            flags = check_network(readings, **tuning, **both)
         advice = "Delete the rows that you disagree with; drop_flagged applies the rest."
-    timed = "time" in readings.indexes and readings.time.dtype.kind == "M"
-    told = summarize_flags(flags, readings if timed and readings.ndim == 2 else None)
-    if timed:
-        flags["time"] = Timeline.of(pd.Index(flags.time), zone_of(readings)).aware
-    write_table(flags.round({"expected": 3, "residual": 3, "z": 1}), out)
+    told = summarize_flags(flags)
+    write_flags(flags, out)
     if summary:
         write_table(told.round({"share": 4}), summary)
     _show(told, summary)
@@ -99,10 +95,8 @@ def _is_model(files: list[str]) -> bool:
     return path.suffix == ".sparsefield" or start[5:] == b'\0\0\0{"'
 
 
-def _tuning(
-    skip: str | None, thresholds: str | None, window: str | None, limits: str | None
-) -> dict[str, Any]:
-    tuning: dict[str, Any] = {"skip": skip and parse_list(skip), "window": window}
+def _tuning(skip: str | None, thresholds: str | None, limits: str | None) -> dict[str, Any]:
+    tuning: dict[str, Any] = {"skip": skip and parse_list(skip)}
     try:
         pairs = (item.split("=") for item in parse_list(thresholds or ""))
         tuning["thresholds"] = {kind.strip(): float(factor) for kind, factor in pairs}

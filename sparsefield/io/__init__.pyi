@@ -7,6 +7,7 @@ from ._labels import in_label_order as in_label_order
 from ._labels import pick_snapshot as pick_snapshot
 from ._output_folder import claim_folder as claim_folder
 from ._output_folder import owned_folder as owned_folder
+from ._readings import StationData as StationData
 from ._readings import as_stations as as_stations
 from ._readings import units_of as units_of
 from ._summary import describe_data as describe_data

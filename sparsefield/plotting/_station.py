@@ -10,6 +10,7 @@ from matplotlib import dates
 from sparsefield._utils.checks import check_count
 from sparsefield._utils.files import PathLike
 from sparsefield._utils.time import Timeline, zone_of
+from sparsefield._utils.words import counted, listed
 from sparsefield.plotting import _style as style
 from sparsefield.quality import KINDS, as_readings, locate_flags, neighbours_of
 
@@ -47,10 +48,11 @@ def plot_station(
     Axes
     """
     check_count("neighbours", neighbours)
-    data = as_readings(readings).sortby("time")
+    record = as_readings(as_readings(readings).array.sortby("time"))
+    data = record.array
     names = [str(name) for name in data.station.values]
     if str(station) not in names:
-        raise ValueError(f"There is no station {station!r}. The first are {names[:10]}.")
+        raise ValueError(f"There is no station {station!r}. The first are {listed(names[:10])}.")
     column, kinds = names.index(str(station)), np.full(data.shape[0], None)
     values = np.where(np.isfinite(data.values), data.values, np.nan)
     own = values[:, column].copy()
@@ -60,13 +62,13 @@ def plot_station(
         located = located[located.column == column]
         kinds[located.row] = located.kind.replace("", "flagged")
     time, zone = _axis(data)
-    others = pd.DataFrame(values[:, neighbours_of(data, column)[:neighbours]], time)
+    others = pd.DataFrame(values[:, neighbours_of(record, column)[:neighbours]], time)
     others = others.apply(_bridged)
     centre = others.median(axis=1).to_numpy() if difference else np.zeros(len(own))
     if ax is None:
         ax = style.get_axes(None)
         ax.figure.set_size_inches(10, 3.8)
-    label = f"{others.shape[1]} neighbour{'s' * (others.shape[1] != 1)}"
+    label = counted(others.shape[1], "neighbour")
     for place in others:
         ax.plot(time, others[place] - centre, color="0.72", lw=0.7, label=None if place else label)
     line = _bridged(pd.Series(own, time)) - centre

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from sparsefield._utils.robust import median, ratio
 from sparsefield._utils.time import DAY, HOUR, Timeline, usual_step
+from sparsefield.reconstructors import local_hours
 
 
 @dataclass(frozen=True)
@@ -22,18 +21,17 @@ class Clock:
     slot_hours: float
     slots_per_block: int
     blocks_per_day: int
-    first_hour: float  # of the day, at the first slot; NaN without time stamps
+    first_hour: float  # of the local day, at the first slot; NaN without time stamps
 
     @classmethod
-    def of(cls, time: pd.Index, present: np.ndarray) -> "Clock":
-        """`present` has the shape (time, station). Rows without stamps count as days."""
-        if isinstance(time, pd.DatetimeIndex | xr.CFTimeIndex):
-            start = time.min()
-            hours = np.asarray(pd.to_timedelta(time - start) / pd.Timedelta(hours=1))
-            first_hour = start.hour + start.minute / 60
-        else:
-            hours, first_hour = 24.0 * np.arange(len(time)), np.nan
-        usual = usual_step(Timeline(time), np.where(present, np.float16(0), np.nan))
+    def of(cls, timeline: Timeline | None, present: np.ndarray, lon: float) -> "Clock":
+        """`present` has the shape (time, station). Rows without dates count as days."""
+        hours, first_hour = local_hours(timeline, len(present)), np.nan
+        if timeline is not None and timeline.is_dated:
+            start = timeline.local.min()
+            # Where no local clock is known, the sun's time stands in for it.
+            first_hour = start.hour + start.minute / 60 + lon / 15 * (timeline.zone == "UTC")
+        usual = usual_step(timeline, np.where(present, np.float16(0), np.nan))
         step, per_block, per_day = (usual or DAY) / HOUR, 1, 1
         if step < 18:
             per_block, per_day = max(round(1 / step), 1), min(round(24 / step), 24)

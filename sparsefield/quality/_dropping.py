@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.files import PathLike
-from sparsefield.quality._input import as_readings, is_transposed
+from sparsefield.io import as_stations
+from sparsefield.quality._input import as_readings
 from sparsefield.quality.flags._locate import locate_flags
 
 Readings = TypeVar("Readings", xr.DataArray, pd.DataFrame)
@@ -53,14 +54,18 @@ def drop_flagged(
     2024-07-01  20.0
     2024-07-02   NaN
     """
-    data = as_readings(readings)
+    if isinstance(readings, xr.DataArray):
+        readings = readings.compute()
+    data = as_readings(readings).array
     located = locate_flags(data, flags, timezone=timezone, dayfirst=dayfirst, encoding=encoding)
     flagged = np.zeros(data.shape, dtype=bool)
     flagged[located.row, located.column] = True
     if isinstance(readings, pd.DataFrame):
         return readings.mask(flagged)
-    flagged = flagged.T if is_transposed(readings) else flagged
-    cleaned = readings.copy(data=np.where(flagged, np.nan, readings.values))
+    # Each reading's place in the user's own array, whichever way round that is.
+    places = np.arange(data.size).reshape(readings.shape)
+    gone = as_stations(readings.copy(data=places)).array.values[flagged]
+    cleaned = readings.copy(data=np.where(np.isin(places, gone), np.nan, readings.values))
     if not {"_FillValue", "missing_value"} & set(cleaned.encoding):
         cleaned.encoding.pop("dtype", None)  # whole numbers could not store the gaps
     return cleaned

@@ -10,10 +10,11 @@ import xarray as xr
 
 from sparsefield._utils.checks import check_choice, check_number
 from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.time import parse_duration
 from sparsefield._utils.warn import warn
 from sparsefield.exceptions import DataWarning
-from sparsefield.quality._input import as_readings, physical_limits
+from sparsefield.io import StationData
+from sparsefield.quality._input import as_readings
+from sparsefield.quality.checks._copies import flag_copies
 from sparsefield.quality.checks._indoors import (
     flag_indoors,
     flag_rooms,
@@ -32,7 +33,8 @@ from sparsefield.quality.checks._spikes import flag_bursts, flag_spikes
 from sparsefield.quality.checks._state import CheckState
 from sparsefield.quality.checks._sun import flag_sun
 from sparsefield.quality.checks._timing import flag_clocks
-from sparsefield.quality.checks._values import flag_copies, flag_stuck, plausible_range
+from sparsefield.quality.flags._table import flag_table
+from sparsefield.reconstructors import find_impossible, flag_stuck, possible_range
 
 # After each round the neighbours' reference is made again, without what was found.
 _ROUNDS = (
@@ -47,7 +49,7 @@ def check_network(
     skip: Iterable[str] = (),
     thresholds: Mapping[str, float] | None = None,
     tolerance: float | None = None,
-    window: str | timedelta = "1D",
+    window: int | str | timedelta = "1D",
     limits: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Find the faulty readings of a network, with no model and no trusted history.
@@ -69,8 +71,9 @@ def check_network(
     tolerance : float, optional
         No smaller offset, drift, excess or spike is flagged. By default a tenth of the weather's
         standard deviation, or one and a half steps of the sensors if that is more.
-    window : duration, default "1D"
-        The time over which a lasting fault is judged. It is widened to hold seven steps.
+    window : duration or int, default "1D"
+        The time over which a lasting fault is judged, or that many of the record's steps. It is
+        widened to hold seven steps and seven hours.
     limits : (low, high), optional
         The possible values. By default those of air temperature or humidity, by the units.
 
@@ -102,22 +105,22 @@ def check_network(
     factors = _factors(thresholds or {})
     if tolerance is not None:
         check_number("tolerance", tolerance, 1e-12)
-    if not np.isfinite(data.values).any():
+    values = data.array.values
+    if not np.isfinite(values).any():
         raise ValueError("There are no readings to check: all are missing.")
-    low, high = _limits(data, limits, factors["impossible"])
-    impossible = (data.values < low) | (data.values > high) | np.isinf(data.values)
-    state = CheckState(
-        data, ~impossible & ~np.isnan(data.values), parse_duration("window", window), tolerance
-    )
+    if limits is None:
+        limits = possible_range(values, data.units, factors["impossible"])
+    else:
+        _check_limits(values, limits)
+    impossible, why = find_impossible(values, *limits)
+    state = CheckState(data, ~impossible & ~np.isnan(values), window, tolerance)
     blocked = obstacles(state)
     model = _run_checks(state, factors, blocked)
-    flags = flag_table(data, state, model, impossible, f"outside {low:.4g} to {high:.4g}")
+    flags = _list_flags(data, state, model, impossible, why)
     flags = flags[~flags.kind.isin(skip)].reset_index(drop=True)
-    if isinstance(readings, pd.DataFrame) and getattr(readings.index, "tz", None):
-        flags["time"] = flags.time.dt.tz_localize("UTC").dt.tz_convert(readings.index.tz)
     skipped = {kind: obstacle.reason for kind, obstacle in blocked.items()}
-    flags.attrs = {
-        "suspects": list_suspects(state, skip, compared=model is not None),
+    flags.attrs |= {
+        "suspects": _list_suspects(state, skip, compared=model is not None),
         "skipped": skipped | dict.fromkeys(skip, "it was switched off"),
     }
     lacking = {k: o.reason for k, o in blocked.items() if o.for_lack_of_data and k not in skip}
@@ -164,63 +167,38 @@ def _factors(thresholds: Mapping[str, float]) -> dict[str, float]:
     return dict.fromkeys(KINDS, 1.0) | dict(thresholds)
 
 
-def _limits(data: xr.DataArray, stated: Any, factor: float) -> tuple[float, float]:
-    values = data.values[np.isfinite(data.values)]
-    if stated is not None:
-        if np.shape(stated) != (2,) or not stated[0] < stated[1]:
-            raise ValueError(f"limits must be (low, high) with low below high, got {stated!r}.")
-        low, high = stated
-        if not ((values >= low) & (values <= high)).any():
-            raise ValueError(f"No reading lies within the limits {stated}. Check their units.")
-        return low, high
-    low, high = physical_limits(data)
-    if ((values < low) | (values > high)).mean() > 0.4:
-        warn(
-            f"Much of the record is impossible in {data.attrs['units']}, so that label is not "
-            "trusted. State the true units, or the limits.",
-            DataWarning,
-        )
-        low, high = -np.inf, np.inf
-    return (low, high) if np.isfinite(low) else plausible_range(data.values, factor)
+def _check_limits(values: np.ndarray, limits: Any) -> None:
+    if np.shape(limits) != (2,) or not limits[0] < limits[1]:
+        raise ValueError(f"limits must be (low, high) with low below high, got {limits!r}.")
+    if not (np.isfinite(values) & (values >= limits[0]) & (values <= limits[1])).any():
+        raise ValueError(f"No reading lies within the limits {limits}. Check their units.")
 
 
-def flag_table(
-    data: xr.DataArray,
+def _list_flags(
+    data: StationData,
     state: CheckState,
     model: Expectation | None,
     impossible: np.ndarray,
     why: str,
 ) -> pd.DataFrame:
     """A row for each flagged reading. `impossible` masks (time, station), for the reason `why`."""
-    slot_of_row = state.clock.slot_of_row
-    found = (state.finding >= 0).T[slot_of_row] & ~np.isnan(data.values)
-    rows, stations = np.nonzero(found | impossible)
-    slots, reading = slot_of_row[rows], data.values[rows, stations]
-    findings = np.array([*state.findings, ("impossible", why)], dtype=object)
-    index = np.where(impossible[rows, stations], -1, state.finding[stations, slots])
-    expected = scale = np.full(len(rows), np.nan)
+    values, slot_of_row = data.array.values, state.clock.slot_of_row
+    found = (state.finding >= 0).T[slot_of_row] & ~np.isnan(values)
+    rows, stations = where = np.nonzero(found | impossible)
+    slots = slot_of_row[rows]
+    kinds, evidence = state.found(slots, stations, impossible[where], why)
+    expected = std = np.full(len(rows), np.nan)
     if model is not None:
         expected = model.expected[stations, slots].astype(float) + state.origin
-        scale = model.usual_error(state, state.values - model.expected)[stations]
-    table = pd.DataFrame(
-        {
-            "time": data.indexes["time"][rows],
-            "station": state.names[stations],
-            "kind": pd.Series(findings[index, 0], dtype=str),
-            "reading": reading,
-            "expected": expected,
-            "residual": reading - expected,
-            "z": (reading - expected) / scale,
-            "evidence": pd.Series(findings[index, 1], dtype=str),
-        }
-    )
+        std = model.usual_error(state, state.values - model.expected)[stations]
+    table = flag_table(values, data.timeline, data.stations, where, kinds, evidence, expected, std)
     # Of a fast logger's readings in one slot, only those that stand out made the spike.
     spikes = table.residual[table.kind == "spike"].abs()
     largest = spikes.groupby([stations[spikes.index], slots[spikes.index]]).transform("max")
     return table.drop(spikes.index[spikes < largest / 2])
 
 
-def list_suspects(state: CheckState, skip: list[str], compared: bool) -> list[dict[str, Any]]:
+def _list_suspects(state: CheckState, skip: list[str], compared: bool) -> list[dict[str, Any]]:
     """One entry for each station and kind, for the stations that have readings left."""
     names, left = state.names.tolist(), np.isfinite(state.values).any(axis=1)
     found = [*state.suspects, *(unchecked_stations(state) if compared else ())]

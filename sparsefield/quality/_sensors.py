@@ -1,13 +1,17 @@
 """List the readings that a fitted model does not believe."""
 
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_count, check_number
-from sparsefield.reconstructors import TOLERANCE, WINDOW, BaseReconstructor, find_faults
+from sparsefield._utils.checks import check_number
+from sparsefield.quality.flags._table import flag_table
+from sparsefield.reconstructors import TOLERANCE, WINDOW, BaseReconstructor, LabelledReadings
 
 
 def check_sensors(
@@ -16,7 +20,7 @@ def check_sensors(
     S: Any = None,
     *,
     tolerance: float = TOLERANCE,
-    window: int = WINDOW,
+    window: int | str | timedelta = WINDOW,
     units: str | None = None,
     drop_outside: bool = False,
 ) -> pd.DataFrame:
@@ -24,7 +28,8 @@ def check_sensors(
 
     Each reading is compared with what the other sensors predict for it. The worst are set aside
     one by one, so that a faulty sensor does not implicate its neighbours. At most a third of
-    the sensors can be found wrong at once, and a snapshot needs four readings.
+    the sensors can be found wrong at once, and a snapshot needs four readings. Impossible and
+    stuck values are told as `check_network` tells them, and need no other sensor.
 
     Parameters
     ----------
@@ -35,40 +40,32 @@ def check_sensors(
     S : integer array of shape (m,), optional
     tolerance : float, default 0.5
         Errors below this, in the model's units, are never flagged.
-    window : int, default 97
-        The snapshots over which a lasting offset is judged.
+    window : int or duration, default 97
+        The snapshots over which a lasting offset is judged, or the time that they take, such as
+        "1D". It is widened to hold three.
     units, drop_outside
         As for `reconstruct`.
 
     Returns
     -------
     DataFrame
-        A row for each flagged reading: `time`, `station`, `node`, `kind` ("spike", "stuck" or
-        "offset"), `reading`, `expected`, `residual` and `z`. Without labels, `time` is the
-        row's number and `station` the column's.
+        A row for each flagged reading: `time`, `station`, `node`, `kind` ("impossible", "stuck",
+        "offset" or "spike"), `reading`, `expected`, `residual`, `z`, and `evidence` in words.
+        Without labels, `time` is the row's number and `station` the column's.
     """
     check_is_fitted(model)
     check_number("tolerance", tolerance, 1e-9)
-    check_count("window", window, 3)
-    time, names = None, None
     if S is not None or isinstance(readings, np.ndarray):
         batch = model.read_array(readings, S)[0]
+        stations, noise = xr.DataArray(batch.sensors, dims="station"), batch.noise_variance
+        given = LabelledReadings(batch.values, batch.sensors, stations, None, False, noise)
+        given = replace(given, units=model.units_)
     else:
-        labelled = model.match_readings(readings, units=units, drop_outside=drop_outside)
-        batch, names = labelled.load(), labelled.names
-        time = None if labelled.timeline is None else labelled.timeline.stamps.to_numpy()
-    faults = find_faults(batch, model.cross_predict, tolerance, window)
-    rows, columns = flagged = np.nonzero(faults.kinds != "")
-    residual = (batch.values - faults.expected)[flagged]
-    return pd.DataFrame(
-        {
-            "time": rows if time is None else time[rows],
-            "station": columns if names is None else names[columns],
-            "node": batch.sensors[columns],
-            "kind": faults.kinds[flagged],
-            "reading": batch.values[flagged],
-            "expected": faults.expected[flagged],
-            "residual": residual,
-            "z": residual / faults.std[flagged],
-        }
-    )
+        given = model.match_readings(readings, units=units, drop_outside=drop_outside)
+        given = replace(given, values=np.asarray(given.values))
+    faults = model.screen(given, tolerance=tolerance, window=window)
+    where = np.nonzero(faults.flagged)
+    found = faults.kinds, faults.evidence, faults.expected, faults.std
+    flags = flag_table(given.values, given.timeline, given.labels, where, *found)
+    flags.insert(2, "node", given.sensors[where[1]])
+    return flags

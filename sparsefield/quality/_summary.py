@@ -3,9 +3,10 @@
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import Timeline, zone_of
-from sparsefield.quality._input import as_readings
+from sparsefield._utils.time import zone_of
+from sparsefield.io import as_stations
 from sparsefield.quality.checks._requirements import skipped_in_words
+from sparsefield.quality.flags._table import on_clock
 
 NETWORK = "(network)"
 _LEADS = {
@@ -33,8 +34,8 @@ def summarize_flags(
     flags : DataFrame
         From `check_network` or `check_sensors`.
     readings : DataArray of shape (time, station), or DataFrame, optional
-        The readings that were checked. With them, shares are given, and times are on the clock
-        that their files were written in.
+        The readings that were checked, for the shares and the local clock. Only a table that has
+        lost its `attrs` needs them, such as one made by hand.
 
     Returns
     -------
@@ -54,13 +55,12 @@ def summarize_flags(
     """
     if not isinstance(flags, pd.DataFrame) or not {"time", "station", "kind"} <= set(flags):
         raise ValueError("flags must be a table with time, station and kind, from check_network.")
-    table, counts = pd.DataFrame(dict(flags.items())), {}
+    counts, zone = flags.attrs.get("n_readings", {}), None
     if readings is not None:
-        data = as_readings(readings)
-        counts = dict(zip(data.station.values.tolist(), data.count("time").values, strict=True))
-        if table.time.dtype.kind == "M" and table.time.dt.tz is None:
-            table["time"] = Timeline(pd.DatetimeIndex(table.time), zone_of(data)).aware
-    parts = _sentences(table)
+        data = as_stations(readings)
+        counts = dict(zip(map(str, data.stations), data.array.count("time").values, strict=True))
+        zone = zone_of(data.array)
+    parts = _sentences(on_clock(flags, zone))
     for suspect in flags.attrs.get("suspects", []):
         sentence = f"Suspect, but kept: it {suspect['reason']}."
         parts.setdefault(suspect["station"], []).append((suspect["kind"], 0, sentence))
@@ -68,7 +68,7 @@ def summarize_flags(
     for station, found in parts.items():
         kinds, numbers, sentences = zip(*found, strict=True)
         total = sum(numbers)
-        share = total / counts[station] if counts.get(station) else float("nan")
+        share = total / (counts.get(str(station)) or float("nan")) if total else 0.0
         status, named = "flagged" if total else "suspect", ", ".join(dict.fromkeys(kinds))
         rows.append((station, status, total, share, named, " ".join(sentences)))
     rows.sort(key=lambda row: -row[2])
@@ -86,7 +86,7 @@ def _sentences(table: pd.DataFrame) -> dict[object, list[tuple[str, int, str]]]:
     evidence: dict[tuple[object, str], list[str]] = {}
     if "evidence" in table:
         for station, kind, words in table.value_counts([*keys, "evidence"]).index:
-            evidence.setdefault((station, kind), []).append(words)
+            evidence.setdefault((station, kind), []).extend([words] if words else [])
     timed = table.time.dtype.kind == "M"
     pattern = "%Y-%m-%d %H:%M" if timed and table.time.dt.hour.any() else "%Y-%m-%d"
     result: dict[object, list[tuple[str, int, str]]] = {}

@@ -9,10 +9,28 @@ from sparsefield.reconstructors._interpolator import Interpolator
 from sparsefield.reconstructors._kriging import OrdinaryKriging
 from sparsefield.reconstructors._maps import MapMaker, source_of, with_crs
 from sparsefield.reconstructors._matching import LabelledReadings
+from sparsefield.reconstructors._neighbourhood import (
+    LEAST_STATIONS,
+    LEAST_STEPS,
+    NEAREST,
+    Neighbourhood,
+    coordinate_of,
+    find_neighbourhood,
+    median_of,
+    sample_of,
+)
 from sparsefield.reconstructors._noise import noise_variances
 from sparsefield.reconstructors._readings import Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler
-from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, find_faults
+from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, local_hours, window_steps
+from sparsefield.reconstructors._value_checks import (
+    SURPRISE,
+    CheckedSeries,
+    centred,
+    find_impossible,
+    flag_stuck,
+    possible_range,
+)
 from sparsefield.reconstructors.gnn._estimator import GNNReconstructor
 
 __all__ = [

@@ -26,7 +26,7 @@ from sparsefield.reconstructors._maps import MapMaker, source_of, with_unfamilia
 from sparsefield.reconstructors._matching import LabelledReadings, Matcher, in_units
 from sparsefield.reconstructors._noise import noise_variances, typical_noise
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
-from sparsefield.reconstructors._screening import find_faults
+from sparsefield.reconstructors._screening import Faults, find_faults
 
 _SCORE_SENSORS = 20
 _MOST_TURNS = 50
@@ -329,9 +329,13 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             matcher = Matcher(self.domain_, self._node_names, self.units_, noise_std)
             readings = matcher.match(readings, units, drop_outside)
         if drop_faulty:
-            readings = replace(readings, values=(batch := readings.load()).values)
-            return readings.without(find_faults(batch, self.cross_predict).kinds != "")
+            readings = replace(readings, values=np.asarray(readings.values))
+            return readings.without(self.screen(readings).flagged)
         return readings
+
+    def screen(self, readings: LabelledReadings, **settings: Any) -> Faults:
+        """The readings that this model does not believe."""
+        return find_faults(self.cross_predict, self._climate, readings, **settings)
 
     def estimate(self, readings: Readings, target: Domain | None = None) -> Prediction:
         """μ and σ, each of shape (n, nodes), at the model's own nodes or a target's."""

@@ -28,6 +28,7 @@ class LabelledReadings:
     timeline: Timeline | None
     single: bool  # whether they came without a dimension of time
     noise_variance: np.ndarray
+    units: str | None = None  # the model's, or else their own
 
     @property
     def labels(self) -> pd.Index:
@@ -88,7 +89,10 @@ class Matcher:
         values = in_units(values, units or given.units, self.units)
         noise = noise_variances(self.noise_std, sensors, self.domain.n_nodes, names)
         stations = data.isel(station=kept, time=0, drop=True)
-        return LabelledReadings(values, sensors, stations, given.timeline, given.is_snapshot, noise)
+        units = self.units or units or given.units
+        return LabelledReadings(
+            values, sensors, stations, given.timeline, given.is_snapshot, noise, units
+        )
 
 
 def _report_outside(

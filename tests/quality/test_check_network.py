@@ -220,7 +220,8 @@ def test_any_small_or_gappy_record_is_checked_and_only_readings_are_flagged():
     [
         ({"skip": ["son"]}, "one of"),
         ({"thresholds": {"sun": 0}}, "factor for sun"),
-        ({"window": 24}, "duration"),
+        ({"window": 2.5}, "duration"),
+        ({"window": 0}, "longer than zero"),
         ({"limits": (5, 1)}, "low below high"),
         ({"limits": (250, 330)}, "their units"),
         ({"readings": town() * np.nan}, "no readings"),
@@ -245,6 +246,9 @@ def test_medians_match_pandas():
     table = pd.DataFrame(values.T)
     np.testing.assert_allclose(median(values), table.median())
     np.testing.assert_allclose(running_median(values, 5, 2).T, table.rolling(5, 2, True).median())
+    long = values.reshape(3, 120)
+    expected = pd.DataFrame(long.T).rolling(97, 25, True).median()
+    np.testing.assert_allclose(running_median(long, 97, 25).T, expected)
 
 
 def test_stretches_match_trying_every_mask():

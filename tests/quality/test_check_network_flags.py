@@ -7,10 +7,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import sparsefield as sf
+from sparsefield._utils.time import with_zone
 from sparsefield.cli import main
 from sparsefield.plotting import plot_station
-from sparsefield.quality import check_network, drop_flagged, summarize_flags
-from tests.quality.test_check_network import FAULTS, spoiled
+from sparsefield.quality import (
+    check_network,
+    drop_flagged,
+    given_flags,
+    summarize_flags,
+    write_flags,
+)
+from tests.quality.test_check_network import FAULTS, spoiled, town
 
 
 @pytest.fixture
@@ -99,7 +106,7 @@ def test_doubtful_and_wrong_files_name_the_cause(readings, tmp_path):
     ):
         with pytest.raises(ValueError, match=cause):
             dropped(readings, tmp_path, text)
-    with pytest.warns(sf.DataWarning, match="1 row.*line 3.*station Bern"):
+    with pytest.warns(sf.DataWarning, match="1 row that matches no.*line 3.*station Bern"):
         text = "time,station\n2024-06-02 14:00Z,007\n2024-06-02 14:00Z,Bern\n"
         assert dropped(readings, tmp_path, text) == [[38, 0]]
 
@@ -164,3 +171,46 @@ def test_a_clock_in_the_attributes_counts_as_on_a_filled_record(readings, tmp_pa
     assert dropped(readings, tmp_path, text) == [[12, 0]]
     flags = pd.DataFrame({"time": readings.time.values[[12]], "station": "007", "kind": "spike"})
     assert "at 2024-06-01 14:00" in summarize_flags(flags, readings).summary[0]
+
+
+FORMS = {
+    "transposed": lambda y: y.T,
+    "other names": lambda y: y.rename(time="date", station="site"),
+    "other names, transposed": lambda y: y.rename(time="date", station="site").T,
+    "lazy": lambda y: y.chunk(time=100).T,
+    "numbers as names": lambda y: y.assign_coords(station=np.arange(14)),
+    "periods": lambda y: y.to_pandas().to_period("h"),
+    "text stamps": lambda y: y.to_pandas().rename(index=str),
+    "a table with a clock": lambda y: with_zone(y.to_pandas(), "Asia/Tokyo"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_flags_are_dropped_told_and_drawn_in_every_form_of_readings(form):
+    plain = spoiled(FAULTS["spike"])
+    readings = FORMS[form](plain)
+    readings.attrs["units"] = "degC"
+    flags = check_network(readings)
+    cleaned = drop_flagged(readings, flags)
+    np.testing.assert_array_equal(cleaned, FORMS[form](plain.where(plain == town())))
+    assert cleaned.attrs == readings.attrs
+    told = summarize_flags(flags)
+    assert told.share.tolist() == [8 / 480]
+    assert f"from 2024-06-01 {'16' if 'clock' in form else '07'}:00" in told.summary[0]
+    by_hand = pd.DataFrame(dict(flags.items()))
+    pd.testing.assert_frame_equal(summarize_flags(by_hand, readings), told)
+    ax = plot_station(readings, flags.station[0], flags, ax=Figure().subplots())
+    np.testing.assert_array_equal(ax.collections[0].get_offsets()[:, 1], flags.reading)
+    assert "°C" in ax.get_ylabel()
+
+
+def test_given_flags_keep_their_kinds_and_evidence_through_a_file(checked, tmp_path):
+    readings, flags = checked
+    write_flags(flags, tmp_path / "flags.csv")
+    with (tmp_path / "flags.csv").open("a", encoding="utf-8") as file:
+        file.write("2024-06-20 12:00,s1,,,,,,\n" * 2)
+    given = given_flags(readings, tmp_path / "flags.csv", "Yours")
+    same = ["time", "station", "kind", "reading", "evidence"]
+    pd.testing.assert_frame_equal(given[same][:-1], flags[same])
+    assert given.dtypes.equals(flags.dtypes)
+    assert summarize_flags(given).summary[1] == "Yours: 1 reading at 2024-06-20 12:00."

@@ -1,4 +1,4 @@
-"""Labelled readings in, maps out; and sensors that disagree."""
+"""Labelled readings in, maps out."""
 
 import dask
 import numpy as np
@@ -131,23 +131,6 @@ def test_a_geotiff_puts_each_value_at_its_place(projected, field, tmp_path):
             np.array(list(file.sample(places)))[:, 1], domain.flatten(maps["mean"])[1], rtol=1e-6
         )
         assert file.count == 6 and file.descriptions[2].startswith("std 20")
-
-
-@pytest.mark.parametrize("name", ["pooled", "gaussian", "gnn"])
-def test_spikes_stuck_values_and_offsets_are_found(name, fitted):
-    clean = as_stations(make_field(120, seed=2), slice(0, None, 2))
-    readings = clean.copy()
-    readings[30, 3] += 6
-    readings[50:70, 12] = readings[50, 12]
-    readings[:, 20] -= 3
-    flags = sf.check_sensors(fitted(name), readings)
-    counts = flags.value_counts(["station", "kind"])
-    assert counts["s24", "stuck"] == 19 and counts["s40", "offset"] > 110
-    assert flags[flags.station == "s6"].set_index("time").kind[readings.time.values[30]] == "spike"
-    assert (~flags.station.isin(["s6", "s24", "s40"])).sum() < 0.01 * clean.size
-    with pytest.warns(sf.DataWarning, match="faulty"):
-        checked = fitted(name).reconstruct(readings, drop_faulty=True)
-    assert abs(checked["mean"] - fitted(name).reconstruct(clean)["mean"]).mean() < 0.05
 
 
 def test_station_names_stay_text_in_a_spreadsheet(tmp_path):

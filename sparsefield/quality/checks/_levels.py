@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from sparsefield._utils.robust import mean, median, running_median, runs, typical
-from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality.checks._neighbours import Expectation, Surroundings
 from sparsefield.quality.checks._series import quick_part, shifted, stretches
 from sparsefield.quality.checks._state import CheckState
@@ -114,7 +113,7 @@ def flag_drift(
     size, shape = sizes[best], shapes[best]
     if left[best] > 0.9 * left[~is_ramp].min() or abs(size) < 1.25 * bar:
         return None
-    evidence = f"drifts to {state.amount(size)} too {'high' if size > 0 else 'low'}"
+    evidence = f"drifts to {state.error(size)}"
     healthy = float(pieces.mean() - size * shape.mean())
     before, after = np.abs(np.nan_to_num(around.standing[station]) + healthy + [0, size])
     recovers = before > 3 * around.standing_spread and after < before / 2
@@ -189,7 +188,7 @@ def _judge(
     if shift < needed * (0.7 ** sum(sharp) if cut else 0.85 ** sum(sharp)):
         return
     steady = np.quantile(inside, 0.2) > 0.4 * shift and np.mean(jumps or [0]) > 0.6 * shift
-    length = duration_in_words(len(inside) * state.clock.block_hours * HOUR)
+    length = state.duration(len(inside) * state.clock.block_hours)
     sound = blocks[rest][np.abs(blocks[rest]) < shift / 2]
     size = state.amount((shift - typical(sound)) * bar)
     evidence = f"{size} too {'high' if bar > 0 else 'low'} for {length}"

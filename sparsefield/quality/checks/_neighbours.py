@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from scipy.spatial import KDTree
 
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.robust import (
@@ -16,66 +13,56 @@ from sparsefield._utils.robust import (
     spread,
     typical,
 )
+from sparsefield._utils.time import DAY
+from sparsefield.io import StationData
 from sparsefield.quality.checks._series import quick_part
 from sparsefield.quality.checks._state import CheckState
+from sparsefield.reconstructors import (
+    LEAST_STATIONS,
+    NEAREST,
+    Neighbourhood,
+    find_neighbourhood,
+    median_of,
+    sample_of,
+)
 
-_CANDIDATES = 40
-_NEAREST = 15
-_HEIGHT_WEIGHT = 0.1  # 10 m of height part two stations as much as 1 km of distance
-_SAMPLE = 1500  # blocks that suffice to tell how alike two stations are
 _ALIKE = 12
 _RIDGE = 0.1
 _DAYS_OF_HABIT = 21
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """Each station beside the median of its nearest neighbours. Series are (station, block).
+class Surroundings(Neighbourhood):
+    """What the place of each station explains.
 
     Attributes
     ----------
-    candidates : (station, k) indices of other stations, nearest first
-    level : a station's usual departure from the whole network
-    reference : what it would read if it followed its neighbours at its usual level
     standing : how far that level is above theirs, after allowing for height
     standing_spread : how much `standing` differs from place to place
     apart : whether it lies far above or below them
     contrast : for each block, how strongly the stations' usual levels show; 1 as a rule
-    noise : the usual size of a station's departure from `reference`
     """
 
-    candidates: np.ndarray
-    level: np.ndarray
-    reference: np.ndarray
     standing: np.ndarray
     standing_spread: float
     apart: np.ndarray
     contrast: np.ndarray
-    noise: float
 
     @classmethod
     def of(cls, state: CheckState) -> "Surroundings":
-        values = state.blocks()
-        level = median(values - median(values.T))
-        network = median((values - level[:, None]).T, least=3)
-        level = median(values - network)
-        departures = values - network - level[:, None]
-        candidates = _candidates(state, departures)
-        nearest = candidates[:, :_NEAREST]
-        local = median_of(departures, nearest, least=min(3, nearest.shape[1]))
-        reference = network + np.nan_to_num(local) + np.nan_to_num(level)[:, None]
+        blocks = state.blocks()
+        near = find_neighbourhood(blocks, state.stations, state.tolerance)
+        level, nearest = near.level, near.candidates[:, :NEAREST]
         heights = state.elevation[:, None] - state.elevation[nearest]
         standing = _standing(level[:, None] - level[nearest], heights)
         odd = np.abs(level) > typical(np.abs(level))
+        departures = blocks[odd] - near.network - level[odd, None]
         return cls(
-            candidates,
-            level,
-            reference,
-            standing,
-            max(float(np.nan_to_num(spread(standing))), state.tolerance / 2),
-            np.abs(median(heights)) > 200,
-            1 + np.nan_to_num(median((departures[odd] / level[odd, None]).T)),
-            max(typical(np.sqrt(mean((values - reference) ** 2))), state.tolerance / 4),
+            **vars(near),
+            standing=standing,
+            standing_spread=max(float(np.nan_to_num(spread(standing))), state.tolerance / 2),
+            apart=np.abs(median(heights)) > 200,
+            contrast=1 + np.nan_to_num(median((departures / level[odd, None]).T)),
         )
 
     def shift_by_weather(self, station: int, during: np.ndarray, rest: np.ndarray) -> float:
@@ -84,23 +71,13 @@ class Surroundings:
         return float(np.nan_to_num(change * self.standing[station])) if len(rest) else 0.0
 
 
-def neighbours_of(readings: xr.DataArray, station: int) -> np.ndarray:
+def neighbours_of(data: StationData, station: int) -> np.ndarray:
     """The other stations that have readings, nearest or most alike first."""
-    usable = np.isfinite(readings.values)
+    usable = np.isfinite(data.array.values)
     others = np.flatnonzero(usable.any(axis=0) & (np.arange(usable.shape[1]) != station))
-    if len(others) < 3:
+    if len(others) < LEAST_STATIONS - 1:
         return others
-    return Surroundings.of(CheckState(readings, usable, pd.Timedelta(days=1), None)).candidates[
-        station
-    ]
-
-
-def median_of(series: np.ndarray, others: np.ndarray, least: int = 1) -> np.ndarray:
-    """For each station, the median at each time of the series that `others` lists for it."""
-    result = np.empty_like(series)
-    for rows in chunks(len(series), others.shape[1] * series.shape[1]):
-        result[rows] = median(series[others[rows]].swapaxes(1, 2), least)
-    return result
+    return Surroundings.of(CheckState(data, usable, DAY, None)).candidates[station]
 
 
 def most_alike(quick: np.ndarray, candidates: np.ndarray, count: int) -> np.ndarray:
@@ -114,48 +91,6 @@ def most_alike(quick: np.ndarray, candidates: np.ndarray, count: int) -> np.ndar
         # A neighbour that is often silent is of less use, and may have been seen in calm days only.
         distance[rows] = mean(gaps) * ((own + 1) / (shared + 1))
     return np.take_along_axis(candidates, np.argsort(distance)[:, :count], 1)
-
-
-def sample_of(n_blocks: int) -> np.ndarray:
-    """Columns from all over the record, at no fixed time of day."""
-    return np.sort(np.random.default_rng(0).permutation(n_blocks)[:_SAMPLE])
-
-
-def _candidates(state: CheckState, departures: np.ndarray) -> np.ndarray:
-    """The nearest stations with a fair record, or the most alike where a position is unknown."""
-    counts = np.isfinite(departures).sum(axis=1)
-    useful = counts >= min(0.3 * typical(counts[counts > 0]), np.sort(counts)[-3])
-    size = min(_CANDIDATES, useful.sum() - 1)
-    placed = np.isfinite(state.points).all(axis=1)
-    pool = np.flatnonzero(useful & placed)
-    if len(pool) < 0.8 * useful.sum():
-        placed[:] = False
-    if placed.any():
-        size = min(size, len(pool) - 1)
-        height = np.where(np.isnan(state.elevation), typical(state.elevation), state.elevation)
-        points = np.column_stack([state.points, _HEIGHT_WEIGHT * height])
-    found = np.empty((len(counts), size + 1), dtype=int)
-    if placed.any():
-        found[placed] = pool[KDTree(points[pool]).query(points[placed], size + 1)[1]]
-    if not placed.all():
-        found[~placed] = _closest_series(departures, ~placed, np.flatnonzero(useful), size + 1)
-    itself = found == np.arange(len(found))[:, None]
-    return np.take_along_axis(found, np.argsort(itself, kind="stable")[:, :size], 1)
-
-
-def _closest_series(
-    departures: np.ndarray, wanted: np.ndarray, pool: np.ndarray, count: int
-) -> np.ndarray:
-    sample = departures[:, sample_of(departures.shape[1])]
-    known, sample = np.isfinite(sample).astype(np.float32), np.nan_to_num(sample)
-    rows, result = np.flatnonzero(wanted), []
-    for part in chunks(len(rows), len(pool)):
-        own, seen = sample[rows[part]], known[rows[part]]
-        squares = own**2 @ known[pool].T + seen @ sample[pool].T ** 2 - 2 * own @ sample[pool].T
-        shared = seen @ known[pool].T
-        distance = np.where(shared > 0, squares / (shared + 1) ** 2, np.inf)
-        result.append(pool[np.argsort(distance)[:, :count]])
-    return np.concatenate(result)
 
 
 def _standing(differences: np.ndarray, heights: np.ndarray) -> np.ndarray:

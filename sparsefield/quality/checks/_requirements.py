@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality.checks._state import CheckState
 from sparsefield.quality.checks._sun import daylight
+from sparsefield.reconstructors import LEAST_STATIONS, LEAST_STEPS
 
 KINDS = (
     *("impossible", "stuck", "duplicate", "clock", "indoors"),
     *("sun", "offset", "drift", "spike", "undeployed"),
 )
-_LEAST_STATIONS, _LEAST_STEPS = 4, 8
 _WINDOWS_NEEDED = {"indoors": 0.9, "undeployed": 0.9, "clock": 1.5, "offset": 1.9, "drift": 3.8}
 
 
@@ -26,24 +25,22 @@ def obstacles(state: CheckState) -> dict[str, Obstacle]:
     """The checks that cannot run. If that of spikes cannot, no comparison with neighbours can."""
     reporting = np.isfinite(state.blocks()).sum(axis=0)
     compared = [kind for kind in KINDS if kind not in ("impossible", "stuck", "duplicate")]
-    blocks = int((reporting >= _LEAST_STATIONS).sum())
+    blocks = int((reporting >= LEAST_STATIONS).sum())
     steps = int((state.present.sum(axis=0) >= 3).sum())
     found: dict[str, Obstacle] = {}
     if not blocks:
         most = reporting.max()
-        reason = f"{_LEAST_STATIONS} stations must report at once, and at most {most} do"
+        reason = f"{LEAST_STATIONS} stations must report at once, and at most {most} do"
         found = dict.fromkeys(compared, Obstacle(reason))
-    elif steps < _LEAST_STEPS:
-        found = dict.fromkeys(compared, Obstacle(f"the record has under {_LEAST_STEPS} steps"))
+    elif steps < LEAST_STEPS:
+        found = dict.fromkeys(compared, Obstacle(f"the record has under {LEAST_STEPS} steps"))
     if state.present.any(axis=1).sum() < 2:
         found["duplicate"] = Obstacle("there is only one station")
     elif state.present.sum(axis=1).max() < 24 or (reporting > 1).sum() < 12:
         found["duplicate"] = Obstacle("the record is too short to tell a copy from chance")
     if state.present.sum(axis=1).max() < 4:
         found["stuck"] = Obstacle("the record has under 4 steps")
-    length = duration_in_words(blocks * state.clock.block_hours * HOUR)
-    if np.isnan(state.clock.first_hour):
-        length = f"{blocks} steps"
+    length = state.duration(blocks * state.clock.block_hours)
     short = Obstacle(f"a record of {length} is too short")
     for kind, windows in _WINDOWS_NEEDED.items():
         if blocks < windows * state.window:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sparsefield._utils.robust import mean, median, runs
-from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality.checks._neighbours import Expectation
 from sparsefield.quality.checks._series import shifted
 from sparsefield.quality.checks._state import CheckState
@@ -66,10 +65,7 @@ def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
                 continue
             hours = (known[run.stop - 1] - known[run.start] + 1) * state.clock.slot_hours
             kind = "spike" if run.stop - run.start <= 3 or hours <= 3 else "offset"
-            way = "high" if shift > 0 else "low"
-            evidence = f"{state.amount(shift)} too {way} for {duration_in_words(hours * HOUR)}"
-            if (
-                run.stop - run.start <= 3 < (known[run.stop - 1] - known[run.start])
-            ):  # they lie on both sides of a long gap
-                evidence = "far from its neighbours"
+            evidence = f"{state.error(shift)} for {state.duration(hours)}"
+            if run.stop - run.start <= 3 < known[run.stop - 1] - known[run.start]:
+                evidence = "far from its neighbours"  # they lie on both sides of a long gap
             state.flag((station, known[run]), kind, evidence)

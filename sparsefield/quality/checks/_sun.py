@@ -23,7 +23,7 @@ def daylight(state: CheckState) -> tuple[np.ndarray, int] | None:
     peak = np.angle(cycle @ np.exp(2j * np.pi * hours / 24)) * 24 / (2 * np.pi)
     sign = {"temperature": 1, "humidity": -1}.get(state.quantity or "")
     if sign is None:
-        sign = 1 if 9 <= (peak + clock.first_hour + state.hours_to_local) % 24 < 21 else -1
+        sign = 1 if 9 <= (peak + clock.first_hour) % 24 < 21 else -1
     if np.ptp(cycle) < state.tolerance:
         return None
     since_warmest = (hours - peak - 12 * (sign < 0) + 12) % 24 - 12

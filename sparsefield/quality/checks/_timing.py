@@ -3,7 +3,6 @@
 import numpy as np
 
 from sparsefield._utils.robust import mean, running_sum, runs, typical
-from sparsefield._utils.time import HOUR, duration_in_words
 from sparsefield.quality.checks._neighbours import Surroundings
 from sparsefield.quality.checks._series import changes, shifted, stretches
 from sparsefield.quality.checks._state import CheckState
@@ -56,10 +55,7 @@ def flag_clocks(state: CheckState, around: Surroundings, factor: float) -> None:
                 detail = np.abs(own[1][station] - shifted(theirs[1][station], lag))[run]
                 follows &= np.nansum(0.85 * misfit[1][station, run] - detail) > 0
                 if long and follows and np.nansum(gain[run]) > _COST:
-                    size, way = (
-                        duration_in_words(hours[choice] * HOUR),
-                        "ahead" if lag > 0 else "behind",
-                    )
+                    size, way = state.duration(hours[choice]), "ahead" if lag > 0 else "behind"
                     blocks = _widened(run, np.isfinite(gain), abs(lag) + 2)
                     state.flag_blocks(station, blocks, "clock", f"its clock is {size} {way}")
             for series in own.values():

@@ -26,7 +26,7 @@ from sparsefield.io import (
     to_utc,
 )
 
-_COLUMNS = ("time", "station", "kind", "reading", "until")
+_COLUMNS = ("time", "station", "kind", "reading", "evidence", "until")
 
 
 def read_flags(path: PathLike, encoding: str | None) -> pd.DataFrame:

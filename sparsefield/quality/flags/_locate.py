@@ -1,7 +1,6 @@
 """Find the readings that the rows of a table of flags mean, after people have edited it."""
 
 import os
-import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sparsefield._utils.names import loose_name
 from sparsefield._utils.warn import warn
-from sparsefield._utils.words import option
+from sparsefield._utils.words import counted, listed, option
 from sparsefield.exceptions import DataWarning
+from sparsefield.quality._input import as_readings
 from sparsefield.quality.flags._files import read_flags, ways_to_read
+from sparsefield.quality.flags._table import flag_table
 
 _MINUTE = pd.Timedelta(minutes=1)
 
@@ -27,7 +29,7 @@ def locate_flags(
     dayfirst: bool | None = None,
     partial: bool = False,
 ) -> pd.DataFrame:
-    """The `row`, `column` and `kind` of each flagged reading.
+    """The `row`, `column`, `kind` and `evidence` of each flagged reading.
 
     With `partial`, the data may be any part of what was checked, so rows need not match.
     """
@@ -48,7 +50,7 @@ def locate_flags(
         raise ValueError(f"{source}, line {line}: give both a time and a station, or remove it.")
     table = table[~blank.time]
     if not len(table):
-        return pd.DataFrame({"row": 0, "column": 0, "kind": ""}, index=[]).astype({"kind": str})
+        return pd.DataFrame({"row": 0, "column": 0, "kind": "", "evidence": ""}, index=[])
     table = table.assign(column=_columns(data.indexes["station"], table.station, source))
     ways = ways_to_read(data, table, source, timezone, dayfirst)
     located = _best([_locate(data, way) for way in ways], source)
@@ -61,15 +63,27 @@ def locate_flags(
                 f"{source} matches none of the readings, such as {example}. Were the readings "
                 "checked with another freq or timezone?"
             )
-        warn(f"{source} has {len(lost):,} row(s) that match no reading: {example}.", DataWarning)
-    kinds = table["kind"] if "kind" in table else pd.Series("", table.index)
-    return located.assign(kind=kinds.fillna("").astype(str))[["row", "column", "kind"]]
+        rows = counted(len(lost), "row", "that matches/that match")
+        warn(f"{source} has {rows} no reading: {example}.", DataWarning)
+    words = table.reindex(located.index, columns=["kind", "evidence"]).astype(object)
+    return located[["row", "column"]].assign(**words.where(words.notna(), "").astype(str))
+
+
+def given_flags(readings: xr.DataArray, flags: Any, kind: str) -> pd.DataFrame:
+    """A user's flags as a checker's table. `kind` is for the rows that name none."""
+    data = as_readings(readings)
+    values, keys = data.array.values, ["row", "column"]
+    located = locate_flags(data.array, flags).drop_duplicates(keys).sort_values(keys)
+    located = located[~np.isnan(values[located.row, located.column])]
+    where = located.row.to_numpy(), located.column.to_numpy()
+    words = located.kind.replace("", kind).to_numpy(), located.evidence.to_numpy()
+    return flag_table(values, data.timeline, data.stations, where, *words)
 
 
 def _columns(stations: pd.Index, cells: pd.Series, source: str) -> pd.Series:
     """Each cell's station, or -1. A spreadsheet may have made 7 of 007, or changed the case."""
     found = {}
-    keys: list[Callable[[Any], str]] = [str, _plain, _loose]
+    keys: list[Callable[[Any], str]] = [str, _plain, loose_name]
     known = [pd.Series(range(len(stations)), stations.map(key)) for key in keys]
     for cell in cells.unique():
         found[cell] = -1
@@ -79,7 +93,7 @@ def _columns(stations: pd.Index, cells: pd.Series, source: str) -> pd.Series:
                 if len(matches) > 1:
                     raise ValueError(
                         f"{source} names the station {cell!r}, which could be any of "
-                        f"{list(stations[matches])}. Write it in full."
+                        f"{listed(stations[matches])}. Write it in full."
                     )
                 found[cell] = matches.iloc[0]
                 break
@@ -88,11 +102,6 @@ def _columns(stations: pd.Index, cells: pd.Series, source: str) -> pd.Series:
 
 def _plain(name: Any) -> str:
     return unicodedata.normalize("NFC", str(name)).strip().removeprefix("'")
-
-
-def _loose(name: Any) -> str:
-    text = " ".join(_plain(name).casefold().split())
-    return re.sub(r"^0*(\d+)(?:[.,]0+)?$", r"\1", text)
 
 
 def _locate(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
@@ -106,8 +115,8 @@ def _locate(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
             parts.append(pd.DataFrame({"row": rows, "column": span.column}, [line] * len(rows)))
         located = pd.concat(parts)
     else:
-        rows = pd.DataFrame({"key": stamps.map(_loose), "row": range(len(stamps))})
-        keyed = table[["column"]].assign(key=table.time.map(_loose)).reset_index(names="line")
+        rows = pd.DataFrame({"key": stamps.map(loose_name), "row": range(len(stamps))})
+        keyed = table[["column"]].assign(key=table.time.map(loose_name)).reset_index(names="line")
         located = keyed.merge(rows).set_index("line")[["row", "column"]]
     located = located.astype(int)
     return located.assign(agrees=_agrees(data, table, located))

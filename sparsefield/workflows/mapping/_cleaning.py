@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import DAY, duration_in_words, timeline_of, with_zone, zone_of
+from sparsefield._utils.time import DAY, duration_in_words, with_zone, zone_of
 from sparsefield._utils.warn import muted
 from sparsefield._utils.words import counted, listed
 from sparsefield.gaps import LONGEST_BRIDGE
-from sparsefield.quality import check_network, drop_flagged, summarize_flags
+from sparsefield.quality import check_network, drop_flagged, given_flags, summarize_flags
 from sparsefield.reconstructors import BaseReconstructor
 from sparsefield.report import called
 from sparsefield.workflows.mapping._journal import SKIPPED, Journal
@@ -35,13 +35,10 @@ def check_readings(
     if flags is None:
         with muted():  # the summary tells which checks did not run
             flags = check_network(raw)
-        clean = drop_flagged(raw, flags) if len(flags) else raw
     else:
-        clean = drop_flagged(raw, flags)
-        time, station = np.nonzero((raw.notnull() & clean.isnull()).values)
-        listed_flags = {"time": raw.time.values[time], "station": raw.station.values[station]}
-        flags = pd.DataFrame(listed_flags).assign(kind="In your flags")
+        flags = given_flags(raw, flags, "In your flags")
         journal.note("The flags that were given were applied, in place of the checks.")
+    clean = drop_flagged(raw, flags)
     require_loggers(clean, "have sound readings")
     n_read, n_dropped = int(raw.count()), int(raw.count() - clean.count())
     journal.note(
@@ -53,7 +50,7 @@ def check_readings(
     if lost := sorted(set(reporting(raw).station.values) - set(reporting(clean).station.values)):
         journal.note(f"No sound reading is left of {listed((called(x, names) for x in lost), 10)}.")
     findings = {}
-    for row in summarize_flags(flags, raw if timeline_of(raw) else None).itertuples():
+    for row in summarize_flags(flags).itertuples():
         if row.status == "skipped":
             journal.note(row.summary, SKIPPED)
         else:

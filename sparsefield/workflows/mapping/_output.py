@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.files import write_text
-from sparsefield._utils.time import Timeline
 from sparsefield.io import save, write_areas, write_maps, write_readings, write_sensors, write_table
+from sparsefield.quality import write_flags
 from sparsefield.report import MappingResult, find_answer, render_page
 
 PAGE = "map.html"
@@ -52,10 +51,7 @@ def _write_record(result: MappingResult, folder: Path) -> Written:
     for name in names:
         write_readings(rounded, folder / name)
     yield ", ".join(names), "The cleaned record, with filled and dropped values marked."
-    flags = result.flags.round({"reading": 3, "expected": 3, "residual": 3, "z": 1})
-    if result.timeline is not None:
-        flags["time"] = Timeline.of(pd.Index(flags.time), result.timeline.zone).aware
-    write_table(flags, folder / "flags.csv")
+    write_flags(result.flags, folder / "flags.csv")
     yield "flags.csv", "Each dropped reading, and why. Pass an edited copy as --flags to overrule."
 
 

@@ -1,0 +1,61 @@
+"""Stations that hold a copy of another's record."""
+
+import numpy as np
+import pandas as pd
+
+from sparsefield._utils.robust import mean, median, runs, typical
+from sparsefield.quality.checks._neighbours import Surroundings
+from sparsefield.quality.checks._state import CheckState
+from sparsefield.reconstructors import SURPRISE
+
+_COPY_CHANGES = 20
+
+
+def flag_copies(state: CheckState, around: Surroundings | None, factor: float) -> None:
+    """Of two stations with the very same readings, flag the one whose neighbours they fit less."""
+    for first, second in _pairs_with_equal_pieces(state.blocks()):
+        shared = np.flatnonzero(np.isfinite(state.values[first] + state.values[second]))
+        series = state.values[first, shared]
+        copied = np.zeros(state.clock.n_slots, dtype=bool)
+        equal = series == state.values[second, shared]
+        for run in runs(equal):
+            changes = np.count_nonzero(np.diff(series[run]))
+            long = run.stop - run.start >= 12 * state.clock.slots_per_block
+            # Coarse sensors side by side agree often, and now and then for long.
+            length = run.stop - run.start
+            chance = (equal.sum() - length + 1) / (len(equal) - length + 2)
+            rare = -np.log(chance) * length / state.clock.slots_per_block > SURPRISE * factor
+            rare |= changes >= 5 * _COPY_CHANGES * factor or length > 0.9 * len(equal)
+            if long and rare and changes >= _COPY_CHANGES * factor:
+                copied[shared[run]] = True
+        if not copied.any():
+            continue
+        if around and _misfit(state, around, first, second, copied) > 1.1 * _misfit(
+            state, around, second, first, copied
+        ):
+            first, second = second, first
+        state.flag((second, copied), "duplicate", f"the same readings as {state.names[first]}")
+        reason = f"has the same readings as {state.names[second]}, and either may be the copy"
+        state.suspect(first, "duplicate", reason)
+
+
+def _pairs_with_equal_pieces(blocks: np.ndarray, length: int = 8) -> list[tuple[int, int]]:
+    """Sorting the pieces' fingerprints finds the pairs without trying them all."""
+    pieces = blocks[:, : blocks.shape[1] // length * length].reshape(len(blocks), -1, length)
+    station, piece = np.nonzero((np.abs(np.diff(pieces)) > 0).sum(axis=2) >= length // 2)
+    weights = np.random.default_rng(0).uniform(1, 2, length)
+    prints = (np.nan_to_num(pieces[station, piece], nan=np.pi) * weights).sum(axis=1)
+    table = pd.DataFrame({"station": station, "piece": piece, "print": prints})
+    table["first"] = table.groupby(["piece", "print"]).station.transform("min")
+    counts = table[table.station != table["first"]].value_counts(["first", "station"])
+    return sorted(counts.index)
+
+
+def _misfit(
+    state: CheckState, around: Surroundings, station: int, twin: int, at: np.ndarray
+) -> float:
+    """How far readings are from the station's own usual place among its nearest neighbours."""
+    others = [other for other in around.candidates[station] if other != twin][:4]
+    gaps = state.values[station] - state.values[others]
+    usual = np.nan_to_num(median(gaps[:, ~at], least=state.window))
+    return typical(mean(np.abs(gaps[:, at] - usual[:, None])))
