@@ -24,6 +24,7 @@ from sparsefield.reconstructors._readings import Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler
 from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, local_hours, window_steps
 from sparsefield.reconstructors._value_checks import (
+    STUCK_STEPS,
     SURPRISE,
     CheckedSeries,
     centred,

@@ -25,7 +25,7 @@ _RANGES, _LEAST_VALUES = 10, 50  # without limits: usual ranges of margin, and v
 _TOLERATED_STEPS, _TOLERATED_WEATHER = 1.5, 0.1  # errors within rounding, or small beside weather
 _NEAR_TOP, _COMMON_TOP = 0.02, 0.2  # of the weather: saturation is a top that others reach too
 _LONG_SURPRISE, _LONG_HOURS = 0.75 * SURPRISE, 4  # a run that no calm explains
-_SHORT_SURPRISE, _SHORT_HOURS, _SHORT_STEPS = 0.15 * SURPRISE, 1, 4  # enough if others moved
+_SHORT_SURPRISE, _SHORT_HOURS, STUCK_STEPS = 0.15 * SURPRISE, 1, 4  # enough if others moved
 _MOVED_STEPS, _MOVED_NOISE = 3.5, 2  # a move that neither rounding nor the place could hide
 _MOVED_IN_FOG = 4  # times as far, since one place can stay saturated while others dry
 _WRONG_START = 4  # times the noise; a run's first reading is sound unless it is this far off
@@ -182,7 +182,7 @@ def flag_stuck(state: CheckedSeries, around: Neighbourhood | None, factor: float
         reference, noise = around.reference[stations, state.block_of[slots]], around.noise
         moved = np.fmax.reduceat(reference, starts) - np.fmin.reduceat(reference, starts)
         enough = np.maximum(_MOVED_STEPS * state.resolution[owner], _MOVED_NOISE * noise)
-        rare = (rarity > _SHORT_SURPRISE * factor) & (lengths >= _SHORT_STEPS)
+        rare = (rarity > _SHORT_SURPRISE * factor) & (lengths >= STUCK_STEPS)
         enough = factor * np.maximum(enough, state.tolerance) * np.where(at_limit, _MOVED_IN_FOG, 1)
         stuck |= rare & (hours >= _SHORT_HOURS) & (moved > enough)
         wrong_start = np.abs(value - reference[starts]) > _WRONG_START * noise

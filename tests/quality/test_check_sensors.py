@@ -137,3 +137,15 @@ def test_local_stamps_and_utc_with_a_clock_get_the_same_verdicts(zone, start):
     first, second = sf.check_network(aware), sf.check_network(aware.tz_localize(None))
     assert set(first.kind) == {"sun", "offset"}
     pd.testing.assert_frame_equal(first.assign(time=first.time.dt.tz_localize(None)), second)
+
+
+@pytest.mark.filterwarnings("error", "ignore::sparsefield.exceptions.DataWarning")
+def test_any_small_or_gappy_record_is_checked_and_only_readings_are_flagged():
+    rng, model = np.random.default_rng(0), sf.IDW().fit(town())
+    for _ in range(60):
+        readings = town()[:: rng.choice([1, 5, 24])][: rng.choice([1, 3, 9, 40, 120])]
+        readings = readings[:, : rng.choice([1, 2, 4, 5, 9])].round(rng.choice([-1, 0, 2]))
+        readings = readings.where(rng.random(readings.shape) >= rng.choice([0, 0.3, 0.8, 1]))
+        readings[:, -1] *= rng.choice([1, np.nan, 0, 9])
+        flags = sf.check_sensors(model, readings)
+        assert readings.count() - sf.drop_flagged(readings, flags).count() == len(flags)

@@ -1,5 +1,7 @@
 """Stations that hold a copy of another's record."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,9 @@ from sparsefield.quality.checks._neighbours import Surroundings
 from sparsefield.quality.checks._state import CheckState
 from sparsefield.reconstructors import SURPRISE
 
-_COPY_CHANGES = 20
+COPY_BLOCKS, _COPY_CHANGES = 12, 20  # a shorter or calmer run can be equal by chance
+_SURE_CHANGES, _SURE_SHARE = 100, 0.9  # so many, or so much of the record, cannot
+_WORSE_FIT = 1.1  # unless the first station fits clearly worse, the second is the copy
 
 
 def flag_copies(state: CheckState, around: Surroundings | None, factor: float) -> None:
@@ -20,19 +24,18 @@ def flag_copies(state: CheckState, around: Surroundings | None, factor: float) -
         equal = series == state.values[second, shared]
         for run in runs(equal):
             changes = np.count_nonzero(np.diff(series[run]))
-            long = run.stop - run.start >= 12 * state.clock.slots_per_block
-            # Coarse sensors side by side agree often, and now and then for long.
             length = run.stop - run.start
+            long = length >= COPY_BLOCKS * state.clock.slots_per_block
+            # Coarse sensors side by side agree often, and now and then for long.
             chance = (equal.sum() - length + 1) / (len(equal) - length + 2)
             rare = -np.log(chance) * length / state.clock.slots_per_block > SURPRISE * factor
-            rare |= changes >= 5 * _COPY_CHANGES * factor or length > 0.9 * len(equal)
+            rare |= changes >= _SURE_CHANGES * factor or length > _SURE_SHARE * len(equal)
             if long and rare and changes >= _COPY_CHANGES * factor:
                 copied[shared[run]] = True
         if not copied.any():
             continue
-        if around and _misfit(state, around, first, second, copied) > 1.1 * _misfit(
-            state, around, second, first, copied
-        ):
+        misfit = partial(_misfit, state, around, at=copied) if around else None
+        if misfit and misfit(first, second) > _WORSE_FIT * misfit(second, first):
             first, second = second, first
         state.flag((second, copied), "duplicate", f"the same readings as {state.names[first]}")
         reason = f"has the same readings as {state.names[second]}, and either may be the copy"

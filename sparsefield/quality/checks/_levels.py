@@ -4,14 +4,31 @@ from functools import cache
 
 import numpy as np
 
-from sparsefield._utils.robust import mean, median, running_median, runs, typical
+from sparsefield._utils.robust import MEAN_TO_STD, mean, median, running_median, runs, typical
 from sparsefield.quality.checks._neighbours import Expectation, Surroundings
 from sparsefield.quality.checks._series import quick_part, shifted, stretches
 from sparsefield.quality.checks._state import CheckState
 
-_SIGMAS = 3.6
-_PIECES = 36
-_SHARP_SIGMAS = 6.0
+# Sizes are in *bars*: a station's bar is the change of level that is too much for it.
+_SIGMAS, _LEAST_BAR = 3.6, 0.8  # times a sound level's wander, and at least this many tolerances
+_BAR_IN_SUN = 1.6  # what is left of a sensor in the sun still goes up and down with the weather
+_SEARCH, _FINE_SEARCH = 0.6, 0.3  # frequent readings show the edges of smaller shifts
+_LEAST_REACH = 1.8  # times the search; a level with a smaller range is not worth searching
+_LASTS, _SUITS, _EARLY = 2.5, 1.5, 0.7  # the weights of the three signs of a sound level
+_ODD, _ABSURD, _ABSURD_ANYWHERE = 4, 15, 50  # places' spreads; the last is beyond any excuse
+_LEAST_PIECES, _PIECES, _DRIFT_WINDOWS = 8, 36, 3.5  # with less, a ramp cannot be told from a step
+_RAMP_OVER_STEP, _RAMP_MISFIT = 0.9, 0.25  # what it may leave of a step's misfit, and of all
+_RISING_WINDOWS = 2.5  # a quicker rise is a step, or a change of weather
+_DOUBTFUL_DRIFT, _DRIFT, _DRIFT_TOLERANCES = 1.25, 1.5, 1.75  # at its end, the worst of it
+_SEASON_WINDOWS = 10  # in a shorter record, a change of weather looks like a trend
+_ODD_START = 3  # places' spreads; a level that comes back from so far is recovering
+_DRIFTED_BARS, _DRIFTED_SHARE = 0.6, 0.3  # below both, a ramp's readings are still of use
+_LONG_OFFSET, _BREVITY = 0.8, 3  # the squared shift needed, and more for a brief one, as weather is
+_ONE_EDGE, _CUT_EDGE = 0.85, 0.7  # each sharp edge lowers the need, and more so if all are sharp
+_CUT_SHARE = 0.8  # of the shift must lie between the sharp edges, or they belong to something else
+_STEADY_FLOOR, _STEADY_JUMP = 0.4, 0.6  # of the shift: a fault seldom dips, and comes at once
+_SHARP_SIGMAS, _SHARP_SHARE = 6.0, 0.7  # one step that is no noise, and holds most of the shift
+_EDGE_REACH = 0.6  # windows; a sharp step further off is not this stretch's edge
 
 
 def flag_levels(
@@ -21,12 +38,10 @@ def flag_levels(
     residual = state.clock.to_blocks(state.values - model.expected)
     level = running_median(residual, state.window, least=max(state.window // 4, 3))
     level[np.isnan(residual)] = np.nan
-    # What is left of a sensor in the sun still goes up and down with the weather.
-    bar = _bars(state, residual, level) * np.where(state.stations_with("sun"), 1.6, 1)
+    bar = _bars(state, residual, level) * np.where(state.stations_with("sun"), _BAR_IN_SUN, 1)
     reach = np.fmax.reduce(level, axis=1) - np.fmin.reduce(level, axis=1)
-    # Frequent readings show a fault's sharp edges, so that smaller shifts are worth a look.
-    searches = (0.6, 0.3) if state.clock.slots_per_block > 1 else (0.6,)
-    rows = np.flatnonzero(reach > 1.8 * min(searches) * min(offset, drift) * bar)
+    searches = (_SEARCH, _FINE_SEARCH) if state.clock.slots_per_block > 1 else (_SEARCH,)
+    rows = np.flatnonzero(reach > _LEAST_REACH * min(searches) * min(offset, drift) * bar)
     for station in rows.tolist():
         healthy = None
         if reach[station] > drift * bar[station]:
@@ -44,7 +59,7 @@ def _bars(state: CheckState, residual: np.ndarray, level: np.ndarray) -> np.ndar
     noise = mean(np.minimum(quick, 5 * median(quick)[:, None]))
     noise = np.fmax(noise, max(typical(noise), 1e-30))
     wander = np.sqrt(mean((level - median(level)[:, None]) ** 2))
-    return np.maximum(_SIGMAS * typical(wander / noise) * noise, 0.8 * state.tolerance)
+    return np.maximum(_SIGMAS * typical(wander / noise) * noise, _LEAST_BAR * state.tolerance)
 
 
 def _healthy_level(around: Surroundings, station: int, level: np.ndarray, bar: float) -> float:
@@ -54,7 +69,8 @@ def _healthy_level(around: Surroundings, station: int, level: np.ndarray, bar: f
     close = np.abs(level - choices[:, None]) < bar / 2
     oddness = np.nan_to_num(around.standing[station] + choices) / around.standing_spread
     early = close[:, : max(len(level) // 10, 1)].mean(axis=1)
-    score = 2.5 * np.log(close.mean(axis=1) + 1e-9) - 1.5 * np.log1p(oddness**2 / 4) + 0.7 * early
+    lasting = np.log(close.mean(axis=1) + 1e-9)
+    score = _LASTS * lasting - _SUITS * np.log1p(oddness**2 / 4) + _EARLY * early
     if not close.any():
         return 0.0
     healthy, usual = (float(np.median(part)) for part in (level[close[score.argmax()]], level))
@@ -68,13 +84,14 @@ def judge_standing(state: CheckState, around: Surroundings, factor: float) -> No
     standings = around.standing + median(state.blocks() - around.reference)
     oddness = standings / around.standing_spread / factor
     enough = np.isfinite(state.blocks()).sum(axis=1) >= 3
-    for station in np.flatnonzero((np.abs(oddness) > 4) & enough).tolist():
+    for station in np.flatnonzero((np.abs(oddness) > _ODD) & enough).tolist():
         standing = standings[station]
         words = f"{state.amount(standing)} {'above' if standing > 0 else 'below'} its neighbours"
         # Without heights, a cold station may be on a mountain.
         level_ground = np.isfinite(state.elevation[station]) and not around.apart[station]
         no_excuse = state.quantity == "temperature" and (standing > 0 or level_ground)
-        if abs(oddness[station]) > (15 if no_excuse else 50) and abs(standing) > state.weather:
+        absurd = _ABSURD if no_excuse else _ABSURD_ANYWHERE
+        if abs(oddness[station]) > absurd and abs(standing) > state.weather:
             state.flag((station, slice(None)), "offset", f"{words} throughout")
         else:
             state.suspect(station, "offset", f"is {words} throughout: the place, or an offset")
@@ -99,7 +116,7 @@ def flag_drift(
     """If a ramp fits better than any step, flag its upper part and return the level before it."""
     known = np.flatnonzero(np.isfinite(residual))
     n = min(_PIECES, len(known) // max(state.window // 4, 3))
-    if n < 8 or len(known) < 3.5 * state.window:
+    if n < _LEAST_PIECES or len(known) < _DRIFT_WINDOWS * state.window:
         return None
     edges = np.linspace(0, len(known), n + 1).astype(int)
     places = edges[:-1, None] + np.arange(np.diff(edges).min())
@@ -111,25 +128,24 @@ def flag_drift(
     left = centred @ centred - sizes * overlap
     best = np.flatnonzero(is_ramp)[left[is_ramp].argmin()]
     size, shape = sizes[best], shapes[best]
-    if left[best] > 0.9 * left[~is_ramp].min() or abs(size) < 1.25 * bar:
+    if left[best] > _RAMP_OVER_STEP * left[~is_ramp].min() or abs(size) < _DOUBTFUL_DRIFT * bar:
         return None
     evidence = f"drifts to {state.error(size)}"
     healthy = float(pieces.mean() - size * shape.mean())
     before, after = np.abs(np.nan_to_num(around.standing[station]) + healthy + [0, size])
-    recovers = before > 3 * around.standing_spread and after < before / 2
-    rising = ((shape > 0) & (shape < 1)).mean() * len(known)
-    if left[best] > 0.25 * (centred @ centred) or recovers or rising < 2.5 * state.window:
+    recovers = before > _ODD_START * around.standing_spread and after < before / 2
+    is_quick = ((shape > 0) & (shape < 1)).mean() * len(known) < _RISING_WINDOWS * state.window
+    if left[best] > _RAMP_MISFIT * (centred @ centred) or recovers or is_quick:
         return None
     ramp = np.interp(np.arange(len(known)), places.mean(axis=1), shape)
-    # In a short record, a change of weather looks like a trend.
-    needed = max(1.5 * bar, 1.75 * state.tolerance) * max(10 * state.window / len(known), 1) ** 0.5
+    needed = max(_DRIFT * bar, _DRIFT_TOLERANCES * state.tolerance)
+    needed *= max(_SEASON_WINDOWS * state.window / len(known), 1) ** 0.5
     excuse = around.shift_by_weather(station, known[ramp > 0.6], known[ramp < 0.3])
     if abs(size) - max(excuse * np.sign(size), 0) < needed:
         state.suspect(station, "drift", f"{evidence}, which may be weather or the season")
         return None
-    state.flag_blocks(
-        station, known[abs(size) * ramp > min(0.6 * bar, 0.3 * abs(size))], "drift", evidence
-    )
+    drifted = abs(size) * ramp > min(_DRIFTED_BARS * bar, _DRIFTED_SHARE * abs(size))
+    state.flag_blocks(station, known[drifted], "drift", evidence)
     return healthy
 
 
@@ -145,7 +161,7 @@ def flag_offsets(
     for sign in (1, -1):
         slots = sign * (state.values[stations] - expected) / bars[:, None]
         blocks = state.clock.to_blocks(slots)
-        found = stretches(np.clip(blocks - least, -1, 1), 0.15 * state.window + 0.5)
+        found = stretches(np.clip(blocks - least, -1, 1), state.edge_cost)
         for row in np.flatnonzero(found.any(axis=1)):
             for run in runs(found[row]):
                 _judge(state, around, stations[row], slots[row], blocks[row], run, sign * bars[row])
@@ -170,7 +186,7 @@ def _judge(
     shift = typical(inside)
     if len(inside) < window // 2 or shift * abs(bar) < state.tolerance:
         return
-    needed = np.sqrt(0.8 + 3 * window / len(inside))
+    needed = np.sqrt(_LONG_OFFSET + _BREVITY * window / len(inside))
     rest = np.r_[known[:start], known[stop:]]
     needed += max(around.shift_by_weather(station, known[start:stop], rest) / bar, 0)
     width = state.clock.slots_per_block
@@ -184,10 +200,11 @@ def _judge(
         jumps.append(typical(inside[-window:]) - typical(series[stop : stop + window]))
         last, is_sharp = _sharp_edge(-slots, last, shift, window * width)
         sharp.append(is_sharp)
-    cut = bool(sharp) and all(sharp) and typical(slots[first:last]) > 0.8 * shift
-    if shift < needed * (0.7 ** sum(sharp) if cut else 0.85 ** sum(sharp)):
+    cut = bool(sharp) and all(sharp) and typical(slots[first:last]) > _CUT_SHARE * shift
+    if shift < needed * (_CUT_EDGE if cut else _ONE_EDGE) ** sum(sharp):
         return
-    steady = np.quantile(inside, 0.2) > 0.4 * shift and np.mean(jumps or [0]) > 0.6 * shift
+    steady = np.quantile(inside, 0.2) > _STEADY_FLOOR * shift
+    steady &= np.mean(jumps or [0]) > _STEADY_JUMP * shift
     length = state.duration(len(inside) * state.clock.block_hours)
     sound = blocks[rest][np.abs(blocks[rest]) < shift / 2]
     size = state.amount((shift - typical(sound)) * bar)
@@ -221,6 +238,9 @@ def _sharp_edge(slots: np.ndarray, near: int, shift: float, window: int) -> tupl
     )
     gaps = np.diff(known, prepend=-window)
     rise = np.where(gaps <= 2 * typical(gaps), np.minimum(step, after - before), 0)
-    bar = max(0.7 * shift, _SHARP_SIGMAS * 1.25 * float(mean(np.minimum(np.abs(step), shift / 2))))
-    found = known[(rise > bar) & (rise < 2 * shift) & (np.abs(known - near) <= 0.6 * window)]
+    usual = float(mean(np.minimum(np.abs(step), shift / 2)))
+    bar = max(_SHARP_SHARE * shift, _SHARP_SIGMAS * MEAN_TO_STD * usual)
+    found = known[
+        (rise > bar) & (rise < 2 * shift) & (np.abs(known - near) <= _EDGE_REACH * window)
+    ]
     return (int(found[np.abs(found - near).argmin()]), True) if len(found) else (near, False)

@@ -7,6 +7,7 @@ import numpy as np
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.robust import (
     MAD_TO_STD,
+    MEAN_TO_STD,
     mean,
     median,
     running_median,
@@ -26,9 +27,12 @@ from sparsefield.reconstructors import (
     sample_of,
 )
 
-_ALIKE = 12
-_RIDGE = 0.1
-_DAYS_OF_HABIT = 21
+_ALIKE = 12  # of the nearest, since distance alone does not tell who shares a station's weather
+_RIDGE, _RIDGE_BLOCKS = 0.1, 20  # alike neighbours need shrinking, and in a short record more
+_DAYS_OF_HABIT, _LEAST_DAYS = 21, 5  # a habit changes with the season, and one day makes none
+_APART, _STEEP = 200, 20.0  # metres of height that give other weather, and that show a lapse rate
+_PULL, _OUTLIER, _GROSS = 3, 5, 8  # median errors that cap a neighbour, a fit and a scale
+_LEAST_ERROR = 0.7  # of the usual error, so that a quiet station or hour is not held to too little
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Surroundings(Neighbourhood):
             **vars(near),
             standing=standing,
             standing_spread=max(float(np.nan_to_num(spread(standing))), state.tolerance / 2),
-            apart=np.abs(median(heights)) > 200,
+            apart=np.abs(median(heights)) > _APART,
             contrast=1 + np.nan_to_num(median((departures / level[odd, None]).T)),
         )
 
@@ -95,7 +99,7 @@ def most_alike(quick: np.ndarray, candidates: np.ndarray, count: int) -> np.ndar
 
 def _standing(differences: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """The lapse rate is the network's own, so it holds for any quantity in any units."""
-    steep = np.abs(heights) > max(typical(np.abs(heights)), 20.0)
+    steep = np.abs(heights) > max(typical(np.abs(heights)), _STEEP)
     lapse = typical(differences[steep] / heights[steep])
     return median(differences - lapse * np.nan_to_num(heights))
 
@@ -139,16 +143,17 @@ class Expectation:
     def usual_error(state: CheckState, errors: np.ndarray) -> np.ndarray:
         """The standard deviation of each station's errors, had they no outliers."""
         size = np.abs(errors)
-        cap = 8 * np.maximum(median(size), state.tolerance / 8)
-        own = 1.25 * mean(np.minimum(size, cap[:, None]))
-        least = np.maximum(state.resolution / 2, max(0.7 * typical(own), state.tolerance / 8))
+        cap = _GROSS * np.maximum(median(size), state.tolerance / 8)
+        own = MEAN_TO_STD * mean(np.minimum(size, cap[:, None]))
+        floor = max(_LEAST_ERROR * typical(own), state.tolerance / 8)
+        least = np.maximum(state.resolution / 2, floor)
         return np.fmax(np.where(np.isnan(own), typical(own), own), least).astype(np.float32)
 
     def scale(self, state: CheckState, errors: np.ndarray) -> np.ndarray:
         """The same for each slot: more while the neighbours too are hard to predict."""
         own = self.usual_error(state, errors)[:, None]
         unrest = MAD_TO_STD * median_of(np.abs(errors) / own, self.alike)
-        return own * np.sqrt(0.5 + 0.5 * np.fmax(unrest, 0.7) ** 2)
+        return own * np.sqrt(0.5 + 0.5 * np.fmax(unrest, _LEAST_ERROR) ** 2)
 
 
 def _regress(
@@ -162,26 +167,20 @@ def _regress(
     centre = np.nan_to_num(median(others.swapaxes(1, 2), least=2))
     gaps = others - centre[:, None]
     # No single neighbour may pull far, since it may be the faulty one.
-    reach = 3 * np.nan_to_num(median(np.abs(gaps).swapaxes(1, 2)))[:, None]
+    reach = _PULL * np.nan_to_num(median(np.abs(gaps).swapaxes(1, 2)))[:, None]
     if others.shape[1] < 4:
         return centre
-    features = np.concatenate(
-        [
-            np.clip(np.nan_to_num(gaps), -reach, reach),
-            centre[:, None],
-            np.broadcast_to(contrast, centre.shape)[:, None],
-        ],
-        1,
-    )
+    shared = np.stack([centre, np.broadcast_to(contrast, centre.shape)], 1)
+    features = np.concatenate([np.clip(np.nan_to_num(gaps), -reach, reach), shared], 1)
     step = state.clock.slots_per_block
     target = quick_part(state.clock.to_blocks(own - centre), state.window)
     known = np.isfinite(target)
-    limit = 5 * np.nan_to_num(median(np.abs(target)))[:, None]
+    limit = _OUTLIER * np.nan_to_num(median(np.abs(target)))[:, None]
     target = np.clip(np.nan_to_num(target), -limit, limit)
     design = quick_part(features[..., step // 2 :: step], state.window) * known[:, None]
     gram = (design @ design.swapaxes(1, 2)).astype(float)
     size = features.shape[1]
-    shrink = _RIDGE + 20 / (1 + known.sum(axis=1))
+    shrink = _RIDGE + _RIDGE_BLOCKS / (1 + known.sum(axis=1))
     ridge = shrink * np.trace(gram, axis1=1, axis2=2) / size + 1e-6 * around.noise**2
     weights = np.linalg.solve(
         gram + ridge[:, None, None] * np.eye(size), design @ target[..., None]
@@ -193,7 +192,7 @@ def _habit(state: CheckState, residual: np.ndarray) -> np.ndarray:
     """What a station usually adds at each time of day, in the weeks around."""
     quick = state.clock.by_hour(quick_part(residual, state.clock.blocks_per_day))
     if quick.shape[-1] <= _DAYS_OF_HABIT:
-        habit = np.broadcast_to(median(quick, least=5)[..., None], quick.shape)
+        habit = np.broadcast_to(median(quick, least=_LEAST_DAYS)[..., None], quick.shape)
     else:
-        habit = running_median(quick, _DAYS_OF_HABIT, least=5)
+        habit = running_median(quick, _DAYS_OF_HABIT, least=_LEAST_DAYS)
     return np.nan_to_num(habit).swapaxes(1, 2).reshape(residual.shape)

@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsefield.quality.checks._copies import COPY_BLOCKS
 from sparsefield.quality.checks._state import CheckState
 from sparsefield.quality.checks._sun import daylight
-from sparsefield.reconstructors import LEAST_STATIONS, LEAST_STEPS
+from sparsefield.reconstructors import LEAST_STATIONS, LEAST_STEPS, STUCK_STEPS
 
 KINDS = (
     *("impossible", "stuck", "duplicate", "clock", "indoors"),
     *("sun", "offset", "drift", "spike", "undeployed"),
 )
+_COPY_STEPS, _SUN_BLOCKS, _SUN_DAYS = 24, 4, 1.9  # a copy must change often, and sun must return
+# Just under whole windows, so that a few lost readings do not switch a check off.
 _WINDOWS_NEEDED = {"indoors": 0.9, "undeployed": 0.9, "clock": 1.5, "offset": 1.9, "drift": 3.8}
 
 
@@ -26,7 +29,7 @@ def obstacles(state: CheckState) -> dict[str, Obstacle]:
     reporting = np.isfinite(state.blocks()).sum(axis=0)
     compared = [kind for kind in KINDS if kind not in ("impossible", "stuck", "duplicate")]
     blocks = int((reporting >= LEAST_STATIONS).sum())
-    steps = int((state.present.sum(axis=0) >= 3).sum())
+    steps = int((state.present.sum(axis=0) >= LEAST_STATIONS - 1).sum())
     found: dict[str, Obstacle] = {}
     if not blocks:
         most = reporting.max()
@@ -36,18 +39,18 @@ def obstacles(state: CheckState) -> dict[str, Obstacle]:
         found = dict.fromkeys(compared, Obstacle(f"the record has under {LEAST_STEPS} steps"))
     if state.present.any(axis=1).sum() < 2:
         found["duplicate"] = Obstacle("there is only one station")
-    elif state.present.sum(axis=1).max() < 24 or (reporting > 1).sum() < 12:
+    elif state.present.sum(axis=1).max() < _COPY_STEPS or (reporting > 1).sum() < COPY_BLOCKS:
         found["duplicate"] = Obstacle("the record is too short to tell a copy from chance")
-    if state.present.sum(axis=1).max() < 4:
-        found["stuck"] = Obstacle("the record has under 4 steps")
+    if state.present.sum(axis=1).max() < STUCK_STEPS:
+        found["stuck"] = Obstacle(f"the record has under {STUCK_STEPS} steps")
     length = state.duration(blocks * state.clock.block_hours)
     short = Obstacle(f"a record of {length} is too short")
     for kind, windows in _WINDOWS_NEEDED.items():
         if blocks < windows * state.window:
             found.setdefault(kind, short)
-    if state.clock.blocks_per_day < 4:
+    if state.clock.blocks_per_day < _SUN_BLOCKS:
         found["sun"] = Obstacle("the readings do not follow the time of day", False)
-    elif blocks < 1.9 * state.clock.blocks_per_day:
+    elif blocks < _SUN_DAYS * state.clock.blocks_per_day:
         found.setdefault("sun", short)
     elif "sun" not in found and daylight(state) is None:
         found["sun"] = Obstacle("the network shows no daily cycle", False)

@@ -7,9 +7,13 @@ from sparsefield.quality.checks._neighbours import Expectation
 from sparsefield.quality.checks._series import shifted
 from sparsefield.quality.checks._state import CheckState
 
-_SIGMAS = 6.5
-_BURST_SIGMAS = 8.0
-_STIR_SHARE = 0.2
+_SIGMAS, _BURST_SIGMAS = 6.5, 8.0  # high, since gusts and patches of sun give errors heavy tails
+_LEAP_OVER_ERROR = 1.5  # a leap counts for no more, so that a return to the truth is no spike
+_OWN_BEND, _BEND_BLOCKS = 0.25, 8  # a leap's share that is the station's own; blocks a day
+_STIR_SIGMAS, _STIR_SHARE, _STIR_STATIONS = 4, 0.2, 6  # so many so far off at once is weather
+_STIR_SIZE = 3  # times the weather's standard deviation, which no storm explains
+_ABRUPT, _HUGE = 0.6, 2.5 * _BURST_SIGMAS  # share of a burst in each edge, unless it is this large
+_SPIKE_STEPS, _SPIKE_HOURS = 3, 3  # a burst that is longer in both is called an offset
 
 
 def flag_spikes(state: CheckState, model: Expectation, factor: float) -> None:
@@ -21,16 +25,14 @@ def flag_spikes(state: CheckState, model: Expectation, factor: float) -> None:
     sides = np.stack([shifted(packed, step) for step in (-2, -1, 1, 2)], axis=-1)
     leap = np.empty_like(residual)
     np.put_along_axis(leap, order, packed - median(sides), 1)
-    bend = np.empty_like(residual)
-    np.put_along_axis(
-        bend, order, values - mean(np.stack([shifted(values, 1), shifted(values, -1)], -1)), 1
-    )
-    size = np.minimum(np.abs(leap), 1.5 * residual * np.sign(leap))
+    bend, between = np.empty_like(residual), np.stack([shifted(values, k) for k in (1, -1)], -1)
+    np.put_along_axis(bend, order, values - mean(between), 1)
+    size = np.minimum(np.abs(leap), _LEAP_OVER_ERROR * residual * np.sign(leap))
     bar = factor * np.maximum(_SIGMAS * model.scale(state, leap), 2 * state.tolerance)
     found = (size > bar) & (np.abs(residual) > 2 * model.usual_error(state, residual)[:, None])
-    if state.clock.blocks_per_day >= 8:
+    if state.clock.blocks_per_day >= _BEND_BLOCKS:
         # A station that stayed calm while its neighbours leapt is not the one at fault.
-        found &= (bend * np.sign(leap) > 0.25 * size) | (size > 2 * bar)
+        found &= (bend * np.sign(leap) > _OWN_BEND * size) | (size > 2 * bar)
     doubtful = found & _in_a_stir(state, model, residual)
     for station in np.flatnonzero(doubtful.any(axis=1)).tolist():
         state.suspect(station, "spike", "leaps at a time when many stations do, as in a storm")
@@ -40,9 +42,12 @@ def flag_spikes(state: CheckState, model: Expectation, factor: float) -> None:
 def _in_a_stir(state: CheckState, model: Expectation, residual: np.ndarray) -> np.ndarray:
     """Readings that weather could explain, at times when much of the network is far off."""
     size = np.abs(residual)
-    far = size > np.maximum(4 * model.usual_error(state, residual), state.tolerance)[:, None]
-    many = far.sum(axis=0) >= np.maximum(_STIR_SHARE * np.isfinite(size).sum(axis=0), 6)
-    return many & (size < 3 * state.weather)
+    bar = np.maximum(_STIR_SIGMAS * model.usual_error(state, residual), state.tolerance)
+    far = size > bar[:, None]
+    many = far.sum(axis=0) >= np.maximum(
+        _STIR_SHARE * np.isfinite(size).sum(axis=0), _STIR_STATIONS
+    )
+    return many & (size < _STIR_SIZE * state.weather)
 
 
 def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
@@ -59,13 +64,15 @@ def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
                 continue
             shift = float(np.median(errors[run]))
             edges = steps[[run.start, run.stop]]
-            abrupt = not (edges < 0.6 * abs(shift)).any()
+            abrupt = not (edges < _ABRUPT * abs(shift)).any()
             at_an_end = np.isnan(edges).any()
-            if not (abrupt or at_an_end or size[run].max() > 2.5 * _BURST_SIGMAS):
+            if not (abrupt or at_an_end or size[run].max() > _HUGE):
                 continue
             hours = (known[run.stop - 1] - known[run.start] + 1) * state.clock.slot_hours
-            kind = "spike" if run.stop - run.start <= 3 or hours <= 3 else "offset"
+            kind = (
+                "spike" if len(errors[run]) <= _SPIKE_STEPS or hours <= _SPIKE_HOURS else "offset"
+            )
             evidence = f"{state.error(shift)} for {state.duration(hours)}"
-            if run.stop - run.start <= 3 < known[run.stop - 1] - known[run.start]:
+            if len(errors[run]) <= _SPIKE_STEPS < known[run.stop - 1] - known[run.start]:
                 evidence = "far from its neighbours"  # they lie on both sides of a long gap
             state.flag((station, known[run]), kind, evidence)

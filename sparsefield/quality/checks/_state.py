@@ -12,7 +12,8 @@ from sparsefield.io import StationData
 from sparsefield.quality._clock import Clock
 from sparsefield.reconstructors import CheckedSeries, centred, coordinate_of, window_steps
 
-_LEAST_WINDOW = 7  # blocks
+_LEAST_WINDOW = 7  # blocks, so that a window's median survives a burst of three
+_EDGE_COST = 0.15, 0.5  # per block of a window, and fixed: a brief excursion is no fault
 _BYTES_PER_SLOT = 100
 
 
@@ -23,6 +24,7 @@ class CheckState(CheckedSeries):
     ----------
     suspects : triples of a station's index, a kind and the reason in words
     window : the number of blocks over which a lasting fault is judged
+    edge_cost : the evidence that a lasting fault must gather for each of its edges
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class CheckState(CheckedSeries):
         steps = window_steps(window, clock.block_hours * HOUR / clock.slots_per_block)
         blocks = round(steps / clock.slots_per_block)
         self.window = min(max(blocks, _LEAST_WINDOW), clock.n_slots + _LEAST_WINDOW) | 1
+        self.edge_cost = _EDGE_COST[0] * self.window + _EDGE_COST[1]
         self.stations = readings.isel(time=0, drop=True)
         self.elevation = coordinate_of(readings, "elevation")
 

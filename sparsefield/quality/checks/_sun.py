@@ -7,8 +7,14 @@ from sparsefield.quality.checks._neighbours import Surroundings
 from sparsefield.quality.checks._series import quick_part
 from sparsefield.quality.checks._state import CheckState
 
-_WEEK, _RECURRENCES = 7, 3
-_COOLING_HOURS = 5
+_WEEK, _RECURRENCES = 7, 3  # sun returns at one time of day, though not on every day
+_BY_DAY = 9, 21  # local hours; a quantity that peaks between them rises with the sun
+_SUNNY = -9, 4.5  # hours from the warmest time of day, which comes well after noon
+_WARMER_BY_DAY = 0.4  # a place that is warm by night may be warmer by day, by this share
+_HUMIDITY_BAR = 1.25  # humidity differs by day also with the ground's moisture
+_HIGHEST_BAR = 4.5  # times the noise, in case most of the network is in the sun
+_CLEAR, _LIT, _STILL_WARM = 1.15, 0.4, 0.6  # bars: a sure peak, its flanks, and its afterglow
+_FLANK_HOURS, _COOLING_HOURS = 3, 5  # a heated wall or housing takes hours to cool
 
 
 def daylight(state: CheckState) -> tuple[np.ndarray, int] | None:
@@ -23,11 +29,11 @@ def daylight(state: CheckState) -> tuple[np.ndarray, int] | None:
     peak = np.angle(cycle @ np.exp(2j * np.pi * hours / 24)) * 24 / (2 * np.pi)
     sign = {"temperature": 1, "humidity": -1}.get(state.quantity or "")
     if sign is None:
-        sign = 1 if 9 <= (peak + clock.first_hour) % 24 < 21 else -1
+        sign = 1 if _BY_DAY[0] <= (peak + clock.first_hour) % 24 < _BY_DAY[1] else -1
     if np.ptp(cycle) < state.tolerance:
         return None
     since_warmest = (hours - peak - 12 * (sign < 0) + 12) % 24 - 12
-    return (since_warmest >= -9) & (since_warmest <= 4.5), sign
+    return (since_warmest >= _SUNNY[0]) & (since_warmest <= _SUNNY[1]), sign
 
 
 def flag_sun(state: CheckState, around: Surroundings, factor: float) -> None:
@@ -44,17 +50,15 @@ def flag_sun(state: CheckState, around: Surroundings, factor: float) -> None:
     before = np.concatenate([by_night[:, :1], by_night[:, :-1]], axis=1)
     nights = np.fmax(running_median(by_night, 3), np.fmin(by_night, before))
     theirs = -sign * around.standing[:, None]
-    # A place that is warm by night may well be warmer still by day.
     warm = np.nan_to_num(np.maximum(median(by_night)[:, None] - theirs, 0))
     # On the nights when all places are most alike, a station shows its own plain level.
     alike = np.argsort(spread(by_night.T))[: max(by_night.shape[1] // 5, 1)]
     plain = median(by_night[:, alike])[:, None]
-    baseline = np.fmax(np.fmax(nights, theirs) + 0.4 * warm, plain)
+    baseline = np.fmax(np.fmax(nights, theirs) + _WARMER_BY_DAY * warm, plain)
     excess = np.where(by_day[:, None], residual - baseline[:, None], np.nan)
     days = np.isfinite(excess).any(axis=1).sum(axis=1)
     needed = np.clip(days - 1, 2, _RECURRENCES)[:, None, None]
-    # Humidity differs by day also with the ground's moisture.
-    factor *= 1.25 if sign < 0 else 1
+    factor *= _HUMIDITY_BAR if sign < 0 else 1
     bar = factor * _bar(state, around, excess[:, by_day], int(needed.max()))
     recurs = count_around(excess > bar, _WEEK) >= needed
     for station in np.flatnonzero(recurs.any(axis=(1, 2))).tolist():
@@ -64,15 +68,12 @@ def flag_sun(state: CheckState, around: Surroundings, factor: float) -> None:
         evidence = f"about {state.amount(peak)} {way} its neighbours in the sunny hours"
         near = count_around(recurs[station], 2 * _WEEK) > 0
         lit = near.copy()
-        for step in range(1, round(3 / clock.block_hours) + 1):
+        for step in range(1, round(_FLANK_HOURS / clock.block_hours) + 1):
             lit |= np.roll(near, step, axis=0) | np.roll(near, -step, axis=0)
-        lit &= excess[station] > 0.4 * bar
-        if peak > 1.15 * bar:
-            # A heated wall or housing takes hours to cool.
-            blocks, still = (
-                lit.T.ravel(),
-                (residual[station] - baseline[station] > 0.6 * bar).T.ravel(),
-            )
+        lit &= excess[station] > _LIT * bar
+        if peak > _CLEAR * bar:
+            blocks = lit.T.ravel()
+            still = (residual[station] - baseline[station] > _STILL_WARM * bar).T.ravel()
             for _ in range(round(_COOLING_HOURS / clock.block_hours)):
                 blocks[1:] |= blocks[:-1] & still[1:]
             state.flag_blocks(station, blocks, "sun", evidence)
@@ -87,4 +88,4 @@ def _bar(state: CheckState, around: Surroundings, excess: np.ndarray, needed: in
     largest = np.fmax.reduce(weeks[..., needed - 1], axis=(1, 2))
     usual = typical(largest) + 2 * np.nan_to_num(spread(largest))
     least = around.noise * (2 + 5 / len(excess))
-    return max(float(np.clip(usual, least, 4.5 * around.noise)), 2 * state.tolerance)
+    return max(float(np.clip(usual, least, _HIGHEST_BAR * around.noise)), 2 * state.tolerance)
