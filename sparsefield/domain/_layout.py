@@ -33,7 +33,7 @@ class Layout:
         if isinstance(data, xr.DataArray):
             data = self._aligned(data)
         elif isinstance(data, pd.DataFrame):
-            data = self._in_label_order(data).to_numpy(dtype=float, na_value=np.nan)
+            data = self._in_label_order(data).to_numpy(float, na_value=np.nan)
         values = as_floats(data)
         n_dims = len(self.shape)
         if values.shape[-n_dims:] == self.shape and values.ndim <= n_dims + 1:
@@ -100,6 +100,8 @@ def as_floats(data: Any) -> np.ndarray:
     if isinstance(data, np.ma.MaskedArray):
         return np.ma.filled(data.astype(float), np.nan)
     values = np.asarray(data)
+    if values.dtype == object:  # such as a table with pandas' own mark of a gap
+        values = np.where(pd.isna(values), np.nan, values)
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported: pass real numbers.")
     return values if values.dtype in (np.float32, np.float64) else values.astype(float)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from sparsefield._utils.time import Timeline, time_dim, timeline_of, with_zone, zone_of
-from sparsefield.domain import axis_role, placed_dims
+from sparsefield.domain import as_floats, axis_role, placed_dims
 
 _POSITIONS = {"lon", "lat"}
 _NAME_COLUMNS = ("station", "name", "id", "sensor")
@@ -110,7 +110,7 @@ def units_of(data: Any) -> str | None:
 def _numbers(cells: Any, subject: str) -> np.ndarray:
     if cells.dtype.kind not in "mMc":
         with suppress(ValueError):
-            return np.where(pd.isna(cells), np.nan, np.asarray(cells, dtype=object)).astype(float)
+            return as_floats(cells).astype(float, copy=False)
     raise ValueError(
         f"{subject} not hold numbers. Give a table with the times as its index and a column for "
         "each station, or pass this one to read_stations first."
