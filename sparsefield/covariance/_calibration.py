@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from sparsefield._utils.storable import storable
 from sparsefield._utils.warn import warn
-from sparsefield.covariance._evidence import Evidence
 from sparsefield.exceptions import CalibrationWarning
 
 MIN_SNAPSHOTS = 20
@@ -19,9 +18,30 @@ _TARGETS = 48
 _SNAPSHOTS = 48
 _CHANCE = 1.1  # the factor on σ that luck and a shorter history can explain
 
-Trial = tuple[np.ndarray, np.ndarray, Evidence]  # the mean and the unscaled variance at targets
+
+@dataclass(frozen=True)
+class Evidence:
+    """How many readings each snapshot has and how surprising they are, each of shape (n,)."""
+
+    count: np.ndarray
+    mahalanobis: np.ndarray
+    leave_one_out: np.ndarray  # the sum of the squared, standardised leave-one-out residuals
+    noise_share: np.ndarray  # the share of those residuals' variance that is sensor noise
+
+    def take(self, rows: Any) -> "Evidence":
+        return Evidence(**{name: values[rows] for name, values in vars(self).items()})
+
+    @classmethod
+    def join(cls, parts: list["Evidence"]) -> "Evidence":
+        names = vars(parts[0])
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+TrialPrediction = tuple[
+    np.ndarray, np.ndarray, Evidence
+]  # the mean and the unscaled variance at targets
 # From readings, sensors, their noise variance, and targets.
-Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], Trial]
+Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], TrialPrediction]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Score methods across sensor budgets, and summarise the scores."""
 
 from sparsefield._utils.moved import forwarder
-from sparsefield.evaluation._cluster import on_cluster
 from sparsefield.evaluation._harness import cross_validate_budgets, stated_domain
 from sparsefield.evaluation._impairments import Impairments
+from sparsefield.evaluation._parallel import on_cluster
 from sparsefield.evaluation._splits import make_splits
 from sparsefield.evaluation._stations import cross_validate_stations
 from sparsefield.evaluation._study import Study

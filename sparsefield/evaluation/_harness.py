@@ -16,9 +16,8 @@ from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
 from sparsefield.evaluation._parallel import run_tasks
-from sparsefield.evaluation._scoring import make_scorers
+from sparsefield.evaluation._scoring import KEYS, make_scorers
 from sparsefield.evaluation._splits import as_slice, make_splits
-from sparsefield.evaluation._table import label_rows, score_rows
 from sparsefield.evaluation._tasks import (
     Job,
     KeyedSplit,
@@ -148,8 +147,8 @@ def cross_validate_budgets(
         for name in estimators:
             results, kept[name] = next(scored)
             for network, (scores, error) in zip(layouts, results, strict=True):
-                body = score_rows(scores, list(scorers), fold, history, per_snapshot)
-                parts.append(label_rows(body, name, network, index, error))
+                body = _score_rows(scores, list(scorers), fold, history, per_snapshot)
+                parts.append(_label_rows(body, name, network, index, error))
         sensors = {(n.selector, n.budget, n.seed): n.sensors for n in layouts}
         fitted.append(
             {"estimators": kept, "sensors": sensors, "train": fold.train, "test": fold.test}
@@ -207,3 +206,32 @@ def _fold(history: History, train: np.ndarray, test: np.ndarray, store: Cache) -
         domain = as_history(values[as_slice(train)]).domain
     train_key = store.history_key(replace(history, domain=domain), train)
     return KeyedSplit(domain, train, test, train_key, store.data_key(values, test))
+
+
+def _score_rows(
+    scores: np.ndarray | None,
+    names: list[str],
+    fold: KeyedSplit,
+    history: History,
+    per_snapshot: bool,
+) -> pd.DataFrame:
+    table = pd.DataFrame(
+        np.full((len(fold.test), len(names)), np.nan) if scores is None else scores, columns=names
+    )
+    scored = table.notna().any(axis=1)
+    if per_snapshot:
+        if history.time is not None:
+            table.insert(0, "time", history.time[fold.test])
+        table.insert(0, "snapshot", fold.test)
+        return table[:1] if scores is None else table[scored]
+    row = {"n_snapshots": scored.sum()}
+    for name, column in table.items():
+        row |= {name: column.mean(), f"{name}_std": column.std(ddof=0)}
+    return pd.DataFrame([row])
+
+
+def _label_rows(
+    body: pd.DataFrame, name: str, network: Placement, fold: int, error: str
+) -> pd.DataFrame:
+    keys = name, network.selector, network.budget, len(network.sensors), fold, network.seed
+    return body.assign(**dict(zip(KEYS, keys, strict=True)), error=error)[[*KEYS, *body, "error"]]

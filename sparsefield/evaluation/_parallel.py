@@ -1,8 +1,9 @@
-"""Run tasks through joblib, keeping their warnings and outliving a worker that dies."""
+"""Run tasks through joblib or on Dask, keeping their warnings and outliving a worker that dies."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 import joblib
@@ -12,6 +13,7 @@ from sparsefield._utils.warn import warn
 from sparsefield.exceptions import BudgetWarning
 
 _ATTEMPTS = 3
+_CONNECT_SECONDS = 10
 
 
 def run_tasks(
@@ -44,3 +46,25 @@ def _with_warnings(task: Callable[..., Any], *arguments: Any) -> tuple[Any, list
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         return task(*arguments), [(str(w.message), w.category) for w in caught]
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Within the block, joblib uses the scheduler at this address, if one is given."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except OSError:
+        raise OSError(
+            f"No Dask scheduler answers at {address}. Start it, or check the address."
+        ) from None
+    with client, joblib.parallel_config(backend="dask"):
+        if sum(client.nthreads().values()) == 1:
+            warn("The cluster has one thread, so joblib does the work here instead.", UserWarning)
+        yield

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sparsefield.covariance import additive_fit
-from sparsefield.gaps._record import RegularRecord
-from sparsefield.gaps._runs import Runs
-from sparsefield.gaps._smoothing import HORIZON, by_autoregression
+from sparsefield.gaps._autoregression import HORIZON, by_autoregression
+from sparsefield.gaps._record import RegularRecord, Runs
 
 GUESSES = (
     "bounded",

@@ -1,24 +1,137 @@
-"""Placement by the variance that it leaves."""
+"""Placement by the variance that it leaves, on a history's nodes or on new places."""
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import solve_triangular
 from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import check_nodes, check_number
+from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance import Mixture, fit_places, learn
+from sparsefield.covariance import (
+    Fold,
+    Mixture,
+    Places,
+    Posterior,
+    Regularisation,
+    fit_places,
+    learn,
+)
 from sparsefield.domain import Domain
 from sparsefield.placement._base import BaseSelector
 from sparsefield.placement._constraints import Plan, make_plan, node_values
-from sparsefield.placement._expected_error import HeldOutPeriod, error_ratio
-from sparsefield.placement._new_places import NewPlaces
-from sparsefield.placement._optimising import Optimiser
+from sparsefield.placement._search import Optimiser, Search
 from sparsefield.reconstructors import check_target, noise_variances
+
+_SNAPSHOTS = 100
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class NewPlaces:
+    """A Gaussian on a target's cells, given the stations that report."""
+
+    places: Places
+    stations: Domain
+    target: Domain
+
+    def for_search(self) -> "RemainingCovariance":
+        require_memory(
+            24.0 * self.stations.n_nodes**2, "Planning around these stations", "Thin them."
+        )
+        return RemainingCovariance(self)
+
+
+class RemainingCovariance:
+    """What `Search` asks of a prior, as one component. It remembers the latest lists of cells."""
+
+    def __init__(self, source: NewPlaces) -> None:
+        self._places, self._target = source.places, source.target
+        # Only the covariates that the cells have too may say how alike two stations are.
+        self._stations = source.stations.subset(np.arange(source.stations.n_nodes))
+        self._stations.covariates = {
+            n: self._stations.covariates[n] for n in source.target.covariates
+        }
+        self._remembered_gain = lru_cache(maxsize=3)(self._gain_of)
+
+    def variances(self, nodes: np.ndarray) -> np.ndarray:
+        gain = self._gain(nodes)
+        left = self._places.variance(self._target.subset(nodes)) - np.einsum("sn,sn->n", gain, gain)
+        return (np.maximum(left, 0) + self._jitter)[None]
+
+    def covariance(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        prior = self._places.covariance(self._target.subset(rows), self._target.subset(columns))
+        prior += self._jitter * (rows[:, None] == columns)
+        return (prior - self._gain(rows).T @ self._gain(columns))[None]
+
+    @cached_property
+    def _jitter(self) -> float:
+        """Keeps two sensors at one place from making a matrix singular."""
+        return 1e-8 * float(self._places.variance(self._stations).mean())
+
+    @cached_property
+    def _factor(self) -> np.ndarray:
+        between = self._places.covariance(self._stations, self._stations)
+        return np.linalg.cholesky(between + self._jitter * np.eye(len(between)))
+
+    def _gain(self, nodes: np.ndarray) -> np.ndarray:
+        return self._remembered_gain(np.asarray(nodes, dtype=np.intp).tobytes())
+
+    def _gain_of(self, content: bytes) -> Any:
+        cells = self._target.subset(np.frombuffer(content, dtype=np.intp))
+        cross = self._places.covariance(self._stations, cells)
+        return solve_triangular(self._factor, cross, lower=True, check_finite=False)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class HeldOutPeriod:
+    """A prior, snapshots that it never saw, and the sensors' noise at its nodes."""
+
+    prior: Mixture
+    truth: np.ndarray
+    complete: np.ndarray
+    noise_variance: np.ndarray
+
+    @classmethod
+    def of(
+        cls, fold: Fold, settings: Regularisation, noise_variance: np.ndarray
+    ) -> "HeldOutPeriod":
+        rows = spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)
+        prior = Mixture(fold.moments, settings)
+        return cls(prior, fold.held_out[rows], fold.filled[rows], noise_variance)
+
+    def run(self, count: int) -> tuple[np.ndarray, float]:
+        """Each snapshot's RMSE with sensors placed by variance, and the RMSE that was expected."""
+        nodes = np.arange(self.truth.shape[1])
+        count = min(count, len(nodes) * 3 // 4)
+        weights = np.full(len(nodes), 1 / (len(nodes) - count))
+        search = Search(self.prior.pooled(), nodes, nodes, weights, self.noise_variance)
+        plan = make_plan(Domain.from_xy(nodes, 0 * nodes), count, 0.0)
+        search.grow(plan)
+        sensors = np.array(search.swap(plan).sensors)
+        noise = self.noise_variance[sensors]
+        readings = np.random.default_rng(0).normal(self.complete[:, sensors], np.sqrt(noise))
+        mean = Posterior(self.prior, readings, sensors, noise).moments(nodes)[0]
+        squared = np.ma.masked_invalid(np.delete((mean - self.truth) ** 2, sensors, axis=1))
+        expected = np.sqrt(max(search.remaining(sensors.tolist()), 1e-300))
+        return np.sqrt(squared.mean(axis=1).compressed()), float(expected)
+
+
+def error_ratio(periods: list[HeldOutPeriod], count: int) -> float:
+    """Held-out RMSE over expected RMSE, or one where the history was too short to tell."""
+    if not periods:
+        return 1.0
+    errors, expected = zip(*(period.run(count) for period in periods), strict=True)
+    return float(np.concatenate(errors).mean() / np.mean(expected))
 
 
 @storable

@@ -1,8 +1,8 @@
 """Estimators that draw the whole field, with its uncertainty, from a few readings."""
 
 from sparsefield._utils.moved import forwarder
+from sparsefield.reconstructors._assembly import check_target
 from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._drift import check_target
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._idw import IDW
 from sparsefield.reconstructors._interpolator import Interpolator
@@ -20,7 +20,7 @@ from sparsefield.reconstructors._neighbourhood import (
     sample_of,
 )
 from sparsefield.reconstructors._noise import noise_variances
-from sparsefield.reconstructors._readings import Prediction, Readings
+from sparsefield.reconstructors._readings import Prediction, Readings, noise_variances
 from sparsefield.reconstructors._sampler import Sampler
 from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, local_hours, window_steps
 from sparsefield.reconstructors._value_checks import (

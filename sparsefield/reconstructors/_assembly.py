@@ -6,13 +6,55 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.memory import require_memory
+from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
+from sparsefield.domain import Domain
+from sparsefield.exceptions import DataWarning
 from sparsefield.reconstructors._readings import Readings
 
 MAX_SENSORS = 1_000_000
 
 Fields = tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True)
+class Climate:
+    """Each node's mean and standard deviation over the history."""
+
+    mean: np.ndarray
+    std: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Climate":
+        mean, variance = np.empty((2, values.shape[1]))
+        for columns in chunks(*values.shape[::-1]):
+            block = values[:, columns].astype(float)
+            known = ~np.isnan(block)
+            block[~known] = 0.0
+            with np.errstate(invalid="ignore"):
+                mean[columns] = block.sum(axis=0) / known.sum(axis=0)
+                block -= mean[columns]
+                block *= known
+                variance[columns] = np.einsum("tn,tn->n", block, block) / known.sum(axis=0)
+        overall = np.nanvar(mean) + np.nanmean(variance)
+        mean[np.isnan(mean)] = np.nanmean(mean)
+        return cls(mean, np.sqrt(np.where(variance > 0, variance, overall or 1.0)))
+
+    def elsewhere(self, n_places: int) -> "Climate":
+        """The climate of places that are known only to lie among these nodes."""
+        spread = np.sqrt(self.mean.var() + np.mean(self.std**2))
+        return Climate(np.full(n_places, self.mean.mean()), np.full(n_places, spread))
+
+    def warn_of_other_units(self, readings: Readings) -> None:
+        """No weather moves a whole network as far as a change of units does."""
+        departures = (readings.values - self.mean[readings.sensors])[readings.observed]
+        if departures.size and abs(gap := np.median(departures)) > max(45, 6 * self.std.mean()):
+            warn(
+                f"The readings lie {gap:+.0f} from the history's values: are they in other units "
+                "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",
+                DataWarning,
+            )
 
 
 @dataclass(frozen=True)
@@ -59,3 +101,21 @@ class Assembly:
             for spread in spreads:
                 spread[rows, readings.sensors[columns]] = 0.0
         return tuple(results)
+
+
+def check_target(target: Domain, domain: Domain) -> None:
+    """Refuse a target that does not lie in the fitted domain's space, or asks for more."""
+    if not isinstance(target, Domain):
+        raise TypeError(f"target must be a sparsefield.Domain, not {type(target).__name__}.")
+    same_kind = (target.lon is None) == (domain.lon is None)
+    if not same_kind or domain.distance_units not in {target.distance_units} - {None}:
+        raise ValueError(
+            "The target and the fitted domain must both have longitude and latitude, or both "
+            "be planar in the same units. Give Domain.from_xy a crs to place it on the globe."
+        )
+    for name in target.covariates:
+        if name not in domain.covariates:
+            raise ValueError(
+                f"The target has the covariate {name!r}, but the fitted domain has only "
+                f"{list(domain.covariates)}. Add it with Domain.with_covariates before fitting."
+            )

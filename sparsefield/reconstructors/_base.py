@@ -17,15 +17,17 @@ from sparsefield._utils.storable import stores
 from sparsefield._utils.time import time_dim, usual_step
 from sparsefield.domain import Domain
 from sparsefield.io import History, HistoryEstimator, as_array, refuse_infinities, units_of
-from sparsefield.reconstructors._assembly import Assembly
-from sparsefield.reconstructors._climate import Climate
-from sparsefield.reconstructors._drift import check_target
-from sparsefield.reconstructors._expectation import FromMaps, FromPrior
-from sparsefield.reconstructors._filling import GapFiller
+from sparsefield.reconstructors._assembly import Assembly, Climate, check_target
+from sparsefield.reconstructors._filling import FromMaps, FromPrior, GapFiller
 from sparsefield.reconstructors._maps import MapMaker, source_of, with_unfamiliar
 from sparsefield.reconstructors._matching import LabelledReadings, Matcher, in_units
-from sparsefield.reconstructors._noise import noise_variances, typical_noise
-from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
+from sparsefield.reconstructors._readings import (
+    CrossPrediction,
+    Prediction,
+    Readings,
+    noise_variances,
+    typical_noise,
+)
 from sparsefield.reconstructors._screening import Faults, find_faults
 
 _SCORE_SENSORS = 20

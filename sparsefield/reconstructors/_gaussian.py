@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.checks import check_count
 from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance import (
+    Drift,
     Extension,
     Learned,
     Places,
@@ -22,7 +23,6 @@ from sparsefield.covariance import (
 )
 from sparsefield.domain import Domain
 from sparsefield.io import History
-from sparsefield.reconstructors._drift import Drift
 from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler

@@ -13,9 +13,10 @@ from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import stores
 from sparsefield.covariance import (
     Calibration,
+    Drift,
     KrigingSystem,
     Neighbours,
-    Trial,
+    TrialPrediction,
     Variogram,
     Weigher,
     Window,
@@ -29,7 +30,6 @@ from sparsefield.covariance import (
 )
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._drift import Drift
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 
 _SAMPLE_SNAPSHOTS = 240
@@ -115,7 +115,7 @@ class Interpolator(BaseReconstructor):
 
         def predict(
             values: np.ndarray, sensors: np.ndarray, noise_variance: np.ndarray, targets: np.ndarray
-        ) -> Trial:
+        ) -> TrialPrediction:
             batch = Readings(values, nodes[sensors], noise_variance).merged(self.domain_.points)[0]
             system = self._system(batch)
             distances = self.domain_.distances(batch.sensors, nodes[targets])

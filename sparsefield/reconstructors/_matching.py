@@ -14,8 +14,7 @@ from sparsefield._utils.words import counted, listed, option
 from sparsefield.domain import Domain, find_axes, find_positions
 from sparsefield.exceptions import DataWarning
 from sparsefield.io import as_stations
-from sparsefield.reconstructors._noise import noise_variances
-from sparsefield.reconstructors._readings import Readings
+from sparsefield.reconstructors._readings import Readings, noise_variances
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sparsefield._utils.memory import require_memory
 from sparsefield.covariance import Places, Posterior, standard_draws
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._expectation import FromMaps, FromPrior
+from sparsefield.reconstructors._filling import FromMaps, FromPrior
 from sparsefield.reconstructors._readings import Readings
 
 _LEAST_NODE_DRAWS = 256  # enough to tell how much of a cell's variance comes from the nodes
@@ -121,7 +121,7 @@ class Sampler(BaseReconstructor):
             snapshot = readings.take(slice(row, row + 1), slice(None))
             at_nodes = self._standard_draws(snapshot, n_carried, rng)[:, 0]
             at_nodes *= node_std / np.sqrt(np.mean(at_nodes**2, axis=0) + 1e-300)
-            carried = places.route(target).carry_departures(at_nodes)
+            carried = places.weights_for(target).carry_departures(at_nodes)
             own = std[row] ** 2 - np.einsum("dm,dm->m", carried, carried) / n_carried
             draws[:, row] *= np.sqrt(np.maximum(own, 0))
             draws[:, row] += carried[:n]

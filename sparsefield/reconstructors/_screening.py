@@ -11,7 +11,7 @@ from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.robust import running_median, typical
 from sparsefield._utils.time import DAY, HOUR, Timeline, parse_steps, usual_step
 from sparsefield._utils.words import option
-from sparsefield.reconstructors._climate import Climate
+from sparsefield.reconstructors._assembly import Climate
 from sparsefield.reconstructors._matching import LabelledReadings
 from sparsefield.reconstructors._neighbourhood import (
     LEAST_STATIONS,

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import sparsefield as sf
 from sparsefield.covariance import complete_history, fit_places
-from sparsefield.covariance.places import _route
+from sparsefield.covariance.places import _target_weights
 
 N = 60
 KNOWN, UNSEEN = np.arange(N), np.arange(N, 260)
@@ -248,14 +248,14 @@ def test_a_large_network_is_mapped_in_patches_without_seams(monkeypatch):
     assert abs(np.diff(carry(places, values[:2, :600], line)[0])).max() < 0.01
     assert 0.85 < places.leave_one_out_errors(values[:, :600]).std() < 1.1
     assert_allclose(places.error_draws(target, 2000, np.random.default_rng(0)).std(0), 1, atol=0.07)
-    monkeypatch.setattr(_route, "_MAX_KEPT_BYTES", 0)
+    monkeypatch.setattr(_target_weights, "_MAX_KEPT_BYTES", 0)
     assert_allclose(carry(places, values[:, :600], target), (mean, std))
 
 
 def test_weights_are_reused_until_the_target_changes(model):
     target = CITY.subset(np.arange(20))
-    before, route = model.predict(HISTORY, target=target), model.places_.route(target)
-    assert model.places_.route(CITY.subset(np.arange(20))) is route
+    before, weights = model.predict(HISTORY, target=target), model.places_.weights_for(target)
+    assert model.places_.weights_for(CITY.subset(np.arange(20))) is weights
     assert_allclose(model.predict(HISTORY[5], target=target), before[5])
     target.covariates["green"][:] = 1
     assert (model.predict(HISTORY, target=target) - before).mean() < -0.5

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import sparsefield as sf
-from sparsefield.gaps import RegularRecord, Runs, _autoregression, _smoothing
+from sparsefield.gaps import RegularRecord, Runs, _autoregression
 from tests.helpers import SENSORS, Average, as_stations, make_field
 
 
@@ -76,8 +76,8 @@ def test_an_autoregression_in_tiles_does_as_well_as_on_the_whole(monkeypatch):
     record = RegularRecord(left, sf.Domain.from_field(whole).points, None, unknown, unknown)
     errors = []
     for largest_whole in (128, 140):
-        monkeypatch.setattr(_smoothing, "_WHOLE_NETWORK", largest_whole)
-        found = _smoothing.by_autoregression(record, Runs.of(~hidden).line(left))
+        monkeypatch.setattr(_autoregression, "_WHOLE_NETWORK", largest_whole)
+        found = _autoregression.by_autoregression(record, Runs.of(~hidden).line(left))
         errors.append(sf.metrics.rmse(whole.values[hidden], found[hidden]))
     assert errors[0] != errors[1] and errors[0] < 1.2 * errors[1]
 

@@ -102,7 +102,7 @@ def test_variance_reduction_packs_tightly_when_room_is_short(fitted):
 def test_a_sample_of_sites_is_refined_to_nearly_the_same_error(fitted, monkeypatch):
     selector = fitted("VarianceReduction")
     full = remaining_variance(selector, selector.select(4))
-    monkeypatch.setattr("sparsefield.placement._optimising._SITES", 20)
+    monkeypatch.setattr("sparsefield.placement._search._SITES", 20)
     assert remaining_variance(selector, selector.select(4)) < 1.05 * full
 
 

@@ -9,11 +9,10 @@ from sklearn.neighbors import kneighbors_graph
 
 import sparsefield as sf
 from sparsefield.reconstructors import Readings
-from sparsefield.reconstructors.gnn import _loss
+from sparsefield.reconstructors.gnn import _training
 from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
 from sparsefield.reconstructors.gnn._episodes import Episode, split_in_time
-from sparsefield.reconstructors.gnn._features import Encoder
-from sparsefield.reconstructors.gnn._graph import build_graph, interleave
+from sparsefield.reconstructors.gnn._features import Encoder, build_graph, interleave
 from sparsefield.reconstructors.gnn._network import LOG_VARIANCE_BOUNDS, Members, make_network
 from sparsefield.reconstructors.gnn._recipe import Shape
 from sparsefield.reconstructors.gnn._training import objective
@@ -112,7 +111,7 @@ def test_objective_is_nll_on_unobserved_nodes_plus_smoothness():
 
 
 def test_training_crps_equals_the_metric():
-    found = _loss.gaussian_crps(*torch.tensor([[1.0], [0.3], [2 * np.log(1.7)]]))
+    found = _training.gaussian_crps(*torch.tensor([[1.0], [0.3], [2 * np.log(1.7)]]))
     assert found.item() == pytest.approx(sf.metrics.crps([1.0], [0.3], [1.7]))
 
 

@@ -13,13 +13,12 @@ from sparsefield._utils.sharing import shared
 from sparsefield.covariance._calibration import (
     Calibration,
     Outcome,
-    Trial,
+    TrialPrediction,
     fit_calibration,
     run_trials,
     widen_for_drift,
 )
 from sparsefield.covariance.nodes._completion import complete_history, record_doubt
-from sparsefield.covariance.nodes._folds import N_FOLDS, Fold, draw_sensors, make_folds
 from sparsefield.covariance.nodes._mixture import Mixture, Regularisation
 from sparsefield.covariance.nodes._moments import (
     MAX_RANK,
@@ -29,7 +28,7 @@ from sparsefield.covariance.nodes._moments import (
     unit_points,
 )
 from sparsefield.covariance.nodes._posterior import Posterior
-from sparsefield.covariance.nodes._tuning import tune
+from sparsefield.covariance.nodes._tuning import N_FOLDS, Fold, draw_sensors, make_folds, tune
 
 _TUNING_NODES = 1000
 _MAX_REGIMES = 8
@@ -115,6 +114,6 @@ def _predict(
     sensors: np.ndarray,
     noise_variance: np.ndarray,
     targets: np.ndarray,
-) -> Trial:
+) -> TrialPrediction:
     posterior = Posterior(mixture, readings, sensors, noise_variance)
     return *posterior.moments(targets), posterior.evidence()

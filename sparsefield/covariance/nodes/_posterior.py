@@ -1,17 +1,25 @@
-"""Condition the mixture on a batch of readings, with one factorisation for all of them."""
+"""Condition the mixture on a batch of readings, with one factorisation for all of them.
 
+Sensors that are down are taken out of it, at a cost that follows their number.
+"""
+
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 from scipy.special import softmax
 
+from sparsefield._utils.linalg import rows_by_count
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance._evidence import Evidence
+from sparsefield.covariance._calibration import Evidence
 from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Nodes
-from sparsefield.covariance.nodes._outages import find_outages, invert_lower, project_out
 
 _NEGLIGIBLE = 0.01  # a regime's weight
 _COLUMNS, _IN_CACHE = 320, 2**16
+_ROUNDING = 1e-10  # of a whitened reading
+_OUTAGE_IN_CACHE = 2**15  # values
+_SMALL = 24  # below this size, one batched call beats a loop over triangular inverses
 
 
 class Posterior:
@@ -33,7 +41,7 @@ class Posterior:
         if sensor_covariance is None:
             sensor_covariance = mixture.assemble(self.block(sensors))
         factor = np.linalg.cholesky(sensor_covariance + np.diag(noise_variance))
-        self.whitener = invert_lower(factor)
+        self.whitener = _invert_lower(factor)
         self.observed = ~np.isnan(readings)
         self.counts = self.observed.sum(axis=1)
         anomalies = np.where(self.observed, readings - mixture.means(sensors)[:, None], 0.0)
@@ -42,8 +50,8 @@ class Posterior:
         self.half_logdet = np.repeat(half_logdet[:, None], len(readings), axis=1)
         self.outages, self._pulls = [], None
         if not self.observed.all():
-            self.outages = find_outages(~self.observed, self.whitener, self._precision)
-            self._pulls = project_out(self.outages, self.whitened, self.whitener)
+            self.outages = _find_outages(~self.observed, self.whitener, self._precision)
+            self._pulls = _project_out(self.outages, self.whitened, self.whitener)
         for outage in self.outages:
             self.half_logdet[:, outage.rows] += outage.half_logdet
         self.mahalanobis = np.einsum("knm,knm->kn", self.whitened, self.whitened)
@@ -183,3 +191,80 @@ class Posterior:
         temper = settings.sharpness * np.sqrt(20 / np.maximum(counts, 5))
         priors = self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
         return softmax(temper * likelihood + priors, axis=0)
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Snapshots with equally many sensors down, for each of K components.
+
+    Each such sensor leaves one direction of the whitened readings free: its column of the
+    whitener. `unmixer` turns those columns into an orthonormal set.
+    """
+
+    rows: np.ndarray  # (n,)
+    down: np.ndarray  # (n, d)
+    unmixer: np.ndarray  # (K, n, d, d), lower triangular
+
+    def energy(self, by_sensor: np.ndarray) -> np.ndarray:
+        """Squared lengths (K, n, b) along the free directions, from ``whitener.T @ vectors``."""
+        energy = np.empty((len(by_sensor), len(self.rows), by_sensor.shape[2]))
+        per_row = self.down.shape[1] * by_sensor.shape[2]
+        for rows in chunks(len(self.rows), per_row, _OUTAGE_IN_CACHE):
+            down = self.down[rows]
+            for some in chunks(len(by_sensor), len(down) * per_row, _OUTAGE_IN_CACHE):
+                along = self.unmixer[some, rows] @ by_sensor[some].take(down, axis=1)
+                np.einsum("kndb,kndb->knb", along, along, out=energy[some, rows])
+        return energy
+
+    @property
+    def half_logdet(self) -> np.ndarray:
+        """What leaving these sensors out adds to half the covariance's log-determinant."""
+        return -np.log(np.abs(np.einsum("kndd->knd", self.unmixer))).sum(axis=2)
+
+
+def _project_out(outages: list[Outage], whitened: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """Take from whitened readings (K, n, m) their part along the free directions, in place.
+
+    Gives the result times the whitener.
+    """
+    pulls, shift = whitened @ whitener, np.zeros_like(whitened)
+    for _ in range(2):  # a second pass restores what rounding lost, if it lost anything
+        largest = 0.0
+        for outage in outages:
+            where = slice(None), outage.rows[:, None], outage.down
+            along = outage.unmixer @ pulls[where][..., None]
+            shift[where] = (along.mT @ outage.unmixer)[..., 0, :]
+            largest = max(largest, np.abs(along).max())
+        if largest < _ROUNDING:
+            break
+        whitened -= np.matmul(shift, whitener.mT, out=pulls)
+        np.matmul(whitened, whitener, out=pulls)
+    return pulls
+
+
+def _find_outages(missing: np.ndarray, whitener: np.ndarray, precision: np.ndarray) -> list[Outage]:
+    """The outages of a mask (n, m), in groups of bounded size."""
+    outages = []
+    for rows, down in rows_by_count(missing):
+        for part in chunks(len(rows), whitener[:, 0].size * down.shape[1]):
+            sensors = down[part]
+            try:
+                factor = np.linalg.cholesky(precision[:, sensors[:, :, None], sensors[:, None]])
+            except np.linalg.LinAlgError:  # the product lost too many digits
+                factor = np.asarray(np.linalg.qr(whitener.mT[:, sensors].mT, mode="r")).mT
+            outages.append(Outage(rows[part], sensors, _invert_lower(factor)))
+    return outages
+
+
+def _invert_lower(factors: np.ndarray) -> np.ndarray:
+    """The inverses of a stack of lower triangular matrices."""
+    size = factors.shape[-1]
+    if size < _SMALL and factors.size // size**2 > 4 * size:
+        inverse = np.zeros_like(factors)
+        for row in range(size):
+            inverse[..., row, row] = scale = 1 / factors[..., row, row]
+            earlier = factors[..., row, None, :row] @ inverse[..., :row, :row]
+            inverse[..., row, :row] = earlier[..., 0, :] * -scale[..., None]
+        return inverse
+    flat = factors.reshape(-1, size, size)
+    return np.array([dtrtri(lower, lower=1)[0] for lower in flat]).reshape(factors.shape)

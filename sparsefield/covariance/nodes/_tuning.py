@@ -1,15 +1,17 @@
-"""Choose the regularisation by how well it predicts held-out blocks of time."""
+"""Choose the regularisation by how well each block of time is predicted from the others."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsefield._utils.linalg import spaced
-from sparsefield.covariance.nodes._folds import Fold, draw_sensors
+from sparsefield._utils.linalg import pivot_rows, spaced
 from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Regularisation
-from sparsefield.covariance.nodes._moments import Moments
+from sparsefield.covariance.nodes._moments import Decomposition, Moments, decompose, fit_moments
 from sparsefield.covariance.nodes._posterior import Posterior
 
+N_FOLDS = 5
+_FOLD_SNAPSHOTS = 2000
+_MAX_SITES = 1000
 _BUDGETS = (10, 30)
 _TARGETS = 96
 _SNAPSHOTS = 60
@@ -31,7 +33,53 @@ _REGIME_BOUNDS = {
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Fold:
+    """The history without one block of time, its moments, and that block's true values."""
+
+    history: Decomposition
+    moments: Moments
+    held_out: np.ndarray
+    filled: np.ndarray  # the held-out block with its gaps filled
+
+
+def draw_sensors(
+    basis: np.ndarray, count: int, informed: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """A random layout, or one chosen as a planner would from a random half of the sites."""
+    n_nodes, rank = basis.shape
+    order = rng.choice(n_nodes, min(n_nodes, _MAX_SITES + count), replace=False)
+    if not informed or rank < count:
+        return order[:count]
+    sites = order[: max(n_nodes // 2, min(n_nodes, 2 * count))]
+    return sites[pivot_rows(basis[sites, :count], count)]
+
+
+def make_folds(
+    values: np.ndarray,
+    filled: np.ndarray,
+    doubt: np.ndarray,
+    points: np.ndarray,
+    nodes: np.ndarray,
+    n_regimes: int,
+) -> list[Fold]:
+    """Five consecutive blocks, then the first and the last third.
+
+    The thirds expose patterns that change slowly, such as from month to month, and which short
+    blocks share with their neighbours. Nodes and snapshots are bounded, and so is the cost.
+    """
+    rows = spaced(len(values), _FOLD_SNAPSHOTS, jitter=True)
+    truth, complete = (table[np.ix_(rows, nodes)].astype(float) for table in (values, filled))
+    order = np.arange(len(rows))
+    folds = []
+    for block in np.array_split(order, N_FOLDS) + np.array_split(order, 3)[::2]:
+        history = decompose(np.delete(complete, block, 0), doubt[nodes])
+        moments = fit_moments(history, points[nodes], n_regimes)
+        folds.append(Fold(history, moments, truth[block], complete[block]))
+    return folds
+
+
+@dataclass(frozen=True)
+class _TuningTrial:
     moments: Moments
     sensors: np.ndarray
     targets: np.ndarray
@@ -54,7 +102,7 @@ def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     return (mixed, True) if keep_regimes or mixed_loss < pooled_loss - 0.005 else (pooled, False)
 
 
-def _trials(folds: list[Fold]) -> list[_Trial]:
+def _trials(folds: list[Fold]) -> list[_TuningTrial]:
     rng = np.random.default_rng(0)
     n_nodes = folds[0].held_out.shape[1]
     trials = []
@@ -71,11 +119,13 @@ def _trials(folds: list[Fold]) -> list[_Trial]:
                         sensors, np.r_[sensors, targets]
                     )
                     readings, truth = rows[:, sensors], rows[:, targets]
-                    trials.append(_Trial(fold.moments, sensors, targets, block, readings, truth))
+                    trials.append(
+                        _TuningTrial(fold.moments, sensors, targets, block, readings, truth)
+                    )
     return trials
 
 
-def _loss(trials: list[_Trial], settings: Regularisation) -> float:
+def _loss(trials: list[_TuningTrial], settings: Regularisation) -> float:
     """Log error plus the log width that calibrated intervals would have, averaged."""
     total = 0.0
     for trial in trials:
@@ -98,7 +148,7 @@ def _loss(trials: list[_Trial], settings: Regularisation) -> float:
 
 
 def _search(
-    trials: list[_Trial],
+    trials: list[_TuningTrial],
     start: Regularisation,
     bounds: dict[str, tuple[float, float]],
     steps: tuple[float, ...],

@@ -1,5 +1,1 @@
-"""The covariance between any two places: variograms and kernels."""
-
-from sparsefield.covariance.places._places import Places, fit_places
-
-__all__ = ["Places", "fit_places"]
+"""The covariance between any two places, from their distance and their surroundings."""

@@ -5,8 +5,8 @@ from scipy.stats import chi2
 
 from sparsefield._utils.memory import chunks
 from sparsefield.covariance.places._kernel import ROUGH_RANGES, SMOOTH_RANGES, Kernel
-from sparsefield.covariance.places._network import Network
-from sparsefield.covariance.places._surroundings import Sites
+from sparsefield.covariance.places._patch_kriging import PatchKriger
+from sparsefield.covariance.places._surroundings import PlaceFeatures
 
 _WAVES_PER_SHAPE = (96, 512)  # for the largest targets, and for small ones
 _WAVE_BUDGET = 2**22
@@ -16,7 +16,9 @@ _CELLS_PER_STEP = 8192
 class _Waves:
     """Random waves whose products average to a one-band kernel (Rahimi and Recht's features)."""
 
-    def __init__(self, kernel: Kernel, nodes: Sites, count: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, kernel: Kernel, nodes: PlaceFeatures, count: int, rng: np.random.Generator
+    ) -> None:
         self._kernel = kernel
         self._origin = self._coordinates(nodes).mean(axis=0)
         n_axes, n_space = len(self._origin), nodes.points.shape[1]
@@ -35,7 +37,7 @@ class _Waves:
         self._amplitudes = np.concatenate(amplitudes).astype(np.float32)
         self._phases = rng.uniform(0, 2 * np.pi, len(self._amplitudes)).astype(np.float32)
 
-    def __call__(self, sites: Sites) -> np.ndarray:
+    def __call__(self, sites: PlaceFeatures) -> np.ndarray:
         angles = (self._coordinates(sites) - self._origin).astype(np.float32) @ self._frequencies
         angles += self._phases
         np.cos(angles, out=angles)
@@ -44,15 +46,15 @@ class _Waves:
         straight = sites.features[:, slopes > 0] * np.sqrt(slopes[slopes > 0])
         return np.hstack([angles, straight.astype(np.float32)])
 
-    def _coordinates(self, sites: Sites) -> np.ndarray:
+    def _coordinates(self, sites: PlaceFeatures) -> np.ndarray:
         return np.hstack([sites.points / self._kernel.length, self._kernel.likeness(sites)])
 
 
 def draw_errors(
     kernel: Kernel,
-    nodes: Sites,
+    nodes: PlaceFeatures,
     oddness: np.ndarray,
-    targets: Sites,
+    targets: PlaceFeatures,
     n_draws: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -60,7 +62,7 @@ def draw_errors(
     kernel = kernel.mixed(1 / (kernel.variances.sum(axis=1) + kernel.nuggets))  # for float32
     count = int(np.clip(_WAVE_BUDGET // (len(targets) + len(nodes)), *_WAVES_PER_SHAPE))
     waves, noise = _Waves(kernel, nodes, count, rng), kernel.own_variance(nodes, oddness)
-    network = Network(kernel, nodes, noise, np.empty((0, len(nodes))))
+    kriger = PatchKriger(kernel, nodes, noise, np.empty((0, len(nodes))))
     at_nodes = waves(nodes)
     width = at_nodes.shape[1]
     at_nodes += np.sqrt(noise.T / width) * rng.standard_normal(at_nodes.shape, dtype=np.float32)
@@ -69,7 +71,7 @@ def draw_errors(
     for part in chunks(len(targets), 1, _CELLS_PER_STEP):
         sites = targets.take(part)
         left = waves(sites)
-        for tile in network.tiles(sites):
+        for tile in kriger.tiles(sites):
             left[tile.cells] -= tile.weights[:-1].T.astype(np.float32) @ at_nodes[tile.nodes]
         own = kernel.own_variance(sites)[0].astype(np.float32)
         fields = amounts @ left.T

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from sparsefield._utils.linalg import spaced
 from sparsefield.covariance.places._model import PlaceModel
-from sparsefield.covariance.places._surroundings import Sites, describe
+from sparsefield.covariance.places._surroundings import PlaceFeatures, describe
 from sparsefield.domain import Domain
 
-_LEVELS = np.linspace(0.05, 0.95, 10)
+_QUANTILES = np.linspace(0.05, 0.95, 10)
 _COLUMNS = ["share", "effect", "effect_p05", "effect_p95", "low", "high", "probability"]
 _SITES = 60
 _MATTERS = 0.02  # of the variance that all covariates carry
@@ -28,23 +28,26 @@ def effect_table(
     if not model.scales:
         return table
     level, amounts, rest = model.bands.split(history)
-    network, nodes = model.network(domain), spaced(domain.n_nodes, _SITES, jitter=True)
-    repeated, steps = np.tile(nodes, len(_LEVELS)), np.repeat(np.arange(len(_LEVELS)), len(nodes))
+    kriger, nodes = model.kriger(domain), spaced(domain.n_nodes, _SITES, jitter=True)
+    repeated, steps = (
+        np.tile(nodes, len(_QUANTILES)),
+        np.repeat(np.arange(len(_QUANTILES)), len(nodes)),
+    )
     usual = {scale.name: domain.covariates[scale.name][repeated] for scale in model.scales}
     for scale, chance, weight in zip(
         model.scales, model.chances, model.kernel.relevance, strict=True
     ):
         values = domain.covariates[scale.name]
-        grid = np.quantile(values[np.isfinite(values)], _LEVELS)
+        grid = np.quantile(values[np.isfinite(values)], _QUANTILES)
         if grid[0] == grid[-1]:  # nearly all stations have one value
             grid[[0, -1]] = scale.knots[[0, -1]]
         table.loc[scale.name, ["low", "high", "probability"]] = grid[0], grid[-1], chance
         if not weight:
             continue
         sites = describe(model.scales, domain.points[repeated], usual | {scale.name: grid[steps]})
-        curves = np.zeros((len(history), len(_LEVELS)))
-        for tile in network.tiles(sites):
-            averaged = tile.weights @ np.eye(len(_LEVELS))[steps[tile.cells]] / len(nodes)
+        curves = np.zeros((len(history), len(_QUANTILES)))
+        for tile in kriger.tiles(sites):
+            averaged = tile.weights @ np.eye(len(_QUANTILES))[steps[tile.cells]] / len(nodes)
             curves += np.hstack([rest[:, tile.nodes], amounts, level]) @ averaged
         effects = curves[:, -1] - curves[:, 0]
         summary = curves.var(axis=1).mean(), effects.mean(), *np.quantile(effects, [0.05, 0.95])
@@ -54,7 +57,9 @@ def effect_table(
     return table.sort_values("share", ascending=False, kind="stable")
 
 
-def outside_experience(model: PlaceModel, nodes: Sites, targets: Sites) -> np.ndarray:
+def outside_experience(
+    model: PlaceModel, nodes: PlaceFeatures, targets: PlaceFeatures
+) -> np.ndarray:
     """Places with a covariate out of the nodes' range, or with a mixture that no node comes near.
 
     Only the covariates that matter count. A missing one is outside all experience.

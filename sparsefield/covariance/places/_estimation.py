@@ -4,16 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import pdist
+from scipy.special import expit, logit
 
 from sparsefield._utils.linalg import spaced
-from sparsefield.covariance.places._bands import Bands
-from sparsefield.covariance.places._kernel import N_SHAPES, Kernel
-from sparsefield.covariance.places._patches import split_if_large
-from sparsefield.covariance.places._selection import Selection
-from sparsefield.covariance.places._surroundings import Sites
-from sparsefield.covariance.places._system import System
-from sparsefield.covariance.places._variogram import SAME_PLACE
+from sparsefield.covariance.places._kernel import N_SHAPES, Bands, Kernel
+from sparsefield.covariance.places._patch_kriging import BandSystem, split_if_large
+from sparsefield.covariance.places._surroundings import PlaceFeatures, feature_owners
+from sparsefield.covariance.variogram._variogram import SAME_PLACE
 
+# The prior on a slope's variance, relative to its band's, if the covariate matters at all.
+_SIZES = np.array([0.0, 0.003, 0.015, 0.06, 0.25, 1.0])
+_SIZE_CHANCES = np.array([0.15, 0.25, 0.25, 0.2, 0.1, 0.05])
+_BEND_SIZE = 0.3  # of a wave, against a straight slope
+_BEND_CHANCE = 0.2  # that an effect bends, if there is one
+_DROPPED_BELOW = 0.15
 _STEPS = 16
 _DAMPING = 0.8
 _POOLING = 4.0  # stations' worth of belief that a band's shape is like the others'
@@ -22,12 +26,67 @@ _BLOCK = 128
 _MAX_BLOCKS = 8
 
 
+class Selection:
+    """A spike-and-slab prior on the slopes, approximated by one variance for each.
+
+    A covariate is in or out for all bands at once, so a chance correlation with one pattern
+    does not let it in. The share of covariates that are in is learned too.
+    """
+
+    def __init__(self, n_bands: int, n_covariates: int) -> None:
+        owners = feature_owners(n_covariates)
+        self._straight = np.arange(len(owners)) < n_covariates
+        # A covariate has two terms, the straight one and its waves.
+        self._terms = np.where(self._straight, owners, owners + n_covariates)
+        self._members = self._terms[:, None] == np.arange(2 * n_covariates)
+        self._share = 0.5
+        self.chances = np.full(n_covariates, self._share)
+        self.slopes = np.tile(self._straight * 0.1 / max(n_covariates, 1), (n_bands, 1))
+
+    def update(
+        self, information: np.ndarray, signal: np.ndarray, replicates: np.ndarray, sill: np.ndarray
+    ) -> None:
+        """One damped step, from each feature's z'Qz and mean (z'Qy)², of shape (blocks, B, F)."""
+        # What the data say of one slope when its own prior is taken away.
+        rest = np.maximum(1 - self.slopes * information, 1e-6)
+        information, signal = np.maximum(information, 1e-12) / rest, signal / rest**2
+        sizes = np.sqrt(sill)[:, None] * np.where(self._straight, 1, _BEND_SIZE)
+        sizes = _SIZES[:, None, None] * sizes
+        ratio = sizes[:, None] * information
+        evidence = (signal * sizes[:, None] / (1 + ratio) - np.log1p(ratio)).sum(axis=1)
+        evidence = 0.5 * replicates[:, None] * evidence @ self._members
+        evidence += np.log(_SIZE_CHANCES)[:, None, None]
+        total = np.logaddexp.reduce(evidence, axis=0)
+        for_straight, for_bend = np.split(total.sum(axis=0), 2)
+        straight = expit(for_straight + logit(self._share))
+        bent = expit(for_bend + logit(_BEND_CHANCE * straight + 1e-4))
+        self.chances = np.maximum(straight, bent)
+
+        # The variance that shrinks a slope as much as the posterior does on average.
+        typical = information.mean(axis=0)
+        posterior = np.exp(evidence - total)[..., self._terms]
+        kept = (posterior * sizes * typical / (1 + sizes * typical)).sum(axis=0)
+        kept *= np.concatenate([straight, bent])[self._terms]
+        kept = (kept + self.slopes * typical / (1 + self.slopes * typical)) / 2
+        self.slopes = kept / (np.maximum(1 - kept, 1e-12) * typical)
+
+    def learn_share(self) -> None:
+        """Expect as many covariates to matter as now seem to."""
+        self._share = (self.chances.sum() + 1) / (len(self.chances) + 2)
+
+    def drop_unlikely(self) -> None:
+        """Take out altogether the covariates that very likely do nothing."""
+        self.slopes = (
+            self.slopes * (self.chances >= _DROPPED_BELOW)[feature_owners(len(self.chances))]
+        )
+
+
 @dataclass
-class _Block:
+class _LikelihoodBlock:
     """Neighbouring nodes whose likelihood is taken apart from the others'."""
 
     nodes: np.ndarray
-    sites: Sites
+    sites: PlaceFeatures
     moments: np.ndarray  # (B, m, m)
     filled_in: np.ndarray  # (m,), extra noise for a record with gaps, in nuggets
     oddness: np.ndarray  # (m,), each node's nugget over the usual one
@@ -35,7 +94,7 @@ class _Block:
     def solve(self, kernel: Kernel, shapes: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
         """The precision Q and the data's QSQ. The likelihood is flat where they agree."""
         noise = kernel.own_variance(self.sites, self.oddness + self.filled_in)
-        precision = System(kernel, self.sites, noise, shapes).precision
+        precision = BandSystem(kernel, self.sites, noise, shapes).precision
         return precision, precision @ self.moments @ precision
 
     def update_oddness(
@@ -51,7 +110,7 @@ class _Block:
 
 
 def estimate_kernel(
-    sites: Sites, bands: Bands, rest: np.ndarray, coverage: np.ndarray, robust: bool
+    sites: PlaceFeatures, bands: Bands, rest: np.ndarray, coverage: np.ndarray, robust: bool
 ) -> tuple[Kernel, np.ndarray, np.ndarray]:
     """The kernel, each node's oddness, and each covariate's chance of mattering.
 
@@ -62,9 +121,11 @@ def estimate_kernel(
     groups = split_if_large(sites.points, _BLOCK)
     filled_in = 0.25 * (1 - coverage) / (coverage + 0.02)
 
-    def block_of(nodes: np.ndarray) -> _Block:
+    def block_of(nodes: np.ndarray) -> _LikelihoodBlock:
         moments = bands.moments(rest, nodes)
-        return _Block(nodes, sites.take(nodes), moments, filled_in[nodes], np.ones(len(nodes)))
+        return _LikelihoodBlock(
+            nodes, sites.take(nodes), moments, filled_in[nodes], np.ones(len(nodes))
+        )
 
     chosen = spaced(len(groups), _MAX_BLOCKS, jitter=True)
     blocks = [block_of(groups[index]) for index in chosen]
@@ -89,7 +150,7 @@ def estimate_kernel(
 
 
 def _iterate(
-    kernel: Kernel, blocks: list[_Block], bands: Bands, selection: Selection, robust: bool
+    kernel: Kernel, blocks: list[_LikelihoodBlock], bands: Bands, selection: Selection, robust: bool
 ) -> Kernel:
     """Multiply each variance by the ratio of what the data show of it to what it predicts."""
     shapes = [kernel.shapes(block.sites, block.sites) for block in blocks]
@@ -143,14 +204,14 @@ def _with_slopes(kernel: Kernel, slopes: np.ndarray, bands: Bands) -> Kernel:
     return replace(kernel, relevance=np.sqrt(spread / (spread.sum() or 1.0)))
 
 
-def _oddness(block: _Block, kernel: Kernel, bands: Bands) -> np.ndarray:
+def _oddness(block: _LikelihoodBlock, kernel: Kernel, bands: Bands) -> np.ndarray:
     shapes = kernel.shapes(block.sites, block.sites)
     for _ in range(4):
         block.update_oddness(kernel, bands, *block.solve(kernel, shapes))
     return block.oddness
 
 
-def _typical_distance(blocks: list[_Block]) -> float:
+def _typical_distance(blocks: list[_LikelihoodBlock]) -> float:
     distances = np.concatenate([pdist(block.sites.points) for block in blocks])
     distances = distances[distances > SAME_PLACE]
     return 1.2 * float(np.median(distances)) if len(distances) else 1.0

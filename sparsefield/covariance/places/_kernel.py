@@ -1,19 +1,70 @@
-"""The covariance between any two places, from their distance and their surroundings."""
+"""The bands of a history, and each one's covariance by distance and surroundings."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from sparsefield._utils.linalg import leading_modes
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.places._surroundings import Sites, feature_owners
+from sparsefield.covariance.places._surroundings import PlaceFeatures, feature_owners
 
+_PATTERNS = 2
+_MIN_SIDE = 12  # with fewer snapshots or nodes, a pattern is mostly chance
+_MAX_REPLICATES = 10.0  # snapshots repeat each other, however many there are
 # Model files hold only the shapes' variances, so changing these changes the format.
 ROUGH_RANGES = (0.05, 0.25, 1.25)  # exponential, in units of `Kernel.length`
 SMOOTH_RANGES = (0.3, 1.5)  # Matérn 3/2
 ALIKE_RANGE = 2.0  # exponential in distance and in the covariates' ranks together
 ALIKE_RANK_RANGE = 3.0
 N_SHAPES = len(ROUGH_RANGES) + len(SMOOTH_RANGES) + 1
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Each of K patterns is a band, and what they leave of a snapshot is the last one.
+
+    The first pattern is usually the heat island or the relief, and the second the difference
+    between day and night. How much of each a snapshot holds tells its weather.
+    """
+
+    patterns: np.ndarray  # (K, N), each with mean 0 and mean square 1
+    energies: np.ndarray  # (K + 1,), each band's mean square in the history
+    replicates: np.ndarray  # (K + 1,), the number of independent fields that each is worth
+
+    @classmethod
+    def fit(cls, history: np.ndarray) -> "Bands":
+        """From complete snapshots."""
+        n_nodes = history.shape[1]
+        level = history.mean(axis=1, dtype=float)
+        total = float(history.var(axis=1, dtype=float).mean())
+        if not total > 1e-24 * (level**2).mean():  # no contrast: only the swing gives a scale
+            swing = level.var() if level.var() > 1e-24 * (level**2).mean() else 1.0
+            return cls(np.empty((0, n_nodes)), np.array([swing]), np.zeros(1))
+        modes = leading_modes(history, np.zeros(n_nodes), 30, level)
+        energies = modes.strengths**2 / history.size
+        count = _PATTERNS if min(history.shape) >= _MIN_SIDE else 0
+        while count and total - energies[:count].sum() < 1e-6 * total:
+            count -= 1
+        rest = total - energies[:count].sum()
+        worth = np.clip(rest**2 / (energies[count:] ** 2).sum(), 1, _MAX_REPLICATES)
+        patterns = np.ascontiguousarray(modes.basis[:, :count].T) * np.sqrt(n_nodes)
+        return cls(patterns, np.append(energies[:count], rest), np.append(np.ones(count), worth))
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each snapshot's level (n, 1), its amount of each pattern (n, K), and the rest (n, N)."""
+        level = values.mean(axis=1, keepdims=True, dtype=float)
+        rest = values - level
+        amounts = rest @ self.patterns.T / values.shape[1]
+        rest -= amounts @ self.patterns
+        return level, amounts, rest
+
+    def moments(self, rest: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """Each band's second moments at some nodes, over its energy, of shape (B, m, m)."""
+        patterns, local = self.patterns[:, nodes], rest[:, nodes]
+        last = local.T @ local / (len(local) * self.energies[-1])
+        return np.concatenate([patterns[:, :, None] * patterns[:, None], last[None]])
 
 
 @storable
@@ -31,7 +82,7 @@ class Kernel:
     slopes: np.ndarray  # (B, features), the variance of each slope
     relevance: np.ndarray  # (p,), each covariate's weight in likeness; the squares sum to 1 or 0
 
-    def shapes(self, first: Sites, second: Sites) -> np.ndarray:
+    def shapes(self, first: PlaceFeatures, second: PlaceFeatures) -> np.ndarray:
         """The correlations that `variances` weigh, of shape (N_SHAPES, a, b)."""
         distance = cdist(first.points, second.points) / self.length
         shapes = np.empty((N_SHAPES, *distance.shape))
@@ -43,13 +94,15 @@ class Kernel:
         np.exp(-cdist(self.likeness(first), self.likeness(second)), out=shapes[-1])
         return shapes
 
-    def likeness(self, sites: Sites) -> np.ndarray:
+    def likeness(self, sites: PlaceFeatures) -> np.ndarray:
         """Coordinates in which places are close if they are near and have like surroundings."""
         used = self.relevance > 0
         ranks = sites.ranks[:, used] * (self.relevance[used] / ALIKE_RANK_RANGE)
         return np.hstack([sites.points / (self.length * ALIKE_RANGE), ranks])
 
-    def shared(self, first: Sites, second: Sites, shapes: np.ndarray | None = None) -> np.ndarray:
+    def shared(
+        self, first: PlaceFeatures, second: PlaceFeatures, shapes: np.ndarray | None = None
+    ) -> np.ndarray:
         """Each band's covariance without the nugget, of shape (B, a, b)."""
         shapes = self.shapes(first, second) if shapes is None else shapes
         bands = np.tensordot(self.variances, shapes, axes=1)
@@ -58,11 +111,11 @@ class Kernel:
                 band += first.features @ (second.features * slopes).T
         return bands
 
-    def shared_variance(self, sites: Sites) -> np.ndarray:
+    def shared_variance(self, sites: PlaceFeatures) -> np.ndarray:
         """The diagonal of `shared`, of shape (B, n)."""
         return self.variances.sum(axis=1, keepdims=True) + self.slopes @ (sites.features**2).T
 
-    def own_variance(self, sites: Sites, oddness: np.ndarray | float = 1.0) -> np.ndarray:
+    def own_variance(self, sites: PlaceFeatures, oddness: np.ndarray | float = 1.0) -> np.ndarray:
         """What no other place tells of a place, of shape (B, n).
 
         It is the nugget, plus the doubt about covariates that are missing or out of range.

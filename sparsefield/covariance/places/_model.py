@@ -8,11 +8,10 @@ from scipy.special import ndtri
 
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.storable import storable
-from sparsefield.covariance.places._bands import Bands
 from sparsefield.covariance.places._estimation import estimate_kernel
-from sparsefield.covariance.places._kernel import Kernel
-from sparsefield.covariance.places._network import LeftOut, Network
-from sparsefield.covariance.places._surroundings import Scale, Sites, describe
+from sparsefield.covariance.places._kernel import Bands, Kernel
+from sparsefield.covariance.places._patch_kriging import LeftOut, PatchKriger
+from sparsefield.covariance.places._surroundings import PlaceFeatures, Scale, describe
 from sparsefield.domain import Domain
 
 _PROBED_PATCHES = 16
@@ -57,7 +56,7 @@ class PlaceModel:
         self, domain: Domain, amounts: np.ndarray, rest: np.ndarray, observed: np.ndarray
     ) -> float:
         """The factor on the variances with which 90% intervals hold at left-out nodes."""
-        probes = self.probes(self.network(domain))
+        probes = self.probes(self.kriger(domain))
         if not self.bands.replicates.any() or not any(observed[:, p.cells].any() for p in probes):
             return 1.0
         seen = np.hstack([observed[:, probe.cells] for probe in probes])
@@ -66,21 +65,21 @@ class PlaceModel:
         ratio = np.quantile(np.abs(errors / np.sqrt(variances))[seen], 0.9) / ndtri(0.95)
         return float(max(ratio, 0.05) ** 2 * (1 + _OPTIMISM / observed.any(axis=0).sum()))
 
-    def sites(self, domain: Domain) -> Sites:
+    def sites(self, domain: Domain) -> PlaceFeatures:
         return describe(self.scales, domain.points, domain.covariates)
 
-    def network(self, domain: Domain) -> Network:
+    def kriger(self, domain: Domain) -> PatchKriger:
         sites = self.sites(domain)
         noise = self.kernel.own_variance(sites, self.oddness)
-        return Network(self.kernel, sites, noise, self.bands.patterns)
+        return PatchKriger(self.kernel, sites, noise, self.bands.patterns)
 
     def typical_kernel(self) -> Kernel:
         """All bands together, in the data's units, as in an average snapshot."""
         return self.kernel.mixed(self.widening * self.bands.energies)
 
-    def probes(self, network: Network) -> list[LeftOut]:
+    def probes(self, kriger: PatchKriger) -> list[LeftOut]:
         """The nodes at which a snapshot's roughness is measured."""
-        return list(network.left_out(spaced(len(network.patches.cores), _PROBED_PATCHES, True)))
+        return list(kriger.left_out(spaced(len(kriger.patches.cores), _PROBED_PATCHES, True)))
 
     def energies(
         self,

@@ -15,8 +15,8 @@ from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.places._draws import draw_errors
 from sparsefield.covariance.places._effects import effect_table, outside_experience
 from sparsefield.covariance.places._model import PlaceModel
-from sparsefield.covariance.places._route import Route
-from sparsefield.covariance.places._variogram import SAME_PLACE
+from sparsefield.covariance.places._target_weights import TargetWeights
+from sparsefield.covariance.variogram._variogram import SAME_PLACE
 from sparsefield.domain import Domain
 
 _SNAPSHOTS = (32, 1000)  # the sample of the history, for the most nodes and for few
@@ -29,7 +29,7 @@ class _Derived:
     """What is worked out on demand, and so stays out of model files and pickles."""
 
     models: dict[tuple[str, ...], PlaceModel] = field(default_factory=dict)
-    route: Route | None = None
+    route: TargetWeights | None = None
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
@@ -54,16 +54,16 @@ class Places:
         self, mean: np.ndarray, std: np.ndarray, target: Domain
     ) -> tuple[np.ndarray, np.ndarray]:
         """μ and σ on a target, each of shape (n, M), from those at the nodes, (n, N)."""
-        return self.route(target).carry(mean, std)
+        return self.weights_for(target).carry(mean, std)
 
-    def route(self, target: Domain) -> Route:
+    def weights_for(self, target: Domain) -> TargetWeights:
         """The weights for a target. The last are kept, for the next chunk of snapshots."""
         derived, model = self._derived(), self._model_for(target)
         with derived.lock:
             route = derived.route
             if route is None or route.model is not model or not route.leads_to(target):
                 route = derived.route = None  # free the old weights first
-                route = derived.route = Route(model, self.domain, target)
+                route = derived.route = TargetWeights(model, self.domain, target)
             return route
 
     def unfamiliar(self, target: Domain) -> np.ndarray:
@@ -110,10 +110,10 @@ class Places:
         node has no others, and gets NaN.
         """
         model = self._model_for(target or self.domain)
-        network, errors = model.network(self.domain), np.full(values.shape, np.nan)
+        kriger, errors = model.kriger(self.domain), np.full(values.shape, np.nan)
         _, amounts, rest = model.bands.split(values)
-        energies = model.energies(model.probes(network), amounts, rest)
-        for part in network.left_out(range(len(network.patches.cores))):
+        energies = model.energies(model.probes(kriger), amounts, rest)
+        for part in kriger.left_out(range(len(kriger.patches.cores))):
             errors[:, part.cells] = part.errors(amounts, rest) / np.sqrt(energies @ part.new)
         return errors
 

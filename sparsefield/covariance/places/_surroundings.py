@@ -15,7 +15,7 @@ _DONORS = 4
 
 
 @dataclass(frozen=True)
-class Sites:
+class PlaceFeatures:
     """Places as the kernel sees them, for p covariates."""
 
     points: np.ndarray  # (n, d)
@@ -27,8 +27,8 @@ class Sites:
     def __len__(self) -> int:
         return len(self.points)
 
-    def take(self, rows: np.ndarray | slice) -> "Sites":
-        return Sites(*(values[rows] for values in vars(self).values()))
+    def take(self, rows: np.ndarray | slice) -> "PlaceFeatures":
+        return PlaceFeatures(*(values[rows] for values in vars(self).values()))
 
 
 @storable
@@ -62,7 +62,7 @@ class Scale:
 
 def describe(
     scales: list[Scale], points: np.ndarray, covariates: Mapping[str, np.ndarray]
-) -> Sites:
+) -> PlaceFeatures:
     """The features of some places. A missing value is taken from the places around it."""
     count = len(scales)
     features = np.empty((len(points), count * (1 + N_WAVES)), order="F")
@@ -80,7 +80,7 @@ def describe(
         features[:, first : first + N_WAVES] = _waves(rank) / scale.wave_spread
         ranks[:, column] = (rank - 0.5) * np.sqrt(12)
         beyond[:, column] = np.minimum(np.abs(values - inside), 2 * scale.span) / scale.spread
-    return Sites(points, features, ranks, beyond, unknown)
+    return PlaceFeatures(points, features, ranks, beyond, unknown)
 
 
 def feature_owners(n_covariates: int) -> np.ndarray:

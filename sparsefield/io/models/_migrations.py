@@ -15,20 +15,27 @@ State = dict[str, Any]
 
 # Where the classes and functions that released pickles name are now.
 FORMER_MODULES = {
-    "covariance._analogues": {"Analogues": "covariance.nodes._analogues:Analogues"},
-    "covariance._extension": {"Extension": "covariance.places._extension:Extension"},
+    "covariance._analogues": {"Analogues": "reconstructors.gnn._second_opinions:Analogues"},
+    "covariance._extension": {"Extension": "covariance.legacy._extension:Extension"},
     "covariance._mixture": {
         "Mixture": "covariance.nodes._mixture:Mixture",
         "Settings": "covariance.nodes._mixture:Regularisation",
     },
     "covariance._moments": {"Moments": "covariance.nodes._moments:Moments"},
-    "covariance._variogram": {"Variogram": "covariance.places._variogram:Variogram"},
+    "covariance._variogram": {"Variogram": "covariance:Variogram"},
+    "covariance.nodes._analogues": {"Analogues": "reconstructors.gnn._second_opinions:Analogues"},
+    "covariance.nodes._seen": {"SeenSnapshots": "covariance:SeenSnapshots"},
+    "covariance.places._bands": {"Bands": "covariance.places._kernel:Bands"},
+    "covariance.places._extension": {"Extension": "covariance.legacy._extension:Extension"},
+    "covariance.places._variogram": {"Variogram": "covariance:Variogram"},
     "domain._history": {"History": "io._history:History"},
     "io._exports": {"write_maps": "io:write_maps", "write_sensors": "io:write_sensors"},
     "io._fields": {"open_field": "io:open_field"},
     "io._models": {"load": "io:load", "save": "io:save"},
     "io._stations": {"read_stations": "io:read_stations"},
-    "placement._forecast": {"Rehearsal": "placement._expected_error:HeldOutPeriod"},
+    "placement._expected_error": {"HeldOutPeriod": "placement._variance:HeldOutPeriod"},
+    "placement._forecast": {"Rehearsal": "placement._variance:HeldOutPeriod"},
+    "placement._new_places": {"NewPlaces": "placement._variance:NewPlaces"},
     "reconstructors._faults": {"check_sensors": "quality:check_sensors"},
     "reconstructors.gnn._opinions": {"Panel": "reconstructors.gnn._second_opinions:SecondOpinions"},
 }

@@ -10,7 +10,7 @@ from torch.linalg import vecdot
 from torch.nn.functional import embedding_bag, leaky_relu, linear
 from torch_geometric.nn import GATConv
 
-from sparsefield.reconstructors.gnn._graph import Graph
+from sparsefield.reconstructors.gnn._features import Graph
 
 _SAFE_LOGIT = 30.0  # exp() of this neither overflows nor turns denormal
 
@@ -31,17 +31,17 @@ class SharedAttention(StockAttention):
 
     def attend(self, features: Tensor, graph: Graph) -> Tensor:
         n_nodes, n_snapshots, width = features.shape
-        plan = _plan(graph, n_snapshots * self.heads, features.device)
+        index = _edge_index(graph, n_snapshots * self.heads, features.device)
         per_head = self.lin.weight.view(self.heads, -1, width)
         to_scores = (torch.cat([self.att_src, self.att_dst])[..., None] * per_head).sum(dim=2)
         scores = linear(features, to_scores.flatten(0, 1)).view(n_nodes, n_snapshots, 2, -1)
         source, target = scores.permute(2, 0, 1, 3).reshape(2, n_nodes, -1)
         values = self.lin(features).view(n_nodes, -1, self.out_channels)
-        sums = _Attend.apply(values, source, target, plan, self.negative_slope)
+        sums = _Attend.apply(values, source, target, index, self.negative_slope)
         return sums.view_as(features) + self.bias
 
 
-class _Plan:
+class _EdgeIndex:
     """Index tensors for `copies` weighted sums over one graph."""
 
     def __init__(self, graph: Graph, copies: int, device: torch.device) -> None:
@@ -75,35 +75,40 @@ class _Attend(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        context: Any, values: Tensor, source: Tensor, target: Tensor, plan: _Plan, slope: float
+        context: Any,
+        values: Tensor,
+        source: Tensor,
+        target: Tensor,
+        index: _EdgeIndex,
+        slope: float,
     ) -> Tensor:
-        logits = source.index_select(0, plan.sources).add_(target.index_select(0, plan.targets))
+        logits = source.index_select(0, index.sources).add_(target.index_select(0, index.targets))
         weights = leaky_relu(logits, slope)
         if source.abs().max() + target.abs().max() > _SAFE_LOGIT:
-            largest = embedding_bag(plan.edges, weights, plan.starts, mode="max")
-            weights.sub_(largest.index_select(0, plan.targets)).clamp_(min=-_SAFE_LOGIT)
-        weights.exp_().div_(plan.total(weights).index_select(0, plan.targets))
-        sums = plan.gather(values, weights).contiguous()
+            largest = embedding_bag(index.edges, weights, index.starts, mode="max")
+            weights.sub_(largest.index_select(0, index.targets)).clamp_(min=-_SAFE_LOGIT)
+        weights.exp_().div_(index.total(weights).index_select(0, index.targets))
+        sums = index.gather(values, weights).contiguous()
         context.save_for_backward(values, logits, weights, sums)
-        context.plan, context.slope = plan, slope
+        context.index, context.slope = index, slope
         return sums
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         values, logits, weights, sums = context.saved_tensors
-        plan, slope, gradient = context.plan, context.slope, gradient.contiguous()
+        index, slope, gradient = context.index, context.slope, gradient.contiguous()
         # An edge's logit has the gradient: its slope × weight × gradient · (its value − the sum).
         sloped = (logits > 0).to(weights.dtype).mul_(1 - slope).add_(slope).mul_(weights)
         along = vecdot(gradient, sums)
-        to_target = vecdot(gradient, plan.gather(values, sloped)) - along * plan.total(sloped)
-        sloped = sloped.index_select(0, plan.reverse)
-        to_source = vecdot(values, plan.gather(gradient, sloped))
-        to_source -= plan.total(sloped * along.index_select(0, plan.sources))
-        to_values = plan.gather(gradient, weights.index_select(0, plan.reverse))
+        to_target = vecdot(gradient, index.gather(values, sloped)) - along * index.total(sloped)
+        sloped = sloped.index_select(0, index.reverse)
+        to_source = vecdot(values, index.gather(gradient, sloped))
+        to_source -= index.total(sloped * along.index_select(0, index.sources))
+        to_values = index.gather(gradient, weights.index_select(0, index.reverse))
         return to_values, to_source, to_target, None, None
 
 
-_plan = lru_cache(maxsize=4)(_Plan)
+_edge_index = lru_cache(maxsize=4)(_EdgeIndex)
 
 
 @lru_cache(maxsize=4)

@@ -7,8 +7,7 @@ import numpy as np
 from sparsefield._utils.linalg import leading_modes, spaced
 from sparsefield.covariance import draw_sensors
 from sparsefield.reconstructors._readings import Readings
-from sparsefield.reconstructors.gnn._features import Encoder, Inputs
-from sparsefield.reconstructors.gnn._graph import interleave
+from sparsefield.reconstructors.gnn._features import Encoder, Inputs, interleave
 from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpinions
 
 _NOISY_SHARE = 0.2

@@ -17,7 +17,7 @@ from sparsefield.covariance import (
     widen_if_short,
 )
 from sparsefield.domain import Domain
-from sparsefield.reconstructors._noise import typical_noise
+from sparsefield.reconstructors._readings import typical_noise
 from sparsefield.reconstructors.gnn._episodes import Episode, EpisodeSource, Period, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
 from sparsefield.reconstructors.gnn._network import Members, make_network

@@ -15,8 +15,7 @@ from torch.nn.functional import gelu
 
 from sparsefield._utils.progress import progress_bar
 from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
-from sparsefield.reconstructors.gnn._features import Inputs
-from sparsefield.reconstructors.gnn._graph import Graph
+from sparsefield.reconstructors.gnn._features import Graph, Inputs
 from sparsefield.reconstructors.gnn._recipe import Shape
 
 LOG_VARIANCE_BOUNDS = (-12.0, 4.0)

@@ -11,8 +11,7 @@ from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
 from sparsefield.covariance import at_budget
 from sparsefield.reconstructors._readings import Readings
-from sparsefield.reconstructors.gnn._features import Encoder
-from sparsefield.reconstructors.gnn._graph import interleave
+from sparsefield.reconstructors.gnn._features import Encoder, interleave
 from sparsefield.reconstructors.gnn._recipe import Shape
 from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpinions
 

@@ -1,5 +1,9 @@
-"""Train one network, keeping the weights that did best on the validation block."""
+"""Train one network, keeping the weights that did best on the validation block.
 
+The objectives (equations 16 to 20) take tensors of shape (snapshots, nodes).
+"""
+
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,12 +15,6 @@ from torch import Tensor
 from sparsefield._utils.normal import mean_crps
 from sparsefield._utils.progress import progress_bar
 from sparsefield.reconstructors.gnn._episodes import Episode
-from sparsefield.reconstructors.gnn._loss import (
-    gaussian_crps,
-    gaussian_nll,
-    masked_mean,
-    smoothness_penalty,
-)
 from sparsefield.reconstructors.gnn._network import Members, Network
 from sparsefield.reconstructors.gnn._recipe import Schedule
 
@@ -106,3 +104,29 @@ def validation_crps(members: Members, episodes: list[Episode]) -> float:
         mean, aleatoric, epistemic = members.predict(episode.inputs)
         scores.append(mean_crps(episode.truth, mean, np.sqrt(aleatoric + epistemic)))
     return float(np.exp(np.mean(np.log(np.maximum(scores, 1e-300)))))
+
+
+def gaussian_nll(truth: Tensor, mean: Tensor, log_variance: Tensor, scored: Tensor) -> Tensor:
+    """The negative log-likelihood of each snapshot's scored nodes, averaged over snapshots."""
+    terms = math.log(2 * math.pi) + log_variance + (truth - mean) ** 2 * torch.exp(-log_variance)
+    return masked_mean(0.5 * terms, scored)
+
+
+def gaussian_crps(truth: Tensor, mean: Tensor, log_variance: Tensor) -> Tensor:
+    """The CRPS of each entry."""
+    std = torch.exp(0.5 * log_variance)
+    z = (truth - mean) / std
+    twice_density = math.sqrt(2 / math.pi) * torch.exp(-0.5 * (z**2).clamp(max=60))
+    return std * (z * torch.erf(z / math.sqrt(2)) + twice_density - 1 / math.sqrt(math.pi))
+
+
+def smoothness_penalty(mean: Tensor, edges: Tensor) -> Tensor:
+    """The mean squared step between neighbouring physical nodes."""
+    by_node = mean.T.contiguous()
+    steps = by_node.index_select(0, edges[0]) - by_node.index_select(0, edges[1])
+    return (steps**2).sum() / max(1, steps.numel())
+
+
+def masked_mean(terms: Tensor, scored: Tensor) -> Tensor:
+    """The mean over each snapshot's scored nodes, then over snapshots."""
+    return ((terms * scored).sum(dim=1) / scored.sum(dim=1).clamp(min=1)).mean()

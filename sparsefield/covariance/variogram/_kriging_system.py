@@ -6,8 +6,8 @@ import numpy as np
 
 from sparsefield._utils.linalg import rows_by_count
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance._evidence import Evidence
-from sparsefield.covariance.places._variogram import Variogram
+from sparsefield.covariance._calibration import Evidence
+from sparsefield.covariance.variogram._variogram import Variogram
 
 
 def bordered(semivariance: np.ndarray, noise_variance: np.ndarray | float) -> np.ndarray:

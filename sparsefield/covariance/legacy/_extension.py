@@ -10,10 +10,9 @@ from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration
-from sparsefield.covariance._evidence import Evidence
-from sparsefield.covariance.places._kriging_system import bordered
-from sparsefield.covariance.places._variogram import SAME_PLACE, Variogram
+from sparsefield.covariance._calibration import Calibration, Evidence
+from sparsefield.covariance.variogram._kriging_system import bordered
+from sparsefield.covariance.variogram._variogram import SAME_PLACE, Variogram
 from sparsefield.domain import Domain
 
 _NEIGHBOURS = 32

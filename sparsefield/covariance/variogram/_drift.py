@@ -3,26 +3,8 @@
 import numpy as np
 
 from sparsefield._utils.memory import chunks
-from sparsefield.covariance import borrow_missing
+from sparsefield.covariance.places._surroundings import borrow_missing
 from sparsefield.domain import Domain
-
-
-def check_target(target: Domain, domain: Domain) -> None:
-    """Refuse a target that does not lie in the fitted domain's space, or asks for more."""
-    if not isinstance(target, Domain):
-        raise TypeError(f"target must be a sparsefield.Domain, not {type(target).__name__}.")
-    same_kind = (target.lon is None) == (domain.lon is None)
-    if not same_kind or domain.distance_units not in {target.distance_units} - {None}:
-        raise ValueError(
-            "The target and the fitted domain must both have longitude and latitude, or both "
-            "be planar in the same units. Give Domain.from_xy a crs to place it on the globe."
-        )
-    for name in target.covariates:
-        if name not in domain.covariates:
-            raise ValueError(
-                f"The target has the covariate {name!r}, but the fitted domain has only "
-                f"{list(domain.covariates)}. Add it with Domain.with_covariates before fitting."
-            )
 
 
 def _table(domain: Domain, names: list[str], defaults: np.ndarray) -> np.ndarray:

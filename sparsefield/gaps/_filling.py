@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsefield.gaps._runs import Runs
+from sparsefield.gaps._record import Runs
 
 _OWN_SHARE = 0.04
 _STATION_SHARE = 0.025

@@ -10,7 +10,9 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from sparsefield._utils.linalg import spaced
 from sparsefield._utils.storable import storable
+from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.domain import Domain
 
 MODELS = pykrige.OrdinaryKriging.variogram_dict
@@ -18,6 +20,7 @@ SAME_PLACE = 1e-9
 _SUBSETS = 12
 _SUBSET_NODES = 30
 _UNBOUNDED = {"linear": ("slope", "nugget"), "power": ("scale", "exponent", "nugget")}
+_PATCHES, _PATCH_NODES, _PATCH_SNAPSHOTS = 12, 32, 60
 
 
 @storable
@@ -156,3 +159,21 @@ def _subsets(domain: Domain, local: bool) -> np.ndarray:
     points = domain.points[distinct]
     centres = points[rng.integers(len(points), size=_SUBSETS)]
     return distinct[KDTree(points).query(centres, list(range(1, size + 1)))[1]]
+
+
+def fit_close(model: str, history: np.ndarray, domain: Domain) -> Variogram:
+    """The pooled variogram at the short distances within a window of a dense network."""
+    rows = np.flatnonzero([not np.isnan(row).all() for row in history])
+    rows = rows[spaced(len(rows), _PATCH_SNAPSHOTS, jitter=True)]
+    counts = np.zeros(history.shape[1], dtype=int)
+    for row in rows:
+        counts += ~np.isnan(history[row])
+    # Filled values would hide the nugget, so only the fuller records take part.
+    known = np.flatnonzero(counts >= np.median(counts[counts > 0]))
+    points = domain.points[known]
+    centres = points[spaced(len(known), _PATCHES, jitter=True)]
+    near = KDTree(points, balanced_tree=False).query(centres, min(_PATCH_NODES, len(known)))[1]
+    nodes = known[np.unique(near)]
+    part = domain.subset(nodes)
+    filled = complete_history(history[np.ix_(rows, nodes)].astype(float), part.points)
+    return fit_pooled(model, filled, part, local=True)

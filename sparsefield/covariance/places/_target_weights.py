@@ -9,27 +9,26 @@ from scipy.spatial import KDTree
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield.covariance.places._model import PlaceModel
-from sparsefield.covariance.places._network import Tile
-from sparsefield.covariance.places._patches import ONE_PATCH
-from sparsefield.covariance.places._variogram import SAME_PLACE
+from sparsefield.covariance.places._patch_kriging import ONE_PATCH, Tile
+from sparsefield.covariance.variogram._variogram import SAME_PLACE
 from sparsefield.domain import Domain
 
 _MAX_KEPT_BYTES = 2**30  # larger weights are made anew for every call
 _VALUES_PER_STEP = 2**18
 
 
-class Route:
+class TargetWeights:
     """The way from a model's nodes to a target."""
 
     def __init__(self, model: PlaceModel, domain: Domain, target: Domain) -> None:
         self.model, self.n_cells = model, target.n_nodes
-        self._network = model.network(domain)
-        self._probes = model.probes(self._network)
+        self._kriger = model.kriger(domain)
+        self._probes = model.probes(self._kriger)
         # Copies, since a caller may change the target's covariates in place.
         self._points = target.points.copy()
         self._covariates = {s.name: target.covariates[s.name].copy() for s in model.scales}
         self._names = target.names
-        self._pinned, self._pins = _pins(self._network.patches.tree, domain, target)
+        self._pinned, self._pins = _pins(self._kriger.patches.tree, domain, target)
         self._sites = model.sites(target)
         self._kept: list[Tile] | None = None
         if 8 * target.n_nodes * min(domain.n_nodes, ONE_PATCH) <= _MAX_KEPT_BYTES:
@@ -49,7 +48,7 @@ class Route:
         level, amounts, rest = self.model.bands.split(mean)
         energies = self.model.energies(self._probes, amounts, rest, std)
         new_mean, new_std = np.empty((2, len(mean), self.n_cells))
-        if len(self._network.patches.cores) == 1:
+        if len(self._kriger.patches.cores) == 1:
             inputs = np.hstack([rest, amounts, level])
             self._write(inputs, std, energies, new_mean, new_std)
         else:
@@ -70,7 +69,7 @@ class Route:
     def _tiles(self) -> Iterable[Tile]:
         if self._kept is not None:
             return self._kept
-        return progress_bar(self._network.tiles(self._sites), "Mapping")
+        return progress_bar(self._kriger.tiles(self._sites), "Mapping")
 
     def _write(
         self,

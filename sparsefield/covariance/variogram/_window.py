@@ -10,13 +10,11 @@ from scipy.spatial import KDTree
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
-from sparsefield.covariance._evidence import Evidence
-from sparsefield.covariance.nodes._completion import complete_history
-from sparsefield.covariance.places._variogram import Variogram, fit_pooled
+from sparsefield.covariance._calibration import Evidence
+from sparsefield.covariance.variogram._variogram import Variogram
 from sparsefield.domain import Domain, arc_length
 
 _EVIDENCE_READINGS = 1000
-_PATCHES, _PATCH_NODES, _PATCH_SNAPSHOTS = 12, 32, 60
 _RIDGE = 1e-13  # keeps two exact sensors at one place solvable
 _LEAST_SHARE_UP = 0.5  # below it, a tree of the sensors that are up beats a wider search
 
@@ -193,24 +191,6 @@ class Window:
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, ...]:
         return np.triu_indices(self.neighbours.count, 1)
-
-
-def fit_close(model: str, history: np.ndarray, domain: Domain) -> Variogram:
-    """The pooled variogram at the short distances within a window of a dense network."""
-    rows = np.flatnonzero([not np.isnan(row).all() for row in history])
-    rows = rows[spaced(len(rows), _PATCH_SNAPSHOTS, jitter=True)]
-    counts = np.zeros(history.shape[1], dtype=int)
-    for row in rows:
-        counts += ~np.isnan(history[row])
-    # Filled values would hide the nugget, so only the fuller records take part.
-    known = np.flatnonzero(counts >= np.median(counts[counts > 0]))
-    points = domain.points[known]
-    centres = points[spaced(len(known), _PATCHES, jitter=True)]
-    near = KDTree(points, balanced_tree=False).query(centres, min(_PATCH_NODES, len(known)))[1]
-    nodes = known[np.unique(near)]
-    part = domain.subset(nodes)
-    filled = complete_history(history[np.ix_(rows, nodes)].astype(float), part.points)
-    return fit_pooled(model, filled, part, local=True)
 
 
 def _patterns(readings: np.ndarray) -> Iterator[tuple[list[int], np.ndarray]]:
