@@ -1,14 +1,14 @@
 """What a history says about places that have none."""
 
-import threading
-from dataclasses import dataclass, field
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memo import Remembering
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import storable
 from sparsefield.covariance.nodes._completion import complete_history
@@ -24,21 +24,9 @@ _SAMPLE_VALUES = 2**20
 _LEVEL = 100.0  # the variance of a snapshot's level, over that of its contrasts
 
 
-@dataclass
-class _Derived:
-    """What is worked out on demand, and so stays out of model files and pickles."""
-
-    models: dict[tuple[str, ...], PlaceModel] = field(default_factory=dict)
-    route: TargetWeights | None = None
-    lock: threading.RLock = field(default_factory=threading.RLock)
-
-
-_DERIVED: "WeakKeyDictionary[Places, _Derived]" = WeakKeyDictionary()
-
-
 @storable
 @dataclass(frozen=True, eq=False)
-class Places:
+class Places(Remembering):
     """Maps, covariances and errors at any place, with whichever covariates it has.
 
     A target with fewer covariates than the nodes gets a model of its own, fitted when it is
@@ -58,13 +46,11 @@ class Places:
 
     def weights_for(self, target: Domain) -> TargetWeights:
         """The weights for a target. The last are kept, for the next chunk of snapshots."""
-        derived, model = self._derived(), self._model_for(target)
-        with derived.lock:
-            route = derived.route
-            if route is None or route.model is not model or not route.leads_to(target):
-                route = derived.route = None  # free the old weights first
-                route = derived.route = TargetWeights(model, self.domain, target)
-            return route
+        model = self._model_for(target)
+        # By value, since a caller may change the target's covariates in place.
+        covariates = {scale.name: target.covariates[scale.name].tobytes() for scale in model.scales}
+        key = target.points.tobytes(), np.asarray(target.names).tolist(), covariates
+        return self.remembered("weights", partial(TargetWeights, model, self.domain, target), key)
 
     def unfamiliar(self, target: Domain) -> np.ndarray:
         """A mask (M,) of the cells whose surroundings are outside the stations' experience."""
@@ -125,15 +111,8 @@ class Places:
         names = tuple(name for name in self._names(*domains) if name in usable)
         if len(names) == len(usable):
             return self.model
-        derived = self._derived()
-        with derived.lock:
-            if names not in derived.models:
-                fitted = PlaceModel.fit(self.history, self.observed, self.domain, names)
-                derived.models[names] = fitted
-            return derived.models[names]
-
-    def _derived(self) -> _Derived:
-        return _DERIVED.setdefault(self, _Derived())
+        fit = partial(PlaceModel.fit, self.history, self.observed, self.domain, names)
+        return self.remembered(names, fit)
 
 
 def fit_places(values: np.ndarray, domain: Domain, filled: np.ndarray | None = None) -> Places:

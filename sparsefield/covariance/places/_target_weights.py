@@ -18,30 +18,17 @@ _VALUES_PER_STEP = 2**18
 
 
 class TargetWeights:
-    """The way from a model's nodes to a target."""
+    """The kriging weights from a model's nodes to a target's cells."""
 
     def __init__(self, model: PlaceModel, domain: Domain, target: Domain) -> None:
         self.model, self.n_cells = model, target.n_nodes
         self._kriger = model.kriger(domain)
         self._probes = model.probes(self._kriger)
-        # Copies, since a caller may change the target's covariates in place.
-        self._points = target.points.copy()
-        self._covariates = {s.name: target.covariates[s.name].copy() for s in model.scales}
-        self._names = target.names
         self._pinned, self._pins = _pins(self._kriger.patches.tree, domain, target)
         self._sites = model.sites(target)
         self._kept: list[Tile] | None = None
         if 8 * target.n_nodes * min(domain.n_nodes, ONE_PATCH) <= _MAX_KEPT_BYTES:
             self._kept = list(self._tiles())
-
-    def leads_to(self, target: Domain) -> bool:
-        same_places = np.array_equal(self._points, target.points) and np.array_equal(
-            np.asarray(self._names), np.asarray(target.names)
-        )
-        return same_places and all(
-            np.array_equal(values, target.covariates[name], equal_nan=True)
-            for name, values in self._covariates.items()
-        )
 
     def carry(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """μ and σ on the target, from those at the nodes, each of shape (n, N)."""

@@ -1,6 +1,6 @@
 """`GATConv` for many snapshots on one graph, without a copy of the features for every edge."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class StockAttention(GATConv):
         super().__init__(width, width // heads, heads=heads, add_self_loops=False)
 
     def attend(self, features: Tensor, graph: Graph) -> Tensor:
-        edges = _copied_edges(graph, features.shape[1], features.device)
+        key = features.shape[1], features.device
+        edges = graph.remembered("copies", partial(_copied_edges, graph, *key), key)
         return self(features.flatten(0, 1), edges).view_as(features)
 
 
@@ -31,7 +32,8 @@ class SharedAttention(StockAttention):
 
     def attend(self, features: Tensor, graph: Graph) -> Tensor:
         n_nodes, n_snapshots, width = features.shape
-        index = _edge_index(graph, n_snapshots * self.heads, features.device)
+        key = n_snapshots * self.heads, features.device
+        index = graph.remembered("index", partial(_EdgeIndex, graph, *key), key)
         per_head = self.lin.weight.view(self.heads, -1, width)
         to_scores = (torch.cat([self.att_src, self.att_dst])[..., None] * per_head).sum(dim=2)
         scores = linear(features, to_scores.flatten(0, 1)).view(n_nodes, n_snapshots, 2, -1)
@@ -108,10 +110,6 @@ class _Attend(torch.autograd.Function):
         return to_values, to_source, to_target, None, None
 
 
-_edge_index = lru_cache(maxsize=4)(_EdgeIndex)
-
-
-@lru_cache(maxsize=4)
 def _copied_edges(graph: Graph, copies: int, device: torch.device) -> Tensor:
     edges = np.stack([graph.sources, graph.targets])[..., None] * copies + np.arange(copies)
     return torch.as_tensor(edges.reshape(2, -1), device=device)

@@ -1,18 +1,20 @@
 """What the network sees of one batch of readings: a graph and features (equations 5 to 11)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from sparsefield._utils.memo import Remembering
 from sparsefield._utils.storable import storable
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._second_opinions import Answers, Opinions
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class Graph(Remembering):
     """Edges sorted by target, each with its reverse, and with a loop at every node.
 
     The global node, where there is one, comes last.
@@ -30,11 +32,6 @@ class Graph:
         return np.stack([self.sources[kept], self.targets[kept]])
 
 
-def build_graph(points: np.ndarray, k: int, global_node: bool) -> Graph:
-    """The graph on some points. Recent graphs are kept, since training repeats them."""
-    return _build(points.tobytes(), points.shape[1], k, global_node)
-
-
 def interleave(n_nodes: int, limit: int) -> list[np.ndarray]:
     """Split the nodes into parts of at most `limit`, each spread over the whole domain."""
     n_parts = -(-n_nodes // limit)
@@ -43,9 +40,8 @@ def interleave(n_nodes: int, limit: int) -> list[np.ndarray]:
     return np.split(np.argsort(part, kind="stable"), np.cumsum(np.bincount(part))[:-1])
 
 
-@lru_cache(maxsize=4)
-def _build(content: bytes, n_dims: int, k: int, global_node: bool) -> Graph:
-    points = np.frombuffer(content).reshape(-1, n_dims)
+def build_graph(points: np.ndarray, k: int, global_node: bool) -> Graph:
+    """The symmetrised kNN graph on some points (equations 5 and 6)."""
     count, nodes = len(points), np.arange(len(points))
     near = KDTree(points).query(points, min(k + 1, count))[1].reshape(count, -1)
     pairs = [np.stack([np.repeat(nodes, near.shape[1]), near.ravel()])]
@@ -73,7 +69,7 @@ class Inputs:
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Encoder:
+class Encoder(Remembering):
     """The fixed part of the model: positions, the Fourier matrix B, and the floor on s."""
 
     points: np.ndarray
@@ -91,7 +87,7 @@ class Encoder:
         answers: Answers | None = None,
     ) -> Inputs:
         """Inputs on sorted `nodes`, which include the sensors'. No reading may be missing."""
-        graph = build_graph(self.points[nodes], self.n_neighbors, self.global_node)
+        graph = self.remembered("graphs", self._graph_maker)(nodes.astype(np.intp).tobytes())
         centre, scale = sensor_statistics(batch.values, self.floor)
         values = (batch.values - centre) / scale
         at_sensors, everywhere = [values, np.ones_like(values)], []
@@ -116,6 +112,11 @@ class Encoder:
         static[: len(nodes), :-1] = fourier_features(self.points[nodes], self.projection)
         static[len(nodes) :, -1] = 1.0
         return Inputs(graph, dynamic, static, centre, scale, summary, departures)
+
+    def _graph_maker(self) -> Callable[[bytes], Graph]:
+        """From nodes as bytes. The last few graphs are kept, since training repeats them."""
+        points, shape = self.points, (self.n_neighbors, self.global_node)
+        return lru_cache(4)(lambda raw: build_graph(points[np.frombuffer(raw, np.intp)], *shape))
 
 
 def sensor_statistics(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:

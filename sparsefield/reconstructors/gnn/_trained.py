@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sparsefield._utils.memo import Remembering
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
 from sparsefield.covariance import at_budget
@@ -17,13 +17,10 @@ from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpin
 
 _TILE_NODES = 1000
 
-# Kept apart from the model, so that predicting never changes what is pickled or saved.
-_RESTORED: "WeakKeyDictionary[TrainedEnsemble, dict[str, Any]]" = WeakKeyDictionary()
-
 
 @storable
 @dataclass(frozen=True, eq=False)
-class TrainedEnsemble:
+class TrainedEnsemble(Remembering):
     """Each member's weights, and the factor on the variance at some budgets."""
 
     encoder: Encoder
@@ -39,10 +36,7 @@ class TrainedEnsemble:
         """The networks, built on first use."""
         from sparsefield.reconstructors.gnn._network import Members
 
-        restored = _RESTORED.setdefault(self, {})
-        if device not in restored:
-            restored[device] = Members.restore(self.shape, self.weights, device)
-        return restored[device]
+        return self.remembered(device, partial(Members.restore, self.shape, self.weights, device))
 
     def predict(self, batch: Readings, device: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """μ, and the aleatoric and epistemic σ, from readings without NaN."""
