@@ -1,6 +1,6 @@
 """Linear algebra that several families share, at a cost linear in the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,6 +90,14 @@ def rows_by_count(mask: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield rows, np.nonzero(mask[rows])[1].reshape(-1, count)
 
 
+def rows_by_outage(observed: np.ndarray, rows: Iterable[int]) -> list[np.ndarray]:
+    """Some rows of a mask, in groups in which the same sensors are up."""
+    groups: dict[bytes, list[int]] = {}
+    for row in rows:
+        groups.setdefault(observed[row].tobytes(), []).append(row)
+    return [np.array(group) for group in groups.values()]
+
+
 def _time_patterns(block: np.ndarray, rank: int) -> np.ndarray:
     if min(block.shape) > _EXACT_SIDE:
         return randomized_svd(block, rank, n_iter=3, random_state=0)[0]
@@ -107,12 +115,3 @@ def _descending_eigh(gram: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarra
         energy, vectors = np.linalg.eigh(gram)
     keep = np.flatnonzero(energy > 1e-13 * energy.max(initial=0))[::-1][:rank]
     return energy[keep], vectors[:, keep]
-
-
-def spatial_blocks(points: np.ndarray, nodes: np.ndarray, size: int) -> list[np.ndarray]:
-    """Compact groups of at most `size` nodes, by halving along the longest axis."""
-    if len(nodes) <= size:
-        return [nodes]
-    longest = np.ptp(points[nodes], axis=0).argmax()
-    halves = np.array_split(nodes[np.argsort(points[nodes, longest], kind="stable")], 2)
-    return [block for half in halves for block in spatial_blocks(points, half, size)]

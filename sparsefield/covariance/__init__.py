@@ -19,7 +19,7 @@ from sparsefield.covariance.nodes._posterior import Posterior
 from sparsefield.covariance.nodes._sampling import standard_draws
 from sparsefield.covariance.nodes._tuning import Fold, draw_sensors
 from sparsefield.covariance.places._places import Places, fit_places
-from sparsefield.covariance.variogram._drift import Drift
+from sparsefield.covariance.variogram._drift import with_drift
 from sparsefield.covariance.variogram._kriging_system import KrigingSystem
 from sparsefield.covariance.variogram._variogram import (
     MODELS,

@@ -8,11 +8,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
+from sparsefield._utils.normal import LEVEL
 from sparsefield._utils.storable import storable
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import counted
 from sparsefield.exceptions import CalibrationWarning
 
-MIN_SNAPSHOTS = 20
+MIN_SNAPSHOTS = 20  # fewer leave too little to hold out, so the intervals are widened by rule
+LEAST_SCALE = 0.05  # on σ: held-out errors of zero must not make an interval vanish
 _BUDGETS = (1, 3, 6, 10, 18, 30, 55, 100)
 _TARGETS = 48
 _SNAPSHOTS = 48
@@ -150,11 +153,17 @@ def widen_if_short(calibration: Calibration, n_snapshots: int) -> Calibration:
         return calibration
     widening = 2 - n_snapshots / MIN_SNAPSHOTS
     warn(
-        f"{n_snapshots} snapshot(s) are too little history to calibrate the intervals, so they "
-        f"are widened {widening:.2f} times. Fit on {MIN_SNAPSHOTS} snapshots or more.",
+        f"{counted(n_snapshots, 'snapshot', 'is/are')} too little history to calibrate the "
+        f"intervals, so they are widened {widening:.2f} times. "
+        f"Fit on {MIN_SNAPSHOTS} snapshots or more.",
         CalibrationWarning,
     )
     return replace(calibration, log_widening=calibration.log_widening + 2 * np.log(widening))
+
+
+def scale_for(errors: np.ndarray, levels: Any = LEVEL) -> Any:
+    """The factor on σ with which an interval holds its share of standardised absolute errors."""
+    return np.nanquantile(errors, levels) / ndtri(0.5 + np.asarray(levels) / 2)
 
 
 def interval_scale(errors: np.ndarray) -> float:
@@ -162,8 +171,8 @@ def interval_scale(errors: np.ndarray) -> float:
 
     Errors have heavier tails than a Gaussian, so no single factor is exact for both.
     """
-    half, most = np.nanquantile(errors, [0.5, 0.9]) / ndtri(np.array([0.75, 0.95]))
-    return max(float(half**0.35 * most**0.65), 0.05)
+    half, most = scale_for(errors, [0.5, LEVEL])
+    return max(float(half**0.35 * most**0.65), LEAST_SCALE)
 
 
 def _by_budget(outcomes: Iterable[Outcome]) -> tuple[list[Any], list[Outcome]]:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import spatial_blocks
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.spatial import Tiling
 from sparsefield.gaps._record import RegularRecord, Runs
 
 ORDER = 3
@@ -144,16 +143,11 @@ def by_autoregression(record: RegularRecord, first_guess: np.ndarray) -> np.ndar
     scale = np.sqrt(np.mean((complete - usual)[reporting] ** 2)) or 1.0
     anomalies, complete = (values - usual) / scale, (complete - usual) / scale
     anomalies[np.minimum(*Runs.of(reporting[:, None]).distances())[:, 0] > HORIZON] = 0.0
-    tiles, tree = [stations], KDTree(points[stations])
-    if len(stations) > _WHOLE_NETWORK:
-        tiles = spatial_blocks(points, stations, _TILE_STATIONS)
-    for tile in progress_bar(tiles, "Filling gaps"):
-        near = tile
-        if len(tiles) > 1:
-            halo = tree.query(points[tile].mean(axis=0), _HALO_STATIONS)[1]
-            near = np.union1d(tile, stations[halo])
+    tiling = Tiling(points[stations], _TILE_STATIONS, _HALO_STATIONS, whole=_WHOLE_NETWORK)
+    for core in progress_bar(tiling.cores, "Filling gaps"):
+        tile, near = stations[core], stations[tiling.around(core)]
         filled = complete[:, near]
-        for _ in range(2 if len(tiles) == 1 else 1):
+        for _ in range(2 if len(tiling.cores) == 1 else 1):
             filled = Autoregression.fit(filled, observed[:, near]).fill(anomalies[:, near])
         result[:, tile] = filled[:, np.searchsorted(near, tile)]
     # An unstable fit must not run away in a long gap.

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import ndtri, softmax
+from scipy.special import softmax
 
+from sparsefield._utils.normal import LEVEL, REACH
 from sparsefield.gaps._candidates import GROWING, GUESSES, Guesses
 
-_LEVEL = 0.9
 _OUTLIER = 30.0  # times the best guess's usual error
 _PRIOR_CELLS = 3.0  # the weight of the starting values, against that of the trial's cells
-_LEAST_CELLS = 30
+_LEAST_CELLS = 30  # a smaller trial is mostly chance, so the starting values stay
 _START = {"bounded": 1.5, "autoregression": 1.0, "model": 1.0, "model_and_departure": 1.0}
 
 
@@ -109,14 +109,14 @@ def _fit_gate(
 
 def _fit_widening(design: np.ndarray, errors: np.ndarray, lower: list[float | None]) -> np.ndarray:
     """A quantile regression, so that 90% intervals hold in every context despite heavy tails."""
-    logs = np.log(errors / ndtri(0.5 + _LEVEL / 2) + 1e-3)
+    logs = np.log(errors / REACH + 1e-3)
     prior = np.r_[0.1, np.ones(design.shape[1] - 1)] * _PRIOR_CELLS
 
     def loss(slopes: np.ndarray) -> tuple[float, np.ndarray]:
         excess = logs - design @ slopes
         soft = np.sqrt(excess**2 + 0.01)
-        value = (soft / 2 + (_LEVEL - 0.5) * excess).sum() + prior @ slopes**2
-        slope = 2 * prior * slopes - design.T @ (excess / soft / 2 + _LEVEL - 0.5)
+        value = (soft / 2 + (LEVEL - 0.5) * excess).sum() + prior @ slopes**2
+        slope = 2 * prior * slopes - design.T @ (excess / soft / 2 + LEVEL - 0.5)
         return value / len(logs), slope / len(logs)
 
     bounds = [(low, None) for low in lower]

@@ -17,7 +17,8 @@ GUESSES = (
     "network_and_departure",
     "line",
 )
-GROWING = ("steps_2", "steps_10", "steps_60")  # context that can only widen σ
+# Context that can only widen σ: how deep a cell lies in its gap, on a scale of so many steps.
+GROWING = {"short": 2, "medium": 10, "long": 60}
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Guesses:
         near = 1 / (1 + steps / 5)  # how much the readings at a gap's ends still say
         jump = np.subtract(*runs.ends(values))[cells] / np.sqrt(1 + runs.length[cells])
         context = {
-            **{name: np.log(steps / (steps + int(name[6:]))) for name in GROWING},
+            **{name: np.log(steps / (steps + scale)) for name, scale in GROWING.items()},
             "darkness": darkness,
             "absent": (1 - reporting) ** 2,
             "near": near,

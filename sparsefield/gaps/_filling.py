@@ -1,9 +1,18 @@
-"""Make more gaps in a record, of its own kinds and of others, to learn how to fill them."""
+"""Fill a record's gaps by a blend of guesses, as more gaps that are made on purpose advise."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from sparsefield.gaps._record import Runs
+from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.spatial import central_patch
+from sparsefield.gaps._blend import GapTrial, blend
+from sparsefield.gaps._candidates import Guesses
+from sparsefield.gaps._record import RegularRecord, Runs
 
+_TRIAL_STATIONS = 128
+_TRIAL_VALUES = 250_000
+_TRIALS = 6
 _OWN_SHARE = 0.04
 _STATION_SHARE = 0.025
 _DARK_SHARE = 0.03
@@ -12,8 +21,62 @@ _FEW_STATIONS = 4
 _LONGEST_RUN = 72
 _LONGEST_BLACKOUT = 24
 
+# A model's μ and σ from values at some columns of a record, and whether any were hidden on purpose.
+Expectation = Callable[[np.ndarray, np.ndarray, bool], tuple[np.ndarray, np.ndarray]]
 
-def draw_gaps(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+
+def fill_record(
+    values: np.ndarray,
+    gaps: np.ndarray,
+    points: np.ndarray,
+    day_phase: np.ndarray | None,
+    expect: Expectation,
+) -> tuple[np.ndarray, np.ndarray]:
+    """μ and σ (T, N) of a record on a regular clock, with these gaps filled. A reading has no σ."""
+    mean, std = values.copy(), np.where(np.isnan(values), np.nan, 0.0)
+    if not gaps.any():
+        return mean, std
+    with progress_bar(None, "Filling gaps", total=2) as bar:
+        expected = expect(values, np.arange(len(points)), False)
+        record = RegularRecord(values, points, day_phase, *expected)
+        guesses = Guesses.of(record, gaps)
+        bar.update()
+        mean[gaps], std[gaps] = blend(guesses, _trial(record, expect))
+    return mean, std
+
+
+def _trial(record: RegularRecord, expect: Expectation) -> GapTrial | None:
+    rows, columns = _trial_part(~np.isnan(record.values), record.points)
+    values, points = record.values[rows][:, columns], record.points[columns]
+    phase = None if record.day_phase is None else record.day_phase[rows]
+    rng = np.random.default_rng(record.values.shape)
+    guesses, truth, weights = [], [], []
+    for _ in range(_TRIALS):
+        hidden = _draw_gaps(~np.isnan(values), rng)
+        left = np.where(hidden, np.nan, values)
+        if not hidden.any() or np.isnan(left).all():
+            continue
+        scored, counts = _sample_cells(hidden, ~np.isnan(left), rng)
+        thinned = RegularRecord(left, points, phase, *expect(left, columns, True))
+        guesses.append(Guesses.of(thinned, scored))
+        truth.append(values[scored])
+        weights.append(counts)
+    if not truth:
+        return None
+    return GapTrial(Guesses.join(guesses), np.concatenate(truth), np.concatenate(weights))
+
+
+def _trial_part(observed: np.ndarray, points: np.ndarray) -> tuple[slice, np.ndarray]:
+    """A patch of stations in the middle of the network, over its best recorded period."""
+    columns = np.flatnonzero(observed.any(axis=0))
+    columns = columns[central_patch(points[columns], _TRIAL_STATIONS)]
+    length = min(len(observed), _TRIAL_VALUES // len(columns))
+    running = np.r_[0, np.cumsum(observed[:, columns].sum(axis=1))]
+    start = int(np.argmax(running[length:] - running[:-length]))
+    return slice(start, start + length), columns
+
+
+def _draw_gaps(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A mask of readings to hide: the record's own gaps shifted, single runs, and blackouts."""
     n_rows, n_stations = observed.shape
     longest = max(1, n_rows // 8)
@@ -29,7 +92,7 @@ def draw_gaps(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return hidden & observed
 
 
-def sample_cells(
+def _sample_cells(
     hidden: np.ndarray, left: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """A mask of some of the hidden cells, and how much independent evidence each one is."""

@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.spatial import KDTree
 
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.spatial import k_nearest
 from sparsefield.placement._constraints import Plan
 
 _MIN_GAIN = 1e-5
@@ -144,8 +144,8 @@ class Optimiser:
         while len(sites) < len(free):
             # Only a sample of the sites was tried, so look around the chosen ones, and in any gap.
             points, left = plan.domain.points, np.flatnonzero(plan.free)
-            count = list(range(1, 2 + _SITES // len(plan.sensors)))
-            near = free[KDTree(points[free]).query(points[plan.sensors], count[: len(free)])[1]]
+            count = 1 + _SITES // len(plan.sensors)
+            near = free[k_nearest(points[free], points[plan.sensors], count)]
             sites = np.r_[near.ravel(), left[spaced(len(left), _SITES // 3)], plan.sensors]
             plan = _improve(self._search(np.unique(sites)), plan, False)
             if not plan.is_open:

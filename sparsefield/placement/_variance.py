@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsefield._utils.checks import check_nodes, check_number
 from sparsefield._utils.linalg import spaced
+from sparsefield._utils.memo import Remembering
 from sparsefield._utils.memory import require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable, stores
@@ -36,7 +37,7 @@ _SNAPSHOTS = 100
 
 @storable
 @dataclass(frozen=True, eq=False)
-class NewPlaces:
+class NewPlaces(Remembering):
     """A Gaussian on a target's cells, given the stations that report."""
 
     places: Places
@@ -44,22 +45,30 @@ class NewPlaces:
     target: Domain
 
     def for_search(self) -> "RemainingCovariance":
-        require_memory(
-            24.0 * self.stations.n_nodes**2, "Planning around these stations", "Thin them."
-        )
-        return RemainingCovariance(self)
+        """A prior for one search. All of them share one factor of the stations' covariance."""
+        factored = self.remembered("stations", self._factored, tuple(self.target.covariates))
+        return RemainingCovariance(self, *factored)
+
+    def _factored(self) -> tuple[Domain, np.ndarray, float]:
+        """The stations, their Cholesky factor, and a jitter for two sensors at one place."""
+        count = self.stations.n_nodes
+        require_memory(24.0 * count**2, "Planning around these stations", "Thin them.")
+        # Only the covariates that the cells have too may say how alike two stations are.
+        stations = self.stations.subset(np.arange(count))
+        stations.covariates = {name: stations.covariates[name] for name in self.target.covariates}
+        jitter = 1e-8 * float(self.places.variance(stations).mean())
+        between = self.places.covariance(stations, stations)
+        return stations, np.linalg.cholesky(between + jitter * np.eye(count)), jitter
 
 
 class RemainingCovariance:
     """What `Search` asks of a prior, as one component. It remembers the latest lists of cells."""
 
-    def __init__(self, source: NewPlaces) -> None:
+    def __init__(
+        self, source: NewPlaces, stations: Domain, factor: np.ndarray, jitter: float
+    ) -> None:
         self._places, self._target = source.places, source.target
-        # Only the covariates that the cells have too may say how alike two stations are.
-        self._stations = source.stations.subset(np.arange(source.stations.n_nodes))
-        self._stations.covariates = {
-            n: self._stations.covariates[n] for n in source.target.covariates
-        }
+        self._stations, self._factor, self._jitter = stations, factor, jitter
         self._remembered_gain = lru_cache(maxsize=3)(self._gain_of)
 
     def variances(self, nodes: np.ndarray) -> np.ndarray:
@@ -71,16 +80,6 @@ class RemainingCovariance:
         prior = self._places.covariance(self._target.subset(rows), self._target.subset(columns))
         prior += self._jitter * (rows[:, None] == columns)
         return (prior - self._gain(rows).T @ self._gain(columns))[None]
-
-    @cached_property
-    def _jitter(self) -> float:
-        """Keeps two sensors at one place from making a matrix singular."""
-        return 1e-8 * float(self._places.variance(self._stations).mean())
-
-    @cached_property
-    def _factor(self) -> np.ndarray:
-        between = self._places.covariance(self._stations, self._stations)
-        return np.linalg.cholesky(between + self._jitter * np.eye(len(between)))
 
     def _gain(self, nodes: np.ndarray) -> np.ndarray:
         return self._remembered_gain(np.asarray(nodes, dtype=np.intp).tobytes())

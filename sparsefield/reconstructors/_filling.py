@@ -6,23 +6,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.time import RegularClock, parse_steps, with_zone
 from sparsefield._utils.warn import warn
 from sparsefield.covariance import relearn
 from sparsefield.exceptions import DataWarning
-from sparsefield.gaps import GapTrial, Guesses, RegularRecord, Runs, blend, draw_gaps, sample_cells
+from sparsefield.gaps import Runs, fill_record
 from sparsefield.reconstructors._matching import LabelledReadings
 from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import Prediction, Readings
 
 _MOST_FOR_REGIMES = 256  # sensors; each regime costs a solve, and the blend gains little by them
-_TRIAL_STATIONS = 128
-_TRIAL_VALUES = 250_000
-_TRIALS = 6
 _LONG_BLACKOUT = 30  # steps
 _BYTES_PER_VALUE = 400.0
 
@@ -85,7 +80,7 @@ class FromPrior:
 
 @dataclass(frozen=True)
 class GapFiller:
-    """Blends several guesses at each gap, as gaps made on purpose in the same record advise."""
+    """Puts labelled readings on a regular clock, and fills their gaps with the help of a model."""
 
     points: np.ndarray  # of the model's nodes
     model: FromMaps | FromPrior
@@ -99,7 +94,13 @@ class GapFiller:
         readings = Readings(clock.values, labelled.sensors, labelled.noise_variance)
         filled = ~readings.observed & (Runs.of(readings.observed).length <= longest)
         _warn_of_long_blackouts(readings.observed, filled)
-        mean, std = self._fill(readings, filled, clock.day_phase)
+
+        def expect(values: np.ndarray, columns: np.ndarray, in_trial: bool) -> Prediction:
+            part = Readings(values, readings.sensors[columns], readings.noise_variance[columns])
+            return self.model.in_trial(part) if in_trial else self.model.at_sensors(part)
+
+        points = self.points[readings.sensors]
+        mean, std = fill_record(readings.values, filled, points, clock.day_phase, expect)
         dims, unit = ("time", "station"), {"units": units} if units else {}
         record = xr.Dataset(
             {
@@ -115,60 +116,6 @@ class GapFiller:
             return record
         record = record.assign_coords(time=clock.timeline.stamps.to_numpy())
         return with_zone(record, clock.timeline.zone)
-
-    def _fill(
-        self, readings: Readings, gaps: np.ndarray, day_phase: np.ndarray | None
-    ) -> Prediction:
-        """μ and σ of shape (T, m) for rows on a regular clock. At a reading σ is zero."""
-        mean, std = readings.values.copy(), np.where(readings.observed, 0.0, np.nan)
-        if not gaps.any():
-            return mean, std
-        with progress_bar(None, "Filling gaps", total=2) as bar:
-            guesses = Guesses.of(self._record(readings, day_phase, self.model.at_sensors), gaps)
-            bar.update()
-            mean[gaps], std[gaps] = blend(guesses, self._trial(readings, day_phase))
-        return mean, std
-
-    def _record(
-        self,
-        readings: Readings,
-        day_phase: np.ndarray | None,
-        expect: Callable[[Readings], Prediction],
-    ) -> RegularRecord:
-        return RegularRecord(
-            readings.values, self.points[readings.sensors], day_phase, *expect(readings)
-        )
-
-    def _trial(self, readings: Readings, day_phase: np.ndarray | None) -> GapTrial | None:
-        rows, columns = self._trial_part(readings)
-        part = readings.take(rows, columns)
-        phase = None if day_phase is None else day_phase[rows]
-        rng = np.random.default_rng(readings.values.shape)
-        guesses, truth, weights = [], [], []
-        for _ in range(_TRIALS):
-            hidden = draw_gaps(part.observed, rng)
-            left = replace(part, values=np.where(hidden, np.nan, part.values))
-            if not hidden.any() or not left.observed.any():
-                continue
-            scored, counts = sample_cells(hidden, left.observed, rng)
-            guesses.append(Guesses.of(self._record(left, phase, self.model.in_trial), scored))
-            truth.append(part.values[scored])
-            weights.append(counts)
-        if not truth:
-            return None
-        return GapTrial(Guesses.join(guesses), np.concatenate(truth), np.concatenate(weights))
-
-    def _trial_part(self, readings: Readings) -> tuple[slice, np.ndarray]:
-        """A patch of stations in the middle of the network, over its best recorded period."""
-        columns = np.flatnonzero(readings.observed.any(axis=0))
-        if len(columns) > _TRIAL_STATIONS:
-            places = self.points[readings.sensors[columns]]
-            near = KDTree(places).query(np.median(places, axis=0), _TRIAL_STATIONS)[1]
-            columns = columns[np.sort(near)]
-        length = min(len(readings.values), _TRIAL_VALUES // len(columns))
-        running = np.r_[0, np.cumsum(readings.observed[:, columns].sum(axis=1))]
-        start = int(np.argmax(running[length:] - running[:-length]))
-        return slice(start, start + length), columns
 
 
 def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:

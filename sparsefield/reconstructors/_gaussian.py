@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from sparsefield._utils.checks import check_count
 from sparsefield._utils.storable import storable, stores
 from sparsefield.covariance import (
-    Drift,
     Extension,
     Learned,
     Places,
@@ -129,15 +128,7 @@ class EmpiricalGaussian(Sampler):
         return self.nodes_.solve(batch)
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
-        mean, std = self._solve(batch)
-        if isinstance(self._extension, Places):
-            return self._extension.carry(mean, std, target)
-        if not target.covariates:
-            return self._extension.carry(mean, std, target.points)
-        drift = Drift(mean, np.arange(mean.shape[1]), self.domain_, target)
-        mean, std = self._extension.carry(drift.residuals, std, target.points)
-        drift.restore(mean, std)
-        return mean, std
+        return self._extension.carry(*self._solve(batch), target)
 
     def _cross_predict(self, batch: Readings) -> CrossPrediction:
         return self.nodes_.cross_predict(batch)

@@ -5,10 +5,10 @@ import numpy as np
 from sparsefield._utils.checks import check_number
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.storable import storable
-from sparsefield.covariance import SAME_PLACE, KrigingSystem
+from sparsefield.covariance import SAME_PLACE, KrigingSystem, Weigher
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._readings import Prediction, Readings
+from sparsefield.reconstructors._readings import Prediction
 
 _LEAST_WEIGHT_LEFT = 1e-2  # below this share, subtracting an outage would lose digits
 
@@ -55,10 +55,8 @@ class IDW(Interpolator):
         self._check_window()
         self._learn_variogram(Y, "exponential", calibrate=True)
 
-    def _in_window(
-        self, batch: Readings, points: np.ndarray, known: np.ndarray | None
-    ) -> Prediction:
-        return self._scaled(self._window(batch, self._weigh), batch.values, points, known)
+    def _weigher(self) -> Weigher:
+        return self._weigh
 
     def _weigh(self, distances: np.ndarray) -> np.ndarray:
         distances = np.maximum(distances, SAME_PLACE)

@@ -13,7 +13,6 @@ from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import stores
 from sparsefield.covariance import (
     Calibration,
-    Drift,
     KrigingSystem,
     Neighbours,
     TrialPrediction,
@@ -27,6 +26,7 @@ from sparsefield.covariance import (
     fit_pooled,
     run_trials,
     widen_if_short,
+    with_drift,
 )
 from sparsefield.domain import Domain
 from sparsefield.reconstructors._base import BaseReconstructor
@@ -80,11 +80,15 @@ class Interpolator(BaseReconstructor):
         if self.n_neighbors is not None:
             check_count("n_neighbors", self.n_neighbors)
 
-    def _window(self, batch: Readings, weigh: Weigher | None = None) -> Window:
+    def _weigher(self) -> Weigher | None:
+        """What gives the weights in a window, where kriging does not."""
+        return None
+
+    def _window(self, batch: Readings) -> Window:
         count = self.n_neighbors or _DEFAULT_NEIGHBOURS
         neighbours = Neighbours(self.domain_, batch.sensors, count)
         close = self._close_variogram if _is_dense(batch.values).all() else None
-        return Window(neighbours, close or self.variogram_, batch.noise_variance, weigh)
+        return Window(neighbours, close or self.variogram_, batch.noise_variance)
 
     def _require_system(self, count: int) -> None:
         require_memory(
@@ -159,19 +163,10 @@ class Interpolator(BaseReconstructor):
     def _in_window(
         self, batch: Readings, points: np.ndarray, known: np.ndarray | None
     ) -> Prediction:
-        return self._scaled(self._window(batch), batch.values, points, known)
-
-    def _scaled(
-        self, window: Window, values: np.ndarray, points: np.ndarray, known: np.ndarray | None
-    ) -> Prediction:
-        mean, variance = window.predict(values, points, known=known)
-        variance *= self._window_factor(window, values)[:, None]
+        window = replace(self._window(batch), weigh=self._weigher())
+        mean, variance = window.predict(batch.values, points, known=known)
+        variance *= self._window_factor(window, batch.values)[:, None]
         return mean, np.sqrt(variance, out=variance)
-
-    def _at(self, batch: Readings, points: np.ndarray) -> Prediction:
-        if self._needs_window(batch).any():
-            return self._in_window(batch, points, None)
-        return self._interpolate(batch, points)
 
     def _solve(self, batch: Readings) -> Prediction:
         if not self._needs_window(batch).any():
@@ -182,12 +177,13 @@ class Interpolator(BaseReconstructor):
         return self._in_window(batch, self.domain_.points, known)
 
     def _solve_on(self, batch: Readings, target: Domain) -> Prediction:
-        if not target.covariates:
-            return self._at(batch, target.points)
-        drift = Drift(batch.values, batch.sensors, self.domain_, target)
-        mean, std = self._at(replace(batch, values=drift.residuals), target.points)
-        drift.restore(mean, std)
-        return mean, std
+        def interpolate(values: np.ndarray) -> Prediction:
+            residuals = replace(batch, values=values)
+            if self._needs_window(batch).any():
+                return self._in_window(residuals, target.points, None)
+            return self._interpolate(residuals, target.points)
+
+        return with_drift(interpolate, batch.values, batch.sensors, self.domain_, target)
 
     def _cross_predict(self, readings: Readings) -> CrossPrediction:
         result = CrossPrediction.empty(readings.values.shape)

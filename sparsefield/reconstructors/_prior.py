@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import spatial_blocks
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.spatial import Tiling
 from sparsefield._utils.storable import storable
 from sparsefield.covariance import Calibration, Mixture, Posterior, SeenSnapshots
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
@@ -17,6 +16,7 @@ _MOST_WITHOUT_TILES = 256  # readings in a snapshot
 _LEAST_SHARE_FOR_TILES = 0.2  # of the nodes
 _TILE_NODES = 48
 _HALO_NODES = 128
+_LEAST_IN_HALO = 16  # a snapshot with fewer readings nearby looks farther
 
 
 @storable
@@ -115,22 +115,13 @@ class NodePrior:
     def _tiles(
         self, readings: Readings, numbers: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, Readings]]:
-        points = self.mixture.moments.points
-        tree = KDTree(points)
-        tiles = spatial_blocks(points, np.arange(len(points)), _TILE_NODES)
-        for nodes in progress_bar(tiles, "Predicting"):
-            rows, reach = np.arange(len(numbers)), _HALO_NODES
-            while len(rows):  # a snapshot with few readings nearby looks farther
-                near = tree.query(points[nodes].mean(axis=0), min(reach, len(points)))[1]
-                halo = np.flatnonzero(np.isin(readings.sensors, np.r_[near, nodes]))
-                counts = readings.observed[np.ix_(rows, halo)].sum(axis=1)
-                enough = counts >= _HALO_NODES // 8
-                local = readings.take(rows[enough], halo)
+        tiling = Tiling(self.mixture.moments.points, _TILE_NODES, _HALO_NODES)
+        for nodes in progress_bar(tiling.cores, "Predicting"):
+            rows, times = np.arange(len(numbers)), 1
+            while len(rows):
+                halo = np.flatnonzero(np.isin(readings.sensors, tiling.around(nodes, times)))
+                enough = readings.observed[np.ix_(rows, halo)].sum(axis=1) >= _LEAST_IN_HALO
+                local, solved = readings.take(rows[enough], halo), numbers[rows[enough]]
                 for part, columns in local.groups(joint=True):
-                    yield (
-                        numbers[rows[enough][part]],
-                        nodes,
-                        halo[columns],
-                        local.take(part, columns),
-                    )
-                rows, reach = rows[~enough], 4 * reach
+                    yield solved[part], nodes, halo[columns], local.take(part, columns)
+                rows, times = rows[~enough], 4 * times

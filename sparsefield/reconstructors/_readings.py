@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from sparsefield._utils.linalg import rows_by_outage
 from sparsefield._utils.memory import chunks
 from sparsefield.covariance import SAME_PLACE
 from sparsefield.io import refuse_infinities
@@ -103,21 +104,15 @@ class Readings:
         down = n_used - counts
         together = (down <= (n_used // 2 if joint else 0)) & (counts > 0)
         if n_used > _SMALL_NETWORK:
-            for rows in self._by_pattern(together & (down > 0)):
+            for rows in rows_by_outage(self.observed, np.flatnonzero(together & (down > 0))):
                 together[rows] = len(rows) * down[rows[0]] ** 2 < 4 * n_used**2
         rows = np.flatnonzero(together)
         per_row = 4 * n_used + int(down[rows].max(initial=0)) ** 2
         for part in chunks(len(rows), per_row, budget=max(2**21, 8 * n_used**2)):
             chosen = slice(None) if len(rows[part]) == len(counts) else rows[part]
             yield chosen, np.flatnonzero(self.observed[chosen].any(axis=0))
-        for rows in self._by_pattern(~together & (counts > 0)):
+        for rows in rows_by_outage(self.observed, np.flatnonzero(~together & (counts > 0))):
             yield rows, np.flatnonzero(self.observed[rows[0]])
-
-    def _by_pattern(self, chosen: np.ndarray) -> list[np.ndarray]:
-        patterns: dict[bytes, list[int]] = {}
-        for row in np.flatnonzero(chosen):
-            patterns.setdefault(self.observed[row].tobytes(), []).append(int(row))
-        return [np.array(rows) for rows in patterns.values()]
 
 
 def noise_variances(

@@ -1,6 +1,7 @@
 """How models of format 1 reach places with no history. New models have `Places` instead."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +12,7 @@ from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.storable import storable
 from sparsefield.covariance._calibration import Calibration, Evidence
+from sparsefield.covariance.variogram._drift import with_drift
 from sparsefield.covariance.variogram._kriging_system import bordered
 from sparsefield.covariance.variogram._variogram import SAME_PLACE, Variogram
 from sparsefield.domain import Domain
@@ -31,10 +33,16 @@ class Extension:
     own_nuggets: np.ndarray  # how much more than the nugget each node goes its own way
 
     def carry(
+        self, mean: np.ndarray, std: np.ndarray, target: Domain
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """μ and σ on a target, each of shape (n, M), from those at the nodes, (n, N)."""
+        krige = partial(self._krige, std=std, points=target.points)
+        return with_drift(krige, mean, np.arange(mean.shape[1]), self.domain, target)
+
+    def _krige(
         self, mean: np.ndarray, std: np.ndarray, points: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """μ and σ at other points, from those at the nodes, each of shape (n, N)."""
-        factor = self.calibration.factor(self._probe(mean, std)[1])[:, None]
+        factor = self.calibration.factor(self._evidence(mean, std))[:, None]
         tree = KDTree(self.domain.points)
         new_mean, new_std = np.empty((2, len(mean), len(points)))
         by_node = np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T)
@@ -46,24 +54,24 @@ class Extension:
             new_std[:, part] = np.sqrt(factor * variance + (weights @ by_node[1]).T ** 2)
         return new_mean, new_std
 
-    def _probe(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, Evidence]:
-        """Standardised leave-one-out errors at some nodes, and the evidence that they give."""
+    def _evidence(self, mean: np.ndarray, std: np.ndarray) -> Evidence:
+        """How surprising each snapshot is, from leave-one-out errors at some nodes."""
         points = self.domain.points
         distinct = np.sort(np.unique(points.round(6), axis=0, return_index=True)[1])
         if len(distinct) < len(points):  # a twin would seem to tell a node exactly
             part = replace(
                 self, domain=self.domain.subset(distinct), own_nuggets=self.own_nuggets[distinct]
             )
-            return part._probe(mean[:, distinct], std[:, distinct])
+            return part._evidence(mean[:, distinct], std[:, distinct])
         zeros = np.zeros(len(mean))
         if len(points) < 2:
-            return np.full(mean.shape, np.nan), Evidence(zeros, zeros, zeros, zeros)
+            return Evidence(zeros, zeros, zeros, zeros)
         probes = spaced(len(points), _PROBES, jitter=True)
         weights, variance = self._weights(KDTree(points), points[probes], skip=1)
         variance = np.maximum(variance, 0.1 * variance.mean() + 1e-300)
         squared = (mean[:, probes] - (weights @ mean.T).T) ** 2 / variance
         surprise = (squared + std[:, probes] ** 2 / variance).sum(axis=1)
-        return np.sqrt(squared), Evidence(zeros + len(probes), surprise, surprise, zeros)
+        return Evidence(zeros + len(probes), surprise, surprise, zeros)
 
     def _weights(self, tree: KDTree, points: np.ndarray, skip: int) -> tuple[csr_array, np.ndarray]:
         count = _NEIGHBOURS if tree.n > _SMALL_NETWORK else tree.n - skip

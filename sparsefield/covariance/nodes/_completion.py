@@ -1,12 +1,12 @@
 """Fill the gaps of a history, so that no station or snapshot has to be dropped."""
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.linalg import rows_by_count, spaced, spatial_blocks
+from sparsefield._utils.linalg import rows_by_count, spaced
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.spatial import k_nearest, spatial_blocks
 
 _BLOCK_NODES = 128
 _ITERATIONS = 8
@@ -30,8 +30,8 @@ def complete_history(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(counts >= min(_MIN_VALUES, counts.max()))
     level, mean = additive_fit(filled, missing)
     rng = np.random.default_rng(0)
-    blocks = [b for b in spatial_blocks(points, known, _BLOCK_NODES) if missing[:, b].any()]
-    for block in progress_bar(blocks, "Filling gaps"):
+    blocks = [known[block] for block in spatial_blocks(points[known], _BLOCK_NODES)]
+    for block in progress_bar([b for b in blocks if missing[:, b].any()], "Filling gaps"):
         offset = level[:, None] + mean[block]
         anomalies = filled[:, block] - offset
         filled[:, block] = offset + _draw_missing(anomalies, level, points[block], rng)
@@ -112,13 +112,16 @@ def _borrow_from_neighbours(
     rng: np.random.Generator,
 ) -> None:
     """Nodes with next to no record vary about their neighbours as those do among themselves."""
-    ranks = list(range(1, min(_NEIGHBOURS, len(known)) + 1))
-    for node, near in zip(
-        unknown, KDTree(points[known]).query(points[unknown], ranks)[1], strict=True
-    ):
+    neighbours = k_nearest(points[known], points[unknown], _NEIGHBOURS)
+    for node, near in zip(unknown, neighbours, strict=True):
         local = filled[:, known[near]]
         draw = local.mean(axis=1) + local.std(axis=1) * rng.standard_normal(len(filled))
         filled[:, node] = np.where(np.isnan(filled[:, node]), draw, filled[:, node])
+
+
+def count_readings(values: np.ndarray) -> np.ndarray:
+    """How many values each node has, without a mask the size of the history."""
+    return np.sum([(~np.isnan(values[rows])).sum(axis=0) for rows in chunks(*values.shape)], axis=0)
 
 
 def record_doubt(values: np.ndarray, filled: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -128,13 +131,10 @@ def record_doubt(values: np.ndarray, filled: np.ndarray, points: np.ndarray) -> 
     """
     if filled is values or len(points) < 2:
         return np.zeros(len(points))
-    counts = np.asarray(
-        sum((~np.isnan(values[rows])).sum(axis=0) for rows in chunks(*values.shape))
-    )
+    counts = count_readings(values)
     sample = filled[spaced(len(filled), 100, jitter=True)]
     probes = spaced(len(points), 300, jitter=True)
-    ranks = list(range(2, min(_NEIGHBOURS + 1, len(points)) + 1))
-    near = KDTree(points).query(points[probes], ranks)[1]
+    near = k_nearest(points, points[probes], _NEIGHBOURS + 1)[:, 1:]
     squared = ((sample[:, probes] - sample[:, near].mean(axis=2, dtype=float)) ** 2).mean(axis=0)
     unlike_neighbours = np.average(squared, weights=counts[probes] + 1e-9)
     lacking = 1 - counts / len(values)

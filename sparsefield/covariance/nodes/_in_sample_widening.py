@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import ndtri
 
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.spatial import central_patch
 from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration
-from sparsefield.covariance.nodes._completion import complete_history, record_doubt
+from sparsefield.covariance._calibration import Calibration, scale_for
+from sparsefield.covariance.nodes._completion import complete_history, count_readings, record_doubt
 from sparsefield.covariance.nodes._mixture import Mixture
 from sparsefield.covariance.nodes._moments import decompose, fit_moments
 from sparsefield.covariance.nodes._posterior import Posterior
@@ -47,8 +47,8 @@ class SeenSnapshots:
         """None where the history is too long or too small for this to matter, or to be told."""
         if len(values) > _MOST_SNAPSHOTS or values.shape[1] <= _LEAST_MATCHES:
             return None
-        counts = sum((~np.isnan(values[rows])).sum(axis=0) for rows in chunks(*values.shape))
-        factor = _overconfidence(values, np.asarray(counts), mixture, calibration)
+        counts = count_readings(values)
+        factor = _overconfidence(values, counts, mixture, calibration)
         points = mixture.moments.points
         twinned = KDTree(points).query(points, [2])[0][:, 0] < 1e-9  # their readings get averaged
         counts = np.where(twinned, -1, counts)
@@ -91,8 +91,7 @@ def _overconfidence(
     # Not a seed that a user would pick to hide values with, for then no more would be hidden.
     rng, points = np.random.default_rng(values.shape), mixture.moments.points
     recorded = np.flatnonzero(counts)
-    centre, size = np.median(points[recorded], axis=0), min(_TRIAL_NODES, len(recorded))
-    nodes = recorded[np.sort(KDTree(points[recorded]).query(centre, list(range(1, size + 1)))[1])]
+    nodes = recorded[central_patch(points[recorded], _TRIAL_NODES)]
     truth = values[:, nodes].astype(float)
     errors = np.empty(0)
     for _ in range(_MOST_TRIALS):
@@ -101,7 +100,7 @@ def _overconfidence(
             break
     if len(errors) < _LEAST_HIDDEN:
         return 1.0
-    return float(np.quantile(errors, 0.9) / ndtri(0.95)) ** 2
+    return float(scale_for(errors)) ** 2
 
 
 def _errors_in_new_gaps(

@@ -7,8 +7,9 @@ from scipy.spatial.distance import pdist
 from scipy.special import expit, logit
 
 from sparsefield._utils.linalg import spaced
+from sparsefield._utils.spatial import spatial_blocks
 from sparsefield.covariance.places._kernel import N_SHAPES, Bands, Kernel
-from sparsefield.covariance.places._patch_kriging import BandSystem, split_if_large
+from sparsefield.covariance.places._patch_kriging import ONE_PATCH, BandSystem
 from sparsefield.covariance.places._surroundings import PlaceFeatures, feature_owners
 from sparsefield.covariance.variogram._variogram import SAME_PLACE
 
@@ -118,7 +119,7 @@ def estimate_kernel(
     Unless the fit is `robust`, no node is odd.
     """
     n_bands, n_covariates = len(bands.energies), sites.ranks.shape[1]
-    groups = split_if_large(sites.points, _BLOCK)
+    groups = spatial_blocks(sites.points, _BLOCK, whole=ONE_PATCH)
     filled_in = 0.25 * (1 - coverage) / (coverage + 0.02)
 
     def block_of(nodes: np.ndarray) -> _LikelihoodBlock:

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from sparsefield._utils.linalg import spaced
 from sparsefield._utils.storable import storable
+from sparsefield.covariance._calibration import LEAST_SCALE, scale_for
 from sparsefield.covariance.places._estimation import estimate_kernel
 from sparsefield.covariance.places._kernel import Bands, Kernel
 from sparsefield.covariance.places._patch_kriging import LeftOut, PatchKriger
@@ -62,8 +62,8 @@ class PlaceModel:
         seen = np.hstack([observed[:, probe.cells] for probe in probes])
         errors = np.hstack([probe.errors(amounts, rest) for probe in probes])
         variances = self.energies(probes, amounts, rest) @ np.hstack([p.new for p in probes])
-        ratio = np.quantile(np.abs(errors / np.sqrt(variances))[seen], 0.9) / ndtri(0.95)
-        return float(max(ratio, 0.05) ** 2 * (1 + _OPTIMISM / observed.any(axis=0).sum()))
+        ratio = scale_for(np.abs(errors / np.sqrt(variances))[seen])
+        return float(max(ratio, LEAST_SCALE) ** 2 * (1 + _OPTIMISM / observed.any(axis=0).sum()))
 
     def sites(self, domain: Domain) -> PlaceFeatures:
         return describe(self.scales, domain.points, domain.covariates)

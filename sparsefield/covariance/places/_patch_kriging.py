@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.sparse import coo_array
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.linalg import spatial_blocks
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.spatial import Tiling
 from sparsefield.covariance.places._kernel import Kernel
 from sparsefield.covariance.places._surroundings import PlaceFeatures
 
@@ -77,18 +76,11 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
     return lower + np.tril(lower, -1).T
 
 
-def split_if_large(points: np.ndarray, size: int) -> list[np.ndarray]:
-    """All nodes as one group, or in a large network compact groups of at most `size`."""
-    most = size if len(points) > ONE_PATCH else ONE_PATCH
-    return spatial_blocks(points, np.arange(len(points)), most)
-
-
-class Patches:
-    """Every node lies in one core, and a patch is a core with the nodes around it."""
+class Patches(Tiling):
+    """Tiles whose halos follow their cores' outlines, and whose predictions are blended."""
 
     def __init__(self, points: np.ndarray) -> None:
-        self.points, self.tree = points, KDTree(points)
-        self.cores = split_if_large(points, _CORE)
+        super().__init__(points, _CORE, _PATCH, whole=ONE_PATCH)
         self._owners = np.empty(len(points), dtype=int)
         for index, core in enumerate(self.cores):
             self._owners[core] = index
@@ -101,9 +93,9 @@ class Patches:
         inner = self.points[core]
         centre = inner.mean(axis=0)
         nearby = [self.tree.query(inner, _VOTERS)[1].ravel(), self.tree.query(centre, ONE_PATCH)[1]]
-        around = np.setdiff1d(np.concatenate(nearby), core)
-        gaps = cdist(self.points[around], inner).min(axis=1)
-        return np.concatenate([core, around[np.argsort(gaps, kind="stable")[: _PATCH - len(core)]]])
+        outer = np.setdiff1d(np.concatenate(nearby), core)
+        gaps = cdist(self.points[outer], inner).min(axis=1)
+        return np.r_[core, outer[np.argsort(gaps, kind="stable")[: self.halo - len(core)]]]
 
     def shares(self, points: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each patch, the points that it serves, and its share in each.

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from sparsefield._utils.spatial import k_nearest
 from sparsefield._utils.storable import storable
 
 N_WAVES = 4  # cosines of a covariate's rank, which let its effect bend
@@ -96,8 +96,7 @@ def borrow_missing(values: np.ndarray, points: np.ndarray, default: float) -> np
         return np.asarray(values, dtype=float)
     result = np.where(known, values, default).astype(float)
     if known.any():
-        ranks = list(range(1, min(_DONORS, known.sum()) + 1))
-        donors = KDTree(points[known]).query(points[~known], ranks)[1]
+        donors = k_nearest(points[known], points[~known], _DONORS)
         result[~known] = result[known][donors].mean(axis=1)
     return result
 

@@ -1,10 +1,60 @@
 """A linear dependence on covariates such as elevation, fitted snapshot by snapshot."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sparsefield._utils.memory import chunks
 from sparsefield.covariance.places._surroundings import borrow_missing
 from sparsefield.domain import Domain
+
+
+def with_drift(
+    interpolate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    values: np.ndarray,
+    nodes: np.ndarray,
+    domain: Domain,
+    target: Domain,
+) -> tuple[np.ndarray, np.ndarray]:
+    """μ and σ on a target, from values (n, m) at some nodes.
+
+    Their slopes on the target's covariates are taken out before they are interpolated, and put
+    back afterwards with their uncertainty.
+    """
+    if not (names := list(target.covariates)):
+        return interpolate(values)
+    at_nodes = _table(domain, names, np.zeros(len(names)))
+    centre, scale = at_nodes.mean(axis=0), at_nodes.std(axis=0)
+    scale[scale == 0] = np.inf
+    design = (at_nodes[nodes] - centre) / scale
+    at_target = (_table(target, names, centre) - centre) / scale
+    slopes, covariance, centres = _regress(values, design)
+    mean, std = interpolate(values - slopes @ design.T)
+    for part in chunks(mean.shape[1], len(mean) * len(names)):
+        mean[:, part] += slopes @ at_target[part].T
+        lever = at_target[part] - centres[:, None]
+        std[:, part] = np.sqrt(std[:, part] ** 2 + ((lever @ covariance) * lever).sum(axis=2))
+    return mean, std
+
+
+def _regress(values: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each snapshot's slopes, their covariance, and the design's mean over its readings."""
+    n_covariates = design.shape[1]
+    present = (~np.isnan(values)).astype(float)
+    counts = present.sum(axis=1, keepdims=True)
+    anomalies = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+    centres = present @ design / counts
+    gram = np.einsum("nm,mi,mj->nij", present, design, design, optimize=True)
+    gram -= counts[..., None] * centres[:, :, None] * centres[:, None]
+    inverse = np.linalg.inv(gram + 1e-3 * np.eye(n_covariates))
+    moment = anomalies @ design
+    slopes = np.einsum("nij,nj->ni", inverse, moment)
+    explained = (slopes * moment).sum(axis=1)
+    spare = counts[:, 0] - 1 - n_covariates
+    noise = np.maximum((anomalies**2).sum(axis=1) - explained, 0) / np.maximum(spare, 1)
+    # Slopes that chance could explain shrink to nothing (James and Stein's rule).
+    kept = np.clip(1 - n_covariates * noise / (explained + 1e-300), 0, 1) * (spare > 1)
+    return slopes * kept[:, None], inverse * (noise * kept)[:, None, None], centres
 
 
 def _table(domain: Domain, names: list[str], defaults: np.ndarray) -> np.ndarray:
@@ -13,42 +63,3 @@ def _table(domain: Domain, names: list[str], defaults: np.ndarray) -> np.ndarray
     return np.column_stack(
         [borrow_missing(domain.covariates[n], domain.points, d) for n, d in pairs]
     )
-
-
-class Drift:
-    """Slopes of values (n, m) at some nodes on the covariates that a target has."""
-
-    def __init__(
-        self, values: np.ndarray, nodes: np.ndarray, domain: Domain, target: Domain
-    ) -> None:
-        at_nodes = _table(domain, list(target.covariates), np.zeros(len(target.covariates)))
-        centre, scale = at_nodes.mean(axis=0), at_nodes.std(axis=0)
-        scale[scale == 0] = np.inf
-        design = (at_nodes[nodes] - centre) / scale
-        self._target = (_table(target, list(target.covariates), centre) - centre) / scale
-        n_covariates = design.shape[1]
-        present = (~np.isnan(values)).astype(float)
-        counts = present.sum(axis=1, keepdims=True)
-        anomalies = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
-        self._centres = present @ design / counts
-        gram = np.einsum("nm,mi,mj->nij", present, design, design, optimize=True)
-        gram -= counts[..., None] * self._centres[:, :, None] * self._centres[:, None]
-        inverse = np.linalg.inv(gram + 1e-3 * np.eye(n_covariates))
-        moment = anomalies @ design
-        slopes = np.einsum("nij,nj->ni", inverse, moment)
-        explained = (slopes * moment).sum(axis=1)
-        spare = counts[:, 0] - 1 - n_covariates
-        noise = np.maximum((anomalies**2).sum(axis=1) - explained, 0) / np.maximum(spare, 1)
-        # Slopes that chance could explain shrink to nothing (James and Stein's rule).
-        kept = np.clip(1 - n_covariates * noise / (explained + 1e-300), 0, 1) * (spare > 1)
-        self._slopes = slopes * kept[:, None]
-        self._covariance = inverse * (noise * kept)[:, None, None]
-        self.residuals = values - self._slopes @ design.T
-
-    def restore(self, mean: np.ndarray, std: np.ndarray) -> None:
-        """Add the drift at the target, and its slopes' uncertainty, in place."""
-        for part in chunks(mean.shape[1], len(mean) * self._target.shape[1]):
-            mean[:, part] += self._slopes @ self._target[part].T
-            lever = self._target[part] - self._centres[:, None]
-            variance = ((lever @ self._covariance) * lever).sum(axis=2)
-            std[:, part] = np.sqrt(std[:, part] ** 2 + variance)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from sparsefield._utils.linalg import spaced
+from sparsefield._utils.spatial import k_nearest
 from sparsefield._utils.storable import storable
 from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.domain import Domain
@@ -158,7 +159,7 @@ def _subsets(domain: Domain, local: bool) -> np.ndarray:
         return np.array([rng.choice(distinct, size, replace=False) for _ in range(_SUBSETS)])
     points = domain.points[distinct]
     centres = points[rng.integers(len(points), size=_SUBSETS)]
-    return distinct[KDTree(points).query(centres, list(range(1, size + 1)))[1]]
+    return distinct[k_nearest(points, centres, size)]
 
 
 def fit_close(model: str, history: np.ndarray, domain: Domain) -> Variogram:

@@ -1,13 +1,13 @@
 """A moving window: each place is predicted from its nearest readings, by a solve of its own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import spaced
+from sparsefield._utils.linalg import rows_by_outage, spaced
 from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.progress import progress_bar
 from sparsefield.covariance._calibration import Evidence
@@ -41,11 +41,8 @@ class Neighbours:
     """
 
     def __init__(self, domain: Domain, sensors: np.ndarray, count: int) -> None:
-        self.count, self.places, self.on_sphere = (
-            count,
-            domain.points[sensors],
-            domain.lon is not None,
-        )
+        self.count, self.places = count, domain.points[sensors]
+        self.on_sphere = domain.lon is not None
         angles = np.outer(sensors + 1.0, np.sqrt([2.0, 3.0, 5.0])[: self.places.shape[1]])
         self._nudged = self.places + 1e-11 * np.abs(domain.points).max() * np.sin(angles**2 % 1e3)
 
@@ -118,7 +115,7 @@ class Window:
         `known` names for them (or -1) is up.
         """
         mean, variance = (np.zeros((len(readings), len(points))) for _ in range(2))
-        patterns, count = list(_patterns(readings)), self.neighbours.count
+        patterns, count = _patterns(readings), self.neighbours.count
         everyone = np.ones(readings.shape[1], dtype=bool)
         # Sharing pays where most windows of several patterns are whole.
         shares = sum((1 - up.mean()) * count < 1 for _, up in patterns) > 1
@@ -193,9 +190,7 @@ class Window:
         return np.triu_indices(self.neighbours.count, 1)
 
 
-def _patterns(readings: np.ndarray) -> Iterator[tuple[list[int], np.ndarray]]:
+def _patterns(readings: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """Rows in which the same sensors are up, and the mask of those sensors."""
-    rows: dict[bytes, list[int]] = {}
-    for row, values in enumerate(readings):
-        rows.setdefault((~np.isnan(values)).tobytes(), []).append(row)
-    return ((numbers, np.frombuffer(mask, dtype=bool)) for mask, numbers in rows.items())
+    up = ~np.isnan(readings)
+    return [(rows, up[rows[0]]) for rows in rows_by_outage(up, range(len(up)))]

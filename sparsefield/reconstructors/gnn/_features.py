@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from sparsefield._utils.memo import Remembering
+from sparsefield._utils.spatial import k_nearest
 from sparsefield._utils.storable import storable
 from sparsefield.reconstructors._readings import Readings
 from sparsefield.reconstructors.gnn._second_opinions import Answers, Opinions
@@ -43,7 +43,7 @@ def interleave(n_nodes: int, limit: int) -> list[np.ndarray]:
 def build_graph(points: np.ndarray, k: int, global_node: bool) -> Graph:
     """The symmetrised kNN graph on some points (equations 5 and 6)."""
     count, nodes = len(points), np.arange(len(points))
-    near = KDTree(points).query(points, min(k + 1, count))[1].reshape(count, -1)
+    near = k_nearest(points, points, k + 1)
     pairs = [np.stack([np.repeat(nodes, near.shape[1]), near.ravel()])]
     if global_node:
         pairs.append(np.stack([nodes, np.full(count, count)]))
