@@ -10,6 +10,7 @@ from sklearn.model_selection import check_cv
 
 from sparsefield._utils.checks import as_generator, check_count, check_nodes
 from sparsefield._utils.time import Timeline
+from sparsefield._utils.words import counted
 from sparsefield.domain import Domain
 from sparsefield.io import in_label_order
 
@@ -33,8 +34,8 @@ def make_splits(cv: Any, n_snapshots: int, timeline: Timeline | None) -> list[Tr
             if not len(rows):
                 span = "" if time is None else f", from {time.min()} to {time.max()}"
                 raise ValueError(
-                    f"The {name} period is empty: the record has {n_snapshots} snapshot(s){span}. "
-                    "Split it inside that span."
+                    f"The {name} period is empty: the record has "
+                    f"{counted(n_snapshots, 'snapshot')}{span}. Split it inside that span."
                 )
         train, test = (check_nodes("cv", rows, n_snapshots) for rows in (train, test))
         if np.isin(test, train).any():

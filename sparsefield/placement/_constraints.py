@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from sparsefield._utils.checks import check_count, check_nodes, check_number
 from sparsefield._utils.warn import warn
+from sparsefield._utils.words import counted
 from sparsefield.domain import Domain
 from sparsefield.exceptions import DataWarning
 
@@ -78,8 +79,8 @@ class Plan:
         """The rules in force, in words."""
         rules = {
             f"dmin is {self.dmin:g} {self.domain.distance_units}": self.dmin > 0,
-            f"{self.n_existing} existing sensor(s) stay": self.n_existing > 0,
-            f"{self.allowed.sum()} site(s) are allowed": not self.allowed.all(),
+            counted(self.n_existing, "existing sensor", "stays/stay"): self.n_existing > 0,
+            f"{counted(self.allowed.sum(), 'site', 'is/are')} allowed": not self.allowed.all(),
             f"max_cost is {self.max_cost:g}": self.max_cost < np.inf,
         }
         stated = [text for text, applies in rules.items() if applies]

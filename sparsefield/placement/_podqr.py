@@ -13,7 +13,7 @@ from sparsefield.placement._constraints import Plan
 from sparsefield.placement._farthest import spread_out
 
 _SMALL_HISTORY = 1_000_000  # values
-_MODES = {True: 1000, False: 128}
+_MODES_IF_SMALL, _MODES_IF_LARGE = 1000, 128
 
 
 @storable
@@ -44,16 +44,12 @@ class PODQR(BaseSelector):
         self.domain = domain
 
     def _fit(self, Y: np.ndarray) -> None:
-        rank = (
-            _MODES[Y.size <= _SMALL_HISTORY]
-            if self.rank is None
-            else check_count("rank", self.rank)
-        )
+        usual = _MODES_IF_SMALL if Y.size <= _SMALL_HISTORY else _MODES_IF_LARGE
+        rank = usual if self.rank is None else check_count("rank", self.rank)
         require_memory(16.0 * min(rank, len(Y)) * Y.shape[1], "This POD", "Lower the rank.")
         filled = complete_history(Y, self.domain_.points)
-        self.modes_ = leading_modes(
-            filled, filled.mean(axis=0, dtype=float), rank, sketch=True
-        ).basis
+        mean = filled.mean(axis=0, dtype=float)
+        self.modes_ = leading_modes(filled, mean, rank, sketch=True).basis
 
     def _extend(self, plan: Plan) -> None:
         modes = np.ascontiguousarray(self.modes_[:, : self.rank or plan.size])

@@ -33,6 +33,7 @@ from sparsefield.placement._search import Optimiser, Search
 from sparsefield.reconstructors import check_target, noise_variances
 
 _SNAPSHOTS = 100
+_MOST_SEARCHED = 512  # new sensors; an error that needs more counts as out of reach
 
 
 @storable
@@ -275,7 +276,7 @@ class VarianceReduction(BaseSelector):
         enough = max(1, self._n_stations + (0 if existing is None else len(np.unique(existing))))
         too_few = enough - 1
         while (row := self.expected_error([enough], dmin, **constraints).iloc[0]).rmse > rmse:
-            if row.n_sensors < enough or enough >= 512 + self._n_stations:
+            if row.n_sensors < enough or enough >= _MOST_SEARCHED + self._n_stations:
                 raise ValueError(
                     f"An RMSE of {rmse:g} is out of reach: {row.n_sensors:.0f} sensors, the most "
                     f"that fit or are searched, leave {row.rmse:.3g}. Relax the constraints."

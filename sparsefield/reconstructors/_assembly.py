@@ -15,6 +15,10 @@ from sparsefield.reconstructors._readings import Readings
 
 MAX_SENSORS = 1_000_000
 
+# Readings are in other units if their median departure from the history passes both of these.
+_OTHER_UNITS_GAP = 45
+_OTHER_UNITS_STDS = 6
+
 Fields = tuple[np.ndarray, ...]
 
 
@@ -49,7 +53,8 @@ class Climate:
     def warn_of_other_units(self, readings: Readings) -> None:
         """No weather moves a whole network as far as a change of units does."""
         departures = (readings.values - self.mean[readings.sensors])[readings.observed]
-        if departures.size and abs(gap := np.median(departures)) > max(45, 6 * self.std.mean()):
+        limit = max(_OTHER_UNITS_GAP, _OTHER_UNITS_STDS * self.std.mean())
+        if departures.size and abs(gap := np.median(departures)) > limit:
             warn(
                 f"The readings lie {gap:+.0f} from the history's values: are they in other units "
                 "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",

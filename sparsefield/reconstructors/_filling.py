@@ -18,7 +18,9 @@ from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import Prediction, Readings
 
 _MOST_FOR_REGIMES = 256  # sensors; each regime costs a solve, and the blend gains little by them
-_LONG_BLACKOUT = 30  # steps
+_SEEN_SHARE = 0.25  # of its snapshots in the history, a record's trials would flatter the prior
+_LONG_BLACKOUT = 30  # steps; far into a blackout, only the usual values are known
+_BLACKOUT_SHARE = 0.25  # of the steps with readings; a longer one may be of another season
 _BYTES_PER_VALUE = 400.0
 
 
@@ -58,7 +60,9 @@ class FromPrior:
         if prior.seen is None:
             return cls(prior)
         n_seen = prior.seen.recognises(record.values, record.sensors).sum()
-        return cls(prior, bool(n_seen > max(len(record.values), len(prior.seen.values)) / 4))
+        return cls(
+            prior, bool(n_seen > _SEEN_SHARE * max(len(record.values), len(prior.seen.values)))
+        )
 
     def at_sensors(self, readings: Readings) -> Prediction:
         mean, std = np.full((2, *readings.values.shape), np.nan)
@@ -121,7 +125,7 @@ class GapFiller:
 def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:
     reporting = np.any(observed, axis=1).reshape(-1, 1)
     longest = Runs.of(reporting).length[filled.any(axis=1)].max(initial=0)
-    if longest > max(_LONG_BLACKOUT, reporting.sum() / 4):
+    if longest > max(_LONG_BLACKOUT, _BLACKOUT_SHARE * reporting.sum()):
         warn(
             f"No station reports for {longest:,} steps on end. Those are filled with the record's "
             "usual values, which may be of another season. Set max_gap to leave them.",

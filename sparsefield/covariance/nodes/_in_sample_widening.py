@@ -21,12 +21,12 @@ from sparsefield.covariance.nodes._posterior import Posterior
 
 _MOST_SNAPSHOTS = 10_000  # in a longer history, no one snapshot weighs enough to matter
 _PROBES = 16
-_LEAST_MATCHES = 5
+_LEAST_MATCHES = 5  # fewer equal readings could be chance
 _TRIAL_NODES = 160
 _TRIAL_SNAPSHOTS = 300
 _HIDDEN_SHARE = 0.04
 _RUN = 6  # half of the hidden values come in runs, as real gaps do
-_LEAST_HIDDEN = 30
+_LEAST_HIDDEN = 30  # fewer errors cannot place the edge of an interval, so σ is left as it is
 _ENOUGH_HIDDEN = 1500
 _MOST_TRIALS = 4
 

@@ -32,7 +32,8 @@ from sparsefield.covariance.nodes._tuning import N_FOLDS, Fold, draw_sensors, ma
 
 _TUNING_NODES = 1000
 _MAX_REGIMES = 8
-_SNAPSHOTS_PER_REGIME = 12
+_SNAPSHOTS_PER_REGIME = 12  # a regime needs a sample of its own for its covariance
+_LEAST_TO_VALIDATE = 2 * N_FOLDS  # snapshots, so that each held-out block has two
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None) -> Lea
         doubt = record_doubt(values, filled, points)
         count = n_regimes or min(_MAX_REGIMES, len(values) // _SNAPSHOTS_PER_REGIME)
         nodes = spaced(len(points), _TUNING_NODES, jitter=True)
-        enough = len(values) >= 2 * N_FOLDS and len(points) > 1
+        enough = len(values) >= _LEAST_TO_VALIDATE and len(points) > 1
         folds = make_folds(values, filled, doubt, points, nodes, count) if enough else []
         bar.update()
         if folds:

@@ -15,6 +15,8 @@ _MAX_SITES = 1000
 _BUDGETS = (10, 30)
 _TARGETS = 96
 _SNAPSHOTS = 60
+_REGIME_GAIN = 0.005  # in log loss: regimes cost a solve each, so they must gain half a percent
+_STEP_GAIN = 3e-4  # and a step of the search must gain more than rounding could
 _POOLED_BOUNDS = {
     "kernel_share": (1e-5, 30.0),
     "nugget": (1e-7, 10.0),
@@ -99,7 +101,11 @@ def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     mixed, mixed_loss = _search(
         _trials(folds), replace(pooled, counts_regime_spread=True), _REGIME_BOUNDS, (3.0, 1.7)
     )
-    return (mixed, True) if keep_regimes or mixed_loss < pooled_loss - 0.005 else (pooled, False)
+    return (
+        (mixed, True)
+        if keep_regimes or mixed_loss < pooled_loss - _REGIME_GAIN
+        else (pooled, False)
+    )
 
 
 def _trials(folds: list[Fold]) -> list[_TuningTrial]:
@@ -162,7 +168,7 @@ def _search(
                 while low <= (value := getattr(best, name) * factor) <= high:
                     candidate = replace(best, **{name: value})
                     loss = _loss(trials, candidate)
-                    if not loss < best_loss - 3e-4:
+                    if not loss < best_loss - _STEP_GAIN:
                         break
                     best, best_loss = candidate, loss
                 if best is not before:

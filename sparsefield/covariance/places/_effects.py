@@ -15,7 +15,8 @@ _QUANTILES = np.linspace(0.05, 0.95, 10)
 _COLUMNS = ["share", "effect", "effect_p05", "effect_p95", "low", "high", "probability"]
 _SITES = 60
 _MATTERS = 0.02  # of the variance that all covariates carry
-_MARGIN = 0.1  # of the stations' range
+_MARGIN = 0.1  # of the stations' range; a value just outside it is still familiar
+_FAMILIAR = 0.5  # standard deviations; so near a station's surroundings, a mixture is not new
 
 
 def effect_table(
@@ -72,7 +73,7 @@ def outside_experience(
     outside = ((targets.beyond[:, matters] > margins) | targets.unknown[:, matters]).any(axis=1)
     weights = np.sqrt(carried[matters] / carried.sum())
     tree = KDTree(np.unique(nodes.features[:, matters] * weights, axis=0))
-    # Farther from every node than the loneliest node is from the others, and than half a σ.
-    reach = max(float(tree.query(tree.data, [2])[0].max()), 0.5)
+    # Farther from every node than the loneliest node is from the others.
+    reach = max(float(tree.query(tree.data, [2])[0].max()), _FAMILIAR)
     gaps = tree.query(targets.features[:, matters] * weights, distance_upper_bound=reach)[0]
     return outside | np.isinf(gaps)

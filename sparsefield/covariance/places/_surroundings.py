@@ -10,7 +10,7 @@ from sparsefield._utils.storable import storable
 
 N_WAVES = 4  # cosines of a covariate's rank, which let its effect bend
 _LEVELS = np.linspace(0, 1, 9)
-_MIN_KNOWN = 4
+_MIN_KNOWN = 4  # stations; with fewer, a slope on a covariate cannot be told from chance
 _DONORS = 4
 
 

@@ -28,7 +28,7 @@ from sparsefield.reconstructors.gnn._training import train, validation_crps
 
 _VALIDATION_SHARE = 0.2
 _VALIDATION_EPISODES = 16
-_MIN_GAIN = 0.003
+_MIN_GAIN = 0.003  # of the validation CRPS; less is not worth a network, so the prior answers alone
 
 
 def fit_networks(
@@ -76,8 +76,8 @@ def fit_networks(
         return None, 0.0, []
     if not validation:
         raise ValueError(
-            f"The network needs nodes to hide, but the history has {len(points)} feature(s) "
-            "(nodes) or next to no values in its last fifth."
+            "The network needs nodes to hide, but the history has too few "
+            f"(n_features={len(points)}), or next to no values in its last fifth."
         )
     shape = _shape(validation[0].inputs, size, settings.n_heads)
     steps = settings.max_steps or min(size.max_steps, size.steps_per_snapshot * len(history))
