@@ -17,8 +17,12 @@ _STEPS = 40
 
 def attention() -> list[dict[str, Any]]:
     """The paper's network (3 layers of width 64) on 12 snapshots of 566 nodes."""
-    from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
-    from sparsefield.reconstructors.gnn._network import Members, make_network
+    from sparsefield.reconstructors.gnn._network import (
+        Members,
+        SharedAttention,
+        StockAttention,
+        make_network,
+    )
     from sparsefield.reconstructors.gnn._training import objective, train
 
     city = sf.datasets.make_city(end="2020-12-31")

@@ -1,34 +1,81 @@
 """Cross-validate reconstructors and placements over sensor budgets."""
 
+import copy
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.exceptions import FitFailedWarning
 
-from sparsefield._utils.checks import check_choice, check_count
+from sparsefield._utils.checks import as_generator, check_choice, check_count
+from sparsefield._utils.memory import chunks
+from sparsefield._utils.progress import progress_bar
 from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
 from sparsefield.evaluation._impairments import Impairments
-from sparsefield.evaluation._parallel import run_tasks
-from sparsefield.evaluation._scoring import KEYS, make_scorers
+from sparsefield.evaluation._scoring import KEYS, Scorer, make_scorers, score_snapshots
 from sparsefield.evaluation._splits import as_slice, make_splits
 from sparsefield.evaluation._tasks import (
-    Job,
-    KeyedSplit,
-    NamedModel,
-    Placement,
-    fit_and_score,
-    place,
+    FitFailed,
+    attempt,
+    by_name,
+    fit_copy,
+    run_tasks,
+    stated_domain,
+    warn_of_failures,
 )
 from sparsefield.exceptions import BudgetWarning
 from sparsefield.io import History, as_history
 from sparsefield.placement import PODQR, make_plan
+
+
+@dataclass(frozen=True)
+class KeyedSplit:
+    """A split, with keys for the data on each side of it."""
+
+    domain: Domain
+    train: np.ndarray
+    test: np.ndarray
+    train_key: str
+    test_key: str
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The sensors that one selector chose for one budget, or why it could not."""
+
+    selector: str
+    budget: int
+    seed: int
+    sensors: np.ndarray
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class NamedModel:
+    """An unfitted model, with a key for its settings and code as they were before any work."""
+
+    name: str
+    model: Any
+    key: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tasks share, but for the history itself."""
+
+    scorers: dict[str, Scorer]
+    impairments: Impairments
+    random_state: int
+    store: Cache
+    keep_going: bool
+    keep_models: bool
+    scoring_key: str
 
 
 def cross_validate_budgets(
@@ -133,12 +180,12 @@ def cross_validate_budgets(
     folds = [_fold(history, train, test, store) for train, test in splits]
     setups = [(history, job, fold) for fold in folds]
 
-    tasks = [(place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
+    tasks = [(_place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
     placed = iter(run_tasks(tasks, n_jobs, "Placing sensors", progress))
     networks = [[network for _ in placers for network in next(placed)] for _ in folds]
     _warn_of_short_networks([network for layouts in networks for network in layouts], dmin)
     fits = [
-        (fit_and_score, *s, m, n) for s, n in zip(setups, networks, strict=True) for m in models
+        (_fit_and_score, *s, m, n) for s, n in zip(setups, networks, strict=True) for m in models
     ]
     scored = iter(run_tasks(fits, n_jobs, "Fitting and scoring", progress))
     parts, fitted = [], []
@@ -159,26 +206,91 @@ def cross_validate_budgets(
     return (table, fitted) if return_fitted else table
 
 
-def warn_of_failures(table: pd.DataFrame) -> None:
-    for (name, error), _ in table[table.error != ""].groupby(["estimator", "error"]):
-        warn(f"Some scores of {name!r} are missing. {error}", FitFailedWarning)
+def _place(
+    history: History,
+    job: Job,
+    fold: KeyedSplit,
+    named: NamedModel,
+    budgets: list[int],
+    dmin: float,
+    n_seeds: int,
+) -> list[Placement]:
+    """Fit a selector once, and select for every budget and seed."""
+    selector = named.model
+    is_random = "random_state" in selector.get_params()
+    fitted = cache(lambda: _fit(selector, history, fold))
+    first_seed = _first_seed(getattr(selector, "random_state", None), job.random_state)
+
+    def select(budget: int, seed: int) -> np.ndarray:
+        if is_random:
+            fitted().set_params(random_state=first_seed + seed)
+        return fitted().select(budget, dmin)
+
+    networks, failure = [], ""
+    for budget in budgets:
+        for seed in range(n_seeds if is_random else 1):
+            key = job.store.key(named.key, fold.train_key, budget, dmin, first_seed + seed)
+            sensors = np.empty(0, dtype=int)
+            if not failure:
+                found, failure = attempt(
+                    job.keep_going, partial(job.store.fetch, key, partial(select, budget, seed))
+                )
+                sensors = sensors if failure else found
+            networks.append(Placement(named.name, budget, seed, sensors, failure))
+    return networks
 
 
-def stated_domain(*groups: dict[str, Any]) -> Domain | None:
-    """The domain that any of the named models was given."""
-    stated = (getattr(item, "domain", None) for group in groups for item in group.values())
-    return next(filter(None, stated), None)
+def _fit_and_score(
+    history: History, job: Job, fold: KeyedSplit, named: NamedModel, networks: list[Placement]
+) -> tuple[list[tuple[np.ndarray | None, str]], Any]:
+    """For each network its scores (snapshots, scorers) or an error, and the model if wanted."""
+    estimator, fit_key = named.model, job.store.key(named.key, fold.train_key)
+    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, history, fold))
+    fitted = cache(partial(attempt, job.keep_going, fit))
+
+    def score(sensors: np.ndarray) -> np.ndarray:
+        model, failure = fitted()
+        if failure:
+            raise FitFailed(failure)
+        return _score(model, history.values, job, fold, sensors)
+
+    results = []
+    setup = job.store.key(fit_key, fold.test_key, job.scoring_key)
+    for network in progress_bar(networks, f"Scoring {type(estimator).__name__}"):
+        compute = partial(
+            job.store.fetch, job.store.key(setup, network.sensors), partial(score, network.sensors)
+        )
+        results.append((None, network.error) if network.error else attempt(job.keep_going, compute))
+    return results, fitted()[0] if job.keep_models else None
 
 
-def by_name(items: Any, method: str) -> dict[str, Any]:
-    if not isinstance(items, Mapping):
-        listed = list(items) if isinstance(items, list | tuple) else [items]
-        items = {type(item).__name__: item for item in listed}
-        if len(items) < len(listed):
-            raise ValueError("Two of the models have one class. Pass a dict that names them.")
-    if not items or not all(hasattr(i, method) and not isinstance(i, type) for i in items.values()):
-        raise TypeError(f"Expected one or more instances with a {method} method, got {items!r}.")
-    return dict(items)
+def _first_seed(own: Any, fallback: int) -> int:
+    """A selector's own seed, or one that its generator would give, which is left as it was."""
+    if own is None:
+        return int(fallback)
+    if isinstance(own, int | np.integer):
+        return int(own)
+    return int(as_generator(copy.deepcopy(own)).integers(2**31))
+
+
+def _fit(estimator: Any, history: History, fold: KeyedSplit) -> Any:
+    return fit_copy(estimator, replace(history.take(as_slice(fold.train)), domain=fold.domain))
+
+
+def _score(
+    model: Any, values: np.ndarray, job: Job, fold: KeyedSplit, sensors: np.ndarray
+) -> np.ndarray:
+    readings = values[np.ix_(fold.test, sensors)].astype(float)
+    readings = job.impairments.apply(readings, [job.random_state, *sensors])
+    scores = []
+    for rows in chunks(len(fold.test), values.shape[1], budget=2**24):
+        mean, std = model.predict(readings[rows], sensors, return_std=True)
+        truth = values[fold.test[rows]].astype(float)
+        truth[:, sensors] = np.nan
+        scores.append(score_snapshots(truth, mean, std, job.scorers))
+    if np.isnan(result := np.vstack(scores)).all():
+        raise ValueError(f"{len(sensors)} sensors leave no value to score. Use a smaller budget.")
+    return result
 
 
 def _told_of_noise(estimator: Any, noise_std: float) -> Any:

@@ -15,11 +15,16 @@ from sparsefield._utils.memory import chunks
 from sparsefield._utils.time import with_zone
 from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
-from sparsefield.evaluation._harness import by_name, stated_domain, warn_of_failures
-from sparsefield.evaluation._parallel import run_tasks
 from sparsefield.evaluation._scoring import Scorer, make_scorers
 from sparsefield.evaluation._splits import left_out_stations
-from sparsefield.evaluation._tasks import attempt, fit_copy
+from sparsefield.evaluation._tasks import (
+    attempt,
+    by_name,
+    fit_copy,
+    run_tasks,
+    stated_domain,
+    warn_of_failures,
+)
 from sparsefield.io import History, as_history
 
 

@@ -1,139 +1,86 @@
-"""The two units of parallel work: place sensors, and fit and score one estimator."""
+"""What both harnesses share: named models, fresh fits, failures, and workers.
 
-import copy
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, partial
+Tasks run through joblib or on Dask, keep their warnings, and outlive a worker that dies.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
+import joblib
+import pandas as pd
 from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
 
-from sparsefield._utils.checks import as_generator
-from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
-from sparsefield.evaluation._cache import Cache
-from sparsefield.evaluation._impairments import Impairments
-from sparsefield.evaluation._scoring import Scorer, score_snapshots
-from sparsefield.evaluation._splits import as_slice
+from sparsefield.exceptions import BudgetWarning
 from sparsefield.io import History
 from sparsefield.placement import BaseSelector
 from sparsefield.reconstructors import BaseReconstructor
 
-
-@dataclass(frozen=True)
-class KeyedSplit:
-    """A split, with keys for the data on each side of it."""
-
-    domain: Domain
-    train: np.ndarray
-    test: np.ndarray
-    train_key: str
-    test_key: str
+_ATTEMPTS = 3
+_CONNECT_SECONDS = 10
 
 
-@dataclass(frozen=True)
-class Placement:
-    """The sensors that one selector chose for one budget, or why it could not."""
-
-    selector: str
-    budget: int
-    seed: int
-    sensors: np.ndarray
-    error: str = ""
-
-
-@dataclass(frozen=True)
-class NamedModel:
-    """An unfitted model, with a key for its settings and code as they were before any work."""
-
-    name: str
-    model: Any
-    key: str
-
-
-@dataclass(frozen=True)
-class Job:
-    """What all tasks share, but for the history itself."""
-
-    scorers: dict[str, Scorer]
-    impairments: Impairments
-    random_state: int
-    store: Cache
-    keep_going: bool
-    keep_models: bool
-    scoring_key: str
+def run_tasks(
+    tasks: list[tuple[Any, ...]], n_jobs: int | None, label: str, show: bool | None
+) -> list[Any]:
+    """Results in order. Workers map the history from one file, or get it once on Dask."""
+    outputs: list[Any] = []
+    with progress_bar(None, label, show, len(tasks)) as bar, warnings.catch_warnings():
+        # Joblib takes a worker that has loaded torch for a leaking one, and safely replaces it.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            calls = [joblib.delayed(_with_warnings)(*task) for task in tasks[len(outputs) :]]
+            try:
+                for output in joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(calls):
+                    outputs.append(output)
+                    bar.update()
+                break
+            except (CancelledError, BrokenExecutor):
+                # Dask reruns a dead worker's tasks, unless the history died with it.
+                if not attempts_left:
+                    raise
+    for message, category in dict.fromkeys(item for _, caught in outputs for item in caught):
+        if category is not BudgetWarning:  # the harness sums those up in one
+            warn(message, category)
+    return [result for result, _ in outputs]
 
 
-def place(
-    history: History,
-    job: Job,
-    fold: KeyedSplit,
-    named: NamedModel,
-    budgets: list[int],
-    dmin: float,
-    n_seeds: int,
-) -> list[Placement]:
-    """Fit a selector once, and select for every budget and seed."""
-    selector = named.model
-    is_random = "random_state" in selector.get_params()
-    fitted = cache(lambda: _fit(selector, history, fold))
-    first_seed = _first_seed(getattr(selector, "random_state", None), job.random_state)
-
-    def select(budget: int, seed: int) -> np.ndarray:
-        if is_random:
-            fitted().set_params(random_state=first_seed + seed)
-        return fitted().select(budget, dmin)
-
-    networks, failure = [], ""
-    for budget in budgets:
-        for seed in range(n_seeds if is_random else 1):
-            key = job.store.key(named.key, fold.train_key, budget, dmin, first_seed + seed)
-            sensors = np.empty(0, dtype=int)
-            if not failure:
-                found, failure = attempt(
-                    job.keep_going, partial(job.store.fetch, key, partial(select, budget, seed))
-                )
-                sensors = sensors if failure else found
-            networks.append(Placement(named.name, budget, seed, sensors, failure))
-    return networks
+def _with_warnings(task: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Any]]:
+    """A task's result and its warnings, which a worker would otherwise keep to itself."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        return task(*arguments), [(str(w.message), w.category) for w in caught]
 
 
-def fit_and_score(
-    history: History, job: Job, fold: KeyedSplit, named: NamedModel, networks: list[Placement]
-) -> tuple[list[tuple[np.ndarray | None, str]], Any]:
-    """For each network its scores (snapshots, scorers) or an error, and the model if wanted."""
-    estimator, fit_key = named.model, job.store.key(named.key, fold.train_key)
-    fit = partial(job.store.fetch, fit_key, partial(_fit, estimator, history, fold))
-    fitted = cache(partial(attempt, job.keep_going, fit))
-
-    def score(sensors: np.ndarray) -> np.ndarray:
-        model, failure = fitted()
-        if failure:
-            raise _FitFailed(failure)
-        return _score(model, history.values, job, fold, sensors)
-
-    results = []
-    setup = job.store.key(fit_key, fold.test_key, job.scoring_key)
-    for network in progress_bar(networks, f"Scoring {type(estimator).__name__}"):
-        compute = partial(
-            job.store.fetch, job.store.key(setup, network.sensors), partial(score, network.sensors)
-        )
-        results.append((None, network.error) if network.error else attempt(job.keep_going, compute))
-    return results, fitted()[0] if job.keep_models else None
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Within the block, joblib uses the scheduler at this address, if one is given."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except OSError:
+        raise OSError(
+            f"No Dask scheduler answers at {address}. Start it, or check the address."
+        ) from None
+    with client, joblib.parallel_config(backend="dask"):
+        if sum(client.nthreads().values()) == 1:
+            warn("The cluster has one thread, so joblib does the work here instead.", UserWarning)
+        yield
 
 
-def _first_seed(own: Any, fallback: int) -> int:
-    """A selector's own seed, or one that its generator would give, which is left as it was."""
-    if own is None:
-        return int(fallback)
-    if isinstance(own, int | np.integer):
-        return int(own)
-    return int(as_generator(copy.deepcopy(own)).integers(2**31))
-
-
-class _FitFailed(Exception):
+class FitFailed(Exception):
     """Carries the one failure of a fit to every network that needed it."""
 
 
@@ -144,13 +91,9 @@ def attempt(keep_going: bool, work: Callable[[], Any]) -> tuple[Any, str]:
     except Exception as error:
         if not keep_going:
             raise
-        if isinstance(error, _FitFailed):
+        if isinstance(error, FitFailed):
             return None, str(error)
         return None, f"{type(error).__name__}: {error}"
-
-
-def _fit(estimator: Any, history: History, fold: KeyedSplit) -> Any:
-    return fit_copy(estimator, replace(history.take(as_slice(fold.train)), domain=fold.domain))
 
 
 def fit_copy(estimator: Any, train: History) -> Any:
@@ -164,17 +107,23 @@ def fit_copy(estimator: Any, train: History) -> Any:
     return fresh.fit(train if ours else train.values)
 
 
-def _score(
-    model: Any, values: np.ndarray, job: Job, fold: KeyedSplit, sensors: np.ndarray
-) -> np.ndarray:
-    readings = values[np.ix_(fold.test, sensors)].astype(float)
-    readings = job.impairments.apply(readings, [job.random_state, *sensors])
-    scores = []
-    for rows in chunks(len(fold.test), values.shape[1], budget=2**24):
-        mean, std = model.predict(readings[rows], sensors, return_std=True)
-        truth = values[fold.test[rows]].astype(float)
-        truth[:, sensors] = np.nan
-        scores.append(score_snapshots(truth, mean, std, job.scorers))
-    if np.isnan(result := np.vstack(scores)).all():
-        raise ValueError(f"{len(sensors)} sensors leave no value to score. Use a smaller budget.")
-    return result
+def warn_of_failures(table: pd.DataFrame) -> None:
+    for (name, error), _ in table[table.error != ""].groupby(["estimator", "error"]):
+        warn(f"Some scores of {name!r} are missing. {error}", FitFailedWarning)
+
+
+def stated_domain(*groups: dict[str, Any]) -> Domain | None:
+    """The domain that any of the named models was given."""
+    stated = (getattr(item, "domain", None) for group in groups for item in group.values())
+    return next(filter(None, stated), None)
+
+
+def by_name(items: Any, method: str) -> dict[str, Any]:
+    if not isinstance(items, Mapping):
+        listed = list(items) if isinstance(items, list | tuple) else [items]
+        items = {type(item).__name__: item for item in listed}
+        if len(items) < len(listed):
+            raise ValueError("Two of the models have one class. Pass a dict that names them.")
+    if not items or not all(hasattr(i, method) and not isinstance(i, type) for i in items.values()):
+        raise TypeError(f"Expected one or more instances with a {method} method, got {items!r}.")
+    return dict(items)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 import sparsefield as sf
 from sparsefield.cli import main
 from sparsefield.evaluation import on_cluster
-from sparsefield.evaluation._parallel import run_tasks
+from sparsefield.evaluation._tasks import run_tasks
 from tests.helpers import Average, make_field
 
 

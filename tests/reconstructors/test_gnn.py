@@ -10,10 +10,15 @@ from sklearn.neighbors import kneighbors_graph
 import sparsefield as sf
 from sparsefield.reconstructors import Readings
 from sparsefield.reconstructors.gnn import _training
-from sparsefield.reconstructors.gnn._attention import SharedAttention, StockAttention
 from sparsefield.reconstructors.gnn._episodes import Episode, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, build_graph, interleave
-from sparsefield.reconstructors.gnn._network import LOG_VARIANCE_BOUNDS, Members, make_network
+from sparsefield.reconstructors.gnn._network import (
+    LOG_VARIANCE_BOUNDS,
+    Members,
+    SharedAttention,
+    StockAttention,
+    make_network,
+)
 from sparsefield.reconstructors.gnn._recipe import Shape
 from sparsefield.reconstructors.gnn._training import objective
 from tests.helpers import SENSORS, TINY_GNN

@@ -1,10 +1,12 @@
-"""What a history says about places that have none."""
+"""What a history says about places that have none, and what each covariate does to them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sparsefield._utils.linalg import spaced
@@ -13,8 +15,8 @@ from sparsefield._utils.memory import chunks, require_memory
 from sparsefield._utils.storable import storable
 from sparsefield.covariance.nodes._completion import complete_history
 from sparsefield.covariance.places._draws import draw_errors
-from sparsefield.covariance.places._effects import effect_table, outside_experience
 from sparsefield.covariance.places._model import PlaceModel
+from sparsefield.covariance.places._surroundings import PlaceFeatures, describe
 from sparsefield.covariance.places._target_weights import TargetWeights
 from sparsefield.covariance.variogram._variogram import SAME_PLACE
 from sparsefield.domain import Domain
@@ -22,6 +24,12 @@ from sparsefield.domain import Domain
 _SNAPSHOTS = (32, 1000)  # the sample of the history, for the most nodes and for few
 _SAMPLE_VALUES = 2**20
 _LEVEL = 100.0  # the variance of a snapshot's level, over that of its contrasts
+_QUANTILES = np.linspace(0.05, 0.95, 10)
+_COLUMNS = ["share", "effect", "effect_p05", "effect_p95", "low", "high", "probability"]
+_SITES = 60
+_MATTERS = 0.02  # of the variance that all covariates carry
+_MARGIN = 0.1  # of the stations' range; a value just outside it is still familiar
+_FAMILIAR = 0.5  # standard deviations; so near a station's surroundings, a mixture is not new
 
 
 @storable
@@ -55,12 +63,14 @@ class Places(Remembering):
     def unfamiliar(self, target: Domain) -> np.ndarray:
         """A mask (M,) of the cells whose surroundings are outside the stations' experience."""
         model = self._model_for(target)
-        return outside_experience(model, model.sites(self.domain), model.sites(target))
+        return _outside_experience(model, model.sites(self.domain), model.sites(target))
 
     def contributions(self, target: Domain | None = None) -> pd.DataFrame:
         """A row for each covariate, or for each that a target has. See `covariate_effects`."""
         target = target or self.domain
-        return effect_table(self._model_for(target), self.domain, self.history, self._names(target))
+        return _effect_table(
+            self._model_for(target), self.domain, self.history, self._names(target)
+        )
 
     def covariance(self, first: Domain, second: Domain) -> np.ndarray:
         """The prior covariance (a, b) of a typical snapshot, by the covariates that both have."""
@@ -135,3 +145,63 @@ def fit_places(values: np.ndarray, domain: Domain, filled: np.ndarray | None = N
 
 def _level_variance(model: PlaceModel) -> float:
     return _LEVEL * float(model.bands.energies.sum())
+
+
+def _effect_table(
+    model: PlaceModel, domain: Domain, history: np.ndarray, names: Iterable[str]
+) -> pd.DataFrame:
+    """Partial dependence: the map's mean at the nodes' sites, as one covariate is varied."""
+    table = pd.DataFrame(0.0, pd.Index(list(names), name="covariate", dtype=object), _COLUMNS)
+    table[["low", "high"]] = np.nan
+    table["dropped"] = True
+    if not model.scales:
+        return table
+    level, amounts, rest = model.bands.split(history)
+    kriger, nodes = model.kriger(domain), spaced(domain.n_nodes, _SITES, jitter=True)
+    repeated, steps = (
+        np.tile(nodes, len(_QUANTILES)),
+        np.repeat(np.arange(len(_QUANTILES)), len(nodes)),
+    )
+    usual = {scale.name: domain.covariates[scale.name][repeated] for scale in model.scales}
+    for scale, chance, weight in zip(
+        model.scales, model.chances, model.kernel.relevance, strict=True
+    ):
+        values = domain.covariates[scale.name]
+        grid = np.quantile(values[np.isfinite(values)], _QUANTILES)
+        if grid[0] == grid[-1]:  # nearly all stations have one value
+            grid[[0, -1]] = scale.knots[[0, -1]]
+        table.loc[scale.name, ["low", "high", "probability"]] = grid[0], grid[-1], chance
+        if not weight:
+            continue
+        sites = describe(model.scales, domain.points[repeated], usual | {scale.name: grid[steps]})
+        curves = np.zeros((len(history), len(_QUANTILES)))
+        for tile in kriger.tiles(sites):
+            averaged = tile.weights @ np.eye(len(_QUANTILES))[steps[tile.cells]] / len(nodes)
+            curves += np.hstack([rest[:, tile.nodes], amounts, level]) @ averaged
+        effects = curves[:, -1] - curves[:, 0]
+        summary = curves.var(axis=1).mean(), effects.mean(), *np.quantile(effects, [0.05, 0.95])
+        table.loc[scale.name, ["share", "effect", "effect_p05", "effect_p95"]] = summary
+        table.loc[scale.name, "dropped"] = False
+    table["share"] /= table["share"].sum() or 1.0
+    return table.sort_values("share", ascending=False, kind="stable")
+
+
+def _outside_experience(
+    model: PlaceModel, nodes: PlaceFeatures, targets: PlaceFeatures
+) -> np.ndarray:
+    """Places with a covariate out of the nodes' range, or with a mixture that no node comes near.
+
+    Only the covariates that matter count. A missing one is outside all experience.
+    """
+    carried = model.bands.energies @ model.kernel.by_covariate()
+    matters = np.flatnonzero(carried > _MATTERS * carried.sum())
+    if not len(matters):
+        return np.zeros(len(targets), dtype=bool)
+    margins = [_MARGIN * model.scales[i].span / model.scales[i].spread for i in matters]
+    outside = ((targets.beyond[:, matters] > margins) | targets.unknown[:, matters]).any(axis=1)
+    weights = np.sqrt(carried[matters] / carried.sum())
+    tree = KDTree(np.unique(nodes.features[:, matters] * weights, axis=0))
+    # Farther from every node than the loneliest node is from the others.
+    reach = max(float(tree.query(tree.data, [2])[0].max()), _FAMILIAR)
+    gaps = tree.query(targets.features[:, matters] * weights, distance_upper_bound=reach)[0]
+    return outside | np.isinf(gaps)

@@ -29,6 +29,7 @@ FORMER_MODULES = {
     "covariance.places._extension": {"Extension": "covariance.legacy._extension:Extension"},
     "covariance.places._variogram": {"Variogram": "covariance:Variogram"},
     "domain._history": {"History": "io._history:History"},
+    "evaluation._study": {"Study": "evaluation:Study"},
     "io._exports": {"write_maps": "io:write_maps", "write_sensors": "io:write_sensors"},
     "io._fields": {"open_field": "io:open_field"},
     "io._models": {"load": "io:load", "save": "io:save"},
