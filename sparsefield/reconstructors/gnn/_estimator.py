@@ -1,7 +1,6 @@
 """The graph neural reconstructor."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from sparsefield.reconstructors._assembly import Assembly
 from sparsefield.reconstructors._gaussian import EmpiricalGaussian
 from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
 from sparsefield.reconstructors._sampler import Sampler
-from sparsefield.reconstructors.gnn._recipe import Recipe, Settings
+from sparsefield.reconstructors.gnn._recipe import Settings
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 
 
@@ -150,9 +149,8 @@ class GNNReconstructor(Sampler):
         """
         readings, single = self.read_array(y_S, S)
         usual = self._climate.mean, self._climate.std, 0 * self._climate.std
-        parts = Assembly(self._solve_parts, self._batches, usual, self.domain_.points, True)(
-            readings
-        )
+        assemble = Assembly(self._solve_parts, self._batches, usual, self.domain_.points, True)
+        parts = assemble(readings)
         return tuple(part[0] for part in parts) if single else parts
 
     @property
@@ -178,7 +176,7 @@ class GNNReconstructor(Sampler):
             self.prior_.time_step_ = self.time_step_
         calibration = None if self.prior_ is None else self.prior_.nodes_.calibration
         rng = as_generator(self.random_state)
-        result = fit_networks(self._settings(), Y, self.domain_, learned, calibration, rng)
+        result = fit_networks(Settings.of(self), Y, self.domain_, learned, calibration, rng)
         self._trained, self.validation_gain_, self.training_log_ = result
 
     def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
@@ -198,18 +196,15 @@ class GNNReconstructor(Sampler):
     def _batches_on_target(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
         return readings.reporting()
 
-    def _settings(self) -> Settings:
-        return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
-
     def _check_parameters(self) -> None:
         check_choice("prior", self.prior, ("gaussian", None))
-        size = Recipe.of(self._settings())
+        settings = Settings.of(self)
         for name in ("n_members", "n_heads", "n_neighbors", "patience"):
-            check_count(name, getattr(self, name))
+            check_count(name, getattr(settings, name))
         for name in ("max_steps", "width", "n_layers", "batch_size", "max_nodes"):
-            check_count(name, getattr(size, name))
-        check_count("n_fourier", size.n_fourier, 0)
-        check_number("dropout", size.dropout, 0.0, 0.95)
+            check_count(name, getattr(settings, name))
+        check_count("n_fourier", settings.n_fourier, 0)
+        check_number("dropout", settings.dropout, 0.0, 0.95)
         for name in ("fourier_scale", "smoothness", "learning_rate"):
             check_number(name, getattr(self, name))
         if np.shape(self.budget_range) != (2,):

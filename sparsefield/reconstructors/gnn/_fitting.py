@@ -21,7 +21,7 @@ from sparsefield.reconstructors._readings import typical_noise
 from sparsefield.reconstructors.gnn._episodes import Episode, EpisodeSource, Period, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
 from sparsefield.reconstructors.gnn._network import Members, make_network
-from sparsefield.reconstructors.gnn._recipe import Recipe, Schedule, Settings, Shape
+from sparsefield.reconstructors.gnn._recipe import Schedule, Settings, Shape
 from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
 from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
 from sparsefield.reconstructors.gnn._training import train, validation_crps
@@ -42,13 +42,12 @@ def fit_networks(
     """The ensemble (None to fall back on the prior), its validation gain, and the training log."""
     if learned is not None and not learned.folds:
         return None, 0.0, []
-    size = Recipe.of(settings)
     points = unit_points(domain.points)
     history = complete_history(Y, points) if learned is None else learned.completed(Y)
     sample = history[spaced(len(history), 200)].astype(float)
     unit = next((s for s in (sample.std(axis=1).mean(), sample.std()) if s > 1e-9), 1.0)
     noise = typical_noise(settings.noise_std, np.arange(len(points)), len(points))
-    projection = draw_projection(points.shape[1], size.n_fourier, settings.fourier_scale, rng)
+    projection = draw_projection(points.shape[1], settings.n_fourier, settings.fourier_scale, rng)
     encoder = Encoder(
         points,
         projection,
@@ -67,10 +66,13 @@ def fit_networks(
         *periods, held_out = _out_of_fold(learned, settings.calibrate)
         nodes = learned.nodes
     episodes = EpisodeSource(
-        replace(encoder, points=points[nodes]), settings.budget_range, size.max_nodes, noise[nodes]
+        replace(encoder, points=points[nodes]),
+        settings.budget_range,
+        settings.max_nodes,
+        noise[nodes],
     )
     quantiles = np.linspace(0, 1, _VALIDATION_EPISODES)
-    validation = [episodes.draw(held_out, 2 * size.batch_size, rng, at) for at in quantiles]
+    validation = [episodes.draw(held_out, 2 * settings.batch_size, rng, at) for at in quantiles]
     validation = [episode for episode in validation if np.isfinite(episode.truth).any()]
     if not validation and learned is not None:
         return None, 0.0, []
@@ -79,15 +81,15 @@ def fit_networks(
             "The network needs nodes to hide, but the history has too few "
             f"(n_features={len(points)}), or next to no values in its last fifth."
         )
-    shape = _shape(validation[0].inputs, size, settings.n_heads)
-    steps = settings.max_steps or min(size.max_steps, size.steps_per_snapshot * len(history))
+    shape = _shape(validation[0].inputs, settings)
+    steps = min(settings.max_steps, settings.steps_per_snapshot * len(history))
     schedule = Schedule(
         steps, settings.learning_rate, settings.smoothness, settings.patience, settings.verbose
     )
     weights, log = [], []
     for member, own in enumerate(rng.spawn(settings.n_members)):
         network = make_network(shape, int(own.integers(2**31)), settings.device)
-        draw = partial(episodes.draw_from, periods, size.batch_size, own)
+        draw = partial(episodes.draw_from, periods, settings.batch_size, own)
         trained = train(network, draw, validation, schedule, unit, own)
         weights.append(trained.weights)
         names = ("member", "step", "seconds", "validation_crps")
@@ -114,7 +116,7 @@ def fit_networks(
         panel=panel,
         shape=shape,
         weights=weights,
-        max_nodes=size.max_nodes,
+        max_nodes=settings.max_nodes,
         max_sensors=2 * settings.budget_range[1],
         budgets=grid,
         log_factors=np.log(factors),
@@ -136,18 +138,19 @@ def _unwidened(learned: Learned, calibrate: bool) -> Calibration | None:
     return replace(learned.calibration, log_widening=0.0) if calibrate else None
 
 
-def _shape(inputs: Inputs, size: Recipe, heads: int) -> Shape:
-    if size.width % heads:
-        raise ValueError(f"width ({size.width}) must be a multiple of n_heads ({heads}).")
+def _shape(inputs: Inputs, settings: Settings) -> Shape:
+    heads = settings.n_heads
+    if settings.width % heads:
+        raise ValueError(f"width ({settings.width}) must be a multiple of n_heads ({heads}).")
     return Shape(
         dynamic=inputs.dynamic.shape[-1],
         static=inputs.static.shape[-1],
         summary=0 if inputs.summary is None else inputs.summary.shape[-1],
         opinions=0 if inputs.departures is None else inputs.departures.shape[-1],
-        width=size.width,
-        layers=size.n_layers,
+        width=settings.width,
+        layers=settings.n_layers,
         heads=heads,
-        dropout=size.dropout,
+        dropout=settings.dropout,
     )
 
 
