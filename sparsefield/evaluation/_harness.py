@@ -14,6 +14,7 @@ from sklearn.base import clone
 from sparsefield._utils.checks import as_generator, check_choice, check_count
 from sparsefield._utils.memory import chunks
 from sparsefield._utils.progress import progress_bar
+from sparsefield._utils.sharing import sharing
 from sparsefield._utils.warn import warn
 from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
@@ -27,6 +28,7 @@ from sparsefield.evaluation._tasks import (
     fit_copy,
     run_tasks,
     stated_domain,
+    takes_whole_folds,
     warn_of_failures,
 )
 from sparsefield.exceptions import BudgetWarning
@@ -69,6 +71,11 @@ class NamedModel:
 class Job:
     """What all tasks share, but for the history itself."""
 
+    models: list[NamedModel]
+    selectors: list[NamedModel]
+    budgets: list[int]
+    dmin: float
+    n_seeds: int
     scorers: dict[str, Scorer]
     impairments: Impairments
     random_state: int
@@ -154,10 +161,8 @@ def cross_validate_budgets(
     >>> table.n_sensors.tolist(), bool(table.rmse[1] < table.rmse[0])
     ([5, 20], True)
     """
-    estimators, selectors = (
-        by_name(estimators, "predict"),
-        by_name(selectors or PODQR(), "select"),
-    )
+    estimators = by_name(estimators, "predict")
+    selectors = by_name(selectors or PODQR(), "select")
     listed = budgets if isinstance(budgets, Iterable) else [budgets]
     budgets = list(dict.fromkeys(check_count("A budget", b) for b in listed))
     check_count("The number of budgets", len(budgets))
@@ -168,31 +173,37 @@ def cross_validate_budgets(
     scorers, store = make_scorers(scoring, threshold), Cache.at(cache)
     impairments = impairments or Impairments()
     told = {name: _told_of_noise(item, impairments.noise_std) for name, item in estimators.items()}
-    scoring_key = store.key(scorers, impairments, random_state)
-    job = Job(
-        scorers, impairments, random_state, store, on_error == "record", return_fitted, scoring_key
-    )
     models, placers = (
         [NamedModel(name, item, store.key(item)) for name, item in group.items()]
         for group in (told, selectors)
     )
+    job = Job(
+        models=models,
+        selectors=placers,
+        budgets=budgets,
+        dmin=dmin,
+        n_seeds=n_seeds,
+        scorers=scorers,
+        impairments=impairments,
+        random_state=random_state,
+        store=store,
+        keep_going=on_error == "record",
+        keep_models=return_fitted,
+        scoring_key=store.key(scorers, impairments, random_state),
+    )
     splits = make_splits(cv, len(history.values), history.timeline)
     folds = [_fold(history, train, test, store) for train, test in splits]
-    setups = [(history, job, fold) for fold in folds]
-
-    tasks = [(_place, *setup, p, budgets, dmin, n_seeds) for setup in setups for p in placers]
-    placed = iter(run_tasks(tasks, n_jobs, "Placing sensors", progress))
-    networks = [[network for _ in placers for network in next(placed)] for _ in folds]
-    _warn_of_short_networks([network for layouts in networks for network in layouts], dmin)
-    fits = [
-        (_fit_and_score, *s, m, n) for s, n in zip(setups, networks, strict=True) for m in models
-    ]
-    scored = iter(run_tasks(fits, n_jobs, "Fitting and scoring", progress))
+    if len(folds) > 1 and takes_whole_folds(len(folds), n_jobs):
+        tasks = [(_run_folds, history, job, [fold], 1, None) for fold in folds]
+        outcomes = [one for [one] in run_tasks(tasks, n_jobs, "Cross-validating", progress)]
+    else:
+        outcomes = _run_folds(history, job, folds, n_jobs, progress)
+    _warn_of_short_networks([network for layouts, _ in outcomes for network in layouts], dmin)
     parts, fitted = [], []
-    for index, (fold, layouts) in enumerate(zip(folds, networks, strict=True)):
+    for index, (fold, (layouts, scored)) in enumerate(zip(folds, outcomes, strict=True)):
         kept = {}
-        for name in estimators:
-            results, kept[name] = next(scored)
+        for name, (results, model) in zip(estimators, scored, strict=True):
+            kept[name] = model
             for network, (scores, error) in zip(layouts, results, strict=True):
                 body = _score_rows(scores, list(scorers), fold, history, per_snapshot)
                 parts.append(_label_rows(body, name, network, index, error))
@@ -206,15 +217,24 @@ def cross_validate_budgets(
     return (table, fitted) if return_fitted else table
 
 
-def _place(
-    history: History,
-    job: Job,
-    fold: KeyedSplit,
-    named: NamedModel,
-    budgets: list[int],
-    dmin: float,
-    n_seeds: int,
-) -> list[Placement]:
+def _run_folds(
+    history: History, job: Job, folds: list[KeyedSplit], n_jobs: int | None, progress: bool | None
+) -> list[tuple[list[Placement], list[Any]]]:
+    """Each fold's networks, and what each estimator makes of them."""
+    with sharing():
+        tasks = [(_place, history, job, fold, one) for fold in folds for one in job.selectors]
+        placed = iter(run_tasks(tasks, n_jobs, "Placing sensors", progress))
+        networks = [[network for _ in job.selectors for network in next(placed)] for _ in folds]
+        fits = [
+            (_fit_and_score, history, job, fold, one, layouts)
+            for fold, layouts in zip(folds, networks, strict=True)
+            for one in job.models
+        ]
+        scored = iter(run_tasks(fits, n_jobs, "Fitting and scoring", progress))
+    return [(layouts, [next(scored) for _ in job.models]) for layouts in networks]
+
+
+def _place(history: History, job: Job, fold: KeyedSplit, named: NamedModel) -> list[Placement]:
     """Fit a selector once, and select for every budget and seed."""
     selector = named.model
     is_random = "random_state" in selector.get_params()
@@ -224,12 +244,12 @@ def _place(
     def select(budget: int, seed: int) -> np.ndarray:
         if is_random:
             fitted().set_params(random_state=first_seed + seed)
-        return fitted().select(budget, dmin)
+        return fitted().select(budget, job.dmin)
 
     networks, failure = [], ""
-    for budget in budgets:
-        for seed in range(n_seeds if is_random else 1):
-            key = job.store.key(named.key, fold.train_key, budget, dmin, first_seed + seed)
+    for budget in job.budgets:
+        for seed in range(job.n_seeds if is_random else 1):
+            key = job.store.key(named.key, fold.train_key, budget, job.dmin, first_seed + seed)
             sensors = np.empty(0, dtype=int)
             if not failure:
                 found, failure = attempt(

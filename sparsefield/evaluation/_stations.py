@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from sparsefield._utils.checks import check_choice
 from sparsefield._utils.memory import chunks
+from sparsefield._utils.sharing import sharing
 from sparsefield._utils.time import with_zone
 from sparsefield.domain import Domain
 from sparsefield.evaluation._cache import Cache
@@ -23,6 +24,7 @@ from sparsefield.evaluation._tasks import (
     fit_copy,
     run_tasks,
     stated_domain,
+    takes_whole_folds,
     warn_of_failures,
 )
 from sparsefield.io import History, as_history
@@ -110,8 +112,11 @@ def cross_validate_stations(
         for name, estimator in estimators.items()
         for fold, (train, test) in enumerate(folds)
     ]
-    calls = [(_run, history, task, store, on_error == "record") for task in tasks]
-    results = run_tasks(calls, n_jobs, "Leaving stations out", progress)
+    # Every so many tasks are of one fold.
+    count = len(folds) if takes_whole_folds(len(folds), n_jobs) else len(tasks)
+    calls = [(_run, history, tasks[i::count], store, on_error == "record") for i in range(count)]
+    batches = run_tasks(calls, n_jobs, "Leaving stations out", progress)
+    results = [result for of_estimator in zip(*batches, strict=True) for result in of_estimator]
     rows = []
     for task, (found, error) in zip(tasks, results, strict=True):
         for label, part in _parts(task.test, history.domain, per_station):
@@ -129,8 +134,10 @@ def cross_validate_stations(
     return (table, _as_dataset(history, tasks, results)) if return_predictions else table
 
 
-def _run(history: History, task: _Task, store: Cache, keep_going: bool) -> tuple[Any, str]:
-    return attempt(keep_going, partial(store.fetch, task.key, partial(_predict, history, task)))
+def _run(history: History, tasks: list[_Task], store: Cache, keep_going: bool) -> list[Any]:
+    fetches = [partial(store.fetch, task.key, partial(_predict, history, task)) for task in tasks]
+    with sharing():
+        return [attempt(keep_going, fetch) for fetch in fetches]
 
 
 def _predict(history: History, task: _Task) -> np.ndarray:

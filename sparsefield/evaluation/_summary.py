@@ -64,7 +64,8 @@ def summarize(
         standard deviation across folds or stations.
     """
     if "n_readings" in getattr(table, "columns", ()):
-        return _summarize_stations(table, scores)
+        pooled = pool_stations(table)
+        return _as_text(pooled, ["estimator", "n_readings"], check_scores(table, scores))
     pooled = pool(table)
     names = check_scores(table, scores)
     if selector is not None:
@@ -111,11 +112,6 @@ def pool_stations(table: pd.DataFrame) -> pd.DataFrame:
             row |= {score: mean, f"{score}_std": scored[score].std(ddof=0)}
         rows.append(row)
     return pd.DataFrame(rows)
-
-
-def _summarize_stations(table: pd.DataFrame, scores: Sequence[str] | None) -> pd.DataFrame:
-    pooled = pool_stations(table)
-    return _as_text(pooled, ["estimator", "n_readings"], check_scores(table, scores))
 
 
 def _as_text(pooled: pd.DataFrame, keys: list[str], scores: list[str]) -> pd.DataFrame:

@@ -26,6 +26,14 @@ _ATTEMPTS = 3
 _CONNECT_SECONDS = 10
 
 
+def takes_whole_folds(n_folds: int, n_jobs: int | None) -> bool:
+    """Whether each worker should do whole folds, in which all models share what they learn.
+
+    With fewer folds than workers that would leave some idle, so each model is then a task.
+    """
+    return joblib.effective_n_jobs(n_jobs) <= n_folds
+
+
 def run_tasks(
     tasks: list[tuple[Any, ...]], n_jobs: int | None, label: str, show: bool | None
 ) -> list[Any]:
