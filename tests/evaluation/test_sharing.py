@@ -12,7 +12,7 @@ from sparsefield._utils.sharing import sharing
 from sparsefield.covariance.nodes import _learning
 from tests.helpers import SENSORS, TINY_GNN, make_field
 
-FIELD = make_field(18, shape=(4, 5))
+FIELD = make_field(18, shape=(4, 6))
 MODELS = {"one": sf.EmpiricalGaussian(calibrate=False), "other": sf.EmpiricalGaussian()}
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsefield.CalibrationWarning")

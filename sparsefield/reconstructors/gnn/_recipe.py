@@ -62,8 +62,8 @@ class Settings:
 
     @classmethod
     def of(cls, estimator: Any) -> "Settings":
-        stated = {field.name: getattr(estimator, field.name, None) for field in fields(cls)}
-        stated["steps_per_snapshot"] = estimator.max_steps  # which a short history does not cut
+        stated = {"steps_per_snapshot": estimator.max_steps}  # a short history does not cut those
+        stated |= {f.name: getattr(estimator, f.name) for f in fields(cls) if f.name not in stated}
         for name, (on_a_prior, alone) in _DEFAULTS.items():
             if stated[name] is None:
                 stated[name] = alone if estimator.prior is None else on_a_prior
