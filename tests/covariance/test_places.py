@@ -1,8 +1,11 @@
 """Maps between the stations: against brute force, known truths and awkward networks."""
 
+import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -194,12 +197,29 @@ def test_samples_on_a_target_have_the_predicted_mean_and_sigma(model, sensors):
     assert model.sample(readings[0], sensors, 3, target=target).shape == (3, 65)
 
 
+def test_samples_on_a_target_share_the_errors_of_the_stations_that_are_down(model):
+    """Against the real error of the mean over cells that stand beside those stations."""
+    sensors, down = KNOWN[:3], STATIONS.subset(KNOWN[10:])
+    beside = sf.Domain.from_xy(down.x + 0.01, down.y).with_covariates(**down.covariates)
+    errors = model.predict(HISTORY[:, sensors], sensors, target=beside) - HISTORY[:, 10:]
+    draws = model.sample(HISTORY[0, sensors], sensors, 1000, target=beside)
+    assert draws.mean(axis=1).std() == pytest.approx(errors.mean(axis=1).std(), rel=0.2)
+
+
 def test_leave_one_out_errors_are_standard_and_match_real_leaving_out(model):
     errors = model.places_.leave_one_out_errors(HISTORY)
     assert errors.shape == HISTORY.shape and 0.85 < errors.std() < 1.1
     places = fit_places(HISTORY[:, 1:], STATIONS.subset(KNOWN[1:]))
     mean, std = carry(places, HISTORY[:, 1:], STATIONS.subset(KNOWN[:1]))
     assert rmse(errors[:, :1] - (HISTORY[:, :1] - mean) / std) < 0.3
+
+
+def test_intervals_between_stations_hold_with_heavy_tails():
+    """A few large spikes inflate the kernel's variance far more than the errors' 90% quantile."""
+    rng = np.random.default_rng(0)
+    values = VALUES + 3 * rng.standard_normal(VALUES.shape) * (rng.random(VALUES.shape) < 0.04)
+    mean, std = carry(fit_places(values[:, KNOWN], STATIONS), values[:, KNOWN], CITY)
+    assert 0.88 < sf.metrics.coverage(values[:, UNSEEN], mean, std, 0.9) < 0.93
 
 
 def test_an_odd_station_makes_no_bulls_eye(model):
@@ -316,6 +336,24 @@ def test_a_stored_model_maps_again_and_holds_no_weights(model, tmp_path):
         expected = model.predict(HISTORY, None, True, target=target)
         assert_allclose(loaded.predict(HISTORY, None, True, target=target), expected)
     assert len(pickle.dumps(model)) == size
+
+
+def test_threads_share_one_set_of_weights_and_a_copy_has_its_own(model):
+    places = copy.copy(model.places_)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(places.weights_for, [only(CITY, "green")] * 8))
+    assert all(weights is found[0] for weights in found)
+    assert copy.copy(places).weights_for(only(CITY, "green")) is not found[0]
+    assert joblib.hash(places) == joblib.hash(copy.copy(places))
+
+
+def test_a_planner_factors_the_covariance_of_its_stations_once(monkeypatch):
+    planner = sf.VarianceReduction(target=CITY, domain=STATIONS).fit(HISTORY)
+    stored, sizes, cholesky = pickle.dumps(planner), [], np.linalg.cholesky
+    monkeypatch.setattr(np.linalg, "cholesky", lambda a: sizes.append(len(a)) or cholesky(a))
+    planner.error_of(planner.select(N + 2))
+    planner.expected_error([N + 1, N + 3])
+    assert sizes.count(N) == 1 and len(pickle.dumps(planner)) == len(stored)
 
 
 def test_a_model_of_format_1_says_to_refit_for_what_it_lacks():

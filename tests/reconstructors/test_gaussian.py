@@ -76,6 +76,17 @@ def test_patterns_that_change_by_the_month_widen_the_intervals(domain):
     assert sf.metrics.coverage(*found) > 0.75
 
 
+@pytest.mark.parametrize("kind", [sf.EmpiricalGaussian, sf.IDW])
+def test_a_short_history_widens_sigma_as_the_warning_says(kind, field, truth, monkeypatch):
+    def sigma():
+        return kind().fit(field[:8]).predict(truth[:, S], S, return_std=True)[1]
+
+    with pytest.warns(sf.CalibrationWarning, match=r"8 snapshots are .* widened 1\.60 times"):
+        widened = sigma()
+    monkeypatch.setattr("sparsefield.covariance._calibration.MIN_SNAPSHOTS", 8)
+    assert_allclose(widened, 1.6 * sigma())
+
+
 def test_filled_gaps_keep_the_known_values_and_the_covariance(domain):
     complete = domain.flatten(make_field(300))
     gaps = np.random.default_rng(0).random(complete.shape) < 0.2

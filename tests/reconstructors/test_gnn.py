@@ -1,5 +1,9 @@
 """The paper's equations 5 to 20, and how the network is trained."""
 
+import gc
+import pickle
+import weakref
+
 import numpy as np
 import pytest
 import torch
@@ -206,3 +210,17 @@ def test_calibration_makes_an_untrained_networks_intervals_hold(calibrate, low, 
     model = sf.GNNReconstructor(prior=None, **settings).fit(field)
     found = np.delete([truth, *model.predict(truth[:, [27]], [27], return_std=True)], 27, 2)
     assert low < sf.metrics.coverage(*found) < high
+
+
+def test_networks_and_graphs_go_with_their_model_and_stay_out_of_its_pickle(fitted, truth):
+    stored = pickle.dumps(fitted("paper"))
+    model = pickle.loads(stored)
+    model.predict(truth[:2, S], S)
+    assert b"torch" not in pickle.dumps(model) and b"Graph" not in pickle.dumps(model)
+    trained, batch = model._trained, Readings(truth[:2, S], S, np.zeros(len(S)))
+    graphs = [trained.encoder.encode(batch, np.arange(48), None).graph for _ in range(2)]
+    assert graphs[0] is graphs[1] and trained.members("cpu") is trained.members("cpu")
+    kept = [weakref.ref(graphs[0]), weakref.ref(trained.members("cpu"))]
+    del model, trained, graphs
+    gc.collect()
+    assert [reference() for reference in kept] == [None, None]
