@@ -18,7 +18,7 @@ from sparsefield.reconstructors._prior import NodePrior
 from sparsefield.reconstructors._readings import Prediction, Readings
 
 _MOST_FOR_REGIMES = 256  # sensors; each regime costs a solve, and the blend gains little by them
-_SEEN_SHARE = 0.25  # of its snapshots in the history, a record's trials would flatter the prior
+_SEEN_SHARE = 0.25  # of its snapshots; a prior that has learned more would flatter the trials
 _LONG_BLACKOUT = 30  # steps; far into a blackout, only the usual values are known
 _BLACKOUT_SHARE = 0.25  # of the steps with readings; a longer one may be of another season
 _BYTES_PER_VALUE = 400.0

@@ -57,7 +57,7 @@ def test_allowed_sites_as_a_polygon(selector, domain):
     [
         ({"m": 1, "existing": [0, 9]}, "existing and m conflict"),
         ({"m": 5, "dmin": 2.0, "existing": [0, 1]}, "existing and dmin conflict"),
-        ({"m": 5, "allowed": np.zeros(48, bool)}, r"0 site\(s\) are allowed"),
+        ({"m": 5, "allowed": np.zeros(48, bool)}, "0 sites are allowed"),
         ({"m": 5, "dmin": 2.0, "existing": [0], "allowed": [1]}, "dmin.*existing.*allowed"),
         ({"m": 2.5}, "integer"),
         ({"m": 3, "dmin": -1}, "dmin"),
