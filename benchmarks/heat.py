@@ -126,7 +126,9 @@ def order() -> list[Row]:
         target = sf.Domain.from_field(left)
         hourly = model.reconstruct(kept, target=target)["mean"]
         for of, parts in found.items():
-            days = Days.of(model, kept, (20, 8) if of == "min" else None, None, None, False)
+            days = Days.of(
+                model, model.match_readings(kept), (20, 8) if of == "min" else None, None
+            )
             mean, std = model.estimate(days.statistic(of).readings, target)
             dates = pd.date_range(days.attrs["first_day"], days.attrs["last_day"]).date
             truth, after = (_statistics(x, of).reindex(dates).to_numpy() for x in (left, hourly))

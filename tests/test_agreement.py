@@ -43,7 +43,7 @@ def as_periods(record):
 
 def without_attrs(record):
     with xr.set_options(keep_attrs=False):
-        return xr.where(record < 60, record + 0.0, np.nan).assign_attrs(units="degC")
+        return (record + 0.0).where(record < 60).assign_attrs(units="degC")
 
 
 def through_file(suffix):
@@ -112,8 +112,8 @@ def answers(readings, model, sites, zone, folder):
     assert refitted.time_step_ == pd.Timedelta(hours=1)
     found["sensors"] = sf.PODQR(domain=domain).fit(readings).select(3)
     methods = {"idw": sf.IDW()}
-    scores = sf.cross_validate_stations(methods, readings, 2, domain=domain, scoring="rmse")
-    found["left out"] = scores.rmse / (1.8 if units == "degF" else 1)
+    scores = sf.cross_validate_stations(methods, readings, 8, domain=domain, scoring="rmse")
+    found["left out"] = np.sort(scores.rmse) / (1.8 if units == "degF" else 1)
     index = sf.heat_index(readings, 50)
     found["heat index"] = np.nanmean(in_celsius(index.astype(float), units))
     sf.write_readings(readings, folder / "again.csv")
@@ -154,7 +154,10 @@ def test_every_function_gives_one_answer(zone, form, expected, tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error", sf.DataWarning)
         warnings.filterwarnings("ignore", "Not checked for")
-        found = answers(FORMS[form](record, table, zone, tmp_path), model, sites, zone, tmp_path)
+        readings = FORMS[form](record, table, zone, tmp_path)
+        if (form, zone) == ("text stamps", "Europe/Zurich"):  # text tells only its offset
+            zone = "+02:00"
+        found = answers(readings, model, sites, zone, tmp_path)
     for name, values in expected.items():
         assert_allclose(found[name], values, atol=1e-3, err_msg=name)
 

@@ -11,7 +11,7 @@ import psutil
 
 from benchmarks.reporting import run_parts
 from benchmarks.speed.tools import in_new_process, measured
-from sparsefield.io.tables._stations import read_stations
+from sparsefield.io import read_stations
 
 N_LOGGERS = 100
 TIMES = pd.date_range("2023-01-01", "2023-12-31 23:50", freq="10min")

@@ -19,7 +19,6 @@ from sparsefield.reconstructors._neighbourhood import (
     median_of,
     sample_of,
 )
-from sparsefield.reconstructors._noise import noise_variances
 from sparsefield.reconstructors._readings import Prediction, Readings, noise_variances
 from sparsefield.reconstructors._sampler import Sampler
 from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, local_hours, window_steps

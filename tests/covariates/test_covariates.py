@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsefield as sf
 from sparsefield.covariates import _resampling, add_covariates, open_covariates, resample_counts
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._geotiff import Tiff
+from sparsefield.io import Tiff
 from tests.rasters import NORTH, WEST, lonlat, write_tiff
 
 pytestmark = pytest.mark.filterwarnings("error::sparsefield.exceptions.DataWarning")

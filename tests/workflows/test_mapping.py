@@ -8,9 +8,8 @@ import pytest
 import shapely
 
 import sparsefield as sf
-from sparsefield.report.mapping._answer import find_answer
-from sparsefield.report.mapping._page import render_page
-from sparsefield.workflows.mapping._run import run_mapping
+from sparsefield.report import find_answer, render_page
+from sparsefield.workflows import run_mapping
 from tests.helpers import Average
 
 QUICK = {"method": "idw", "resolution": 0.5, "n_sites": 0}

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from sparsefield.io._output_folder import claim_folder, owned_folder
-from sparsefield.workflows.mapping._run import run_mapping
+from sparsefield.io import claim_folder, owned_folder
+from sparsefield.workflows import run_mapping
 
 KILLED_WHILE_WRITING = """
 import os, signal, sys

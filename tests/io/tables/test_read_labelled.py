@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsefield as sf
 from sparsefield._utils.time import with_zone, zone_of
-from sparsefield.io._readings import as_stations
+from sparsefield.io import as_stations
 
 pytestmark = pytest.mark.filterwarnings("error::sparsefield.DataWarning")
 
