@@ -5,8 +5,8 @@ import pkgutil as _pkgutil
 
 import lazy_loader as _lazy_loader
 
-from sparsefield._utils.moved import FormerModules as _FormerModules
-from sparsefield.io import FORMER_MODULES as _FORMER_MODULES
+from ._utils import FormerModules as _FormerModules
+from .io import FORMER_MODULES as _FORMER_MODULES
 
 # The public names are listed in __init__.pyi, and each loads when it is first used.
 _load_public, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

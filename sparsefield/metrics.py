@@ -10,8 +10,7 @@ import properscoring
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from sparsefield._utils.checks import check_number
-from sparsefield._utils.normal import exceedance, mean_crps
+from ._utils import check_number, exceedance, mean_crps
 
 __all__ = ["brier", "coverage", "crps", "mae", "nll", "reliability_curve", "rmse"]
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sparsefield._utils.checks import check_nodes, check_number
-from sparsefield._utils.normal import exceedance
+from ._utils import check_nodes, check_number, exceedance
+from ._utils.time import with_zone, zone_of
 
 __all__ = ["area_exceedance_probability", "exceedance_probability"]
 
@@ -34,15 +34,9 @@ def exceedance_probability(mu: Any, sigma: Any, threshold: Any) -> Any:
     if threshold is None or np.isnan(threshold).any():
         raise ValueError(f"threshold must be a number, got {threshold!r}.")
     if isinstance(mu, xr.DataArray):
-        return xr.apply_ufunc(
-            exceedance,
-            mu,
-            sigma,
-            threshold,
-            dask="parallelized",
-            output_dtypes=[float],
-            keep_attrs=False,
-        )
+        lazily: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [float]}
+        chance = xr.apply_ufunc(exceedance, mu, sigma, threshold, keep_attrs=False, **lazily)
+        return with_zone(chance, zone_of(mu))
     return exceedance(mu, sigma, threshold)
 
 

@@ -37,7 +37,9 @@ def imports(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+            package = path.relative_to(PACKAGE.parent).parts[: -node.level] if node.level else ()
+            module = [*package, *(node.module.split(".") if node.module else ())]
+            yield from ([*module, alias.name] for alias in node.names)
 
 
 def layer(name):
@@ -56,8 +58,10 @@ def test_imports_follow_the_layers_and_only_the_gnn_imports_torch():
 
 def past_a_door(path, parts):
     """Whether an import goes into another layer, other than by a name of its `__init__.py`."""
-    if parts[0] != "sparsefield" or len(parts) < 3 or parts[1] == "_utils":
-        return parts[1:3] == ["_utils", "time"] and len(parts) > 4 and path.parent.name != "time"
+    if parts[0] != "sparsefield" or len(parts) < 3:
+        return False
+    if parts[1:3] == ["_utils", "time"]:  # which has a door of its own
+        return len(parts) > 4 and path.parent.name != "time"
     inner = PACKAGE / parts[1] / parts[2]
     is_module = len(parts) > 3 or inner.is_dir() or inner.with_suffix(".py").exists()
     return is_module and parts[1] != path.relative_to(PACKAGE).parts[0]
@@ -68,6 +72,7 @@ def test_a_layer_is_used_through_its_front_door_alone():
     assert past_a_door(outside, ["sparsefield", "io", "_history", "History"])
     assert past_a_door(outside, ["sparsefield", "io", "tables"])
     assert not past_a_door(outside, ["sparsefield", "io", "History"])
+    assert ["sparsefield", "gaps", "bridged"] in imports(outside)
     assert not [(path, p) for path in MODULES for p in imports(path) if past_a_door(path, p)]
 
 
@@ -122,8 +127,7 @@ def reaches(source):
     found = {a.attr for a in attributes if not is_own(a.value)} - defined
     for node in nodes:
         if isinstance(node, ast.ImportFrom):
-            folder = PACKAGE.parent / (node.module or "").replace(".", "/")
-            found |= {a.name for a in node.names if not (folder / f"{a.name}.py").exists()}
+            found |= {a.name for a in node.names if node.module}  # "from . import _style" is none
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr"):
             found |= set() if is_own(node.args[0]) else {getattr(node.args[1], "value", "")}
     return sorted(name for name in found if isinstance(name, str) and is_private(name))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sparsefield._utils.names import loose_name
+from sparsefield._utils import loose_name
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import numpy as np
 import sparsefield as sf
 from benchmarks.speed.tools import best_time
 from sparsefield.covariance import unit_points
-from sparsefield.reconstructors.gnn._episodes import EpisodeSource, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, draw_projection
 from sparsefield.reconstructors.gnn._recipe import Schedule, Shape
+from sparsefield.reconstructors.gnn._training import EpisodeSource, split_in_time
 
 _STEPS = 40
 

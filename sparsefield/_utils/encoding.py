@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 import charset_normalizer
 
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import option
+from .warning import Notes
+from .words import option
 
 _SAMPLE_LINES = 200
 _ENOUGH_LETTERS = 12  # so many Chinese ones hardly ever all lie in the range of Korean

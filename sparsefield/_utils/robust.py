@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from sparsefield._utils.memory import chunks
+from .memory import chunks
 
 MAD_TO_STD, MEAN_TO_STD = 1.4826, 1.25  # from the median and the mean size of normal errors
 _WIDEST_SORT = 64  # a wider window is quicker to update than to sort afresh

@@ -1,10 +1,14 @@
-"""Wording that many messages share."""
+"""Words: those that many messages share, and stations' names as people spell them."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _spell: ContextVar[Callable[[str], str]] = ContextVar("spell", default=str)
+# A comma before three zeros may part thousands, and 1,000 is not station 1.
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0+|,00?)?")
 
 
 def counted(count: int, noun: str, verbs: str = "") -> str:
@@ -34,3 +38,14 @@ def options_spelled(spell: Callable[[str], str]) -> Iterator[None]:
         yield
     finally:
         _spell.reset(token)
+
+
+def loose_name(name: object) -> str:
+    """What the spellings of one name share, whatever their case, spacing and Unicode form.
+
+    A spreadsheet turns ``007`` into ``7``, ``7.0`` or ``7,0``, or guards it with an apostrophe.
+    Two stations can share a loose name, so try exact names first, and match only where one fits.
+    """
+    text = unicodedata.normalize("NFC", str(name).casefold()).strip().lstrip("'")
+    text = " ".join(text.split())
+    return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text

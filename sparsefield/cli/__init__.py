@@ -3,6 +3,6 @@
 Commands import the library inside their bodies, so that help and mistakes answer at once.
 """
 
-from sparsefield.cli._main import main
+from ._main import main
 
 __all__ = ["main"]

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option, echo
 
 import sparsefield as sf
-from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
-from sparsefield.cli._map import show_result
-from sparsefield.workflows import DEFAULT_METHODS, METHODS, PLACEMENTS
+
+from ..workflows import DEFAULT_METHODS, METHODS, PLACEMENTS
+from ._inputs import InputOptions, parse_list, with_input_options
+from ._map import show_result
 
 DEMO_FOLDER, RESULTS_FOLDER = Path("sparsefield-demo"), Path("sparsefield-results")
 
@@ -28,8 +29,8 @@ def demo(
     jobs: Jobs = 2,
 ) -> None:
     """Map a synthetic city from its loggers, and run the paper's protocol on it."""
-    from sparsefield.datasets import make_city
-    from sparsefield.workflows import map_demo_city
+    from ..datasets import make_city
+    from ..workflows import map_demo_city
 
     echo("This city is synthetic: its figures say nothing of real data.")
     echo("\n1. A heat map from a folder of loggers")
@@ -78,7 +79,7 @@ def benchmark(
     cache: Annotated[Path | None, Option(help="A folder that lets a stopped run resume.")] = None,
 ) -> None:
     """Run the paper's protocol on your files, and write a report."""
-    from sparsefield.evaluation import on_cluster
+    from ..evaluation import on_cluster
 
     if not all(item.isdecimal() for item in parse_list(budgets)):
         raise BadParameter(f"--budgets takes whole numbers such as 10,20,30, not {budgets!r}.")
@@ -104,7 +105,7 @@ def benchmark(
 
 
 def _run(history: Any, out: Path, title: str, options: dict[str, Any]) -> None:
-    from sparsefield.report import write_results
+    from ..report import write_results
 
     # Find out now, not after the long run, if the results cannot be written.
     tempfile.TemporaryFile(dir=next(p for p in (out, *out.parents) if p.exists())).close()

@@ -1,22 +1,57 @@
-"""The options that say how to read a user's files, shared by the commands."""
+"""What the commands share: arguments, and the options that say how to read files and rasters."""
 
 import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 import sparsefield as sf
-from sparsefield._utils.files import expand
-from sparsefield.cli._shared import with_options
+
+from .._utils import expand
+from ..workflows import build_model
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sparsefield.io import FilesRead
+    from ..io import FilesRead
 
 _FOR_GRIDS = ("variable", "region", "celsius", "units")
 _JUDGED = 50  # of the files that a pattern matches
+if TYPE_CHECKING:
+    import xarray as xr
+Resolution = Annotated[float | None, Option(help="The map's cell size in km.")]
+HistoryFiles = Annotated[list[str], Argument(help="The history: NetCDF, Zarr or station tables.")]
+Model = Annotated[Path, Argument(help="A file that `fit` wrote.")]
+ReadingFiles = Annotated[list[str], Argument(help="Station tables of readings.")]
+Noise = Annotated[float, Option(help="The sensors' noise, in the data's units.")]
+DropOutside = Annotated[
+    bool, Option("--drop-outside", help="Leave out sensors outside the domain.")
+]
+Command = Callable[..., None]
+
+
+def with_options(name: str, group: type) -> Callable[[Command], Command]:
+    """Replace a command's parameter `name` with one option for each field of a dataclass."""
+    shared = inspect.signature(group).parameters
+
+    def decorate(command: Command) -> Command:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            options = group(**{field: values.pop(field) for field in shared})
+            command(**{name: options}, **values)
+
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        return run
+
+    return decorate
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,7 +102,7 @@ class InputOptions:
 
     def are_tables(self, patterns: list[str]) -> bool:
         """Whether the files are for `read_stations`, and not for `open_field`."""
-        from sparsefield.io import file_kind, is_readings_file
+        from ..io import file_kind, is_readings_file
 
         files = expand(patterns)[:_JUDGED]
         if is_readings_file(files[0]):
@@ -87,7 +122,7 @@ class InputOptions:
 
     def read_tables(self, patterns: list[str]) -> "FilesRead":
         """As `read_stations` does, with what it understood. A region does not apply to this."""
-        from sparsefield.io import Options, read_network
+        from ..io import Options, read_network
 
         if self.variable:
             raise BadParameter("--variable does not apply to station tables. Use --value.")
@@ -119,3 +154,82 @@ def parse_region(text: str | None) -> Any:
 
 def parse_list(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
+
+
+@dataclasses.dataclass(frozen=True)
+class CovariateOptions:
+    """Each field becomes an option of every command that takes these as `rasters`."""
+
+    covariates: Annotated[
+        list[str] | None, Option(help="Rasters: a file, a folder or a quoted pattern. Repeatable.")
+    ] = None
+    radii: Annotated[
+        str | None, Option(help="Rasters: add means within these km, such as 0.1,0.5.")
+    ] = None
+    classes: Annotated[str | None, Option(help="Rasters: the layers that hold class codes.")] = None
+    terrain: Annotated[
+        str | None, Option(help="Rasters: the layer of elevation to derive slopes from.")
+    ] = None
+    raster_crs: Annotated[str | None, Option(help="Rasters: the CRS of those that state none.")] = (
+        None
+    )
+
+    def reclaim(self, files: list[str]) -> "tuple[list[str], CovariateOptions]":
+        """The files and the options, as if the pattern after --covariates had been quoted.
+
+        A shell gives the option only the first match, and the rest arrive among the tables.
+        """
+        strays = [file for file in files if _is_geotiff(file)]
+        tables = [file for file in files if file not in strays]
+        named = self.covariates or []
+        if not tables or not any(map(_is_geotiff, named)):
+            return files, self
+        return tables, dataclasses.replace(self, covariates=[*named, *strays])
+
+    def open(self, resolution: float | None = None) -> "xr.Dataset | None":
+        """The layers, or None where no raster is named."""
+        if self.covariates:
+            return sf.open_covariates(self.covariates, resolution, **self.arguments())
+        if self != CovariateOptions():
+            raise BadParameter("Options for rasters need the rasters themselves: --covariates.")
+        return None
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments for `open_covariates`."""
+        try:
+            radii = [float(radius) for radius in parse_list(self.radii or "")]
+        except ValueError:
+            raise BadParameter(f"--radii takes km such as 0.1,0.5, not {self.radii!r}.") from None
+        named = {"classes": self.classes, "terrain": self.terrain}
+        layers = {option: parse_list(names or "") for option, names in named.items()}
+        return {"radii": radii, "crs": self.raster_crs, **layers}
+
+
+def _is_geotiff(file: str) -> bool:
+    return file.lower().endswith((".tif", ".tiff"))
+
+
+with_covariate_options = with_options("rasters", CovariateOptions)
+
+
+def out_option(text: str) -> Any:
+    return Option("--out", "-o", help=text)
+
+
+def build_method(name: str, known: dict[str, Any], noise_std: float) -> Any:
+    model = build_model(name, known, "--method")
+    if noise_std and "noise_std" not in model.get_params():
+        raise BadParameter(f"--noise-std does not apply to {name}.")
+    return model.set_params(noise_std=noise_std) if noise_std else model
+
+
+def load_reconstructor(path: Path) -> "sf.BaseReconstructor":
+    model = sf.load(path)
+    if not isinstance(model, sf.BaseReconstructor):
+        raise ValueError(f"{path} holds a {type(model).__name__}, which draws no maps. Run fit.")
+    return model
+
+
+def refuse_overwriting(out: Path, *inputs: Any) -> None:
+    if any(item and Path(item).resolve() == out.resolve() for item in inputs):
+        raise BadParameter(f"--out {out} is also an input, and would be lost. Choose another name.")

@@ -8,16 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
-from sparsefield._utils.words import options_spelled
-from sparsefield._version import __version__
-from sparsefield.cli._benchmark import benchmark, demo
-from sparsefield.cli._check import check
-from sparsefield.cli._fill import fill
-from sparsefield.cli._fit import fit
-from sparsefield.cli._map import map_city
-from sparsefield.cli._place import place
-from sparsefield.cli._predict import predict
-from sparsefield.cli._read import read
+from .._utils import options_spelled
+from .._version import __version__
+from ._benchmark import benchmark, demo
+from ._map import map_city
+from ._models import fit, predict
+from ._place import place
+from ._records import check, fill, read
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command("map")(map_city)

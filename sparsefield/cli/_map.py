@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option, echo
 
-from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
-from sparsefield.cli._inputs import InputOptions, parse_list, parse_region, with_input_options
-from sparsefield.cli._shared import out_option
+from ._inputs import (
+    CovariateOptions,
+    InputOptions,
+    Resolution,
+    out_option,
+    parse_list,
+    parse_region,
+    with_covariate_options,
+    with_input_options,
+)
 
 if TYPE_CHECKING:
-    from sparsefield.report import MappingResult
+    from ..report import MappingResult
 
 
 @with_input_options
@@ -51,7 +58,7 @@ def map_city(
     ] = None,
 ) -> None:
     """Go from a folder of loggers to a heat map, ranked areas and sites for more loggers."""
-    from sparsefield.workflows import run_mapping
+    from ..workflows import run_mapping
 
     readings, rasters = rasters.reclaim(readings)
     if inputs.variable:
@@ -86,8 +93,8 @@ def map_city(
 
 def show_result(result: "MappingResult", out: Path) -> None:
     """The notes that may call for another run, and then the answer."""
-    from sparsefield.report import find_answer
-    from sparsefield.workflows import FAULTS, PAGE, READING, SKIPPED
+    from ..report import find_answer
+    from ..workflows import FAULTS, PAGE, READING, SKIPPED
 
     notes = result.notes
     for note in (*notes.get(READING, ()), *notes[FAULTS][:1], *notes.get(SKIPPED, ())):

@@ -6,18 +6,22 @@ from typing import Annotated
 from typer import BadParameter, Option, echo
 
 import sparsefield as sf
-from sparsefield._utils.files import check_suffix
-from sparsefield._utils.units import display_unit
-from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
-from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
-from sparsefield.cli._shared import (
+
+from .._utils import check_suffix, display_unit
+from ..workflows import PLACEMENTS
+from ._inputs import (
+    CovariateOptions,
     HistoryFiles,
+    InputOptions,
     Noise,
+    Resolution,
     build_method,
     out_option,
+    parse_region,
     refuse_overwriting,
+    with_covariate_options,
+    with_input_options,
 )
-from sparsefield.workflows import PLACEMENTS
 
 
 @with_input_options
@@ -41,8 +45,8 @@ def place(
 
     With --covariates or --resolution, new ones go to cells that never had a logger.
     """
-    from sparsefield.io import SENSOR_SUFFIXES, read_sites
-    from sparsefield.workflows import choose_grid
+    from ..io import SENSOR_SUFFIXES, read_sites
+    from ..workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, *files, inputs.locations, existing, allowed)

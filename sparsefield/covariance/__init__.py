@@ -1,6 +1,6 @@
 """The covariance learned from a history, shared by reconstruction and placement. Internal."""
 
-from sparsefield.covariance._calibration import (
+from ._calibration import (
     Calibration,
     TrialPrediction,
     at_budget,
@@ -9,19 +9,18 @@ from sparsefield.covariance._calibration import (
     run_trials,
     widen_if_short,
 )
-from sparsefield.covariance.legacy._extension import Extension
-from sparsefield.covariance.nodes._completion import additive_fit, complete_history
-from sparsefield.covariance.nodes._in_sample_widening import SeenSnapshots, relearn
-from sparsefield.covariance.nodes._learning import Learned, learn
-from sparsefield.covariance.nodes._mixture import Mixture, Regularisation
-from sparsefield.covariance.nodes._moments import Decomposition, Moments, fit_moments, unit_points
-from sparsefield.covariance.nodes._posterior import Posterior
-from sparsefield.covariance.nodes._sampling import standard_draws
-from sparsefield.covariance.nodes._tuning import Fold, draw_sensors
-from sparsefield.covariance.places._places import Places, fit_places
-from sparsefield.covariance.variogram._drift import with_drift
-from sparsefield.covariance.variogram._kriging_system import KrigingSystem
-from sparsefield.covariance.variogram._variogram import (
+from .legacy._extension import Extension
+from .nodes._completion import additive_fit, complete_history
+from .nodes._in_sample_widening import SeenSnapshots, relearn
+from .nodes._learning import Learned, learn
+from .nodes._mixture import Mixture, Regularisation
+from .nodes._moments import Decomposition, Moments, fit_moments, unit_points
+from .nodes._posterior import Posterior, standard_draws
+from .nodes._tuning import Fold, draw_sensors
+from .places._places import Places, fit_places
+from .variogram._drift import with_drift
+from .variogram._kriging_system import KrigingSystem
+from .variogram._variogram import (
     MODELS,
     SAME_PLACE,
     Variogram,
@@ -30,4 +29,4 @@ from sparsefield.covariance.variogram._variogram import (
     fit_snapshot,
     given_variogram,
 )
-from sparsefield.covariance.variogram._window import Neighbours, Weigher, Window
+from .variogram._window import Neighbours, Weigher, Window

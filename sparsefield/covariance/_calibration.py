@@ -8,11 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from sparsefield._utils.normal import LEVEL
-from sparsefield._utils.storable import storable
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import counted
-from sparsefield.exceptions import CalibrationWarning
+from .._utils import LEVEL, counted, storable, warn
+from ..exceptions import CalibrationWarning
 
 MIN_SNAPSHOTS = 20  # fewer leave too little to hold out, so the intervals are widened by rule
 LEAST_SCALE = 0.05  # on σ: held-out errors of zero must not make an interval vanish

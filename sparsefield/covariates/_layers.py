@@ -13,8 +13,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield._utils.warn import warn
-from sparsefield.domain import (
+from .._utils import warn
+from ..domain import (
     Grid,
     IrregularGrid,
     axis_role,
@@ -23,8 +23,7 @@ from sparsefield.domain import (
     find_lattice,
     placed_dims,
 )
-from sparsefield.exceptions import DataWarning
-from sparsefield.io import (
+from ..io import (
     HUGE,
     Tiff,
     is_cf,
@@ -165,7 +164,7 @@ def _without_marks(values: np.ndarray, source: str) -> np.ndarray:
     """Rasters often lose the tag that says which value is no data."""
     marked = np.isin(values, _USUAL_MARKS)
     if marked.any():
-        warn(f"{source} holds {values[marked][0]:g}, which is taken as no data.", DataWarning)
+        warn(f"{source} holds {values[marked][0]:g}, which is taken as no data.")
     return np.where(marked | ~(np.abs(values) < HUGE), np.nan, values)
 
 

@@ -1,38 +1,47 @@
 """Open rasters as layers on one grid, with the layers that are derived from them."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import shapely
 import xarray as xr
 from scipy.signal import oaconvolve
 
-from sparsefield._utils.files import PathLike
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.warn import warn
-from sparsefield.covariates._classes import MAX_CLASSES, holds_classes
-from sparsefield.covariates._extent import common_grid
-from sparsefield.covariates._layers import Raster, check_layer_count, layer_name, open_layers
-from sparsefield.covariates._resampling import resample_shares, resample_values
-from sparsefield.domain import (
+from .._utils import PathLike, listed, progress_bar, require_memory, warn
+from ..domain import (
+    CELL_SLACK,
+    LONLAT,
+    Box,
     Grid,
     as_polygon,
+    box_area,
     grid_coords,
     inside,
+    intersect,
     is_length,
+    km_per_crs_unit,
     km_per_unit,
+    local_crs,
     lonlat_transformer,
+    move_box,
     read_crs,
 )
-from sparsefield.exceptions import DataWarning
+from ._layers import Raster, check_layer_count, layer_name, open_layers
+from ._resampling import MAX_CLASSES, holds_classes, resample_shares, resample_values
 
 _POSITION_KM = 0.5
+MAX_CELLS = 50_000_000
+_SLIGHTLY_SMALLER = 4  # times the shared area, up to which the finest layer is kept whole
+_LITTLE_OVERLAP = 0.5  # of the smallest layer: with less, most of every layer goes unused
+_TRUE_TO_SCALE = 0.05  # UTM and national grids are well within this, Web Mercator mostly is not
 
 
 @dataclass(frozen=True)
@@ -139,8 +148,7 @@ def _requests(
             coded.add(layer.name)
             warn(
                 f"{layer.source} looks like class codes, so it becomes the share of each class. "
-                f"List {layer.name!r} in classes to confirm that, or in continuous to undo it.",
-                DataWarning,
+                f"List {layer.name!r} in classes to confirm that, or in continuous to undo it."
             )
         own = reaches.get(layer.name, [])
         usual = max(_POSITION_KM, round(3 * grid.size_km, 1))
@@ -261,3 +269,92 @@ def _disc(cell_km: tuple[float, float], radius: float) -> np.ndarray:
     )
     inside = y[:, None] ** 2 + x**2 <= radius**2
     return inside.reshape(2 * reach[0] + 1, fine, 2 * reach[1] + 1, fine).mean(axis=(1, 3))
+
+
+def common_grid(
+    layers: list[Raster], resolution: float | None, region: shapely.Geometry | None
+) -> Grid:
+    """The finest layer's cells, or squares of `resolution` km, where the layers overlap."""
+    shared = _shared_area(layers, region)
+    alike = Counter((layer.grid.transform, layer.grid.shape) for layer in layers)
+    smallest = min(layer.grid.size_km for layer in layers)
+    finest = max(
+        (layer.grid for layer in layers if layer.grid.size_km < (1 + CELL_SLACK) * smallest),
+        key=lambda grid: alike[grid.transform, grid.shape],
+    )
+    # A slightly smaller layer should not cost the others their values at its rim.
+    own = intersect(finest.footprint(LONLAT), *([] if region is None else [region.bounds]))
+    shared = own if own and box_area(own) < _SLIGHTLY_SMALLER * box_area(shared) else shared
+    if resolution is None and finest.is_upright:
+        grid = finest.part(*finest.window(move_box(shared, LONLAT, finest.crs)))
+    else:
+        grid = _squares(finest, shared, resolution or finest.size_km)
+    if not 0 < (count := grid.shape[0] * grid.shape[1]) <= MAX_CELLS:
+        raise ValueError(
+            f"The grid would have {count:,} cells of {1000 * grid.size_km:.3g} m; it needs at "
+            f"least one, and the limit is {MAX_CELLS:,}. Set a resolution in km, or a region."
+        )
+    return grid
+
+
+def _shared_area(layers: list[Raster], region: shapely.Geometry | None) -> Box:
+    """In degrees."""
+    boxes = {layer.source: layer.grid.footprint(LONLAT) for layer in layers}
+    for (first, a), (second, b) in combinations(boxes.items(), 2):
+        if intersect(a, b) is None:
+            raise ValueError(
+                f"{first} and {second} do not overlap: they cover {_degrees(a)} and "
+                f"{_degrees(b)}. Check their CRS. Tiles of one layer must be merged first."
+            )
+    if region is not None:
+        for name, box in boxes.items():
+            if intersect(box, region.bounds) is None:
+                raise ValueError(
+                    f"The region {_degrees(region.bounds)} does not overlap {name}, which covers "
+                    f"{_degrees(box)}. Give (west, south, east, north) in degrees."
+                )
+        boxes = {name: intersect(box, region.bounds) or box for name, box in boxes.items()}
+    shared = intersect(*boxes.values())
+    assert shared is not None  # boxes that meet in pairs have a part in common
+    if box_area(shared) < _LITTLE_OVERLAP * min(map(box_area, boxes.values())):
+        bounding = [name for name, box in boxes.items() if np.equal(box, shared).any()]
+        warn(
+            f"{listed(bounding, 4)} overlap only in {_degrees(shared)}, so only that can be mapped."
+        )
+    return shared
+
+
+def _squares(finest: Grid, shared: Box, km: float) -> Grid:
+    """In the finest layer's system if that is true to scale, and else in the local UTM zone."""
+    if _is_true_to_scale(finest):
+        crs: pyproj.CRS = finest.crs
+        box = intersect(move_box(shared, LONLAT, crs), finest.bounds) or finest.bounds
+        origin = finest.bounds[0], finest.bounds[3]
+    else:
+        crs = local_crs((shared[0] + shared[2]) / 2, (shared[1] + shared[3]) / 2)
+        box, origin = move_box(shared, LONLAT, crs), (0.0, 0.0)
+    step = round(km / km_per_crs_unit(crs), 9)
+    extent = max(box[2] - box[0], box[3] - box[1]) * km_per_crs_unit(crs)
+    if km > extent:
+        raise ValueError(
+            f"A resolution of {km:g} km is wider than the area ({extent:.3g} km). "
+            "It is in km: 50 m is 0.05."
+        )
+    west = origin[0] + step * np.floor((box[0] - origin[0]) / step + CELL_SLACK)
+    north = origin[1] + step * np.ceil((box[3] - origin[1]) / step - CELL_SLACK)
+    height, width = (
+        int(np.ceil(span / step - CELL_SLACK)) for span in (north - box[1], box[2] - west)
+    )
+    return Grid(crs, (step, 0, west, 0, -step, north), (height, width))
+
+
+def _is_true_to_scale(grid: Grid) -> bool:
+    if not grid.crs.is_projected:
+        return False
+    a, b, _, d, e, _ = grid.transform
+    nominal = np.sqrt(abs(a * e - b * d)) * km_per_crs_unit(grid.crs)
+    return abs(nominal / grid.size_km - 1) < _TRUE_TO_SCALE
+
+
+def _degrees(box: Box) -> str:
+    return f"({', '.join(f'{edge:.3f}' for edge in box)})"

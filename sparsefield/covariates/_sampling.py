@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import counted, listed
-from sparsefield.covariates._classes import holds_classes
-from sparsefield.covariates._layers import Raster, layer_name, layer_of
-from sparsefield.covariates._resampling import resample_values
-from sparsefield.domain import (
+from .._utils import counted, listed, warn
+from ..domain import (
     LONLAT,
     Grid,
     IrregularGrid,
@@ -21,8 +17,9 @@ from sparsefield.domain import (
     find_positions,
     one_map,
 )
-from sparsefield.exceptions import DataWarning
-from sparsefield.io import with_file_crs
+from ..io import with_file_crs
+from ._layers import Raster, layer_name, layer_of
+from ._resampling import holds_classes, resample_values
 
 _AROUND = np.array([(row, column) for row in (0, -1, 1) for column in (0, -1, 1)])
 _LARGER = 1.5  # times a layer's cell, from which the value at the centre no longer stands for all
@@ -151,4 +148,4 @@ def _report(
             who = counted(hit.sum(), "cell" if dims[1:] else "station", "lies/lie")
             named = "" if dims[1:] else f": {listed(nodes[dims[0]].values[hit], 40)}"
             where = f"beyond the edge or on the no-data of {listed(names, 12)}"
-            warn(f"{who} {where}, {outcome}{named}.", DataWarning)
+            warn(f"{who} {where}, {outcome}{named}.")

@@ -1,6 +1,6 @@
 """A synthetic city to try things on. No figure from it says how a method does on real data."""
 
-from sparsefield.datasets._city import make_city
-from sparsefield.datasets._project import TIMEZONE, write_city_project
+from ._city import make_city
+from ._project import TIMEZONE, write_city_project
 
 __all__ = ["make_city", "write_city_project"]

@@ -1,20 +1,24 @@
 """Geometry: the nodes, their distances, and the way between a grid and a vector."""
 
-from sparsefield.domain._axes import Axes, axis_role, find_axes, one_map, placed_dims
-from sparsefield.domain._crs import (
+from ._axes import (
     CRS_ATTRIBUTES,
     FALSE_ORIGIN,
     LAT,
     LON,
     MAPPING_MARKERS,
+    Axes,
+    axis_role,
+    find_axes,
     find_crs,
     grid_coords,
     grid_mapping_name,
     km_per_axis_unit,
+    one_map,
+    placed_dims,
     with_projection,
 )
-from sparsefield.domain._domain import Domain
-from sparsefield.domain._lattice import (
+from ._domain import Domain
+from ._lattice import (
     CELL_SLACK,
     ELLIPSOID,
     LONLAT,
@@ -29,9 +33,8 @@ from sparsefield.domain._lattice import (
     move_box,
     whole_steps,
 )
-from sparsefield.domain._layout import Layout, as_floats
-from sparsefield.domain._nodes import covariate_names, find_positions
-from sparsefield.domain._projection import (
+from ._layout import Layout, as_floats, covariate_names, find_positions
+from ._projection import (
     EARTH_RADIUS_KM,
     arc_length,
     cf_attributes,
@@ -47,13 +50,16 @@ from sparsefield.domain._projection import (
     read_crs,
     wrap_lon,
 )
-from sparsefield.domain.shapes._features import (
+from .shapes._features import (
     OUTLINE_PIECES,
     Features,
+    as_polygon,
+    as_polygons,
+    as_shapes,
+    inside,
     is_vector_file,
     names_of,
     read_features,
 )
-from sparsefield.domain.shapes._regions import as_polygon, as_polygons, as_shapes, inside
 
 __all__ = ["Domain"]

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.storable import storable, stores
-from sparsefield._utils.words import counted
-from sparsefield.domain._layout import Layout, as_floats
-from sparsefield.domain._nodes import (
+from .._utils import counted, require_memory, storable, stores
+from ._layout import (
+    Layout,
+    as_floats,
     at_cells,
     complete_cells,
     covariate_names,
@@ -23,7 +22,7 @@ from sparsefield.domain._nodes import (
     grid_over,
     paired_layout,
 )
-from sparsefield.domain._projection import (
+from ._projection import (
     FARTHEST_KM,
     arc_length,
     km_per_unit,
@@ -33,7 +32,7 @@ from sparsefield.domain._projection import (
     on_sphere,
     read_crs,
 )
-from sparsefield.domain.shapes._regions import as_polygon, inside
+from .shapes._features import as_polygon, inside
 
 # A logger farther than this from a station is another site with a microclimate of its own.
 _SAME_STATION_KM = 0.05

@@ -7,9 +7,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield.domain._axes import Axes, find_axes
-from sparsefield.domain._crs import find_crs, km_per_axis_unit
-from sparsefield.domain._projection import km_per_crs_unit, lonlat_transformer, on_sphere
+from ._axes import Axes, find_axes, find_crs, km_per_axis_unit
+from ._projection import km_per_crs_unit, lonlat_transformer, on_sphere
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 Transform = tuple[float, float, float, float, float, float]  # as rasterio's Affine takes it
@@ -46,10 +45,8 @@ class Grid:
     @cached_property
     def cell_km(self) -> tuple[float, float]:
         """The height and width, on the ground, of a cell in the middle."""
-        column, row = (
-            self.shape[1] / 2 + np.array([0, 0, 1]),
-            self.shape[0] / 2 + np.array([0, 1, 0]),
-        )
+        column = self.shape[1] / 2 + np.array([0, 0, 1])
+        row = self.shape[0] / 2 + np.array([0, 1, 0])
         lon, lat = lonlat_transformer(self.crs.to_wkt()).transform(*self.to_xy(column, row))
         height, width = (ELLIPSOID.inv(lon[0], lat[0], lon[i], lat[i])[2] / 1000 for i in (1, 2))
         return height, width

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from sparsefield._utils.units import split_scale
+from .._utils import split_scale
 
 FARTHEST_KM = 70_000  # no projected coordinate is larger, even with a zone's number in front
 _KM_PER_UNIT = {

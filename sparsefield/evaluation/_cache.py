@@ -19,10 +19,9 @@ import joblib
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sparsefield._utils.files import atomic_path
-from sparsefield._utils.memory import fingerprint
-from sparsefield.evaluation._splits import as_slice
-from sparsefield.io import History
+from .._utils import atomic_path, fingerprint
+from ..io import History
+from ._splits import as_slice
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "pykrige", "torch")

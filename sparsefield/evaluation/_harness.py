@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sparsefield._utils.checks import as_generator, check_choice, check_count
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.sharing import sharing
-from sparsefield._utils.warn import warn
-from sparsefield.domain import Domain
-from sparsefield.evaluation._cache import Cache
-from sparsefield.evaluation._impairments import Impairments
-from sparsefield.evaluation._scoring import KEYS, Scorer, make_scorers, score_snapshots
-from sparsefield.evaluation._splits import as_slice, make_splits
-from sparsefield.evaluation._tasks import (
+from .._utils import as_generator, check_choice, check_count, chunks, progress_bar, sharing, warn
+from ..domain import Domain
+from ..exceptions import BudgetWarning
+from ..io import History, as_history
+from ..placement import PODQR, make_plan
+from ._cache import Cache
+from ._impairments import Impairments
+from ._scoring import KEYS, Scorer, make_scorers, score_snapshots
+from ._splits import as_slice, make_splits
+from ._tasks import (
     FitFailed,
     attempt,
     by_name,
@@ -31,9 +30,6 @@ from sparsefield.evaluation._tasks import (
     takes_whole_folds,
     warn_of_failures,
 )
-from sparsefield.exceptions import BudgetWarning
-from sparsefield.io import History, as_history
-from sparsefield.placement import PODQR, make_plan
 
 
 @dataclass(frozen=True)

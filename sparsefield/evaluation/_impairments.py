@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.checks import as_generator, check_number
+from .._utils import as_generator, check_number
 
 
 @dataclass(frozen=True, kw_only=True)

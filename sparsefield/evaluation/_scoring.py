@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield import metrics
+from .. import metrics
 
 Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], float]
 
@@ -59,11 +59,8 @@ def _is_coverage(scorer: Any) -> bool:
 
 
 def _name(scorer: Any) -> str:
-    return (
-        scorer
-        if isinstance(scorer, str)
-        else getattr(getattr(scorer, "func", scorer), "__name__", "score")
-    )
+    function = getattr(scorer, "func", scorer)  # of a partial
+    return scorer if isinstance(scorer, str) else getattr(function, "__name__", "score")
 
 
 def _scorer(scorer: Any, threshold: float | None) -> Any:

@@ -8,11 +8,10 @@ import pandas as pd
 import xarray as xr
 from sklearn.model_selection import check_cv
 
-from sparsefield._utils.checks import as_generator, check_count, check_nodes
-from sparsefield._utils.time import Timeline
-from sparsefield._utils.words import counted
-from sparsefield.domain import Domain
-from sparsefield.io import in_label_order
+from .._utils import as_generator, check_count, check_nodes, counted
+from .._utils.time import Timeline
+from ..domain import Domain
+from ..io import in_label_order
 
 _TEST_SHARE = 0.25
 _LEAST_YEAR = 0.05  # of the fullest year's snapshots

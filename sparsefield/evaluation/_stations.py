@@ -10,15 +10,14 @@ import pandas as pd
 import xarray as xr
 from sklearn.base import clone
 
-from sparsefield._utils.checks import check_choice
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.sharing import sharing
-from sparsefield._utils.time import with_zone
-from sparsefield.domain import Domain
-from sparsefield.evaluation._cache import Cache
-from sparsefield.evaluation._scoring import Scorer, make_scorers
-from sparsefield.evaluation._splits import left_out_stations
-from sparsefield.evaluation._tasks import (
+from .._utils import check_choice, chunks, sharing
+from .._utils.time import with_zone
+from ..domain import Domain
+from ..io import History, as_history
+from ._cache import Cache
+from ._scoring import Scorer, make_scorers
+from ._splits import left_out_stations
+from ._tasks import (
     attempt,
     by_name,
     fit_copy,
@@ -27,7 +26,6 @@ from sparsefield.evaluation._tasks import (
     takes_whole_folds,
     warn_of_failures,
 )
-from sparsefield.io import History, as_history
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield.evaluation._scoring import RESERVED, STATION_KEYS
-from sparsefield.io import History, Versioned
+from ..io import History, Versioned
+from ._scoring import RESERVED, STATION_KEYS
 
 _GROUPS = ["selector", "budget", "estimator"]
 

@@ -14,13 +14,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.warn import warn
-from sparsefield.domain import Domain
-from sparsefield.exceptions import BudgetWarning
-from sparsefield.io import History
-from sparsefield.placement import BaseSelector
-from sparsefield.reconstructors import BaseReconstructor
+from .._utils import progress_bar, warn
+from ..domain import Domain
+from ..exceptions import BudgetWarning
+from ..io import History
+from ..placement import BaseSelector
+from ..reconstructors import BaseReconstructor
 
 _ATTEMPTS = 3
 _CONNECT_SECONDS = 10

@@ -9,10 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.spatial import Tiling
-from sparsefield.gaps._record import RegularRecord, Runs
+from .._utils import Tiling, chunks, progress_bar
+from ._record import RegularRecord, Runs
 
 ORDER = 3
 _MOST_PATTERNS = 10

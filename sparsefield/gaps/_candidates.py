@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from sparsefield.covariance import additive_fit
-from sparsefield.gaps._autoregression import HORIZON, by_autoregression
-from sparsefield.gaps._record import RegularRecord, Runs
+from ..covariance import additive_fit
+from ._autoregression import HORIZON, by_autoregression
+from ._record import RegularRecord, Runs
 
 GUESSES = (
     "bounded",

@@ -1,14 +1,15 @@
 """Fill a record's gaps by a blend of guesses, as more gaps that are made on purpose advise."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
 
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.spatial import central_patch
-from sparsefield.gaps._blend import GapTrial, blend
-from sparsefield.gaps._candidates import Guesses
-from sparsefield.gaps._record import RegularRecord, Runs
+from .._utils import LEVEL, REACH, central_patch, progress_bar
+from ._candidates import GROWING, GUESSES, Guesses
+from ._record import RegularRecord, Runs
 
 _TRIAL_STATIONS = 128
 _TRIAL_VALUES = 250_000
@@ -23,6 +24,19 @@ _LONGEST_BLACKOUT = 24
 
 # A model's μ and σ from values at some columns of a record, and whether any were hidden on purpose.
 Expectation = Callable[[np.ndarray, np.ndarray, bool], tuple[np.ndarray, np.ndarray]]
+_OUTLIER = 30.0  # times the best guess's usual error
+_PRIOR_CELLS = 3.0  # the weight of the starting values, against that of the trial's cells
+_LEAST_CELLS = 30  # a smaller trial is mostly chance, so the starting values stay
+_START = {"bounded": 1.5, "autoregression": 1.0, "model": 1.0, "model_and_departure": 1.0}
+
+
+@dataclass(frozen=True)
+class GapTrial:
+    """Guesses at readings that were hidden, those readings, and how much each one counts."""
+
+    guesses: Guesses
+    truth: np.ndarray
+    weights: np.ndarray  # cells of one gap err together, and so count for less than one
 
 
 def fill_record(
@@ -108,3 +122,102 @@ def _lengths(total: float, longest: int, rng: np.random.Generator) -> np.ndarray
     lengths = np.arange(1, longest + 1)
     chances = lengths**-1.7 / (lengths**-1.7).sum()
     return rng.choice(lengths, int(np.ceil(total / (chances @ lengths))), p=chances)
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Log-linear weights and a log-linear factor on the rough σ, both in a gap's context."""
+
+    gate: np.ndarray  # (context, GUESSES)
+    widening: np.ndarray  # (context,)
+
+    @classmethod
+    def untrained(cls, like: Guesses) -> "Blend":
+        gate = np.zeros((_gate_design(like).shape[1], len(GUESSES)))
+        gate[0] = [_START.get(name, 0.0) for name in GUESSES]
+        return cls(gate, np.zeros(1 + len(like.context)))
+
+    @classmethod
+    def fit(cls, guesses: Guesses, truth: np.ndarray, weights: np.ndarray) -> "Blend":
+        start, design = cls.untrained(guesses), _gate_design(guesses)
+        if len(truth) < _LEAST_CELLS:
+            return start
+        gate = _fit_gate(design, guesses.values - truth[:, None], weights, start.gate)
+        errors = np.abs(cls(gate, start.widening).mean(guesses) - truth) / guesses.rough_std
+        lower = [None, *(0.0 if name in GROWING else None for name in guesses.context)]
+        return cls(gate, _fit_widening(_design(guesses), errors, lower))
+
+    def mean(self, guesses: Guesses) -> np.ndarray:
+        shares = _shares(_gate_design(guesses) @ self.gate, np.isnan(guesses.values))
+        return (shares * np.nan_to_num(guesses.values)).sum(axis=1)
+
+    def std(self, guesses: Guesses) -> np.ndarray:
+        factor = np.exp((_design(guesses) @ self.widening).clip(-5, 3))
+        return np.maximum(guesses.rough_std * factor, guesses.least_std)
+
+
+def blend(guesses: Guesses, trial: GapTrial | None) -> tuple[np.ndarray, np.ndarray]:
+    """μ and σ at each cell. Blackouts are a case apart, and have a blend of their own."""
+    mean, std = np.empty((2, len(guesses.values)))
+    for dark in np.unique(guesses.is_dark):
+        cells = guesses.is_dark == dark
+        own = guesses.take(cells)
+        fitted = Blend.untrained(own)
+        if trial is not None:
+            alike = trial.guesses.is_dark == dark
+            fitted = Blend.fit(trial.guesses.take(alike), trial.truth[alike], trial.weights[alike])
+        mean[cells], std[cells] = fitted.mean(own), fitted.std(own)
+    return mean, std
+
+
+def _design(guesses: Guesses) -> np.ndarray:
+    return np.column_stack([np.ones(len(guesses.values)), *guesses.context.values()])
+
+
+def _gate_design(guesses: Guesses) -> np.ndarray:
+    """The weights also go by how far the guesses differ, which would make σ jitter in a gap."""
+    apart = np.abs(guesses.values[:, 1:] - guesses.values[:, :1]) / guesses.rough_std[:, None]
+    return np.hstack([_design(guesses), np.nan_to_num(np.log1p(apart))])
+
+
+def _shares(logits: np.ndarray, lacking: np.ndarray) -> np.ndarray:
+    return softmax(np.where(lacking, -np.inf, logits), axis=1)
+
+
+def _fit_gate(
+    design: np.ndarray, errors: np.ndarray, weights: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Least squares, with outliers counting only in proportion."""
+    lacking, count = np.isnan(errors), weights.sum()
+    usual = np.nanmin(np.abs(errors), axis=1).mean() + 1e-6 * np.nanmax(np.abs(errors))
+    errors = np.nan_to_num(errors) / (_OUTLIER * usual or 1.0)
+
+    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        gate = flat.reshape(start.shape)
+        shares = _shares(design @ gate, lacking)
+        error = np.einsum("cg,cg->c", shares, errors)
+        size = np.sqrt(1 + error**2)
+        pull = (weights * error / size)[:, None] * shares * (errors - error[:, None])
+        total, away = weights @ (size - 1) + 1e-300, gate - start
+        value = count * np.log(total) + _PRIOR_CELLS * (away**2).sum()
+        slope = count * design.T @ pull / total + 2 * _PRIOR_CELLS * away
+        return value / count, slope.ravel() / count
+
+    found = minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 60})
+    return found.x.reshape(start.shape)
+
+
+def _fit_widening(design: np.ndarray, errors: np.ndarray, lower: list[float | None]) -> np.ndarray:
+    """A quantile regression, so that 90% intervals hold in every context despite heavy tails."""
+    logs = np.log(errors / REACH + 1e-3)
+    prior = np.r_[0.1, np.ones(design.shape[1] - 1)] * _PRIOR_CELLS
+
+    def loss(slopes: np.ndarray) -> tuple[float, np.ndarray]:
+        excess = logs - design @ slopes
+        soft = np.sqrt(excess**2 + 0.01)
+        value = (soft / 2 + (LEVEL - 0.5) * excess).sum() + prior @ slopes**2
+        slope = 2 * prior * slopes - design.T @ (excess / soft / 2 + LEVEL - 0.5)
+        return value / len(logs), slope / len(logs)
+
+    bounds = [(low, None) for low in lower]
+    return minimize(loss, np.zeros(len(lower)), jac=True, method="L-BFGS-B", bounds=bounds).x

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.time import HOUR
+from .._utils import chunks
+from .._utils.time import HOUR
 
 # A bridged value counts as a reading, with no error, so only those that are nearly sure may.
 LONGEST_BRIDGE = 2 * HOUR

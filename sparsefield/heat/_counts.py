@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.checks import check_choice, check_number
-from sparsefield._utils.time import DAILY_MEANS
-from sparsefield._utils.units import display_unit
-from sparsefield._utils.words import option
-from sparsefield.domain import Domain
-from sparsefield.heat._days import STATISTICS, Days, load_readings
-from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._totals import Exceeds, add_up, as_dataset
-from sparsefield.reconstructors import BaseReconstructor
+from .._utils import check_choice, check_number, display_unit, option
+from .._utils.time import DAILY_MEANS
+from ..domain import Domain
+from ..reconstructors import BaseReconstructor
+from ._days import STATISTICS, Days, load_readings
+from ._totals import Exceeds, add_up
 
 _ROUNDING = 1e-6  # 18.1 in single precision is not above 18.1
 _WORDS = {"min": "nights with a minimum", "max": "days with a maximum", "mean": "days with a mean"}
@@ -84,13 +81,5 @@ def count_days(
     total = add_up(model, series, Exceeds(above + _ROUNDING * abs(above)), target)
     low, high = (np.rint(np.clip(end, 0, len(series.times))) for end in (total.low, total.high))
     long_name = f"{_WORDS[of]} above {above:g} {display_unit(model.units_)}".strip()
-    return as_dataset(
-        "count",
-        replace(total, low=low, high=high),
-        {"long_name": long_name, "units": "1"},
-        model,
-        target,
-        coherence_of(model, series.readings, target),
-        {"above": above, "of": of, **days.attrs},
-        days.zone,
-    )
+    total = replace(total, low=low, high=high)
+    return total.as_dataset("count", long_name, "1", above=above, of=of, **days.attrs)

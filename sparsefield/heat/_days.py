@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.checks import check_number
-from sparsefield._utils.time import (
+from .._utils import check_number, temperature_unit
+from .._utils.time import (
     DAY,
     HOUR,
     RegularClock,
@@ -16,9 +16,8 @@ from sparsefield._utils.time import (
     is_daily,
     on_local_clock,
 )
-from sparsefield._utils.units import temperature_unit
-from sparsefield.gaps import bridged
-from sparsefield.reconstructors import BaseReconstructor, LabelledReadings, Readings
+from ..gaps import bridged
+from ..reconstructors import BaseReconstructor, LabelledReadings, Readings
 
 STATISTICS = {"min": np.minimum, "max": np.maximum, "mean": np.add}
 LONGEST_STEP = 6 * HOUR  # with fewer readings, a night's lowest and a day's highest are missed
@@ -36,6 +35,7 @@ class Snapshots:
     readings: Readings
     times: np.ndarray
     weights: np.ndarray
+    zone: str | None = None  # of the local clock
 
     @classmethod
     def of(cls, labelled: LabelledReadings) -> "Snapshots":
@@ -45,12 +45,12 @@ class Snapshots:
         if timeline is not None and timeline.is_dated:
             times = np.asarray(pd.to_timedelta(timeline.stamps - timeline.stamps.min()) / DAY)
         rows = np.argsort(times, kind="stable")
-        return cls(batch, times, np.ones(len(times))).take(rows[batch.observed[rows].any(axis=1)])
+        every = cls(batch, times, np.ones(len(times)), labelled.zone)
+        return every.take(rows[batch.observed[rows].any(axis=1)])
 
     def take(self, rows: Any) -> "Snapshots":
-        return Snapshots(
-            self.readings.take(rows, slice(None)), self.times[rows], self.weights[rows]
-        )
+        readings = self.readings.take(rows, slice(None))
+        return Snapshots(readings, self.times[rows], self.weights[rows], self.zone)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,6 @@ class Days:
     starts: np.ndarray  # each day's first step
     dates: list[str]  # on which each day starts
     is_daily: bool
-    zone: str | None  # of the local clock
     attrs: dict[str, Any]  # what a result says of its days
 
     @classmethod
@@ -116,8 +115,8 @@ class Days:
         }
         hours_each = np.full(len(rows), step / HOUR)
         readings = Readings(values[rows], labelled.sensors, labelled.noise_variance)
-        steps = Snapshots(readings, rows * hours_each / 24, hours_each)
-        return cls(steps, labelled.names, starts, dates, daily, timeline.zone, attrs)
+        steps = Snapshots(readings, rows * hours_each / 24, hours_each, timeline.zone)
+        return cls(steps, labelled.names, starts, dates, daily, attrs)
 
     def statistic(self, of: str) -> Snapshots:
         """One value a day at each station, NaN where it lacks part of that day."""
@@ -125,7 +124,8 @@ class Days:
         if of == "mean":
             values /= np.diff(self.starts, append=len(self.steps.times))[:, None]
         readings = replace(self.steps.readings, values=values)
-        return Snapshots(readings, self.steps.times[self.starts], np.ones(len(values)))
+        times = self.steps.times[self.starts]
+        return Snapshots(readings, times, np.ones(len(values)), self.steps.zone)
 
 
 def load_readings(

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.checks import check_number
-from sparsefield._utils.units import difference_unit, display_unit
-from sparsefield.domain import Domain
-from sparsefield.heat._days import Days, Snapshots, load_readings
-from sparsefield.heat._errors import coherence_of
-from sparsefield.heat._totals import Excess, add_up, as_dataset
-from sparsefield.reconstructors import BaseReconstructor
+from .._utils import check_number, difference_unit, display_unit
+from ..domain import Domain
+from ..reconstructors import BaseReconstructor
+from ._days import Days, Snapshots, load_readings
+from ._totals import Excess, add_up
 
 _MAPPED_VALUES = 2**25  # beyond this, a sample of the steps stands for all
 _FEWEST_STEPS = 300
@@ -73,16 +71,9 @@ def degree_hours(
     total = add_up(model, series, term, target)
     unit = difference_unit(model.units_)
     long_name = f"degree-hours above {above:g} {display_unit(model.units_)}".strip()
-    return as_dataset(
-        "degree_hours",
-        replace(total, low=np.maximum(total.low, 0)),
-        {"long_name": long_name, "units": unit and f"{unit} h"},
-        model,
-        target,
-        coherence_of(model, series.readings, target),
-        {"above": above, **days.attrs, "n_steps_mapped": len(series.times)},
-        days.zone,
-    )
+    attrs = {"above": above, **days.attrs, "n_steps_mapped": len(series.times)}
+    total = replace(total, low=np.maximum(total.low, 0))
+    return total.as_dataset("degree_hours", long_name, unit and f"{unit} h", **attrs)
 
 
 def sample_steps(steps: Snapshots, term: Excess, size: int) -> Snapshots:

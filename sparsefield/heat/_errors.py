@@ -5,16 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.sharing import shared
-from sparsefield.covariance import Places
-from sparsefield.domain import Domain
-from sparsefield.reconstructors import (
-    BaseReconstructor,
-    Interpolator,
-    Readings,
-    Sampler,
-)
+from .._utils import chunks, shared
+from ..covariance import Places
+from ..domain import Domain
+from ..reconstructors import BaseReconstructor, Interpolator, Readings, Sampler
 
 _DRAWS = (128, 1000)  # for the largest maps, and for small ones
 _DRAWN_VALUES = 2**25

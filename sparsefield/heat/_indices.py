@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import with_zone, zone_of
-from sparsefield._utils.units import (
+from .._utils import (
     AIR_LIMITS,
     WETTEST,
     convert_temperature,
     percent_per_unit,
     temperature_unit,
+    warn,
 )
-from sparsefield._utils.warn import warn
-from sparsefield.domain import as_floats
-from sparsefield.exceptions import DataWarning
-from sparsefield.io import units_of
+from .._utils.time import with_zone, zone_of
+from ..domain import as_floats
+from ..io import units_of
 
 _FARTHEST_FROM_AIR = (-100.0, 100.0)  # °C
 # Rothfusz's regression: rows are powers of °F, and columns powers of the humidity in percent.
@@ -127,7 +126,7 @@ def check_air(celsius: np.ndarray, percent: np.ndarray, is_stated: bool) -> None
             "of missing values to NaN."
         )
     if (percent > 0).any() and not (percent > 1).any():
-        warn("No humidity is above 1%. If these are fractions, multiply them by 100.", DataWarning)
+        warn("No humidity is above 1%. If these are fractions, multiply them by 100.")
 
 
 def _apply(name: str, temperature: Any, humidity: Any, units: str | None) -> Any:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.normal import REACH
-from sparsefield._utils.time import time_dim
-from sparsefield.domain import Domain, one_map
-from sparsefield.heat._errors import COHERENCE, BetweenNodes, Coherence, coherence_of, places_of
-from sparsefield.io import read_maps
-from sparsefield.reconstructors import BaseReconstructor, Readings
+from .._utils import REACH
+from .._utils.time import time_dim
+from ..domain import Domain, one_map
+from ..io import read_maps
+from ..reconstructors import BaseReconstructor, Readings
+from ._errors import COHERENCE, BetweenNodes, Coherence, coherence_of, places_of
 
 _HALF_NORMAL = 1 / np.sqrt(2 * np.pi)  # the mean of max(u, 0)
 _TOTALS = ("count", "degree_hours")  # which are never negative

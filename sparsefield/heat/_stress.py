@@ -1,25 +1,25 @@
 """Maps of heat stress, from a model of temperature and one of humidity."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.checks import check_choice, check_number
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.units import convert_temperature, percent_per_unit
-from sparsefield._utils.warn import warn
-from sparsefield.domain import Domain
-from sparsefield.exceptions import DataWarning
-from sparsefield.heat._errors import COHERENCE, coherence_of, left_out_errors
-from sparsefield.heat._indices import FORMULAS, check_air, unit_of_temperature
-from sparsefield.reconstructors import (
+from .._utils import (
+    check_choice,
+    check_number,
+    chunks,
+    convert_temperature,
+    percent_per_unit,
+    progress_bar,
+    require_memory,
+    spaced,
+    warn,
+)
+from ..domain import Domain
+from ..reconstructors import (
     BaseReconstructor,
     LabelledReadings,
     MapMaker,
@@ -28,6 +28,8 @@ from sparsefield.reconstructors import (
     check_target,
     source_of,
 )
+from ._errors import COHERENCE, coherence_of, left_out_errors
+from ._indices import FORMULAS, check_air, unit_of_temperature
 
 _LEARNED_SNAPSHOTS = 240
 _CAUTION = 2.0  # stations' worth of belief that the two errors do not cancel
@@ -83,21 +85,15 @@ def map_heat_stress(
     domain = target or temperature_model.domain_
     same_nodes = np.array_equal(temperature_model.domain_.points, humidity_model.domain_.points)
     moist_target = None if same_nodes and target is None else domain
-    for model, places in ((temperature_model, target), (humidity_model, moist_target)):
-        if places is not None:
-            check_target(places, model.domain_)
+    warmth, moisture = _Part(temperature_model, target), _Part(humidity_model, moist_target)
     unit = unit_of_temperature(temperature_model.units_)
     factor = percent_per_unit(humidity_model.units_)
     rows = spaced(len(warm.values), _LEARNED_SNAPSHOTS, True)
     few_warm, few_moist = warm.take(rows).load(), moist.take(rows).load()
     celsius = convert_temperature(few_warm.values, unit, "degC")
     check_air(celsius, factor * few_moist.values, bool(temperature_model.units_))
-    warm_errors = left_out_errors(temperature_model, few_warm, target)
-    moist_errors = left_out_errors(humidity_model, few_moist, moist_target)
-    correlation = _correlation(warm_errors, moist_errors, warm, moist)
-    warmth = partial(temperature_model.estimate, target=target)
-    moisture = partial(humidity_model.estimate, target=moist_target)
-    stress = _Stress(warmth, moisture, len(warm.sensors), domain, index, unit, factor, correlation)
+    correlation = _correlation(warmth.errors(few_warm), moisture.errors(few_moist), warm, moist)
+    stress = _Stress(warmth, moisture, len(warm.sensors), index, unit, factor, correlation)
     both = replace(
         warm,
         values=np.concatenate([warm.values, moist.values], axis=1),
@@ -115,20 +111,35 @@ def map_heat_stress(
 
 
 @dataclass(frozen=True)
+class _Part:
+    """A model, and where it is to predict."""
+
+    model: BaseReconstructor
+    target: Domain | None
+
+    def errors(self, readings: Readings) -> np.ndarray:
+        if self.target is not None:
+            check_target(self.target, self.model.domain_)
+        return left_out_errors(self.model, readings, self.target)
+
+    def estimate(self, readings: Readings) -> Prediction:
+        return self.model.estimate(readings, self.target)
+
+
+@dataclass(frozen=True)
 class _Stress:
     """An index from readings whose first columns are temperatures, and the rest humidities."""
 
-    warmth: Callable[[Readings], Prediction]
-    moisture: Callable[[Readings], Prediction]
+    warmth: _Part
+    moisture: _Part
     n_warm: int
-    domain: Domain
     index: str
     unit: str
     percent_per_unit: float
     correlation: float
 
     def predict(self, readings: Readings) -> Prediction:
-        shape = len(readings.values), self.domain.n_nodes
+        shape = len(readings.values), (self.warmth.target or self.warmth.model.domain_).n_nodes
         require_memory(
             16.0 * shape[0] * shape[1],
             f"Mapping {shape[0]:,} snapshots at {shape[1]:,} places",
@@ -136,8 +147,8 @@ class _Stress:
         )
         mean, std = np.empty(shape), np.empty(shape)
         for rows in progress_bar(list(chunks(*shape, _MAPPED_AT_ONCE)), "Mapping heat stress"):
-            warm = self.warmth(readings.take(rows, slice(self.n_warm)))
-            moist = self.moisture(readings.take(rows, slice(self.n_warm, None)))
+            warm = self.warmth.estimate(readings.take(rows, slice(self.n_warm)))
+            moist = self.moisture.estimate(readings.take(rows, slice(self.n_warm, None)))
             fields = [np.ravel(field) for field in (*warm, *moist)]
             for part in chunks(len(fields[0]), 1, _IN_CACHE):
                 found = self._moments(*(field[part] for field in fields))
@@ -172,8 +183,7 @@ def _at_shared_times(
     if (first.zone is None) != (second.zone is None):
         warn(
             "Only one of the temperature and the humidity states a time zone, so the other's "
-            "stamps are taken as UTC. Read both with the same timezone.",
-            DataWarning,
+            "stamps are taken as UTC. Read both with the same timezone."
         )
     rows = second.stamps.get_indexer(first.stamps)
     if (rows < 0).all():

@@ -8,15 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.normal import LEVEL, REACH, exceedance
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.time import with_zone
-from sparsefield.domain import Domain
-from sparsefield.heat._days import Snapshots
-from sparsefield.heat._errors import COHERENCE, Coherence, left_out_errors
-from sparsefield.heat._persistence import Persistence
-from sparsefield.reconstructors import BaseReconstructor, check_target, source_of, with_crs
+from .._utils import LEVEL, REACH, chunks, exceedance, progress_bar
+from .._utils.time import with_zone
+from ..domain import Domain
+from ..reconstructors import BaseReconstructor, check_target, source_of, with_crs
+from ._days import Snapshots
+from ._errors import COHERENCE, Coherence, coherence_of, left_out_errors
+from ._persistence import Persistence
 
 _VALUES_AT_ONCE = 2**22
 _OUT_OF_REACH = 5.0  # σ from a threshold, beyond which a cell is surely on its side
@@ -95,7 +93,32 @@ class Total:
     attrs: dict[str, str]
 
 
-def add_up(model: BaseReconstructor, series: Snapshots, term: Term, target: Domain | None) -> Total:
+@dataclass(frozen=True)
+class TotalMap(Total):
+    """A total on a domain, with what is known of its errors across that, and its clock."""
+
+    domain: Domain
+    coherence: Coherence | None
+    zone: str | None
+
+    def as_dataset(self, name: str, long_name: str, units: str | None, **attrs: Any) -> xr.Dataset:
+        """The variables `name`, `low` and `high`."""
+        # A total that is nearly sure can have its expectation just outside its quantiles.
+        low, high = np.minimum(self.low, self.expected), np.maximum(self.high, self.expected)
+        maps, unit = {}, {"units": units} if units else {}
+        for key, values in {name: self.expected, "low": low, "high": high}.items():
+            end = f": {key} end of the {LEVEL:.0%} interval" * (key != name)
+            maps[key] = self.domain.to_xarray(values).assign_attrs(unit, long_name=long_name + end)
+        dataset = xr.Dataset(maps, attrs={"Conventions": "CF-1.8", **attrs, **self.attrs})
+        dataset = with_zone(with_crs(dataset, self.domain), self.zone)
+        if self.coherence is not None:
+            dataset.encoding[COHERENCE] = self.coherence
+        return dataset
+
+
+def add_up(
+    model: BaseReconstructor, series: Snapshots, term: Term, target: Domain | None
+) -> TotalMap:
     """The weighted sum of a term over the maps of a series."""
     if target is not None:
         check_target(target, model.domain_)
@@ -104,10 +127,13 @@ def add_up(model: BaseReconstructor, series: Snapshots, term: Term, target: Doma
     persistence = Persistence.learn(
         left_out_errors(model, readings, target), series.times, series.weights * matters
     )
-    return sum_maps(_maps(model, series, target), series.weights, term, persistence)
+    total = sum_maps(_maps(model, series, target), series.weights, term, persistence)
+    ends, attrs = (total.low, total.high), {"source": source_of(model), **total.attrs}
+    coherence = coherence_of(model, readings, target)
+    return TotalMap(total.expected, *ends, attrs, target or model.domain_, coherence, series.zone)
 
 
-def average(model: BaseReconstructor, series: Snapshots, target: Domain | None) -> Total:
+def average(model: BaseReconstructor, series: Snapshots, target: Domain | None) -> TotalMap:
     """The mean of the maps of a series."""
     return add_up(
         model, replace(series, weights=series.weights / series.weights.sum()), Value(), target
@@ -168,32 +194,3 @@ def _in_spreads(values: np.ndarray, threshold: float) -> np.ndarray:
     """The readings' distance above a threshold, in their usual spread within a snapshot."""
     spread = np.sqrt(np.mean(np.nanvar(values, axis=1)))
     return (values - threshold) / (spread or 1.0)
-
-
-def as_dataset(
-    name: str,
-    total: Total,
-    labels: dict[str, str | None],
-    model: BaseReconstructor,
-    target: Domain | None,
-    coherence: Coherence | None,
-    attrs: dict[str, Any],
-    zone: str | None,
-) -> xr.Dataset:
-    """The variables `name`, `low` and `high`, which all get the `labels` that are known."""
-    domain = target or model.domain_
-    known = {key: text for key, text in labels.items() if text}
-    maps = {name: domain.to_xarray(total.expected).assign_attrs(known)}
-    # A total that is nearly sure can have its expectation just outside its quantiles.
-    ends = {
-        "low": np.minimum(total.low, total.expected),
-        "high": np.maximum(total.high, total.expected),
-    }
-    for end, values in ends.items():
-        long_name = f"{known['long_name']}: {end} end of the {LEVEL:.0%} interval"
-        maps[end] = domain.to_xarray(values).assign_attrs(known, long_name=long_name)
-    header = {"Conventions": "CF-1.8", "source": source_of(model), **attrs, **total.attrs}
-    dataset = with_zone(with_crs(xr.Dataset(maps, attrs=header), domain), zone)
-    if coherence is not None:
-        dataset.encoding[COHERENCE] = coherence
-    return dataset

@@ -1,4 +1,4 @@
-"""Turn any accepted form of a history into a (T, N) array and its domain."""
+"""The one door for a history, in any accepted form, and the base of all that is fitted on one."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_array
 
-from sparsefield._utils.linalg import leading_modes
-from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.time import Timeline, time_dim, timeline_of
-from sparsefield.domain import Domain, Layout, as_floats, axis_role
-from sparsefield.io._labels import labels_of
-from sparsefield.io._readings import as_table, units_of
+from .._utils import chunks, leading_modes, require_memory, stores
+from .._utils.time import Timeline, time_dim, timeline_of
+from ..domain import Domain, Layout, as_floats, axis_role
+from ._readings import as_table, in_label_order, labels_of, units_of
+from .models._migrations import Versioned
 
 
 @dataclass(frozen=True)
@@ -135,3 +136,44 @@ def _embed(values: np.ndarray, columns: pd.Index | None) -> Domain:
         coords["node"] = (("node",), np.array(columns.map(str).tolist()), {})
     layout = Layout(("node",), (n_nodes,), np.arange(n_nodes), coords)
     return Domain(layout, xy=points, distance_units=None)
+
+
+@stores("domain_", "n_features_in_", "_column_labels")
+class HistoryEstimator(Versioned, BaseEstimator):
+    """Fitted on a history, which may be gridded and have gaps."""
+
+    _column_labels: np.ndarray | None = None
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_features_in_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _take_history(self, X: Any) -> History:
+        """Check a history and adopt its nodes. A failed refit must not leave half a model."""
+        history = as_history(X, getattr(self, "domain", None))
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        self.domain_, self._column_labels = history.domain, history.column_labels
+        return history
+
+    @property
+    def _node_names(self) -> np.ndarray | None:
+        """The stations' names, or else those of the history's columns."""
+        names, columns = self.domain_.names, self._column_labels
+        if names is not None or columns is None:
+            return names
+        return (
+            None if pd.Index(columns).equals(pd.RangeIndex(len(columns)).astype(str)) else columns
+        )
+
+    def _in_node_order(self, data: Any, nodes: np.ndarray | None = None) -> Any:
+        """Labelled values for all nodes, or for some, put in the nodes' order."""
+        known = [
+            labels for labels in (self._column_labels, self.domain_.names) if labels is not None
+        ]
+        return in_label_order(data, known, nodes)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from sparsefield._utils.files import PathLike
+from .._utils import PathLike
 
 MANIFEST = ".sparsefield.json"
 # What file browsers and GIS programs leave behind, and make again by themselves.

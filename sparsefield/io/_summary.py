@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.files import PathLike, check_suffix
-from sparsefield._utils.time import duration_in_words, timeline_of, usual_step
-from sparsefield._utils.units import display_unit
-from sparsefield._utils.words import counted, listed
-from sparsefield.io.grids._writing import write_maps
-from sparsefield.io.tables._network import FilesRead
-from sparsefield.io.tables._writing import READINGS_SUFFIXES, write_readings
+from .._utils import PathLike, check_suffix, counted, display_unit, listed
+from .._utils.time import duration_in_words, timeline_of, usual_step
+from .grids._writing import write_maps
+from .tables._network import FilesRead
+from .tables._writing import READINGS_SUFFIXES, write_readings
 
 
 def describe_data(data: xr.DataArray) -> dict[str, str]:

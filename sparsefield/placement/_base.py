@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.warn import warn
-from sparsefield.domain import Domain
-from sparsefield.exceptions import BudgetWarning
-from sparsefield.io import HistoryEstimator
-from sparsefield.placement._constraints import Plan, make_plan
+from .._utils import warn
+from ..domain import Domain
+from ..exceptions import BudgetWarning
+from ..io import HistoryEstimator
+from ._constraints import Plan, make_plan
 
 
 class BaseSelector(HistoryEstimator):

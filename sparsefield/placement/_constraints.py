@@ -10,11 +10,8 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from sparsefield._utils.checks import check_count, check_nodes, check_number
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import counted
-from sparsefield.domain import Domain
-from sparsefield.exceptions import DataWarning
+from .._utils import check_count, check_nodes, check_number, counted, warn
+from ..domain import Domain
 
 _ROUNDING = 1e-12
 _SAME_SITE_KM = 0.001
@@ -195,7 +192,6 @@ def _is_box(four: Any, domain: Domain) -> bool:
         return True
     warn(
         f"allowed={edges.tolist()} is taken as four nodes, but could be a box in degrees. "
-        "For the box, pass a tuple.",
-        DataWarning,
+        "For the box, pass a tuple."
     )
     return False

@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from sparsefield._utils.checks import check_count
-from sparsefield._utils.linalg import leading_modes
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance import complete_history
-from sparsefield.domain import Domain
-from sparsefield.placement._base import BaseSelector
-from sparsefield.placement._constraints import Plan
-from sparsefield.placement._farthest import spread_out
+from .._utils import check_count, leading_modes, require_memory, storable, stores
+from ..covariance import complete_history
+from ..domain import Domain
+from ._base import BaseSelector
+from ._constraints import Plan
+from ._spreading import spread_out
 
 _SMALL_HISTORY = 1_000_000  # values
 _MODES_IF_SMALL, _MODES_IF_LARGE = 1000, 128

@@ -9,11 +9,8 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.spatial import k_nearest
-from sparsefield.placement._constraints import Plan
+from .._utils import chunks, k_nearest, progress_bar, spaced
+from ._constraints import Plan
 
 _MIN_GAIN = 1e-5
 _SWAPS_PER_SENSOR = 4

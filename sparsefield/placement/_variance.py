@@ -11,26 +11,22 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_nodes, check_number
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memo import Remembering
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance import (
-    Fold,
-    Mixture,
-    Places,
-    Posterior,
-    Regularisation,
-    fit_places,
-    learn,
+from .._utils import (
+    Remembering,
+    check_nodes,
+    check_number,
+    progress_bar,
+    require_memory,
+    spaced,
+    storable,
+    stores,
 )
-from sparsefield.domain import Domain
-from sparsefield.placement._base import BaseSelector
-from sparsefield.placement._constraints import Plan, make_plan, node_values
-from sparsefield.placement._search import Optimiser, Search
-from sparsefield.reconstructors import check_target, noise_variances
+from ..covariance import Fold, Mixture, Places, Posterior, Regularisation, fit_places, learn
+from ..domain import Domain
+from ..reconstructors import check_target, noise_variances
+from ._base import BaseSelector
+from ._constraints import Plan, make_plan, node_values
+from ._search import Optimiser, Search
 
 _SNAPSHOTS = 100
 _MOST_SEARCHED = 512  # new sensors; an error that needs more counts as out of reach
@@ -306,7 +302,7 @@ class VarianceReduction(BaseSelector):
 
     def _describe_sites(self, sites: Domain, weights: Any, names: np.ndarray | None) -> None:
         if isinstance(weights, str | os.PathLike):
-            from sparsefield.covariates import resample_counts
+            from ..covariates import resample_counts
 
             weights = resample_counts(weights, sites)
         self._weights = node_values("weights", 1.0 if weights is None else weights, sites)

@@ -1,17 +1,12 @@
 """Figures in matplotlib's manner: each function takes `ax` and returns it."""
 
-from sparsefield.plotting._canvas import Canvas
-from sparsefield.plotting._covariates import plot_covariates
-from sparsefield.plotting._maps import (
-    plot_exceedance,
-    plot_field,
-    plot_reconstruction,
-    plot_sensors,
-)
-from sparsefield.plotting._overview import plot_maps, save_maps
-from sparsefield.plotting._scores import plot_budget_curve, plot_reliability
-from sparsefield.plotting._station import plot_station
-from sparsefield.plotting._style import CHANCE, literal, score_name
+from ._canvas import Canvas
+from ._covariates import plot_covariates
+from ._maps import plot_exceedance, plot_field, plot_reconstruction, plot_sensors
+from ._overview import plot_maps, save_maps
+from ._scores import plot_budget_curve, plot_reliability
+from ._station import plot_station
+from ._style import CHANCE, literal, score_name
 
 __all__ = [
     "plot_budget_curve",

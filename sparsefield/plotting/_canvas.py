@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield.domain import (
+from ..domain import (
     EARTH_RADIUS_KM,
     Domain,
     IrregularGrid,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from sparsefield.plotting import _style as style
+from . import _style as style
 
 
 def plot_covariates(model: Any, *, ax: Any = None) -> Any:

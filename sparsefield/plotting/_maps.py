@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.ticker import MaxNLocator
 
-from sparsefield._utils.checks import check_nodes
-from sparsefield.domain import Domain
-from sparsefield.plotting import _marks as marks
-from sparsefield.plotting import _style as style
-from sparsefield.plotting._canvas import Canvas
-from sparsefield.risk import exceedance_probability
+from .._utils import check_nodes
+from ..domain import Domain
+from ..risk import exceedance_probability
+from . import _marks as marks
+from . import _style as style
+from ._canvas import Canvas
 
 
 def plot_field(

@@ -10,9 +10,9 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import OffsetFrom
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from sparsefield._utils.checks import check_nodes
-from sparsefield.domain import as_shapes
-from sparsefield.plotting._canvas import Canvas
+from .._utils import check_nodes
+from ..domain import as_shapes
+from ._canvas import Canvas
 
 HATCH = "/////"
 SENSOR = {"facecolors": "white", "edgecolors": "black", "linewidths": 0.7, "zorder": 3}

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sparsefield._utils.files import atomic_path
-from sparsefield._utils.time import Timeline, with_zone, zone_of
-from sparsefield.domain import Domain, as_shapes, one_map
-from sparsefield.io import pick_snapshot
-from sparsefield.plotting import _marks as marks
-from sparsefield.plotting import _style as style
-from sparsefield.plotting._canvas import Canvas
-from sparsefield.plotting._maps import plot_field
+from .._utils import atomic_path
+from .._utils.time import Timeline, with_zone, zone_of
+from ..domain import Domain, as_shapes, one_map
+from ..io import pick_snapshot
+from . import _marks as marks
+from . import _style as style
+from ._canvas import Canvas
+from ._maps import plot_field
 
 
 def plot_maps(

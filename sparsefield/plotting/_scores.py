@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
-from sparsefield._utils.checks import check_choice
-from sparsefield.evaluation import check_scores, choose, pool
-from sparsefield.plotting import _style as style
+from .._utils import check_choice
+from ..evaluation import check_scores, choose, pool
+from . import _style as style
 
 
 def plot_budget_curve(

@@ -7,12 +7,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib import dates
 
-from sparsefield._utils.checks import check_count
-from sparsefield._utils.files import PathLike
-from sparsefield._utils.time import Timeline, zone_of
-from sparsefield._utils.words import counted, listed
-from sparsefield.plotting import _style as style
-from sparsefield.quality import KINDS, as_readings, locate_flags, neighbours_of
+from .._utils import PathLike, check_count, counted, listed
+from .._utils.time import Timeline, zone_of
+from ..quality import KINDS, as_readings, locate_flags, neighbours_of
+from . import _style as style
 
 _COLOURS = (*style.COLOURS[:6], "#882255", "#999933", "#CC0000", "#332288")
 _MARKERS = "XsDP^ov>*<"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.units import display_unit
+from .._utils import display_unit
 
 # Okabe and Ito's palette. Markers differ too, for print without colour.
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#009E73", "#D55E00", "#56B4E9", "#000000")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.files import PathLike
-from sparsefield.io import as_stations
-from sparsefield.quality._input import as_readings
-from sparsefield.quality.flags._locate import locate_flags
+from .._utils import PathLike
+from ..io import as_stations
+from ._record import as_readings
+from .flags._locate import locate_flags
 
 Readings = TypeVar("Readings", xr.DataArray, pd.DataFrame)
 

@@ -8,33 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.checks import check_choice, check_number
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.warn import warn
-from sparsefield.exceptions import DataWarning
-from sparsefield.io import StationData
-from sparsefield.quality._input import as_readings
-from sparsefield.quality.checks._copies import flag_copies
-from sparsefield.quality.checks._indoors import (
-    flag_indoors,
-    flag_rooms,
-    flag_shared_room,
-    name_undeployed,
-)
-from sparsefield.quality.checks._levels import flag_levels, judge_standing
-from sparsefield.quality.checks._neighbours import Expectation, Surroundings
-from sparsefield.quality.checks._requirements import (
-    KINDS,
-    obstacles,
-    skipped_in_words,
-    unchecked_stations,
-)
-from sparsefield.quality.checks._spikes import flag_bursts, flag_spikes
-from sparsefield.quality.checks._state import CheckState
-from sparsefield.quality.checks._sun import flag_sun
-from sparsefield.quality.checks._timing import flag_clocks
-from sparsefield.quality.flags._table import flag_table
-from sparsefield.reconstructors import find_impossible, flag_stuck, possible_range
+from .._utils import check_choice, check_number, progress_bar, warn
+from ..io import StationData
+from ..reconstructors import find_impossible, flag_stuck, possible_range
+from ._record import as_readings
+from .checks._copies import flag_copies
+from .checks._indoors import flag_indoors, flag_rooms, flag_shared_room, name_undeployed
+from .checks._levels import flag_levels, judge_standing
+from .checks._neighbours import Expectation, Surroundings
+from .checks._requirements import KINDS, obstacles, skipped_in_words, unchecked_stations
+from .checks._spikes import flag_bursts, flag_spikes
+from .checks._state import CheckState
+from .checks._sun import flag_sun
+from .checks._timing import flag_clocks
+from .flags._table import flag_table
 
 # After each round the neighbours' reference is made again, without what was found.
 _ROUNDS = (
@@ -125,7 +112,7 @@ def check_network(
     }
     lacking = {k: o.reason for k, o in blocked.items() if o.for_lack_of_data and k not in skip}
     if lacking:
-        warn(" ".join(skipped_in_words(lacking)), DataWarning, "skipped checks")
+        warn(" ".join(skipped_in_words(lacking)), kind="skipped checks")
     return flags
 
 

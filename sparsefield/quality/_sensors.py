@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_number
-from sparsefield.quality.flags._table import flag_table
-from sparsefield.reconstructors import TOLERANCE, WINDOW, BaseReconstructor, LabelledReadings
+from .._utils import check_number
+from ..reconstructors import TOLERANCE, WINDOW, BaseReconstructor, LabelledReadings
+from .flags._table import flag_table
 
 
 def check_sensors(

@@ -3,10 +3,10 @@
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import zone_of
-from sparsefield.io import as_stations
-from sparsefield.quality.checks._requirements import skipped_in_words
-from sparsefield.quality.flags._table import on_clock
+from .._utils.time import zone_of
+from ..io import as_stations
+from .checks._requirements import skipped_in_words
+from .flags._table import on_clock
 
 NETWORK = "(network)"
 _LEADS = {

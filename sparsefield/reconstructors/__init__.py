@@ -1,15 +1,15 @@
 """Estimators that draw the whole field, with its uncertainty, from a few readings."""
 
-from sparsefield._utils.moved import forwarder
-from sparsefield.reconstructors._assembly import check_target
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._gaussian import EmpiricalGaussian
-from sparsefield.reconstructors._idw import IDW
-from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._kriging import OrdinaryKriging
-from sparsefield.reconstructors._maps import MapMaker, source_of, with_crs
-from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._neighbourhood import (
+from .._utils import forwarder
+from ._assembly import check_target
+from ._base import BaseReconstructor
+from ._gaussian import EmpiricalGaussian
+from ._idw import IDW
+from ._interpolator import Interpolator
+from ._kriging import OrdinaryKriging
+from ._maps import MapMaker, source_of, with_crs
+from ._matching import LabelledReadings
+from ._neighbourhood import (
     LEAST_STATIONS,
     LEAST_STEPS,
     NEAREST,
@@ -19,10 +19,10 @@ from sparsefield.reconstructors._neighbourhood import (
     median_of,
     sample_of,
 )
-from sparsefield.reconstructors._readings import Prediction, Readings, noise_variances
-from sparsefield.reconstructors._sampler import Sampler
-from sparsefield.reconstructors._screening import TOLERANCE, WINDOW, local_hours, window_steps
-from sparsefield.reconstructors._value_checks import (
+from ._readings import Prediction, Readings, noise_variances
+from ._sampler import Sampler
+from ._screening import TOLERANCE, WINDOW, local_hours, window_steps
+from ._value_checks import (
     STUCK_STEPS,
     SURPRISE,
     CheckedSeries,
@@ -31,14 +31,8 @@ from sparsefield.reconstructors._value_checks import (
     flag_stuck,
     possible_range,
 )
-from sparsefield.reconstructors.gnn._estimator import GNNReconstructor
+from .gnn._estimator import GNNReconstructor
 
-__all__ = [
-    "IDW",
-    "BaseReconstructor",
-    "EmpiricalGaussian",
-    "GNNReconstructor",
-    "OrdinaryKriging",
-]
+__all__ = ["IDW", "BaseReconstructor", "EmpiricalGaussian", "GNNReconstructor", "OrdinaryKriging"]
 
 __getattr__ = forwarder(__name__, {"check_sensors": "quality._sensors:check_sensors"})

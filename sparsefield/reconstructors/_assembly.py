@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.warn import warn
-from sparsefield.domain import Domain
-from sparsefield.exceptions import DataWarning
-from sparsefield.reconstructors._readings import Readings
+from .._utils import chunks, progress_bar, require_memory, warn
+from ..domain import Domain
+from ._readings import Readings
 
 MAX_SENSORS = 1_000_000
 
@@ -57,8 +54,7 @@ class Climate:
         if departures.size and abs(gap := np.median(departures)) > limit:
             warn(
                 f"The readings lie {gap:+.0f} from the history's values: are they in other units "
-                "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert.",
-                DataWarning,
+                "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert."
             )
 
 

@@ -11,24 +11,16 @@ import xarray as xr
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_nodes, check_number
-from sparsefield._utils.normal import mean_crps
-from sparsefield._utils.storable import stores
-from sparsefield._utils.time import time_dim, usual_step
-from sparsefield.domain import Domain
-from sparsefield.io import History, HistoryEstimator, as_array, refuse_infinities, units_of
-from sparsefield.reconstructors._assembly import Assembly, Climate, check_target
-from sparsefield.reconstructors._filling import FromMaps, FromPrior, GapFiller
-from sparsefield.reconstructors._maps import MapMaker, source_of, with_unfamiliar
-from sparsefield.reconstructors._matching import LabelledReadings, Matcher, in_units
-from sparsefield.reconstructors._readings import (
-    CrossPrediction,
-    Prediction,
-    Readings,
-    noise_variances,
-    typical_noise,
-)
-from sparsefield.reconstructors._screening import Faults, find_faults
+from .._utils import check_nodes, check_number, mean_crps, stores
+from .._utils.time import time_dim, usual_step
+from ..domain import Domain
+from ..io import History, HistoryEstimator, as_array, refuse_infinities, units_of
+from ._assembly import Assembly, Climate, check_target
+from ._filling import FromMaps, FromPrior, GapFiller
+from ._maps import MapMaker, source_of, with_unfamiliar
+from ._matching import LabelledReadings, Matcher, in_units
+from ._readings import CrossPrediction, Prediction, Readings, noise_variances, typical_noise
+from ._screening import Faults, find_faults
 
 _SCORE_SENSORS = 20
 _MOST_TURNS = 50
@@ -344,10 +336,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         solve, climate = self._solve, self._climate
         if target is not None:
             check_target(target, self.domain_)
-            solve, climate = (
-                partial(self._solve_on, target=target),
-                climate.elsewhere(target.n_nodes),
-            )
+            solve = partial(self._solve_on, target=target)
+            climate = climate.elsewhere(target.n_nodes)
         batches = self._batches if target is None else self._batches_on_target
         usual = climate.mean, climate.std
         mean, std = Assembly(solve, batches, usual, self.domain_.points, target is None)(readings)

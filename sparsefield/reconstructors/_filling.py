@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.time import RegularClock, parse_steps, with_zone
-from sparsefield._utils.warn import warn
-from sparsefield.covariance import relearn
-from sparsefield.exceptions import DataWarning
-from sparsefield.gaps import Runs, fill_record
-from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._prior import NodePrior
-from sparsefield.reconstructors._readings import Prediction, Readings
+from .._utils import chunks, warn
+from .._utils.time import RegularClock, parse_steps, with_zone
+from ..covariance import relearn
+from ..gaps import Runs, fill_record
+from ._matching import LabelledReadings
+from ._prior import NodePrior
+from ._readings import Prediction, Readings
 
 _MOST_FOR_REGIMES = 256  # sensors; each regime costs a solve, and the blend gains little by them
 _SEEN_SHARE = 0.25  # of its snapshots; a prior that has learned more would flatter the trials
@@ -128,6 +126,5 @@ def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:
     if longest > max(_LONG_BLACKOUT, _BLACKOUT_SHARE * reporting.sum()):
         warn(
             f"No station reports for {longest:,} steps on end. Those are filled with the record's "
-            "usual values, which may be of another season. Set max_gap to leave them.",
-            DataWarning,
+            "usual values, which may be of another season. Set max_gap to leave them."
         )

@@ -8,9 +8,8 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import check_count
-from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance import (
+from .._utils import check_count, storable, stores
+from ..covariance import (
     Extension,
     Learned,
     Places,
@@ -20,11 +19,11 @@ from sparsefield.covariance import (
     learn,
     widen_if_short,
 )
-from sparsefield.domain import Domain
-from sparsefield.io import History
-from sparsefield.reconstructors._prior import NodePrior
-from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
-from sparsefield.reconstructors._sampler import Sampler
+from ..domain import Domain
+from ..io import History
+from ._prior import NodePrior
+from ._readings import CrossPrediction, Prediction, Readings
+from ._sampler import Sampler
 
 
 @storable

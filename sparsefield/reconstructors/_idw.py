@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sparsefield._utils.checks import check_number
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.storable import storable
-from sparsefield.covariance import SAME_PLACE, KrigingSystem, Weigher
-from sparsefield.domain import Domain
-from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._readings import Prediction
+from .._utils import check_number, chunks, storable
+from ..covariance import SAME_PLACE, KrigingSystem, Weigher
+from ..domain import Domain
+from ._interpolator import Interpolator
+from ._readings import Prediction
 
 _LEAST_WEIGHT_LEFT = 1e-2  # below this share, subtracting an outage would lose digits
 

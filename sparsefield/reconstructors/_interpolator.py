@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.checks import check_count
-from sparsefield._utils.linalg import leading_modes, spaced
-from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.storable import stores
-from sparsefield.covariance import (
+from .._utils import check_count, chunks, leading_modes, require_memory, spaced, stores
+from ..covariance import (
     Calibration,
     KrigingSystem,
     Neighbours,
@@ -28,9 +25,9 @@ from sparsefield.covariance import (
     widen_if_short,
     with_drift,
 )
-from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
+from ..domain import Domain
+from ._base import BaseReconstructor
+from ._readings import CrossPrediction, Prediction, Readings
 
 _SAMPLE_SNAPSHOTS = 240
 _SAMPLE_NODES = 1000

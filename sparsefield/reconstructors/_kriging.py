@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.checks import check_choice
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance import MODELS, KrigingSystem, Variogram, fit_snapshot, given_variogram
-from sparsefield.domain import Domain
-from sparsefield.reconstructors._interpolator import Interpolator
-from sparsefield.reconstructors._readings import Prediction, Readings
+from .._utils import check_choice, chunks, progress_bar, spaced, storable, stores
+from ..covariance import MODELS, KrigingSystem, Variogram, fit_snapshot, given_variogram
+from ..domain import Domain
+from ._interpolator import Interpolator
+from ._readings import Prediction, Readings
 
 _VARIOGRAM_READINGS = 2000  # in a window; PyKrige's fit looks at every pair
 

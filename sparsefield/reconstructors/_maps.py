@@ -9,13 +9,13 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from sparsefield._utils.normal import exceedance
-from sparsefield._utils.time import with_zone, zone_of
-from sparsefield._version import __version__
-from sparsefield.domain import Domain, cf_attributes
-from sparsefield.io import HistoryEstimator
-from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._readings import Prediction, Readings
+from .._utils import exceedance
+from .._utils.time import with_zone, zone_of
+from .._version import __version__
+from ..domain import Domain, cf_attributes
+from ..io import HistoryEstimator
+from ._matching import LabelledReadings
+from ._readings import Prediction, Readings
 
 _VALUES_PER_CHUNK = 2**22
 

@@ -7,14 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import Timeline
-from sparsefield._utils.units import convert_temperature, same_unit, temperature_unit
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import counted, listed, option
-from sparsefield.domain import Domain, find_axes, find_positions
-from sparsefield.exceptions import DataWarning
-from sparsefield.io import as_stations
-from sparsefield.reconstructors._readings import Readings, noise_variances
+from .._utils import convert_temperature, counted, listed, option, same_unit, temperature_unit, warn
+from .._utils.time import Timeline
+from ..domain import Domain, find_axes, find_positions
+from ..io import as_stations
+from ._readings import Readings, noise_variances
 
 
 @dataclass(frozen=True)
@@ -61,8 +58,7 @@ class LabelledReadings:
             warn(
                 f"{counted(flagged.sum(), 'faulty reading', 'is/are')} left out, from the stations "
                 f"{listed(self.names[flagged.any(axis=0)], 10)}. {option('check_sensors')} lists "
-                "them.",
-                DataWarning,
+                "them."
             )
         return replace(self, values=np.where(flagged, np.nan, self.values))
 
@@ -101,8 +97,7 @@ def _report_outside(
     if 0 < len(unplaced) < len(names):  # as `read_stations` treats them
         warn(
             f"The stations {listed(names[unplaced], 8)} have no position and are not in the "
-            "model, so they are left out.",
-            DataWarning,
+            "model, so they are left out."
         )
     far = [text for index, text in outside.items() if index not in unplaced]
     if far or len(outside) == len(names):
@@ -114,7 +109,7 @@ def _report_outside(
                 f"{message} Correct their positions, or leave them out with "
                 f"{option('drop_outside')}."
             )
-        warn(f"{message} They are left out.", DataWarning)
+        warn(f"{message} They are left out.")
 
 
 def _find_nodes(
@@ -156,7 +151,6 @@ def in_units(values: Any, given: str | None, wanted: str | None) -> Any:
     if given and wanted and not same_unit(given, wanted):
         warn(
             f"The readings are in {given!r} and the model in {wanted!r}, which cannot be "
-            "converted. They are used as they are.",
-            DataWarning,
+            "converted. They are used as they are."
         )
     return values

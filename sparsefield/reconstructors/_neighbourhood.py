@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.robust import mean, median, typical
-from sparsefield.domain import on_sphere
+from .._utils import chunks, mean, median, typical
+from ..domain import on_sphere
 
 LEAST_STATIONS = 4  # at once, so that each has three others, whose median survives one fault
 LEAST_STEPS = 8  # in fewer, a station shows no usual level to be held to

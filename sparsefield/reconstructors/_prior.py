@@ -5,12 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.spatial import Tiling
-from sparsefield._utils.storable import storable
-from sparsefield.covariance import Calibration, Mixture, Posterior, SeenSnapshots
-from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
+from .._utils import Tiling, chunks, progress_bar, require_memory, storable
+from ..covariance import Calibration, Mixture, Posterior, SeenSnapshots
+from ._readings import CrossPrediction, Prediction, Readings
 
 _MOST_WITHOUT_TILES = 256  # readings in a snapshot
 _LEAST_SHARE_FOR_TILES = 0.2  # of the nodes

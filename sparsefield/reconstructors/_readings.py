@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import rows_by_outage
-from sparsefield._utils.memory import chunks
-from sparsefield.covariance import SAME_PLACE
-from sparsefield.io import refuse_infinities
+from .._utils import chunks, rows_by_outage
+from ..covariance import SAME_PLACE
+from ..io import refuse_infinities
 
 Prediction = tuple[np.ndarray, np.ndarray]
 

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.checks import as_generator, check_count
-from sparsefield._utils.memory import require_memory
-from sparsefield.covariance import Places, Posterior, standard_draws
-from sparsefield.domain import Domain
-from sparsefield.reconstructors._base import BaseReconstructor
-from sparsefield.reconstructors._filling import FromMaps, FromPrior
-from sparsefield.reconstructors._readings import Readings
+from .._utils import as_generator, check_count, require_memory
+from ..covariance import Places, Posterior, standard_draws
+from ..domain import Domain
+from ._base import BaseReconstructor
+from ._filling import FromMaps, FromPrior
+from ._readings import Readings
 
 _LEAST_NODE_DRAWS = 256  # enough to tell how much of a cell's variance comes from the nodes
 

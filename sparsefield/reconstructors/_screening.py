@@ -7,19 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.robust import running_median, typical
-from sparsefield._utils.time import DAY, HOUR, Timeline, parse_steps, usual_step
-from sparsefield._utils.words import option
-from sparsefield.reconstructors._assembly import Climate
-from sparsefield.reconstructors._matching import LabelledReadings
-from sparsefield.reconstructors._neighbourhood import (
-    LEAST_STATIONS,
-    LEAST_STEPS,
-    find_neighbourhood,
-)
-from sparsefield.reconstructors._readings import CrossPrediction, Readings
-from sparsefield.reconstructors._value_checks import (
+from .._utils import option, progress_bar, running_median, typical
+from .._utils.time import DAY, HOUR, Timeline, parse_steps, usual_step
+from ._assembly import Climate
+from ._matching import LabelledReadings
+from ._neighbourhood import LEAST_STATIONS, LEAST_STEPS, find_neighbourhood
+from ._readings import CrossPrediction, Readings
+from ._value_checks import (
     CheckedSeries,
     block_of,
     centred,

@@ -4,19 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.robust import median, ratio, runs, spread, typical
-from sparsefield._utils.time import HOUR, duration_in_words
-from sparsefield._utils.units import (
+from .._utils import (
     AIR_LIMITS,
     convert_temperature,
+    counted,
     display_unit,
     is_percent,
+    median,
+    ratio,
+    runs,
+    spread,
     temperature_unit,
+    typical,
+    warn,
 )
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import counted
-from sparsefield.exceptions import DataWarning
-from sparsefield.reconstructors._neighbourhood import Neighbourhood
+from .._utils.time import HOUR, duration_in_words
+from ._neighbourhood import Neighbourhood
 
 SURPRISE = 20.0  # minus the log of a chance that is too small to be natural
 _HUMIDITY_LIMITS = (0.0, 105.0)  # wet sensors read a little over 100%, and only faulty ones far
@@ -49,8 +52,7 @@ def possible_range(values: np.ndarray, units: str | None, factor: float = 1) -> 
     if ((finite < low) | (finite > high)).sum() > _WRONG_LABEL * finite.size:
         warn(
             f"Much of the record is impossible in {units}, so that label is not trusted. State "
-            "the true units, or give check_network the limits.",
-            DataWarning,
+            "the true units, or give check_network the limits."
         )
     elif np.isfinite(low):
         return low, high

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import spaced
-from sparsefield.evaluation import Impairments, Study
-from sparsefield.plotting import Canvas
-from sparsefield.reconstructors import OrdinaryKriging
-from sparsefield.report._findings import Findings
+from .._utils import spaced
+from ..evaluation import Impairments, Study
+from ..plotting import Canvas
+from ..reconstructors import OrdinaryKriging
+from ._findings import Findings
 
 _SNAPSHOTS = 12
 _MAX_NODES = 6000

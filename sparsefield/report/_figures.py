@@ -7,11 +7,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sparsefield import plotting
-from sparsefield.evaluation import Study, check_scores
-from sparsefield.plotting import literal, score_name
-from sparsefield.report._event import Event
-from sparsefield.report._findings import Findings
+from .. import plotting
+from ..evaluation import Study, check_scores
+from ..plotting import literal, score_name
+from ._event import Event
+from ._findings import Findings
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.units import display_unit
-from sparsefield.evaluation import check_scores, pool
+from .._utils import display_unit
+from ..evaluation import check_scores, pool
 
 _WORTHWHILE = 0.10  # the fall in error, for every ten more sensors, that still pays
 _TIE = 0.02

@@ -13,15 +13,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from sparsefield._utils.files import atomic_path, write_text
-from sparsefield._utils.units import display_unit
-from sparsefield._version import __version__
-from sparsefield.evaluation import Study, check_scores, summarize
-from sparsefield.io import write_table
-from sparsefield.plotting import CHANCE, score_name
-from sparsefield.report._event import as_payload, find_event
-from sparsefield.report._figures import draw_figures
-from sparsefield.report._findings import Findings, find_answers
+from .._utils import atomic_path, display_unit, write_text
+from .._version import __version__
+from ..evaluation import Study, check_scores, summarize
+from ..io import write_table
+from ..plotting import CHANCE, score_name
+from ._event import as_payload, find_event
+from ._figures import draw_figures
+from ._findings import Findings, find_answers
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "xarray", "pykrige", "torch", "torch-geometric")
 _HEADINGS = {

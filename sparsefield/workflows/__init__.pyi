@@ -1,10 +1,10 @@
 from ._benchmark import run_benchmark as run_benchmark
 from ._demo import map_demo_city as map_demo_city
+from ._grids import choose_grid as choose_grid
 from ._models import DEFAULT_METHODS as DEFAULT_METHODS
 from ._models import METHODS as METHODS
 from ._models import PLACEMENTS as PLACEMENTS
 from ._models import build_model as build_model
-from ._targets import choose_grid as choose_grid
 from .mapping._journal import FAULTS as FAULTS
 from .mapping._journal import READING as READING
 from .mapping._journal import SKIPPED as SKIPPED

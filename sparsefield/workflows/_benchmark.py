@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.checks import check_number
-from sparsefield.domain import Domain
-from sparsefield.evaluation import Study, cross_validate_budgets, make_splits, stated_domain
-from sparsefield.io import as_history
-from sparsefield.workflows._models import DEFAULT_METHODS, METHODS, PLACEMENTS, build_model
+from .._utils import check_number
+from ..domain import Domain
+from ..evaluation import Study, cross_validate_budgets, make_splits, stated_domain
+from ..io import as_history
+from ._models import DEFAULT_METHODS, METHODS, PLACEMENTS, build_model
 
 
 def run_benchmark(

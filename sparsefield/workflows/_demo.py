@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sparsefield.datasets import TIMEZONE, write_city_project
-from sparsefield.io import claim_folder, owned_folder
-from sparsefield.report import MappingResult
-from sparsefield.workflows.mapping._run import run_mapping
+from ..datasets import TIMEZONE, write_city_project
+from ..io import claim_folder, owned_folder
+from ..report import MappingResult
+from .mapping._run import run_mapping
 
 
 def map_demo_city(project: Path, out: Path, quick: bool) -> MappingResult:

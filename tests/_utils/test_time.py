@@ -151,6 +151,10 @@ def test_a_lost_zone_is_never_passed_over():
         assert night(model, bare.shift(freq="9h")) == night(model, tokyo)
     with pytest.warns(sf.DataWarning, match="warmest at 06:00"):
         night(sf.IDW().fit(bare), bare)
+    rio = record(-43.2, "-03:00", timezone="-03:00")
+    stripped = xr.where(rio > 60, np.nan, rio)
+    with pytest.warns(sf.DataWarning, match="warmest at 18:00"):
+        night(sf.IDW().fit(stripped), stripped)
     with pytest.warns(sf.DataWarning, match="after to_pandas"):
         night(sf.IDW().fit(zurich), zurich.to_pandas())
 

@@ -52,8 +52,7 @@ def test_idw_agrees_with_brute_force(count, power):
 
 
 @pytest.mark.parametrize(
-    "model",
-    [sf.IDW(), sf.OrdinaryKriging(noise_std=0.1), sf.OrdinaryKriging(variogram="snapshot")],
+    "model", [sf.IDW(), sf.OrdinaryKriging(noise_std=0.1), sf.OrdinaryKriging(variogram="snapshot")]
 )
 def test_a_snapshot_on_a_grid_full_of_ties_does_not_depend_on_its_batch(model):
     domain = sf.Domain.from_lonlat(*np.array(np.divmod(np.arange(300), 20)) / 100)

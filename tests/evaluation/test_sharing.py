@@ -8,7 +8,7 @@ import pytest
 from sklearn.model_selection import KFold
 
 import sparsefield as sf
-from sparsefield._utils.sharing import sharing
+from sparsefield._utils import sharing
 from sparsefield.covariance.nodes import _learning
 from tests.helpers import SENSORS, TINY_GNN, make_field
 

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import binom
 
 import sparsefield as sf
-from sparsefield._utils.sharing import sharing
+from sparsefield._utils import sharing
 from sparsefield.covariance import Places
 from sparsefield.domain import names_of
 from sparsefield.heat import count_days, heat_island, summarize_areas

@@ -13,8 +13,7 @@ import safetensors.numpy
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsefield as sf
-from sparsefield._utils.files import atomic_path
-from sparsefield._utils.storable import stored_names
+from sparsefield._utils import atomic_path, stored_names
 from tests.helpers import MODELS, SENSORS, TINY_GNN, Average, as_stations, selectors
 
 STORED = Path(__file__).parents[1] / "data" / "format-1"

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from benchmarks.spoiling import spoil
-from sparsefield._utils.robust import median, running_median
+from sparsefield._utils import median, running_median
 from sparsefield.exceptions import DataWarning
 from sparsefield.quality import check_network, drop_flagged
 from sparsefield.quality.checks._series import stretches

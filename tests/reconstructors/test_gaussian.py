@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
-from sparsefield._utils.sharing import sharing
+from sparsefield._utils import sharing
 from sparsefield.covariance import Posterior, complete_history
 from tests.helpers import SENSORS, make_field
 

@@ -14,7 +14,6 @@ from sklearn.neighbors import kneighbors_graph
 import sparsefield as sf
 from sparsefield.reconstructors import Readings
 from sparsefield.reconstructors.gnn import _training
-from sparsefield.reconstructors.gnn._episodes import Episode, split_in_time
 from sparsefield.reconstructors.gnn._features import Encoder, build_graph, interleave
 from sparsefield.reconstructors.gnn._network import (
     LOG_VARIANCE_BOUNDS,
@@ -24,7 +23,7 @@ from sparsefield.reconstructors.gnn._network import (
     make_network,
 )
 from sparsefield.reconstructors.gnn._recipe import Shape
-from sparsefield.reconstructors.gnn._training import objective
+from sparsefield.reconstructors.gnn._training import Episode, objective, split_in_time
 from tests.helpers import SENSORS, TINY_GNN
 
 RNG = np.random.default_rng(0)

@@ -12,7 +12,7 @@ from tests.helpers import MODELS, SENSORS, TINY_GNN, Average, quick_models
 pytestmark = pytest.mark.filterwarnings("ignore::sparsefield.CalibrationWarning")
 
 EXPECTED_FAILURES = {
-    "check_fit2d_predict1d": "one snapshot of shape (N,) is valid input, by design",
+    "check_fit2d_predict1d": "one snapshot of shape (N,) is valid input, by design"
 }
 ONE_STEP = {**TINY_GNN, "max_steps": 1}
 

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 import sparsefield as sf
-from sparsefield._utils.storable import STORABLE
+from sparsefield._utils import STORABLE
 from sparsefield.cli import main
 from tests.releases import interface
 from tests.stored_models import READINGS, SENSORS, Warmer, history

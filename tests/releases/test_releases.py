@@ -110,7 +110,7 @@ def test_a_series_that_format_1_stored_as_a_dict_can_be_refitted():
 
 def test_a_pickle_from_a_later_release_says_to_upgrade(fitted, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sparsefield.io.models._versioned.FORMAT_VERSION", 99)
+        patch.setattr("sparsefield.io.models._migrations.FORMAT_VERSION", 99)
         content = pickle.dumps(fitted("idw"))
     with pytest.raises(ValueError, match="newer format 99"):
         pickle.loads(content)

@@ -1,15 +1,20 @@
 """The one owner of time: zones and their labels, durations, the usual step, and resampling."""
 
-from sparsefield._utils.time._durations import (
+from ._local_clock import on_local_clock
+from ._spellings import (
     DAY,
     HOUR,
+    OFFSET,
     duration_in_words,
     is_daily,
+    offset_zone,
     parse_duration,
     parse_steps,
+    parse_zone,
+    region_zone,
+    zone_name,
 )
-from sparsefield._utils.time._local_clock import on_local_clock
-from sparsefield._utils.time._steps import (
+from ._steps import (
     DAILY_MEANS,
     RegularClock,
     StepGrid,
@@ -19,7 +24,7 @@ from sparsefield._utils.time._steps import (
     resample,
     usual_step,
 )
-from sparsefield._utils.time._timeline import (
+from ._timeline import (
     CLOCK,
     Timeline,
     in_utc,
@@ -29,4 +34,3 @@ from sparsefield._utils.time._timeline import (
     without_zone,
     zone_of,
 )
-from sparsefield._utils.time._zones import OFFSET, offset_zone, parse_zone, region_zone, zone_name

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.time._durations import DAY, HOUR, is_daily
-from sparsefield._utils.time._steps import usual_step
-from sparsefield._utils.time._timeline import Timeline
-from sparsefield._utils.time._zones import zone_name
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import option
-from sparsefield.exceptions import DataWarning
+from ..warning import warn
+from ..words import option
+from ._spellings import DAY, HOUR, is_daily, zone_name
+from ._steps import usual_step
+from ._timeline import Timeline
 
 _FARTHEST_CLOCK = 3.5  # hours from the sun's time; western China and Alaska have three
-_AFTERNOON = (11.0, 19.0)  # hours within which air's daily wave peaks, on any civil clock
+_WARMEST = 15.0  # the hour at which air's daily wave peaks
+_NEAR, _AFTERNOON = 1.25, 4.0  # hours from that: as by the sun, and as on any civil clock
 _CLEAR_WAVE = 0.5  # of the variance within days; a weaker wave tells no time of day
 _LEAST_DAYS = 2  # since in one, a front can pass for the daily wave
 
@@ -65,20 +64,18 @@ def _from_bare_stamps(timeline: Timeline, zone: str, level: pd.Series | None) ->
     as_utc = replace(timeline, zone=zone)
     if zone == "UTC":
         return as_utc
-    if _odd_peak(timeline, level) is not None and _odd_peak(as_utc, level) is None:
+    if _is_odd(_peak(timeline, level)) and not _is_odd(_peak(as_utc, level)):
         warn(
             f"The readings state no time zone. Their days are warmest in the afternoon of {zone} "
             "only if the stamps are UTC, so they are taken as that. To state it, give a table's "
             "index its zone with tz_localize.",
-            DataWarning,
-            "clock",
+            kind="clock",
         )
         return as_utc
     warn(
         f"The readings state no time zone, so their stamps are taken as local time in {zone}. "
         "If they are UTC, as after to_pandas, say so with tz_localize('UTC').",
-        DataWarning,
-        "clock",
+        kind="clock",
     )
     return timeline
 
@@ -90,8 +87,7 @@ def _by_the_sun(sun: float | None) -> str:
         warn(
             f"The stamps are in UTC and no timezone was given, so days and nights follow {clock}. "
             f"Set {option('timezone')} for the local clock.",
-            DataWarning,
-            "clock",
+            kind="clock",
         )
     return zone
 
@@ -105,20 +101,28 @@ def _doubt(timeline: Timeline, sun: float | None, level: pd.Series | None) -> No
                 f"The time zone {timeline.zone} is {apart:.0f} hours from the sun's time at the "
                 "loggers, so these nights may not be their nights. Check the positions, or set "
                 f"{option('timezone')} to the loggers' own.",
-                DataWarning,
-                "clock",
+                kind="clock",
             )
-    if (peak := _odd_peak(timeline, level)) is not None:
+    if (peak := _peak(timeline, level)) is None:
+        return
+    # Bare stamps a few hours off still give an afternoon, but by the sun a likelier one.
+    by_sun = np.inf if timeline.zone or sun is None else (peak + sun) % 24
+    is_utc = abs(by_sun - _WARMEST) < _NEAR and abs(peak - _WARMEST) > 2 * _NEAR
+    if is_utc or _is_odd(peak):
         warn(
-            f"On the clock that days and nights follow, the readings are warmest at {peak:02}:00. "
-            f"If their stamps are not local time, state their zone and set {option('timezone')}.",
-            DataWarning,
-            "clock",
+            f"On the clock that days and nights follow, the readings are warmest at "
+            f"{round(peak) % 24:02}:00. If their stamps are UTC, as after to_pandas, state that "
+            f"with tz_localize and set {option('timezone')}.",
+            kind="clock",
         )
 
 
-def _odd_peak(timeline: Timeline, level: pd.Series | None) -> int | None:
-    """The hour at which the network's daily wave peaks, if that is clear and no afternoon."""
+def _is_odd(peak: float | None) -> bool:
+    return peak is not None and abs(peak - _WARMEST) > _AFTERNOON
+
+
+def _peak(timeline: Timeline, level: pd.Series | None) -> float | None:
+    """The hour at which the network's daily wave peaks, if that wave is clear."""
     if level is None:
         return None
     series = level.set_axis(timeline.local).dropna().sort_index()
@@ -127,6 +131,5 @@ def _odd_peak(timeline: Timeline, level: pd.Series | None) -> int | None:
     wave = (series - series.rolling(DAY, center=True).mean()).to_numpy()
     times = pd.DatetimeIndex(series.index)
     phase = np.mean(wave * np.exp(2j * np.pi * np.asarray((times - times.normalize()) / DAY)))
-    peak = float(np.angle(phase)) * 12 / np.pi % 24
     is_clear = 2 * abs(phase) ** 2 > _CLEAR_WAVE * np.mean(wave**2)
-    return round(peak) % 24 if is_clear and not _AFTERNOON[0] <= peak <= _AFTERNOON[1] else None
+    return float(np.angle(phase)) * 12 / np.pi % 24 if is_clear else None

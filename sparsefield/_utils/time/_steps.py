@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time._durations import DAY, duration_in_words, is_daily
-from sparsefield._utils.time._timeline import Timeline
-from sparsefield._utils.warn import warn
-from sparsefield.exceptions import DataWarning
+from ..memory import require_memory
+from ..warning import warn
+from ._spellings import DAY, duration_in_words, is_daily
+from ._timeline import Timeline
 
 # What a record says of itself, as CF has it, once its days have been averaged.
 DAILY_MEANS = {"cell_methods": "time: mean (of the readings within half a step)"}
@@ -141,8 +140,7 @@ class RegularClock:
             )
         warn(
             f"The readings are not on one clock, so each step of {duration_in_words(usual)} holds "
-            "the mean of those within half a step of it, as with freq='auto'.",
-            DataWarning,
+            "the mean of those within half a step of it, as with freq='auto'."
         )
         return cls.of(*resample(timeline, values, usual), bytes_per_value)
 

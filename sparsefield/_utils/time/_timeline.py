@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time._durations import HOUR
-from sparsefield._utils.time._zones import zone_name
+from ._spellings import HOUR, zone_name
 
 CLOCK = "clock"
 _STAMPS = "timezone"
@@ -88,10 +87,8 @@ class Timeline:
         except ValueError:
             raise ValueError(f"{time!r} is not a time. Write it like '2024-07-31 14:00'.") from None
         moment = (Timeline.of(wanted) if wanted.tz else self.from_local(wanted)).stamps[0]
-        gaps, spacing = (
-            abs(stamps - moment),
-            (stamps.max() - stamps.min()) / max(1, len(stamps) - 1),
-        )
+        gaps = abs(stamps - moment)
+        spacing = (stamps.max() - stamps.min()) / max(1, len(stamps) - 1)
         if gaps.min() > max(spacing, HOUR):
             first, last = self.aware.min(), self.aware.max()
             raise ValueError(f"No snapshot is near {time}: they run from {first} to {last}.")

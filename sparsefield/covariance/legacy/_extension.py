@@ -7,15 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration, Evidence
-from sparsefield.covariance.variogram._drift import with_drift
-from sparsefield.covariance.variogram._kriging_system import bordered
-from sparsefield.covariance.variogram._variogram import SAME_PLACE, Variogram
-from sparsefield.domain import Domain
+from ..._utils import chunks, progress_bar, spaced, storable
+from ...domain import Domain
+from .._calibration import Calibration, Evidence
+from ..variogram._drift import with_drift
+from ..variogram._kriging_system import bordered
+from ..variogram._variogram import SAME_PLACE, Variogram
 
 _NEIGHBOURS = 32
 _SMALL_NETWORK = 128  # up to this size, every node is a neighbour

@@ -3,10 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.linalg import rows_by_count, spaced
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.spatial import k_nearest, spatial_blocks
+from ..._utils import chunks, k_nearest, progress_bar, rows_by_count, spaced, spatial_blocks
 
 _BLOCK_NODES = 128
 _ITERATIONS = 8

@@ -9,15 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.spatial import central_patch
-from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import Calibration, scale_for
-from sparsefield.covariance.nodes._completion import complete_history, count_readings, record_doubt
-from sparsefield.covariance.nodes._mixture import Mixture
-from sparsefield.covariance.nodes._moments import decompose, fit_moments
-from sparsefield.covariance.nodes._posterior import Posterior
+from ..._utils import central_patch, chunks, spaced, storable
+from .._calibration import Calibration, scale_for
+from ._completion import complete_history, count_readings, record_doubt
+from ._mixture import Mixture
+from ._moments import decompose, fit_moments
+from ._posterior import Posterior
 
 _MOST_SNAPSHOTS = 10_000  # in a longer history, no one snapshot weighs enough to matter
 _PROBES = 16

@@ -6,11 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.memory import fingerprint, require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.sharing import shared
-from sparsefield.covariance._calibration import (
+from ..._utils import fingerprint, progress_bar, require_memory, shared, spaced
+from .._calibration import (
     Calibration,
     Outcome,
     TrialPrediction,
@@ -18,17 +15,11 @@ from sparsefield.covariance._calibration import (
     run_trials,
     widen_for_drift,
 )
-from sparsefield.covariance.nodes._completion import complete_history, record_doubt
-from sparsefield.covariance.nodes._mixture import Mixture, Regularisation
-from sparsefield.covariance.nodes._moments import (
-    MAX_RANK,
-    Decomposition,
-    decompose,
-    fit_moments,
-    unit_points,
-)
-from sparsefield.covariance.nodes._posterior import Posterior
-from sparsefield.covariance.nodes._tuning import N_FOLDS, Fold, draw_sensors, make_folds, tune
+from ._completion import complete_history, record_doubt
+from ._mixture import Mixture, Regularisation
+from ._moments import MAX_RANK, Decomposition, decompose, fit_moments, unit_points
+from ._posterior import Posterior
+from ._tuning import N_FOLDS, Fold, draw_sensors, make_folds, tune
 
 _TUNING_NODES = 1000
 _MAX_REGIMES = 8

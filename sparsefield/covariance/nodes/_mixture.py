@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._moments import Moments
+from ..._utils import storable
+from ._moments import Moments
 
 Nodes = np.ndarray | slice
 

@@ -9,9 +9,7 @@ from scipy.special import softmax
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from sparsefield._utils.linalg import Modes, leading_modes
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.storable import storable
+from ..._utils import Modes, chunks, leading_modes, storable
 
 MAX_RANK = 200
 _REGIME_MODES = 10

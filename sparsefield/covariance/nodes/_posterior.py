@@ -7,19 +7,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpstrf, dtrtri
 from scipy.special import softmax
 
-from sparsefield._utils.linalg import rows_by_count
-from sparsefield._utils.memory import chunks
-from sparsefield.covariance._calibration import Evidence
-from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Nodes
+from ..._utils import chunks, rows_by_count, spaced
+from .._calibration import Evidence
+from ._mixture import CovarianceParts, Mixture, Nodes
 
 _NEGLIGIBLE = 0.01  # a regime's weight
 _COLUMNS, _IN_CACHE = 320, 2**16
 _ROUNDING = 1e-10  # of a whitened reading
 _OUTAGE_IN_CACHE = 2**15  # values
 _SMALL = 24  # below this size, one batched call beats a loop over triangular inverses
+_EXACT_NODES = 1000
+_LANDMARKS = 600
 
 
 class Posterior:
@@ -268,3 +270,56 @@ def _invert_lower(factors: np.ndarray) -> np.ndarray:
         return inverse
     flat = factors.reshape(-1, size, size)
     return np.array([dtrtri(lower, lower=1)[0] for lower in flat]).reshape(factors.shape)
+
+
+def standard_draws(posterior: Posterior, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Draws of shape (n_draws, snapshots, N), each with the correlation of one drawn regime.
+
+    Beyond 1,000 nodes the correlation passes through 600 landmarks (Nyström's method), and what
+    they leave unexplained is independent from node to node.
+    """
+    mixture = posterior.mixture
+    n_nodes, n_snapshots = len(mixture.moments.basis), len(posterior.counts)
+    landmarks = spaced(n_nodes, n_nodes if n_nodes <= _EXACT_NODES else _LANDMARKS, jitter=True)
+    thresholds = np.cumsum(posterior.weights, axis=0)[:-1, None]
+    regimes = (rng.random((n_draws, n_snapshots)) > thresholds).sum(axis=0)
+    draws = np.empty((n_draws, n_snapshots, n_nodes))
+    for regime in np.unique(regimes):
+        draw, snapshot = np.nonzero(regimes == regime)
+        component, whitener = mixture.component(regime), posterior.whitener[regime]
+        anchors, factor, anchor_gain = _factor(component, posterior.sensors, whitener, landmarks)
+        shared = rng.standard_normal((len(draw), len(anchors)))
+        # A sensor that is down gives back the variance that it would have removed.
+        returned = np.zeros((len(draw), len(whitener)))
+        free = [(o.rows, o.unmixer[regime] @ whitener.T[o.down]) for o in posterior.outages]
+        for rows, directions in free:
+            for row, own in zip(rows, directions, strict=True):
+                mine = snapshot == row
+                returned[mine] = rng.standard_normal((mine.sum(), len(own))) @ own
+        for nodes in chunks(n_nodes, len(anchors) + len(draw), budget=2**22):
+            gain = whitener @ component.covariance(posterior.sensors, nodes)[0]
+            cross = component.covariance(anchors, nodes)[0] - anchor_gain.T @ gain
+            loadings = solve_triangular(factor, cross, lower=True)
+            explained = (loadings**2).sum(axis=0)
+            left = np.maximum(component.variances(nodes)[0] - (gain**2).sum(axis=0) - explained, 0)
+            fields = shared @ loadings + returned @ gain
+            fields += np.sqrt(left) * rng.standard_normal(fields.shape)
+            variance = np.tile(explained + left, (n_snapshots, 1))
+            for rows, directions in free:
+                variance[rows] += ((directions @ gain) ** 2).sum(axis=1)
+            draws[draw, snapshot, nodes] = fields / np.sqrt(variance[snapshot] + 1e-300)
+    return draws
+
+
+def _factor(
+    component: Mixture, sensors: np.ndarray, whitener: np.ndarray, landmarks: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """A pivoted Cholesky factor of the posterior at the landmarks, less the redundant ones."""
+    gain = whitener @ component.covariance(sensors, landmarks)[0]
+    prior = component.covariance(landmarks, landmarks)[0]
+    tolerance = 1e-13 * prior.diagonal().max()
+    factor, order, rank, _ = dpstrf(prior - gain.T @ gain, lower=1, tol=tolerance)
+    if rank == 0:
+        return landmarks[:1], np.full((1, 1), np.sqrt(prior[0, 0])), gain[:, :1]
+    kept = order[:rank] - 1
+    return landmarks[kept], np.tril(factor[:rank, :rank]), gain[:, kept]

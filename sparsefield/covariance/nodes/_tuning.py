@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsefield._utils.linalg import pivot_rows, spaced
-from sparsefield.covariance.nodes._mixture import CovarianceParts, Mixture, Regularisation
-from sparsefield.covariance.nodes._moments import Decomposition, Moments, decompose, fit_moments
-from sparsefield.covariance.nodes._posterior import Posterior
+from ..._utils import pivot_rows, spaced
+from ._mixture import CovarianceParts, Mixture, Regularisation
+from ._moments import Decomposition, Moments, decompose, fit_moments
+from ._posterior import Posterior
 
 N_FOLDS = 5
 _FOLD_SNAPSHOTS = 2000
@@ -101,11 +101,8 @@ def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     mixed, mixed_loss = _search(
         _trials(folds), replace(pooled, counts_regime_spread=True), _REGIME_BOUNDS, (3.0, 1.7)
     )
-    return (
-        (mixed, True)
-        if keep_regimes or mixed_loss < pooled_loss - _REGIME_GAIN
-        else (pooled, False)
-    )
+    has_regimes = keep_regimes or mixed_loss < pooled_loss - _REGIME_GAIN
+    return (mixed if has_regimes else pooled), has_regimes
 
 
 def _trials(folds: list[Fold]) -> list[_TuningTrial]:

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import expit, logit
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.spatial import spatial_blocks
-from sparsefield.covariance.places._kernel import N_SHAPES, Bands, Kernel
-from sparsefield.covariance.places._patch_kriging import ONE_PATCH, BandSystem
-from sparsefield.covariance.places._surroundings import PlaceFeatures, feature_owners
-from sparsefield.covariance.variogram._variogram import SAME_PLACE
+from ..._utils import spaced, spatial_blocks
+from ..variogram._variogram import SAME_PLACE
+from ._kernel import N_SHAPES, Bands, Kernel
+from ._patch_kriging import ONE_PATCH, BandSystem
+from ._surroundings import PlaceFeatures, feature_owners
 
 # The prior on a slope's variance, relative to its band's, if the covariate matters at all.
 _SIZES = np.array([0.0, 0.003, 0.015, 0.06, 0.25, 1.0])

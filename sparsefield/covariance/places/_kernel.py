@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.linalg import leading_modes
-from sparsefield._utils.storable import storable
-from sparsefield.covariance.places._surroundings import PlaceFeatures, feature_owners
+from ..._utils import leading_modes, storable
+from ._surroundings import PlaceFeatures, feature_owners
 
 _PATTERNS = 2
 _MIN_SIDE = 12  # with fewer snapshots or nodes, a pattern is mostly chance

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.storable import storable
-from sparsefield.covariance._calibration import LEAST_SCALE, scale_for
-from sparsefield.covariance.places._estimation import estimate_kernel
-from sparsefield.covariance.places._kernel import Bands, Kernel
-from sparsefield.covariance.places._patch_kriging import LeftOut, PatchKriger
-from sparsefield.covariance.places._surroundings import PlaceFeatures, Scale, describe
-from sparsefield.domain import Domain
+from ..._utils import spaced, storable
+from ...domain import Domain
+from .._calibration import LEAST_SCALE, scale_for
+from ._estimation import estimate_kernel
+from ._kernel import Bands, Kernel
+from ._patch_kriging import LeftOut, PatchKriger
+from ._surroundings import PlaceFeatures, Scale, describe
 
 _PROBED_PATCHES = 16
 _MAX_LOGGERS = 20_000

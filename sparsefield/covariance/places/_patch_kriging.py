@@ -11,10 +11,9 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.sparse import coo_array
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.spatial import Tiling
-from sparsefield.covariance.places._kernel import Kernel
-from sparsefield.covariance.places._surroundings import PlaceFeatures
+from ..._utils import Tiling, chunks
+from ._kernel import Kernel
+from ._surroundings import PlaceFeatures
 
 ONE_PATCH = 200  # up to this many nodes are kriged together
 _CORE = 40

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._utils.spatial import k_nearest
-from sparsefield._utils.storable import storable
+from ..._utils import k_nearest, storable
 
 N_WAVES = 4  # cosines of a covariate's rank, which let its effect bend
 _LEVELS = np.linspace(0, 1, 9)

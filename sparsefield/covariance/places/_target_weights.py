@@ -6,12 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.progress import progress_bar
-from sparsefield.covariance.places._model import PlaceModel
-from sparsefield.covariance.places._patch_kriging import ONE_PATCH, Tile
-from sparsefield.covariance.variogram._variogram import SAME_PLACE
-from sparsefield.domain import Domain
+from ..._utils import chunks, progress_bar
+from ...domain import Domain
+from ..variogram._variogram import SAME_PLACE
+from ._model import PlaceModel
+from ._patch_kriging import ONE_PATCH, Tile
 
 _MAX_KEPT_BYTES = 2**30  # larger weights are made anew for every call
 _VALUES_PER_STEP = 2**18

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsefield._utils.memory import chunks
-from sparsefield.covariance.places._surroundings import borrow_missing
-from sparsefield.domain import Domain
+from ..._utils import chunks
+from ...domain import Domain
+from ..places._surroundings import borrow_missing
 
 
 def with_drift(

@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsefield._utils.linalg import rows_by_count
-from sparsefield._utils.memory import chunks
-from sparsefield.covariance._calibration import Evidence
-from sparsefield.covariance.variogram._variogram import Variogram
+from ..._utils import chunks, rows_by_count
+from .._calibration import Evidence
+from ._variogram import Variogram
 
 
 def bordered(semivariance: np.ndarray, noise_variance: np.ndarray | float) -> np.ndarray:

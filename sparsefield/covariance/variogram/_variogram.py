@@ -10,11 +10,9 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import expit
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.spatial import k_nearest
-from sparsefield._utils.storable import storable
-from sparsefield.covariance.nodes._completion import complete_history
-from sparsefield.domain import Domain
+from ..._utils import k_nearest, spaced, storable
+from ...domain import Domain
+from ..nodes._completion import complete_history
 
 MODELS = pykrige.OrdinaryKriging.variogram_dict
 SAME_PLACE = 1e-9

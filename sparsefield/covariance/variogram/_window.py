@@ -7,12 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from sparsefield._utils.linalg import rows_by_outage, spaced
-from sparsefield._utils.memory import chunks, require_memory
-from sparsefield._utils.progress import progress_bar
-from sparsefield.covariance._calibration import Evidence
-from sparsefield.covariance.variogram._variogram import Variogram
-from sparsefield.domain import Domain, arc_length
+from ..._utils import chunks, progress_bar, require_memory, rows_by_outage, spaced
+from ...domain import Domain, arc_length
+from .._calibration import Evidence
+from ._variogram import Variogram
 
 _EVIDENCE_READINGS = 1000
 _RIDGE = 1e-13  # keeps two exact sensors at one place solvable

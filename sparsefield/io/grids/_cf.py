@@ -11,20 +11,12 @@ import pandas as pd
 import scipy.io
 import xarray as xr
 
-from sparsefield._utils.files import first_bytes
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time import time_dim, with_zone, zone_of
-from sparsefield.domain import (
-    CRS_ATTRIBUTES,
-    MAPPING_MARKERS,
-    axis_role,
-    find_axes,
-    find_crs,
-    placed_dims,
-)
-from sparsefield.io.grids._times import at_valid_time, decode_cf
-from sparsefield.io.grids._variables import choose_variable, damaged, load_valid
-from sparsefield.io.grids._wrf import is_wrf, wrf_field
+from ..._utils import first_bytes, require_memory
+from ..._utils.time import time_dim, with_zone, zone_of
+from ...domain import CRS_ATTRIBUTES, MAPPING_MARKERS, axis_role, find_axes, find_crs, placed_dims
+from ._times import at_valid_time, decode_cf
+from ._variables import choose_variable, damaged, load_valid
+from ._wrf import is_wrf, wrf_field
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _SIGNATURES = (*_CLASSIC, b"CDF\x05", b"\x89HDF")

@@ -13,14 +13,11 @@ import pyproj
 import xarray as xr
 from xarray.core import indexing
 
-from sparsefield._utils.files import first_bytes
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time import CLOCK, Timeline, with_zone, zone_of
-from sparsefield._utils.warn import warn
-from sparsefield.domain import LAT, LON, Transform, grid_coords, lonlat_transformer
-from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids._times import decode_cf, find_dates
-from sparsefield.io.grids._variables import choose_variable, damaged
+from ..._utils import first_bytes, require_memory, warn
+from ..._utils.time import CLOCK, Timeline, with_zone, zone_of
+from ...domain import LAT, LON, Transform, grid_coords, lonlat_transformer
+from ._times import decode_cf, find_dates
+from ._variables import choose_variable, damaged
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 HUGE = 1e30  # the largest floats mark no data, though their tag is often rounded or lost
@@ -52,7 +49,7 @@ class Tiff:
         if self.crs is not None and not (self.crs.is_projected or self.crs.is_geographic):
             self.crs = None
         if Path(f"{path}.msk").exists():
-            warn(f"The mask beside {path} is not read. Export with a no-data value.", DataWarning)
+            warn(f"The mask beside {path} is not read. Export with a no-data value.")
         self.dtype = np.result_type(self.stored, np.float32)
 
     def value_bands(self) -> list[int]:
@@ -130,7 +127,7 @@ def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
             "each band, as in 2024-07-31. Rasters of land cover or terrain go to open_covariates."
         )
     if len(parts[files[0]]) > 1:
-        warn(f"The bands of {files[0]} have no dates, so they are taken in order.", DataWarning)
+        warn(f"The bands of {files[0]} have no dates, so they are taken in order.")
     return {}
 
 
@@ -198,7 +195,7 @@ def _coordinates(tiff: Tiff) -> tuple[tuple[str, ...], dict[str, Any]]:
     rows, columns = (np.arange(size) + 0.5 for size in tiff.shape)
     a, b, c, d, e, f = tiff.transform
     if tiff.crs is None:
-        warn(f"{tiff.path} states no CRS, so its cells have no place on the globe.", DataWarning)
+        warn(f"{tiff.path} states no CRS, so its cells have no place on the globe.")
     if tiff.crs is None or not (b or d):
         coords = grid_coords(c + a * columns, f + e * rows, tiff.crs)
         return tuple(coords)[:2], coords

@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.files import first_bytes
-from sparsefield._utils.time import with_zone
-from sparsefield.domain import with_projection
-from sparsefield.io.grids._variables import choose_variable, damaged
+from ..._utils import first_bytes
+from ..._utils.time import with_zone
+from ...domain import with_projection
+from ._variables import choose_variable, damaged
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
 _KEYS = ("cfVarName", "shortName", "typeOfLevel", "level", "validityDate", "validityTime")

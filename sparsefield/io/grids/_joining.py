@@ -8,13 +8,9 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time import zone_of
-from sparsefield._utils.units import same_unit
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import listed, option
-from sparsefield.domain import axis_role, find_crs, grid_mapping_name
-from sparsefield.exceptions import DataWarning
+from ..._utils import listed, option, require_memory, same_unit, warn
+from ..._utils.time import zone_of
+from ...domain import axis_role, find_crs, grid_mapping_name
 
 _SAME_PLACE_DEGREES = 1e-3  # about 100 m, which covers positions rounded to three decimals
 # Of a cell, in positions with one and two dimensions. Models in single precision let them wander.
@@ -69,14 +65,12 @@ def common_zone(parts: dict[Path, xr.DataArray]) -> str | None:
         warn(
             f"{files[None]} states no time zone, unlike {files[zones[0]]}, so its times are taken "
             "as UTC.",
-            DataWarning,
-            "clock",
+            kind="clock",
         )
     if len(clocks) > 1:
         warn(
             f"The files state the time zones {listed(clocks)}. Days and nights follow the first.",
-            DataWarning,
-            "clock",
+            kind="clock",
         )
     return clocks[0] if clocks else None
 

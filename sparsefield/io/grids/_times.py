@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import OFFSET, offset_zone, time_dim, with_zone, zone_of
-from sparsefield.domain import placed_dims
+from ..._utils.time import OFFSET, offset_zone, time_dim, with_zone, zone_of
+from ...domain import placed_dims
 
 _ZONED_UNITS = re.compile(
     r"(?P<plain>.+ since +\d+-\d+-\d+(?:[T ]+\d[\d:.]*)?)"

@@ -6,10 +6,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.units import convert_temperature, split_scale, temperature_unit
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import option
-from sparsefield.exceptions import DataWarning
+from ..._utils import convert_temperature, option, split_scale, temperature_unit, warn
 
 _RANGES = ("valid_", "actual_")
 _MOST_CODES = 3  # a few may fill most of a grid; more different values mean that a range is wrong
@@ -117,6 +114,5 @@ def _mask_out_of_range(part: xr.DataArray, file: object) -> None:
     ends = " ".join(f"{word} {limit:g}" for word, limit in bounds if not np.isnan(limit))
     warn(
         f"Most values of {file} lie outside its valid range ({ends}), so that range is "
-        "ignored. Is it left over from other units?",
-        DataWarning,
+        "ignored. Is it left over from other units?"
     )

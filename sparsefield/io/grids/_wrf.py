@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import with_zone
-from sparsefield.domain import LAT, LON, with_projection
-from sparsefield.io.grids._variables import choose_variable
+from ..._utils.time import with_zone
+from ...domain import LAT, LON, with_projection
+from ._variables import choose_variable
 
 _DIMS = ("Time", "south_north", "west_east")
 _POSITIONS = {"lon": ("XLONG", "XLONG_M"), "lat": ("XLAT", "XLAT_M")}

@@ -9,9 +9,8 @@ import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator
 
-from sparsefield._utils.storable import STORABLE, stored_names
-from sparsefield.io.models._migrations import current_name
-from sparsefield.io.models._versioned import VERSION_KEY, Versioned
+from ..._utils import STORABLE, stored_names
+from ._migrations import VERSION_KEY, Versioned, current_name
 
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 

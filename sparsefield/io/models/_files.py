@@ -14,12 +14,11 @@ import safetensors.numpy
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from sparsefield._utils.files import atomic_path
-from sparsefield._utils.memory import require_memory
-from sparsefield._version import __version__
-from sparsefield.domain import Domain
-from sparsefield.io.models._encoding import Reader, Writer
-from sparsefield.io.models._migrations import FORMAT_VERSION
+from ..._utils import atomic_path, require_memory
+from ..._version import __version__
+from ...domain import Domain
+from ._encoding import Reader, Writer
+from ._migrations import FORMAT_VERSION
 
 _FORMAT = "sparsefield-model"
 _LAYERS_WITH_MODELS = ("sparsefield.reconstructors", "sparsefield.placement")

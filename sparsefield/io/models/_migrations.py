@@ -3,11 +3,12 @@
 The package imports this as it starts, so heavy imports wait inside the functions.
 """
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sparsefield._utils.storable import STORABLE
+from ..._utils import STORABLE
 
 FORMAT_VERSION = 2
 
@@ -34,6 +35,10 @@ FORMER_MODULES = {
     "io._fields": {"open_field": "io:open_field"},
     "io._models": {"load": "io:load", "save": "io:save"},
     "io._stations": {"read_stations": "io:read_stations"},
+    "io.vectors": {},
+    "io.vectors._sensors": {"write_sensors": "io:write_sensors"},
+    "placement._farthest": {"FarthestPoint": "placement:FarthestPoint"},
+    "placement._random": {"RandomPlacement": "placement:RandomPlacement"},
     "placement._expected_error": {"HeldOutPeriod": "placement._variance:HeldOutPeriod"},
     "placement._forecast": {"Rehearsal": "placement._variance:HeldOutPeriod"},
     "placement._new_places": {"NewPlaces": "placement._variance:NewPlaces"},
@@ -45,6 +50,7 @@ _FORMER_NAMES = {
     for targets in FORMER_MODULES.values()
     for name, target in targets.items()
 }
+VERSION_KEY = "_format_version"
 
 
 def current_name(name: str, version: int) -> str:
@@ -109,5 +115,29 @@ _STEPS: dict[int, dict[str, Callable[[State], None]]] = {
         "GNNReconstructor": _gnn_to_2,
         "VarianceReduction": _variance_reduction_to_2,
         "Study": _study_to_2,
-    },
+    }
 }
+
+
+class Versioned:
+    """An object whose state passes through the migrations when it is restored."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), VERSION_KEY: FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop(VERSION_KEY, 1)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} has the newer format {version}. "
+                "Upgrade sparsefield to open it."
+            )
+        vars(self).update(_default_parameters(type(self)) | upgrade(type(self), state, version))
+
+
+def _default_parameters(cls: type) -> dict[str, Any]:
+    """What parameters that were added since the object was stored should be."""
+    own = next(base for base in cls.__mro__ if base.__module__.startswith("sparsefield."))
+    parameters = inspect.signature(own).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}

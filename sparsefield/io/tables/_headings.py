@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sparsefield._utils.units import split_scale, temperature_unit
+from ..._utils import split_scale, temperature_unit
 
 _TIME = (
     "date|time|datetime|timestamp|datum|zeit|uhrzeit|zeitstempel|zeitpunkt|heure|fecha|hora|tijd"

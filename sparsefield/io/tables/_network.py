@@ -12,37 +12,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.time import (
-    DAILY_MEANS,
-    DAY,
-    is_daily,
-    network_step,
-    with_zone,
-)
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import counted, listed, option
-from sparsefield.io.tables._headings import QUANTITIES, VALUE, describe, roles_of
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.dialects import adapt
-from sparsefield.io.tables.layout._finder import LayoutFinder
-from sparsefield.io.tables.stations._alignment import align, join_readouts
-from sparsefield.io.tables.stations._labelled import (
-    is_labelled,
-    labelled_record,
-    options_for,
-    with_own_labels,
-)
-from sparsefield.io.tables.stations._naming import aliases_of, name_loggers
-from sparsefield.io.tables.stations._positions import one_position_each, to_degrees
-from sparsefield.io.tables.stations._records import RecordReader
-from sparsefield.io.tables.stations._series import StationSeries, TableRecord, settle_units
-from sparsefield.io.tables.stations._site_table import SiteTable, suggest
-from sparsefield.io.tables.text._files import Budget, File, find_files
-from sparsefield.io.tables.text._header import find_dated_rows
-from sparsefield.io.tables.text._loading import read_table, require_header
-from sparsefield.io.tables.text._table import NoReadings, NotMeasured
-from sparsefield.io.tables.times._date_order import OpenOrder
+from ..._utils import Notes, counted, listed, option, progress_bar
+from ..._utils.time import DAILY_MEANS, DAY, is_daily, network_step, with_zone
+from ._headings import QUANTITIES, VALUE, describe, roles_of
+from ._options import Options
+from .dialects import adapt
+from .layout._finder import LayoutFinder
+from .stations._alignment import align, join_readouts
+from .stations._labelled import is_labelled, labelled_record, options_for, with_own_labels
+from .stations._naming import aliases_of, name_loggers
+from .stations._positions import one_position_each, to_degrees
+from .stations._records import RecordReader
+from .stations._series import StationSeries, TableRecord, settle_units
+from .stations._site_table import SiteTable, suggest
+from .text._files import Budget, File, find_files
+from .text._header import find_dated_rows
+from .text._loading import read_table, require_header
+from .text._table import NoReadings, NotMeasured
+from .times._date_order import OpenOrder
 
 _DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
 _FEWEST_TIMES = 4  # of a table that names no quantity, to count beside those that do

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.time import parse_duration, parse_zone
-from sparsefield._utils.words import listed, option
-from sparsefield.io.tables._headings import QUANTITIES
+from ..._utils import listed, option
+from ..._utils.time import parse_duration, parse_zone
+from ._headings import QUANTITIES
 
 
 @dataclass(frozen=True)

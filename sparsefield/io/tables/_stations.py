@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from sparsefield.io.tables._network import read_network
-from sparsefield.io.tables._options import Options
+from ._network import read_network
+from ._options import Options
 
 
 def read_stations(
@@ -94,24 +94,5 @@ def read_stations(
     >>> read_stations(table, freq="1h", to_celsius=True).values.round(1).tolist()
     [[25.0, 30.0]]
     """
-    options = Options(
-        quantity=quantity,
-        freq=freq,
-        to_celsius=to_celsius,
-        time=time,
-        station=station,
-        value=value,
-        location_id=location_id,
-        lon=lon,
-        lat=lat,
-        covariates=covariates,
-        crs=crs,
-        dayfirst=dayfirst,
-        timezone=timezone,
-        units=units,
-        missing=missing,
-        encoding=encoding,
-        sheet=sheet,
-        locations_sheet=locations_sheet,
-    )
-    return read_network(readings, locations, options).data
+    options = {name: given for name, given in locals().items() if name in Options.__annotations__}
+    return read_network(readings, locations, Options(**options)).data

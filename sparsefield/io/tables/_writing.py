@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.files import PathLike, atomic_path, check_suffix, write_text
-from sparsefield._utils.time import CLOCK, Timeline, in_utc, nanoseconds, with_zone, zone_of
-from sparsefield._utils.units import is_percent
-from sparsefield._utils.words import listed
-from sparsefield._version import __version__
-from sparsefield.domain import LAT, LON
-from sparsefield.io._readings import as_stations
+from ..._utils import PathLike, atomic_path, check_suffix, is_percent, listed, write_text
+from ..._utils.time import CLOCK, Timeline, in_utc, nanoseconds, with_zone, zone_of
+from ..._version import __version__
+from ...domain import LAT, LON
+from .._readings import as_stations
 
 # Formulas, and names that a spreadsheet would turn into another number or a date.
 _NOT_TEXT = re.compile(r"\s*[=+\-@].*|[\t\r].*|0\d+|\d{12,}|\d+([-/:.,eE]\d+)+", re.S)
@@ -59,10 +57,6 @@ def write_readings(data: Any, path: PathLike) -> None:
         As `read_stations` or `fill_gaps` gives. Variables may be numbers or booleans.
     path : path
         Ends in .csv, .parquet or .nc. It is written whole or not at all.
-
-    Returns
-    -------
-    None
     """
     suffix = check_suffix(path, READINGS_SUFFIXES)
     if isinstance(data, xr.Dataset):

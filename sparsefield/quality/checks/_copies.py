@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.robust import mean, median, runs, typical
-from sparsefield.quality.checks._neighbours import Surroundings
-from sparsefield.quality.checks._state import CheckState
-from sparsefield.reconstructors import SURPRISE
+from ..._utils import mean, median, runs, typical
+from ...reconstructors import SURPRISE
+from ._neighbours import Surroundings
+from ._state import CheckState
 
 COPY_BLOCKS, _COPY_CHANGES = 12, 20  # a shorter or calmer run can be equal by chance
 _SURE_CHANGES, _SURE_SHARE = 100, 0.9  # so many, or so much of the record, cannot

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import mean, median, ratio, running_mean, runs, spread, typical
-from sparsefield.quality.checks._neighbours import Surroundings
-from sparsefield.quality.checks._series import changes, stretches
-from sparsefield.quality.checks._state import CheckState
-from sparsefield.reconstructors import LEAST_STATIONS
+from ..._utils import mean, median, ratio, running_mean, runs, spread, typical
+from ...reconstructors import LEAST_STATIONS
+from ._neighbours import Surroundings
+from ._series import changes, stretches
+from ._state import CheckState
 
 # Shares of the neighbours' swings. A forest keeps about 0.7, and a shore or a summit may keep 0.4.
 _SHELTERED, _DAMPED, _SHUT_IN = 0.68, 0.5, 0.3

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from sparsefield._utils.robust import MEAN_TO_STD, mean, median, running_median, runs, typical
-from sparsefield.quality.checks._neighbours import Expectation, Surroundings
-from sparsefield.quality.checks._series import quick_part, shifted, stretches
-from sparsefield.quality.checks._state import CheckState
+from ..._utils import MEAN_TO_STD, mean, median, running_median, runs, typical
+from ._neighbours import Expectation, Surroundings
+from ._series import quick_part, shifted, stretches
+from ._state import CheckState
 
 # Sizes are in *bars*: a station's bar is the change of level that is too much for it.
 _SIGMAS, _LEAST_BAR = 3.6, 0.8  # times a sound level's wander, and at least this many tolerances

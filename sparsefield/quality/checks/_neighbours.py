@@ -4,21 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.robust import (
-    MAD_TO_STD,
-    MEAN_TO_STD,
-    mean,
-    median,
-    running_median,
-    spread,
-    typical,
-)
-from sparsefield._utils.time import DAY
-from sparsefield.io import StationData
-from sparsefield.quality.checks._series import quick_part
-from sparsefield.quality.checks._state import CheckState
-from sparsefield.reconstructors import (
+from ..._utils import MAD_TO_STD, MEAN_TO_STD, chunks, mean, median, running_median, spread, typical
+from ..._utils.time import DAY
+from ...io import StationData
+from ...reconstructors import (
     LEAST_STATIONS,
     NEAREST,
     Neighbourhood,
@@ -26,6 +15,8 @@ from sparsefield.reconstructors import (
     median_of,
     sample_of,
 )
+from ._series import quick_part
+from ._state import CheckState
 
 _ALIKE = 12  # of the nearest, since distance alone does not tell who shares a station's weather
 _RIDGE, _RIDGE_BLOCKS = 0.1, 20  # alike neighbours need shrinking, and in a short record more

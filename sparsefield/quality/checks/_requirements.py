@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsefield.quality.checks._copies import COPY_BLOCKS
-from sparsefield.quality.checks._state import CheckState
-from sparsefield.quality.checks._sun import daylight
-from sparsefield.reconstructors import LEAST_STATIONS, LEAST_STEPS, STUCK_STEPS
+from ...reconstructors import LEAST_STATIONS, LEAST_STEPS, STUCK_STEPS
+from ._copies import COPY_BLOCKS
+from ._state import CheckState
+from ._sun import daylight
 
 KINDS = (
     *("impossible", "stuck", "duplicate", "clock", "indoors"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import running_mean
+from ..._utils import running_mean
 
 
 def shifted(values: np.ndarray, steps: int) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import mean, median, runs
-from sparsefield.quality.checks._neighbours import Expectation
-from sparsefield.quality.checks._series import shifted
-from sparsefield.quality.checks._state import CheckState
+from ..._utils import mean, median, runs
+from ._neighbours import Expectation
+from ._series import shifted
+from ._state import CheckState
 
 _SIGMAS, _BURST_SIGMAS = 6.5, 8.0  # high, since gusts and patches of sun give errors heavy tails
 _LEAP_OVER_ERROR = 1.5  # a leap counts for no more, so that a return to the truth is no spike

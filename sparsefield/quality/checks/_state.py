@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.robust import typical
-from sparsefield._utils.time import HOUR
-from sparsefield._utils.units import convert_temperature
-from sparsefield.io import StationData
-from sparsefield.quality._clock import Clock
-from sparsefield.reconstructors import CheckedSeries, centred, coordinate_of, window_steps
+from ..._utils import convert_temperature, require_memory, typical
+from ..._utils.time import HOUR
+from ...io import StationData
+from ...reconstructors import CheckedSeries, centred, coordinate_of, window_steps
+from .._record import Clock
 
 _LEAST_WINDOW = 7  # blocks, so that a window's median survives a burst of three
 _EDGE_COST = 0.15, 0.5  # per block of a window, and fixed: a brief excursion is no fault

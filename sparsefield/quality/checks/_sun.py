@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import count_around, mean, median, running_median, spread, typical
-from sparsefield.quality.checks._neighbours import Surroundings
-from sparsefield.quality.checks._series import quick_part
-from sparsefield.quality.checks._state import CheckState
+from ..._utils import count_around, mean, median, running_median, spread, typical
+from ._neighbours import Surroundings
+from ._series import quick_part
+from ._state import CheckState
 
 _WEEK, _RECURRENCES = 7, 3  # sun returns at one time of day, though not on every day
 _BY_DAY = 9, 21  # local hours; a quantity that peaks between them rises with the sun

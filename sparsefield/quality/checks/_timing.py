@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsefield._utils.robust import mean, running_sum, runs, typical
-from sparsefield.quality.checks._neighbours import Surroundings
-from sparsefield.quality.checks._series import changes, shifted, stretches
-from sparsefield.quality.checks._state import CheckState
+from ..._utils import mean, running_sum, runs, typical
+from ._neighbours import Surroundings
+from ._series import changes, shifted, stretches
+from ._state import CheckState
 
 # What a shift may leave of the misfit. Shade and thick walls can pass for an hour, but not more.
 # A shift of many hours must leave less, since it can also turn a hot spot's nights into days.

@@ -9,13 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.names import loose_name
-from sparsefield._utils.warn import warn
-from sparsefield._utils.words import counted, listed, option
-from sparsefield.exceptions import DataWarning
-from sparsefield.quality._input import as_readings
-from sparsefield.quality.flags._files import read_flags, ways_to_read
-from sparsefield.quality.flags._table import flag_table
+from ..._utils import counted, listed, loose_name, option, warn
+from .._record import as_readings
+from ._table import flag_table, read_flags, ways_to_read
 
 _MINUTE = pd.Timedelta(minutes=1)
 
@@ -64,7 +60,7 @@ def locate_flags(
                 "checked with another freq or timezone?"
             )
         rows = counted(len(lost), "row", "that matches/that match")
-        warn(f"{source} has {rows} no reading: {example}.", DataWarning)
+        warn(f"{source} has {rows} no reading: {example}.")
     words = table.reindex(located.index, columns=["kind", "evidence"]).astype(object)
     return located[["row", "column"]].assign(**words.where(words.notna(), "").astype(str))
 
@@ -129,10 +125,8 @@ def _at_moments(data: xr.DataArray, table: pd.DataFrame) -> pd.DataFrame:
     order = np.argsort(stamps, kind="stable")
     exact = (wanted.second != 0).any()
     before, after = pd.Timedelta(seconds=0.5), pd.Timedelta(seconds=1) if exact else _MINUTE
-    first, last = (
-        stamps[order].searchsorted(wanted - before),
-        stamps[order].searchsorted(wanted + after),
-    )
+    first = stamps[order].searchsorted(wanted - before)
+    last = stamps[order].searchsorted(wanted + after)
     flag = np.repeat(np.arange(len(table)), last - first)
     rows = order[first[flag] + np.arange(len(flag)) - np.searchsorted(flag, flag)]
     found = pd.DataFrame({"row": rows, "column": table.column.values[flag]}, table.index[flag])

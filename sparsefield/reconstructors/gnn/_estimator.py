@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.checks import as_generator, check_choice, check_count, check_number
-from sparsefield._utils.storable import storable, stores
-from sparsefield.covariance import Posterior, learn
-from sparsefield.domain import Domain
-from sparsefield.io import History
-from sparsefield.reconstructors._assembly import Assembly
-from sparsefield.reconstructors._gaussian import EmpiricalGaussian
-from sparsefield.reconstructors._readings import CrossPrediction, Prediction, Readings
-from sparsefield.reconstructors._sampler import Sampler
-from sparsefield.reconstructors.gnn._recipe import Settings
-from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
+from ..._utils import as_generator, check_choice, check_count, check_number, storable, stores
+from ...covariance import Posterior, learn
+from ...domain import Domain
+from ...io import History
+from .._assembly import Assembly
+from .._gaussian import EmpiricalGaussian
+from .._readings import CrossPrediction, Prediction, Readings
+from .._sampler import Sampler
+from ._recipe import Settings
+from ._trained import TrainedEnsemble
 
 
 @storable
@@ -163,7 +162,7 @@ class GNNReconstructor(Sampler):
 
     def _fit(self, Y: np.ndarray) -> None:
         self._check_parameters()
-        from sparsefield.reconstructors.gnn._fitting import fit_networks
+        from ._fitting import fit_networks
 
         learned, self.prior_ = None, None
         if self.prior is not None:

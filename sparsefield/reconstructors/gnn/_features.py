@@ -6,11 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from sparsefield._utils.memo import Remembering
-from sparsefield._utils.spatial import k_nearest
-from sparsefield._utils.storable import storable
-from sparsefield.reconstructors._readings import Readings
-from sparsefield.reconstructors.gnn._second_opinions import Answers, Opinions
+from ..._utils import Remembering, k_nearest, storable
+from .._readings import Readings
+from ._second_opinions import Answers, Opinions
 
 
 @dataclass(frozen=True, eq=False)

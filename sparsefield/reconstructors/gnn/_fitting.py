@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from sparsefield._utils.linalg import spaced
-from sparsefield.covariance import (
+from ..._utils import spaced
+from ...covariance import (
     Calibration,
     Learned,
     Mixture,
@@ -16,15 +16,14 @@ from sparsefield.covariance import (
     unit_points,
     widen_if_short,
 )
-from sparsefield.domain import Domain
-from sparsefield.reconstructors._readings import typical_noise
-from sparsefield.reconstructors.gnn._episodes import Episode, EpisodeSource, Period, split_in_time
-from sparsefield.reconstructors.gnn._features import Encoder, Inputs, draw_projection
-from sparsefield.reconstructors.gnn._network import Members, make_network
-from sparsefield.reconstructors.gnn._recipe import Schedule, Settings, Shape
-from sparsefield.reconstructors.gnn._second_opinions import SecondOpinions
-from sparsefield.reconstructors.gnn._trained import TrainedEnsemble
-from sparsefield.reconstructors.gnn._training import train, validation_crps
+from ...domain import Domain
+from .._readings import typical_noise
+from ._features import Encoder, Inputs, draw_projection
+from ._network import Members, make_network
+from ._recipe import Schedule, Settings, Shape
+from ._second_opinions import SecondOpinions
+from ._trained import TrainedEnsemble
+from ._training import Episode, EpisodeSource, Period, split_in_time, train, validation_crps
 
 _VALIDATION_SHARE = 0.2
 _VALIDATION_EPISODES = 16

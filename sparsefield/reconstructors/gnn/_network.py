@@ -19,9 +19,9 @@ from torch.linalg import vecdot
 from torch.nn.functional import embedding_bag, gelu, leaky_relu, linear
 from torch_geometric.nn import GATConv
 
-from sparsefield._utils.progress import progress_bar
-from sparsefield.reconstructors.gnn._features import Graph, Inputs
-from sparsefield.reconstructors.gnn._recipe import Shape
+from ..._utils import progress_bar
+from ._features import Graph, Inputs
+from ._recipe import Shape
 
 _SAFE_LOGIT = 30.0  # exp() of this neither overflows nor turns denormal
 LOG_VARIANCE_BOUNDS = (-12.0, 4.0)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sparsefield._utils.storable import storable
+from ..._utils import storable
 
 # On a prior, and without one. A prior already knows each place, so features of position would
 # only let the network overfit.

@@ -5,17 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.storable import storable
-from sparsefield.covariance import (
-    Calibration,
-    Decomposition,
-    Mixture,
-    Moments,
-    Posterior,
-    fit_moments,
-)
-from sparsefield.reconstructors._readings import Readings
+from ..._utils import spaced, storable
+from ...covariance import Calibration, Decomposition, Mixture, Moments, Posterior, fit_moments
+from .._readings import Readings
 
 _MOST_ANALOGUES = 1500
 _NEAREST = 48

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.memo import Remembering
-from sparsefield._utils.memory import chunks
-from sparsefield._utils.storable import storable
-from sparsefield.covariance import at_budget
-from sparsefield.reconstructors._readings import Readings
-from sparsefield.reconstructors.gnn._features import Encoder, interleave
-from sparsefield.reconstructors.gnn._recipe import Shape
-from sparsefield.reconstructors.gnn._second_opinions import Opinions, SecondOpinions
+from ..._utils import Remembering, chunks, storable
+from ...covariance import at_budget
+from .._readings import Readings
+from ._features import Encoder, interleave
+from ._recipe import Shape
+from ._second_opinions import Opinions, SecondOpinions
 
 _TILE_NODES = 1000
 
@@ -34,7 +32,7 @@ class TrainedEnsemble(Remembering):
 
     def members(self, device: str) -> Any:
         """The networks, built on first use."""
-        from sparsefield.reconstructors.gnn._network import Members
+        from ._network import Members
 
         return self.remembered(device, partial(Members.restore, self.shape, self.weights, device))
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsefield._utils.time import is_daily, usual_step
-from sparsefield._utils.words import counted, listed
-from sparsefield.report.mapping._result import Layer, MappingResult
-from sparsefield.report.mapping._words import called, moment, roughly, tenths
+from ..._utils import counted, listed
+from ..._utils.time import is_daily, usual_step
+from ._result import Layer, MappingResult
+from ._words import called, moment, roughly, tenths
 
 _SAYS_NOTHING = 0.9  # the width of an interval for a share
 _FAIR_COVERAGE = (0.85, 0.95)  # of 90% intervals; a few dozen loggers tell it no more exactly

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from sparsefield.domain import Domain, find_lattice, one_map, wrap_lon
-from sparsefield.report.mapping._packing import pack
+from ...domain import Domain, find_lattice, one_map, wrap_lon
+from ._packing import pack
 
 _EARTH_M = 6_378_137.0
 _KNOTS = 33

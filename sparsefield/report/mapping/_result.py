@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import Timeline, timeline_of, with_zone, zone_of
-from sparsefield._utils.units import display_unit
-from sparsefield.domain import Domain
-from sparsefield.reconstructors import BaseReconstructor
+from ..._utils import display_unit
+from ..._utils.time import Timeline, timeline_of, with_zone, zone_of
+from ...domain import Domain
+from ...reconstructors import BaseReconstructor
 
 LayerKind = Literal["temperature", "difference", "count", "load", "uncertainty"]
 _WELL_MAPPED = 0.5

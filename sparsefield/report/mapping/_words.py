@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from sparsefield._utils.time import Timeline, is_daily
-from sparsefield.domain import wrap_lon
+from ..._utils.time import Timeline, is_daily
+from ...domain import wrap_lon
 
 
 def tenths(value: float) -> str:

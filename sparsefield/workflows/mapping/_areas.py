@@ -1,4 +1,4 @@
-"""Sum the layers up by area, and count who lives where it is hottest."""
+"""Where it is hottest and least known: the layers by area, who lives there, and new sites."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
+from scipy.spatial import KDTree
 
-from sparsefield._utils.warn import muted
-from sparsefield._utils.words import listed
-from sparsefield.covariates import resample_counts
-from sparsefield.domain import Domain, Features, as_polygons, in_one_piece, names_of, read_features
-from sparsefield.heat import summarize_areas
-from sparsefield.report import Areas, Exposure, Layer
-from sparsefield.workflows.mapping._journal import Journal
+from ..._utils import listed, muted
+from ...covariates import resample_counts
+from ...domain import Domain, Features, as_polygons, in_one_piece, names_of, read_features
+from ...heat import summarize_areas
+from ...placement import VarianceReduction
+from ...report import Areas, Exposure, Layer, Sites
+from ._journal import Journal
 
 _ENDS = ("", "_low", "_high")
 _WHOLLY_MAPPED = 0.9  # of an area; cells along its edge alone can cost it the rest
@@ -137,3 +139,37 @@ def _note(table: pd.DataFrame, is_empty: pd.Series, is_cautious: bool, journal: 
             "This method does not tell how its errors go together in space, so the areas' ranges "
             "are the widest that they could be."
         )
+
+
+def suggest_sites(
+    readings: xr.DataArray,
+    grid: Domain,
+    polygons: Polygons | None,
+    people: np.ndarray | None,
+    count: int,
+    dmin: float | None,
+    journal: Journal,
+) -> Sites | None:
+    """Sites inside the areas, which lower the error where people live, or else in those areas."""
+    if not count:
+        return None
+    stations = Domain.from_field(readings)
+    if dmin is None:
+        places = np.unique(stations.points, axis=0)
+        spacing = np.median(KDTree(places).query(places, [2])[0])
+        dmin = float(f"{min(spacing / 2, np.linalg.norm(np.ptp(places, axis=0)) / 15):.1g}")
+    inside = np.ones(grid.n_nodes, dtype=bool)
+    if polygons is not None and (within := grid.within(shapely.union_all(polygons.shapes))).any():
+        inside = within
+    if not (inside & (stations.nearest(grid.lon, grid.lat)[1] >= dmin)).any():
+        journal.skip("New sites", f"no place is {dmin:g} km from every logger. Lower dmin.")
+        return None
+    with muted():
+        weights = inside.astype(float) if people is None else people
+        planner = VarianceReduction(target=grid, weights=weights).fit(readings)
+        cells = planner.select(stations.n_nodes + count, dmin, allowed=inside)
+    if len(cells) < count:
+        journal.skip("More sites", f"only {len(cells)} fit {dmin:g} km apart. Lower dmin.")
+    before = planner.error_of([])
+    gain = 1 - planner.error_of(cells) / before if before else 0.0
+    return Sites(cells, gain, dmin, people is not None)

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import DAY, duration_in_words, with_zone, zone_of
-from sparsefield._utils.warn import muted
-from sparsefield._utils.words import counted, listed
-from sparsefield.gaps import LONGEST_BRIDGE
-from sparsefield.quality import check_network, drop_flagged, given_flags, summarize_flags
-from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.report import called
-from sparsefield.workflows.mapping._journal import SKIPPED, Journal
-from sparsefield.workflows.mapping._reading import reporting, require_loggers, step_of
+from ..._utils import counted, listed, muted
+from ..._utils.time import DAY, duration_in_words, with_zone, zone_of
+from ...gaps import LONGEST_BRIDGE
+from ...quality import check_network, drop_flagged, given_flags, summarize_flags
+from ...reconstructors import BaseReconstructor
+from ...report import called
+from ._journal import SKIPPED, Journal
+from ._reading import reporting, require_loggers, step_of
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from sparsefield._utils.warn import caught, warn
-from sparsefield.exceptions import DataWarning
+from ..._utils import caught, warn
 
-READING, FAULTS, GAPS, MAP, HEAT, AREAS, SKIPPED = TOPICS = (
-    "Reading the files",
-    "Faulty readings",
-    "Gaps",
-    "The map",
-    "Days and nights",
-    "The areas",
-    "Not done",
-)
+READING, FAULTS, GAPS = "Reading the files", "Faulty readings", "Gaps"
+MAP, HEAT, AREAS, SKIPPED = "The map", "Days and nights", "The areas", "Not done"
+TOPICS = READING, FAULTS, GAPS, MAP, HEAT, AREAS, SKIPPED
 _BAR = "{desc:<25} {bar:8} {n}/{total} [{elapsed}{postfix}]"
 
 
@@ -48,7 +41,7 @@ class Journal:
                 yield
         except Exception:
             for note in self._notes[READING]:  # what was left out may be why it failed
-                warn(note, DataWarning)
+                warn(note)
             raise
         self._bar.update()
 

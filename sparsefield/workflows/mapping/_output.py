@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sparsefield._utils.files import write_text
-from sparsefield.io import save, write_areas, write_maps, write_readings, write_sensors, write_table
-from sparsefield.quality import write_flags
-from sparsefield.report import MappingResult, find_answer, render_page
+from ..._utils import write_text
+from ...io import save, write_areas, write_maps, write_readings, write_sensors, write_table
+from ...quality import write_flags
+from ...report import MappingResult, find_answer, render_page
 
 PAGE = "map.html"
 _SPREADSHEET_ROWS = 1_048_575

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import (
+from ..._utils import AIR_LIMITS, convert_temperature, muted, option, temperature_unit
+from ..._utils.time import (
     is_daily,
     on_local_clock,
     timeline_of,
@@ -14,11 +15,8 @@ from sparsefield._utils.time import (
     with_zone,
     without_zone,
 )
-from sparsefield._utils.units import AIR_LIMITS, convert_temperature, temperature_unit
-from sparsefield._utils.warn import muted
-from sparsefield._utils.words import option
-from sparsefield.io import NoReadings, Options, as_stations, read_network
-from sparsefield.workflows.mapping._journal import Journal
+from ...io import NoReadings, Options, as_stations, read_network
+from ._journal import Journal
 
 FEWEST_LOGGERS = 3
 _MOST_TOO_HOT = 0.2  # of readings in °C: more are no faults, but another unit

@@ -1,39 +1,50 @@
 """The steps from files to a heat map, in order."""
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from sparsefield._utils.files import PathLike
-from sparsefield._utils.progress import progress_bar
-from sparsefield._utils.sharing import sharing
-from sparsefield.covariates import add_covariates
-from sparsefield.domain import Domain
-from sparsefield.io import claim_folder, owned_folder, site_names
-from sparsefield.reconstructors import BaseReconstructor
-from sparsefield.report import MappingResult, check_tiles
-from sparsefield.workflows.mapping._areas import Polygons, read_people, summarize_layers
-from sparsefield.workflows.mapping._cleaning import check_readings, fill_record
-from sparsefield.workflows.mapping._grid import find_grid
-from sparsefield.workflows.mapping._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, Journal
-from sparsefield.workflows.mapping._layers import (
+import numpy as np
+import xarray as xr
+from sklearn.base import clone
+
+from ..._utils import (
+    PathLike,
+    check_choice,
+    check_count,
+    check_number,
+    convert_temperature,
+    expand,
+    listed,
+    progress_bar,
+    sharing,
+)
+from ...covariates import add_covariates
+from ...domain import Domain
+from ...io import claim_folder, owned_folder, site_names
+from ...reconstructors import BaseReconstructor
+from ...report import MappingResult, check_tiles
+from .._grids import find_grid
+from .._models import METHODS, build_model
+from ._areas import Polygons, read_people, suggest_sites, summarize_layers
+from ._cleaning import check_readings, fill_record
+from ._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, Journal
+from ._layers import (
+    Heat,
     LayerMaker,
     choose_lead,
     first_mean,
+    map_felt_heat,
+    map_spell,
     uncertainty_of,
 )
-from sparsefield.workflows.mapping._output import write_result
-from sparsefield.workflows.mapping._reading import Source, reporting
-from sparsefield.workflows.mapping._settings import (
-    build_method,
-    check_settings,
-    heat_settings,
-    paths_in,
-)
-from sparsefield.workflows.mapping._sites import suggest_sites
-from sparsefield.workflows.mapping._spell import map_felt_heat, map_spell
-from sparsefield.workflows.mapping._validation import validate
+from ._output import write_result
+from ._reading import Source, reporting
+from ._validation import validate
 
 _N_STEPS = 11
+_TROPICAL_NIGHT, _HOT_DAY = 20, 30  # °C
 
 
 def run_mapping(
@@ -206,3 +217,54 @@ def run_mapping(
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
                 write_result(result, scratch, tiles)
     return result
+
+
+def build_method(method: str | BaseReconstructor) -> tuple[BaseReconstructor, str]:
+    if isinstance(method, BaseReconstructor):
+        return clone(method), type(method).__name__
+    known = {name: preset for name, preset in METHODS.items() if name != "paper-gnn"}
+    return build_model(method, known, "method"), known[method].label
+
+
+def check_settings(
+    night_above: Any, day_above: Any, daily: Any, n_sites: Any, dmin: Any, resolution: Any
+) -> None:
+    for name, value in (("night_above", night_above), ("day_above", day_above)):
+        if value is not None:
+            check_number(name, value, -273.15)
+    for name, value, least in (("dmin", dmin, 0.0), ("resolution", resolution, 1e-4)):
+        if value is not None:
+            check_number(name, value, least)
+    if daily is not None:
+        check_choice("daily", daily, ("min", "max", "mean"))
+    check_count("n_sites", n_sites, 0)
+
+
+def heat_settings(
+    readings: xr.DataArray, night: Any, day: Any, daily: Any, reference: Any, timezone: Any
+) -> Heat:
+    names = readings.station.values.astype(str)
+    if reference is not None and (unknown := set(map(str, np.ravel(reference))) - set(names)):
+        raise ValueError(
+            f"The reference {listed(sorted(unknown))} is not among the loggers with sound "
+            f"readings, which are named like {names[:5].tolist()}."
+        )
+    usual = [
+        round(convert_temperature(celsius, "degC", readings.attrs["units"]), 6)
+        for celsius in (_TROPICAL_NIGHT, _HOT_DAY)
+    ]
+    night, day = usual[0] if night is None else night, usual[1] if day is None else day
+    return Heat(night, day, daily, reference, timezone)
+
+
+def paths_in(*arguments: Any) -> list[Path]:
+    """The files and folders that the arguments name. One that is missing is an error."""
+    paths: list[Path] = []
+    for item in arguments:
+        if isinstance(item, str | os.PathLike):
+            paths += expand(item)
+        elif isinstance(item, list | tuple):
+            paths += paths_in(*item)
+        elif isinstance(item, dict) and "type" not in item:  # rasters by name, and not GeoJSON
+            paths += paths_in(*item.values())
+    return paths

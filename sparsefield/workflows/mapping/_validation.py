@@ -5,12 +5,11 @@ import pandas as pd
 import xarray as xr
 from sklearn.base import clone
 
-from sparsefield._utils.linalg import spaced
-from sparsefield._utils.warn import muted
-from sparsefield.evaluation import cross_validate_stations, pool_stations
-from sparsefield.reconstructors import IDW, BaseReconstructor
-from sparsefield.report import Validation
-from sparsefield.workflows.mapping._journal import MAP, Journal
+from ..._utils import muted, spaced
+from ...evaluation import cross_validate_stations, pool_stations
+from ...reconstructors import IDW, BaseReconstructor
+from ...report import Validation
+from ._journal import MAP, Journal
 
 _FEWEST_LOGGERS, _LARGE_NETWORK = 5, 500
 _FOLDS, _FEWER_FOLDS = 5, 3  # each costs a fit

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsefield as sf
 from sparsefield.exceptions import DataWarning
-from sparsefield.io.grids import _formats
+from sparsefield.io.grids import _fields as _formats
 from sparsefield.io.grids._times import find_dates
 from tests.rasters import NORTH, WEST, lonlat, write_tiff
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
-from sparsefield._utils.units import convert_temperature
+from sparsefield._utils import convert_temperature
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsefield.DataWarning")
 

@@ -5,10 +5,10 @@ if the table is not in its format. All else is left to the general reader. A new
 the file of its kind, and into the list at that file's end.
 """
 
-from sparsefield.io.tables.dialects._loggers import LOGGERS
-from sparsefield.io.tables.dialects._noaa import NOAA
-from sparsefield.io.tables.dialects._services import SERVICES
-from sparsefield.io.tables.text._table import Table
+from ..text._table import Table
+from ._loggers import LOGGERS
+from ._noaa import NOAA
+from ._services import SERVICES
 
 
 def adapt(table: Table) -> Table:

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from sparsefield._utils.time import CLOCK, region_zone
-from sparsefield.io.tables._headings import QUANTITIES, Meaning, coded, describe, kind_of, roles_of
-from sparsefield.io.tables.layout._station_column import is_counter
-from sparsefield.io.tables.text._table import Habits, Table
+from ...._utils.time import CLOCK, region_zone
+from .._headings import QUANTITIES, Meaning, coded, describe, kind_of, roles_of
+from ..layout._station_column import is_counter
+from ..text._table import Habits, Table
 
 
 def toa5(table: Table) -> Table | None:

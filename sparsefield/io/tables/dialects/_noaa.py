@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from sparsefield.io.tables._headings import VALUE, Meaning, coded
-from sparsefield.io.tables.text._table import Habits, Table
+from .._headings import VALUE, Meaning, coded
+from ..text._table import Habits, Table
 
 _ISD_TENTHS = coded("0.1 degC", temperature="tmp", dew_point="dew")
 _ISD_ERRONEOUS = ("3", "7")

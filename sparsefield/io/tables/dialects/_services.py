@@ -4,9 +4,9 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from sparsefield.io.tables._headings import Meaning, coded
-from sparsefield.io.tables.text._cells import parse_number
-from sparsefield.io.tables.text._table import Habits, Table
+from .._headings import Meaning, coded
+from ..text._cells import parse_number
+from ..text._table import Habits, Table
 
 _DWD_MEANINGS = coded(
     temperature="tt_tu tt_10 tt tt_std tt_ter tmk txk tnk tx_10 tn_10 "

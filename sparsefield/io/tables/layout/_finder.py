@@ -7,38 +7,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import counted, listed, option
-from sparsefield.io.tables._headings import (
-    OTHER,
-    QUANTITIES,
-    VALUE,
-    Meaning,
-    describe,
-    roles_of,
-    split_unit,
-)
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.layout._meanings import (
-    candidates,
-    column_meanings,
-    find_named,
-    meaning_of,
-    pick,
-)
-from sparsefield.io.tables.layout._preamble import find_device
-from sparsefield.io.tables.layout._station_column import (
+from ...._utils import Notes, counted, listed, option
+from .._headings import OTHER, QUANTITIES, VALUE, Meaning, describe, roles_of, split_unit
+from .._options import Options
+from ..stations._positions import position_columns
+from ..text._cells import MISSING_CODES, Column, parse_number, parse_numbers
+from ..text._table import NoReadings, NotMeasured, Table
+from ..times._stamps import looks_like_date
+from ..times._time_columns import TimeCells, find_time
+from ._meanings import candidates, column_meanings, find_named, meaning_of, pick
+from ._preamble import find_device
+from ._station_column import (
     MOST_EMPTY,
     ROWS_PER_TIME,
     inferred_station_column,
     is_counter,
     named_station_column,
 )
-from sparsefield.io.tables.stations._positions import position_columns
-from sparsefield.io.tables.text._cells import MISSING_CODES, Column, parse_number, parse_numbers
-from sparsefield.io.tables.text._table import NoReadings, NotMeasured, Table
-from sparsefield.io.tables.times._stamps import looks_like_date
-from sparsefield.io.tables.times._time_columns import TimeCells, find_time
 
 _NO_READINGS = {"station", "serial", "row", "unit", "zone"}
 _CHANNELS = (OTHER, "humidity", "dew_point")
@@ -183,12 +168,7 @@ class LayoutFinder:
             free = [i for i in self.free if i not in self.numeric]
         else:
             free = [i for i in self.free if self.meanings.get(i, Meaning()).quantity is None]
-        aside = {
-            element,
-            *self.table.find("unit"),
-            *self.table.find("lon"),
-            *self.table.find("lat"),
-        }
+        aside = {element, *(i for role in ("unit", "lon", "lat") for i in self.table.find(role))}
         free = [i for i in free if i not in aside and [i] != self.numeric]
         return inferred_station_column(self.table, stamps, free)
 
@@ -288,12 +268,8 @@ def _is_wide(finder: LayoutFinder) -> bool:
     if sum(_is_site(finder, index) for index in meanings) > 1:
         return True
     stamps = finder.time.stamps if finder.time else None
-    if (
-        stamps
-        and ROWS_PER_TIME * len(stamps.texts) < len(stamps)
-        and table.find("lon")
-        and table.find("lat")
-    ):
+    has_positions = table.find("lon") and table.find("lat")
+    if stamps and ROWS_PER_TIME * len(stamps.texts) < len(stamps) and has_positions:
         return False  # stations that are known by their positions alone
     named = {i: m for i, m in meanings.items() if m.quantity in (*QUANTITIES, VALUE)}
     channels = [m for m in named.values() if not m.subject]

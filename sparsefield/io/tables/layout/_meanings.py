@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sparsefield._utils.words import listed, option
-from sparsefield.io.tables._headings import (
+from ...._utils import listed, option
+from .._headings import (
     OTHER,
     QUANTITIES,
     VALUE,
@@ -21,7 +21,7 @@ from sparsefield.io.tables._headings import (
     unit_of,
     with_unit,
 )
-from sparsefield.io.tables.text._table import Table
+from ..text._table import Table
 
 
 def column_meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sparsefield.io.tables._headings import OTHER, plain_words, roles_of, unit_in, unit_of
-from sparsefield.io.tables.text._cells import parse_number
-from sparsefield.io.tables.text._table import Table
-from sparsefield.io.tables.times._zones import StatedZone, zone_in
+from .._headings import OTHER, plain_words, roles_of, unit_in, unit_of
+from ..text._cells import parse_number
+from ..text._table import Table
+from ..times._zones import StatedZone, zone_in
 
 _THING = (
     "station|site|logger|device|sensor|location|module|meter|instrument|plot|gerate|messstellen"

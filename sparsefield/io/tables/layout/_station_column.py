@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sparsefield.io.tables._headings import plain_words, roles_of
-from sparsefield.io.tables.text._cells import Column, parse_number, parse_numbers
-from sparsefield.io.tables.text._table import Table
-from sparsefield.io.tables.times._stamps import DAY_NS, parse_stamps
+from .._headings import plain_words, roles_of
+from ..text._cells import Column, parse_number, parse_numbers
+from ..text._table import Table
+from ..times._stamps import DAY_NS, parse_stamps
 
 ROWS_PER_TIME = 1.5  # with so many, rows of several stations share their stamps
 MOST_EMPTY = 0.5  # of a column that says what or whose each row is; emptier ones hold remarks

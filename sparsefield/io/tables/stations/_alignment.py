@@ -6,8 +6,8 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.memory import require_memory
-from sparsefield._utils.time import (
+from ...._utils import Notes, option, require_memory, warn
+from ...._utils.time import (
     DAY,
     HOUR,
     StepGrid,
@@ -16,12 +16,9 @@ from sparsefield._utils.time import (
     nanoseconds,
     network_step,
 )
-from sparsefield._utils.warn import Notes, warn
-from sparsefield._utils.words import option
-from sparsefield.exceptions import DataWarning
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.stations._series import StationSeries
-from sparsefield.io.tables.text._cells import MAX_CELLS
+from .._options import Options
+from ..text._cells import MAX_CELLS
+from ._series import StationSeries
 
 _SHORTEST_FOR_HOURS = 2 * DAY  # a shorter record has too few hours to learn from
 _LONGEST_AUTO = pd.Timedelta(days=7)  # slower records are by the month, which is no fixed step
@@ -69,8 +66,7 @@ def _own_step(series: list[StationSeries], is_hourly_enough: bool) -> pd.Timedel
     if is_hourly_enough and step is not None and step < HOUR and span >= _SHORTEST_FOR_HOURS.value:
         warn(
             f"The loggers read every {duration_in_words(step)}. Each hour holds the mean of the "
-            "readings within half an hour of it, so brief highs and lows are evened out.",
-            DataWarning,
+            "readings within half an hour of it, so brief highs and lows are evened out."
         )
         return HOUR
     return step if step is not None and step <= _LONGEST_AUTO else None
@@ -79,10 +75,8 @@ def _own_step(series: list[StationSeries], is_hourly_enough: bool) -> pd.Timedel
 def _on_steps(
     series: list[StationSeries], step: pd.Timedelta, is_own_step: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    first, last = (
-        min(int(one.times[0]) for one in series),
-        max(int(one.times[-1]) for one in series),
-    )
+    first = min(int(one.times[0]) for one in series)
+    last = max(int(one.times[-1]) for one in series)
     # Daily readings keep their hour, so that those of noon are not moved into the next day.
     phase = first % step.value if is_own_step and step >= DAY else 0
     is_shared = phase and all((one.times % step.value == phase).all() for one in series)

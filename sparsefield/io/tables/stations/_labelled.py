@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sparsefield._utils.time import nanoseconds, parse_zone
-from sparsefield._utils.units import is_percent
-from sparsefield._utils.words import listed
-from sparsefield.domain import axis_role
-from sparsefield.io._readings import StationData, as_stations, units_of
-from sparsefield.io.tables._headings import QUANTITIES, split_unit
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.stations._series import StationSeries, TableRecord
-from sparsefield.io.tables.text._cells import Column, parse_numbers, usual_codes
-from sparsefield.io.tables.text._table import NotMeasured
-from sparsefield.io.tables.times._zones import to_utc
+from ...._utils import is_percent, listed
+from ...._utils.time import nanoseconds, parse_zone
+from ....domain import axis_role
+from ..._readings import StationData, as_stations, units_of
+from .._headings import QUANTITIES, split_unit
+from .._options import Options
+from ..text._cells import Column, parse_numbers, usual_codes
+from ..text._table import NotMeasured
+from ..times._zones import to_utc
+from ._series import StationSeries, TableRecord
 
 _SOURCE = "The labelled record"
 
@@ -117,9 +116,6 @@ def _positions(array: xr.DataArray) -> list[dict[str, float]]:
         if coordinate.dims == ("station",)
     }
     places = pd.DataFrame({n: found[n] for n in ("lon", "lat", "elevation") if n in found})
-    placed = (
-        places.dropna(subset=["lon", "lat"]).to_dict("index")
-        if {"lon", "lat"} <= set(found)
-        else {}
-    )
+    has_positions = {"lon", "lat"} <= set(found)
+    placed = places.dropna(subset=["lon", "lat"]).to_dict("index") if has_positions else {}
     return [placed.get(index, {}) for index in range(array.sizes["station"])]

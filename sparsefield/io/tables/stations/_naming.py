@@ -9,11 +9,10 @@ from pathlib import PurePath
 
 import numpy as np
 
-from sparsefield._utils.time import DAY, own_step
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import listed
-from sparsefield.io.tables._headings import describe
-from sparsefield.io.tables.stations._series import StationSeries, first_conflict
+from ...._utils import Notes, listed
+from ...._utils.time import DAY, own_step
+from .._headings import describe
+from ._series import StationSeries, first_conflict
 
 _MONTH = (
     "jan(uary?)?|feb(ruary?)?|mar(ch)?|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?|sept?(ember)?"

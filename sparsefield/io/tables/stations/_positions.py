@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import counted, listed
-from sparsefield.domain import check_lonlat, lonlat_transformer, read_crs, wrap_lon
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.text._cells import Column, parse_numbers
-from sparsefield.io.tables.text._table import Table
+from ...._utils import Notes, counted, listed
+from ....domain import check_lonlat, lonlat_transformer, read_crs, wrap_lon
+from .._options import Options
+from ..text._cells import Column, parse_numbers
+from ..text._table import Table
 
 _NO_POSITION = (-999, -9999, -999.9, -99999)
 _PLACEHOLDERS = (0, 1, -1, 99, -99, 999, 9999)

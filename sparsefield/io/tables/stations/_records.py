@@ -8,24 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import counted, option
-from sparsefield.io.tables._headings import OTHER, QUANTITIES, Meaning, split_unit, unit_of
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables._writing import unguard
-from sparsefield.io.tables.layout._finder import TableLayout
-from sparsefield.io.tables.layout._preamble import Device, find_device, stated_position, stated_unit
-from sparsefield.io.tables.stations._positions import own_positions
-from sparsefield.io.tables.stations._series import StationSeries, TableRecord
-from sparsefield.io.tables.text._cells import (
-    Column,
-    Numbers,
-    parse_numbers,
-    usual_codes,
-)
-from sparsefield.io.tables.text._table import NoReadings, NotMeasured, Table
-from sparsefield.io.tables.times._stamps import looks_like_date, looks_like_serial
-from sparsefield.io.tables.times._time_columns import Times, read_times
+from ...._utils import Notes, counted, option
+from .._headings import OTHER, QUANTITIES, Meaning, split_unit, unit_of
+from .._options import Options
+from .._writing import unguard
+from ..layout._finder import TableLayout
+from ..layout._preamble import Device, find_device, stated_position, stated_unit
+from ..text._cells import Column, Numbers, parse_numbers, usual_codes
+from ..text._table import NoReadings, NotMeasured, Table
+from ..times._stamps import looks_like_date, looks_like_serial
+from ..times._time_columns import Times, read_times
+from ._positions import own_positions
+from ._series import StationSeries, TableRecord
 
 _MOST_UNITS = 100  # a column with more spellings holds something else, such as units' numbers
 _MOST_DEVICES = 500  # columns whose serial numbers are sought, since each search reads the preamble

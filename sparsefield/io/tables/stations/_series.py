@@ -6,17 +6,17 @@ from pathlib import PurePath
 
 import numpy as np
 
-from sparsefield._utils.units import (
+from ...._utils import (
     AIR_LIMITS,
+    Notes,
     convert_temperature,
     display_unit,
+    option,
     split_scale,
     temperature_unit,
 )
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import option
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.layout._preamble import Device
+from .._options import Options
+from ..layout._preamble import Device
 
 _MOST_TOO_HOT = 0.2  # of a file's readings; if more are hotter than air gets, they are not °C
 _EQUAL = 1e-6  # the difference within which two files give the same reading

@@ -13,15 +13,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sparsefield._utils.names import loose_name
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import listed, option
-from sparsefield.domain import Domain, is_vector_file, names_of, read_features
-from sparsefield.io.tables._headings import roles_of
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.stations._positions import position_columns, read_positions, to_degrees
-from sparsefield.io.tables.text._loading import read_table, require_header
-from sparsefield.io.tables.text._table import Table
+from ...._utils import Notes, listed, loose_name, option
+from ....domain import Domain, is_vector_file, names_of, read_features
+from .._headings import roles_of
+from .._options import Options
+from ..text._loading import read_table, require_header
+from ..text._table import Table
+from ._positions import position_columns, read_positions, to_degrees
 
 _MOST_COMPARED = 500  # names searched for near misses, since each is compared with each
 _NEAR_MISS = 0.72  # difflib's ratio; one wrong letter in four passes, and one in three does not

@@ -17,8 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsefield._utils.units import split_scale
-from sparsefield._utils.words import option
+from ...._utils import option, split_scale
 
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 50_000

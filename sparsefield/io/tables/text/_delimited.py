@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from sparsefield.io.tables.text._cells import MAX_COLUMNS, Column, check_shape, clean_text, encode
+from ._cells import MAX_COLUMNS, Column, check_shape, clean_text, encode
 
 HEAD_LINES = 400
 _BLOCK = 2**21

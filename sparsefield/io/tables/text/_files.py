@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import BinaryIO
 
-from sparsefield._utils.files import PathLike, expand
-from sparsefield.io.tables.text._table import NoReadings
+from ...._utils import PathLike, expand
+from ._table import NoReadings
 
 MAX_FILES = 20_000
 MAX_BYTES = 500_000_000

@@ -6,17 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsefield.io.tables._headings import (
-    QUANTITIES,
-    VALUE,
-    describe,
-    plain_words,
-    roles_of,
-    unit_of,
-)
-from sparsefield.io.tables.text._cells import Column
-from sparsefield.io.tables.text._table import NoReadings, Table
-from sparsefield.io.tables.times._stamps import looks_like_date
+from .._headings import QUANTITIES, VALUE, describe, plain_words, roles_of, unit_of
+from ..times._stamps import looks_like_date
+from ._cells import Column
+from ._table import NoReadings, Table
 
 _RUN = 6  # so many dated rows on end are no preamble
 _WIDTH = 60  # cells of a row that are looked at

@@ -12,29 +12,14 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.encoding import NotText, find_encoding
-from sparsefield._utils.time import parse_zone, timeline_of, zone_of
-from sparsefield._utils.warn import Notes
-from sparsefield.io.tables.text._cells import Column, check_shape
-from sparsefield.io.tables.text._delimited import HEAD_LINES, Head, read_body, read_head
-from sparsefield.io.tables.text._files import File, find_files
-from sparsefield.io.tables.text._header import (
-    Top,
-    drop_remarks,
-    find_top,
-    fit_header,
-    join_header_rows,
-    split_positions,
-)
-from sparsefield.io.tables.text._table import Habits, NoReadings, Table
-from sparsefield.io.tables.text._typed import (
-    Rows,
-    cell_text,
-    frame_columns,
-    read_parquet,
-    read_sheet,
-    read_time_series,
-)
+from ...._utils import Notes, NotText, find_encoding
+from ...._utils.time import parse_zone, timeline_of, zone_of
+from ._cells import Column, check_shape
+from ._delimited import HEAD_LINES, Head, read_body, read_head
+from ._files import File, find_files
+from ._header import Top, drop_remarks, find_top, fit_header, join_header_rows, split_positions
+from ._table import Habits, NoReadings, Table
+from ._typed import Rows, cell_text, frame_columns, read_parquet, read_sheet, read_time_series
 
 
 def read_table(

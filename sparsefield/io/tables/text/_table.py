@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.words import listed
-from sparsefield.io.tables._headings import Meaning, roles_of, squeezed
-from sparsefield.io.tables.text._cells import Column
+from ...._utils import listed
+from .._headings import Meaning, roles_of, squeezed
+from ._cells import Column
 
 
 class NoReadings(ValueError):

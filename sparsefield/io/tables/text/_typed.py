@@ -12,14 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xarray as xr
 
-from sparsefield._utils.time import zone_of
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import counted, listed, option
-from sparsefield.io.tables._writing import tidy_frame
-from sparsefield.io.tables.text._cells import Column, check_shape, clean_text
-from sparsefield.io.tables.text._delimited import HEAD_LINES
-from sparsefield.io.tables.text._files import check_size
-from sparsefield.io.tables.text._table import NoReadings
+from ...._utils import Notes, counted, listed, option
+from ...._utils.time import zone_of
+from .._writing import tidy_frame
+from ._cells import Column, check_shape, clean_text
+from ._delimited import HEAD_LINES
+from ._files import check_size
+from ._table import NoReadings
 
 _UNCOMPUTED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'

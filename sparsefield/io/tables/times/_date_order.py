@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from sparsefield.io.tables.times._stamps import DAY_NS, SECOND, Stamps, full_year
+from ._stamps import DAY_NS, SECOND, Stamps, full_year
 
 INVALID = np.iinfo(np.int64).min
 # Where the year, the month and the day stand.

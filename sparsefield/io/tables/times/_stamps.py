@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from sparsefield.io.tables._headings import fold
-from sparsefield.io.tables.text._cells import blank_digits, encode
-from sparsefield.io.tables.times._zones import ABBREVIATIONS
+from .._headings import fold
+from ..text._cells import blank_digits, encode
+from ._zones import ABBREVIATIONS
 
 SECOND, DAY_NS = 10**9, 86_400 * 10**9
 NO_OFFSET = np.iinfo(np.int32).min

@@ -6,16 +6,15 @@ from datetime import UTC, date, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from sparsefield._utils.time import parse_zone
-from sparsefield._utils.warn import Notes
-from sparsefield._utils.words import option
-from sparsefield.io.tables._headings import describe, roles_of
-from sparsefield.io.tables._options import Options
-from sparsefield.io.tables.layout._preamble import stated_zone
-from sparsefield.io.tables.text._cells import Column, parse_numbers
-from sparsefield.io.tables.text._table import Table
-from sparsefield.io.tables.times._date_order import settle_order
-from sparsefield.io.tables.times._stamps import (
+from ...._utils import Notes, option
+from ...._utils.time import parse_zone
+from .._headings import describe, roles_of
+from .._options import Options
+from ..layout._preamble import stated_zone
+from ..text._cells import Column, parse_numbers
+from ..text._table import Table
+from ._date_order import settle_order
+from ._stamps import (
     NO_OFFSET,
     SECOND,
     Stamps,
@@ -24,7 +23,7 @@ from sparsefield.io.tables.times._stamps import (
     looks_like_serial,
     parse_stamps,
 )
-from sparsefield.io.tables.times._zones import StatedZone, standard_time, to_utc
+from ._zones import StatedZone, standard_time, to_utc
 
 _CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
 _SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")

@@ -9,7 +9,7 @@ from datetime import timedelta, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.time import OFFSET, offset_zone, region_zone
+from ...._utils.time import OFFSET, offset_zone, region_zone
 
 # Hours east of UTC. CST, IST and AST are left out, since each names several zones.
 ABBREVIATIONS: dict[str, float] = {

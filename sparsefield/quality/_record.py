@@ -1,12 +1,35 @@
-"""A regular clock for readings whose stamps may be anything."""
+"""A record as the checks need it: one reading for a time and a station, on a regular clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.robust import median, ratio
-from sparsefield._utils.time import DAY, HOUR, Timeline, usual_step
-from sparsefield.reconstructors import local_hours
+from .._utils import median, ratio
+from .._utils.time import DAY, HOUR, Timeline, usual_step
+from ..io import StationData, as_stations
+from ..reconstructors import local_hours
+
+
+def as_readings(readings: Any) -> StationData:
+    """A record (time, station) in memory, in which a time and a station name one reading."""
+    data = as_stations(readings)
+    if data.is_snapshot:
+        raise ValueError("A record has the dimensions (time, station), and these have no time.")
+    time, station = data.array.get_index("time"), data.stations
+    if station.has_duplicates:
+        raise ValueError(
+            f"Two stations are called {station[station.duplicated()][0]!r}. Rename one."
+        )
+    if time.hasnans:
+        raise ValueError("Some readings have no time. Drop those rows first.")
+    if time.inferred_type == "string":
+        raise ValueError(
+            f"The index holds text such as {time[0]!r}. Make it times, as read_stations does."
+        )
+    array = data.array.compute()
+    array = array.assign_coords({dim: array[dim].variable for dim in array.dims})
+    return replace(data, array=array)
 
 
 @dataclass(frozen=True)

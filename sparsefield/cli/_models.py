@@ -1,4 +1,4 @@
-"""The command `predict`."""
+"""The commands on a model file: `fit` and `predict`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,17 +6,54 @@ from typing import Annotated
 from typer import Option, echo
 
 import sparsefield as sf
-from sparsefield._utils.files import check_suffix
-from sparsefield.cli._covariates import CovariateOptions, Resolution, with_covariate_options
-from sparsefield.cli._inputs import InputOptions, parse_region, with_input_options
-from sparsefield.cli._shared import (
+
+from .._utils import check_suffix
+from ..workflows import METHODS
+from ._inputs import (
+    CovariateOptions,
     DropOutside,
+    HistoryFiles,
+    InputOptions,
     Model,
+    Noise,
     ReadingFiles,
+    Resolution,
+    build_method,
     load_reconstructor,
     out_option,
+    parse_region,
     refuse_overwriting,
+    with_covariate_options,
+    with_input_options,
 )
+
+
+@with_input_options
+@with_covariate_options
+def fit(
+    files: HistoryFiles,
+    inputs: InputOptions,
+    rasters: CovariateOptions,
+    out: Annotated[Path, out_option("The model file to write.")] = Path("model.sparsefield"),
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "gaussian",
+    noise_std: Noise = 0.0,
+    resolution: Resolution = None,
+) -> None:
+    """Learn a model from a history, and save it with the grid of any rasters."""
+    from ..workflows import choose_grid
+
+    files, rasters = rasters.reclaim(files)
+    refuse_overwriting(out, *files, inputs.locations, *(rasters.covariates or ()))
+    model, layers = build_method(method, METHODS, noise_std), rasters.open(resolution)
+    history = inputs.read(files)
+    if layers is not None:
+        history = sf.add_covariates(history, layers)
+    city = choose_grid(model.fit(history).domain_, layers, resolution, parse_region(inputs.region))
+    sf.save(model, out, target=city)
+    echo(f"Fitted {len(history):,} snapshots of {model.domain_.n_nodes:,} nodes. Wrote {out}.")
+    if layers is not None and model.gaussian is not None:
+        effects = model.covariate_effects()[["share", "effect", "dropped"]]
+        echo(f"Each covariate's effect, from its low to its high end:\n{effects.round(2)}")
 
 
 @with_input_options
@@ -42,8 +79,8 @@ def predict(
     ] = None,
 ) -> None:
     """Turn readings into maps. A picture shows the warmest snapshot, or that of --at."""
-    from sparsefield.io import MAP_SUFFIXES, pick_snapshot
-    from sparsefield.workflows import choose_grid
+    from ..io import MAP_SUFFIXES, pick_snapshot
+    from ..workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, model, *files, inputs.locations, *(rasters.covariates or ()))
@@ -77,7 +114,7 @@ def predict(
     if target is None and region is not None:
         maps = maps.where(fitted.domain_.to_xarray(fitted.domain_.within(region) * 1.0) == 1)
     if suffix == ".png":
-        from sparsefield.plotting import save_maps
+        from ..plotting import save_maps
 
         stations = fitted.domain_ if target and fitted.domain_.names is not None else None
         gridded = target or fitted.domain_.names is None

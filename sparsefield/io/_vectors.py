@@ -1,4 +1,4 @@
-"""Write a table of areas as CSV or GeoJSON."""
+"""Write sensors and areas as CSV or GeoJSON."""
 
 import json
 from typing import Any
@@ -8,11 +8,46 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
-from sparsefield._utils.files import PathLike, check_suffix, write_text
-from sparsefield.io.tables._writing import write_table
+from .._utils import PathLike, check_nodes, check_suffix, write_text
+from ..domain import Domain
+from .tables._writing import write_table
 
+SENSOR_SUFFIXES = (".csv", ".geojson", ".json")
 AREA_SUFFIXES = (".csv", ".geojson", ".json")
 _DECIMALS = 6
+
+
+def write_sensors(domain: Domain, sensors: Any, path: PathLike) -> None:
+    """Write sensors' nodes, names and positions to a `.csv` or `.geojson` file.
+
+    Parameters
+    ----------
+    domain : Domain
+    sensors : integer array of shape (m,)
+        Nodes of that domain, as `select` gives.
+    path : str or Path
+    """
+    suffix = check_suffix(path, SENSOR_SUFFIXES)
+    nodes = check_nodes("sensors", sensors, domain.n_nodes)
+    columns = {"station": domain.names, "lon": domain.lon, "lat": domain.lat}
+    if domain.lon is None and domain.distance_units:
+        columns |= {"x": domain.x, "y": domain.y}
+    known = {name: values[nodes] for name, values in columns.items() if values is not None}
+    table = pd.DataFrame({"node": nodes, **known})
+    if domain.lon is not None:
+        table["lon"] = table.lon.where(table.lon <= 180, table.lon - 360)
+    if suffix == ".csv":
+        return write_table(table, path)
+    domain.require_lonlat("GeoJSON")
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [row.pop("lon"), row.pop("lat")]},
+            "properties": row,
+        }
+        for row in table.to_dict("records")
+    ]
+    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}, indent=1))
 
 
 def write_areas(table: pd.DataFrame, path: PathLike) -> None:

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from sparsefield._utils.words import counted, listed
-from sparsefield.exceptions import BudgetWarning, CalibrationWarning, DataWarning
+from ..exceptions import BudgetWarning, CalibrationWarning, DataWarning
+from .words import counted, listed
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _OURS = (DataWarning, CalibrationWarning, BudgetWarning)
 
 
-def warn(message: str, category: type[Warning], kind: str = "") -> None:
+def warn(message: str, category: type[Warning] = DataWarning, kind: str = "") -> None:
     """Warn from the first frame outside the package."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -70,4 +70,4 @@ class Notes:
             if others:
                 names = listed([source for source, _ in others], 3)
                 message += f" The like holds for {counted(len(others), 'more file')}: {names}."
-            warn(message, DataWarning, kind)
+            warn(message, kind=kind)

@@ -1,4 +1,4 @@
-"""Choose the cells to map, with or without rasters."""
+"""Choose the cells that a network's readings are mapped on, with or without rasters."""
 
 from contextlib import ExitStack
 from typing import Any
@@ -6,19 +6,59 @@ from typing import Any
 import numpy as np
 import shapely
 import xarray as xr
+from scipy.spatial import KDTree
 
-from sparsefield._utils.warn import muted
-from sparsefield._utils.words import listed
-from sparsefield.covariates import common_grid, open_covariates, open_layers
-from sparsefield.domain import LONLAT, Domain, as_polygon, in_one_piece, intersect, read_crs
-from sparsefield.report import distance
-from sparsefield.workflows._targets import choose_grid
-from sparsefield.workflows.mapping._journal import Journal
+from .._utils import listed, muted
+from ..covariates import common_grid, open_covariates, open_layers
+from ..domain import LONLAT, Domain, as_polygon, in_one_piece, intersect, read_crs
+from ..report import distance
+from .mapping._journal import Journal
 
 _KM_PER_DEGREE = 111.2
 _PLAIN_CELLS, _MOST_CELLS = 25_000, 200_000
 _ROUND_SIZES = np.outer(10.0 ** np.arange(-3, 3), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel().round(4)
 _FAR = 6  # times the distance from the middle that holds most loggers
+
+
+def choose_grid(
+    stations: Domain,
+    layers: xr.Dataset | None,
+    resolution: float | None,
+    region: Any = None,
+    kept: Domain | None = None,
+) -> Domain | None:
+    """The layers' grid, or else one `kept` with a model, or else a plain one if asked for."""
+    if layers is not None:
+        grid = Domain.from_covariates(layers)
+    elif kept is not None and (kept.covariates or resolution is None):
+        grid = kept if resolution is None else regridded(kept, resolution)
+    else:
+        return None if resolution is None else plain_grid(stations, resolution, region)
+    return grid if region is None else grid.clip(region)
+
+
+def plain_grid(stations: Domain, resolution: float, region: Any = None) -> Domain:
+    """Cells of `resolution` km over the stations, or over a region, with no covariates."""
+    if region is None:
+        return stations.make_grid(resolution)
+    polygon = as_polygon(region)
+    west, south, east, north = polygon.bounds
+    frame = np.meshgrid(np.linspace(west, east, 9), np.linspace(south, north, 9))
+    return Domain.from_lonlat(*frame).make_grid(resolution).clip(polygon)
+
+
+def regridded(city: Domain, resolution: float) -> Domain:
+    """The same area and covariates on cells of another size."""
+    grid = city.make_grid(resolution)
+    owner = KDTree(grid.points).query(city.points)[1]
+    counts = np.bincount(owner, minlength=grid.n_nodes)
+    tree = KDTree(city.points)
+    gaps, nearest = tree.query(grid.points)
+    cell = float(np.median(tree.query(city.points[:: 1 + city.n_nodes // 500], [2])[0]))
+    for name, values in city.covariates.items():
+        means = np.bincount(owner, values, grid.n_nodes) / np.maximum(counts, 1)
+        grid.covariates[name] = np.where(counts > 0, means, values[nearest])
+    return grid.subset(np.flatnonzero((counts > 0) | (gaps < 0.71 * cell)))
 
 
 class Footprint:

@@ -1,4 +1,4 @@
-"""The command `check`."""
+"""The commands on a record: `read`, `check` and `fill`."""
 
 import glob
 from pathlib import Path
@@ -7,15 +7,48 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Option, echo
 
 import sparsefield as sf
-from sparsefield._utils.files import check_suffix
-from sparsefield._utils.warn import muted
-from sparsefield.cli._inputs import InputOptions, parse_list, with_input_options
-from sparsefield.cli._shared import DropOutside, load_reconstructor, out_option, refuse_overwriting
+
+from .._utils import check_suffix, expand, muted
+from ._inputs import (
+    DropOutside,
+    InputOptions,
+    ReadingFiles,
+    load_reconstructor,
+    out_option,
+    parse_list,
+    refuse_overwriting,
+    with_input_options,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
-
 _STATIONS_SHOWN = 15
+
+
+@with_input_options
+def read(
+    files: Annotated[list[str], Argument(help="Files, folders or patterns: tables or grids.")],
+    inputs: InputOptions,
+    out: Annotated[Path | None, out_option("Write one tidy .csv, .parquet or .nc file.")] = None,
+) -> None:
+    """Say what is understood of some files, and optionally write them as one."""
+    from ..io import READINGS_SUFFIXES, describe_data, describe_files, write_data
+
+    if out is not None:
+        check_suffix(out, READINGS_SUFFIXES)
+        refuse_overwriting(out, *expand(files), inputs.locations)
+        if any(folder.resolve() in out.resolve().parents for folder in expand(files)):
+            raise BadParameter(f"--out {out} is in a folder that is read. Choose another place.")
+    if inputs.are_tables(files):
+        network = inputs.read_tables(files)
+        data, facts = network.data, describe_files(network)
+    else:
+        data, facts = inputs.read_grids(files), {}
+    for topic, text in (describe_data(data) | facts).items():
+        echo(f"{topic + ':':<18}{text}")
+    if out is not None:
+        write_data(data, out)
+        echo(f"Wrote {out}.")
 
 
 @with_input_options
@@ -46,8 +79,8 @@ def check(
     drop_outside: DropOutside = False,
 ) -> None:
     """List the faulty readings of a network, and say what is wrong at each station."""
-    from sparsefield.io import write_table
-    from sparsefield.quality import check_network, summarize_flags, write_flags
+    from ..io import write_table
+    from ..quality import check_network, summarize_flags, write_flags
 
     for path in (out, summary) if summary else (out,):
         refuse_overwriting(path, *files, inputs.locations)
@@ -119,3 +152,41 @@ def _show(told: "pd.DataFrame", summary: Path | None) -> None:
             echo(f"... and {len(rows) - _STATIONS_SHOWN:,} more {status} stations, which {where}.")
     for words in told.summary[told.status == "skipped"]:
         echo(words)
+
+
+@with_input_options
+def fill(
+    files: ReadingFiles,
+    inputs: InputOptions,
+    out: Annotated[Path, out_option("A .csv, .parquet or .nc file.")] = Path("filled.csv"),
+    model: Annotated[
+        Path | None,
+        Option(help="A file that `fit` wrote. By default the readings are the history."),
+    ] = None,
+    flags: Annotated[
+        Path | None, Option(help="A file that `check` wrote. Its readings are replaced too.")
+    ] = None,
+    max_gap: Annotated[str | None, Option(help="Leave longer gaps, such as 6h or 2d.")] = None,
+    drop_outside: DropOutside = False,
+) -> None:
+    """Fill the gaps of a record, and mark the filled values."""
+    from ..io import write_readings
+
+    refuse_overwriting(out, *files, inputs.locations, model, flags)
+    check_suffix(out, (".csv", ".parquet", ".nc"))
+    if (
+        model is None and len(files) > 1 and files[0].endswith(".sparsefield")
+    ):  # as `predict` has it
+        model, files = Path(files[0]), files[1:]
+    readings = inputs.read(files, need_positions=False)
+    if flags is not None:
+        readings = sf.drop_flagged(readings, flags)
+    fitted = sf.EmpiricalGaussian().fit(readings) if model is None else load_reconstructor(model)
+    record = fitted.fill_gaps(readings, max_gap, drop_outside=drop_outside)
+    write_readings(record, out)
+    left = int(record["mean"].isnull().sum())
+    echo(
+        f"Filled {int(record['filled'].sum()):,} of {record['mean'].size:,} values"
+        + f", and left {left:,} in longer gaps" * bool(left)
+        + f". Wrote {out}."
+    )

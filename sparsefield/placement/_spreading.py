@@ -1,10 +1,13 @@
-"""Farthest-point sampling."""
+"""The selectors that need only positions: farthest-point and random placement."""
+
+from typing import Any
 
 import numpy as np
 
-from sparsefield._utils.storable import storable
-from sparsefield.placement._base import BaseSelector
-from sparsefield.placement._constraints import Plan
+from .._utils import as_generator, storable
+from ..domain import Domain
+from ._base import BaseSelector
+from ._constraints import Plan
 
 
 @storable
@@ -39,3 +42,24 @@ def spread_out(plan: Plan) -> None:
             np.minimum(gaps, domain.distances([node])[0], out=gaps)
         seen = len(plan.sensors)
         plan.add_best(gaps)
+
+
+@storable
+class RandomPlacement(BaseSelector):
+    """Each sensor goes to a random node that the constraints allow.
+
+    Parameters
+    ----------
+    random_state : int, Generator or None, default 0
+    domain : Domain, optional
+        The geometry of a history that is a plain table.
+    """
+
+    def __init__(self, *, random_state: Any = 0, domain: Domain | None = None) -> None:
+        self.random_state = random_state
+        self.domain = domain
+
+    def _extend(self, plan: Plan) -> None:
+        luck = as_generator(self.random_state).random(self.domain_.n_nodes)
+        while plan.is_open:
+            plan.add_best(luck)

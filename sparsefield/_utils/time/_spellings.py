@@ -1,20 +1,26 @@
-"""Lengths of time, as users write them and as messages tell them."""
+"""Zones and lengths of time, as users write them and as messages tell them."""
 
 import re
-from datetime import timedelta
+import zoneinfo
+from datetime import timedelta, timezone, tzinfo
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsefield._utils.words import counted
+from ..words import counted
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 _SHORTEST = pd.Timedelta(milliseconds=1)
 # Spellings that people know from earlier releases of pandas, which now warns of them.
 _FORMER_UNITS = {"H": "h", "T": "min", "S": "s", "d": "D", "w": "W"}
 _WORDS = {"day": DAY, "hour": HOUR, "minute": HOUR / 60, "second": HOUR / 3600}
+OFFSET = r"(?P<sign>[-+−])\s*(?P<hours>\d{1,2}?)(?:[:.]?(?P<minutes>\d\d))?(?!\d)"
+_FIXED = re.compile(rf"z|utc|gmt|(?:utc|gmt)?\s*{OFFSET}")
+# dateutil 2 tells a zone's name only as the path of its file.
+_ZONE_FILE = re.compile(r"tzfile\('(?:.*zoneinfo[^/]*/)?(\w[\w/+-]*)'\)")
+_NAMES_OF_UTC = {"Etc/UTC", "Etc/GMT", "Etc/UCT", "Etc/Universal", "Etc/Zulu", "Zulu", "GMT"}
 
 
 def is_daily(step: pd.Timedelta | None) -> bool:
@@ -82,3 +88,49 @@ def _no_duration(name: str, value: Any, alternative: str) -> ValueError:
     return ValueError(
         f"{name} must be a duration such as '10min', '6h' or '3D'{other}; got {value!r}."
     )
+
+
+def parse_zone(zone: Any) -> tzinfo:
+    """A zone from its name in any case, from an offset such as ``"UTC-3"``, or from a tzinfo."""
+    text = (_spelled(zone) if isinstance(zone, tzinfo) else str(zone)).strip()
+    fixed = _FIXED.fullmatch(text.lower())
+    found = offset_zone(fixed) if fixed else region_zone(text.removeprefix("dateutil/"))
+    if found is None:
+        raise ValueError(
+            f"Unknown timezone {zone!r}. Give a name such as 'Europe/Zurich', or '+02:00'."
+        )
+    return found
+
+
+def zone_name(zone: Any) -> str:
+    """The one spelling of a zone, which pandas reads too: its name, ``+02:00`` or ``UTC``."""
+    name = _spelled(parse_zone(zone))
+    return "UTC" if name in _NAMES_OF_UTC else name
+
+
+def region_zone(name: str) -> tzinfo | None:
+    """The zone of a name such as ``europe/zurich``, if there is one."""
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        known = (key for key in zoneinfo.available_timezones() if key.lower() == name.lower())
+        return next(map(zoneinfo.ZoneInfo, known), None)
+
+
+def offset_zone(match: re.Match[str]) -> tzinfo | None:
+    """The zone of a match of `OFFSET`, if a clock can be that far from UTC."""
+    offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
+    if offset > timedelta(hours=23):
+        return None
+    return timezone(offset if match["sign"] == "+" else -offset)
+
+
+def _spelled(zone: tzinfo) -> str:
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    if match := _ZONE_FILE.fullmatch(repr(zone)):
+        return match[1]
+    if (offset := zone.utcoffset(None)) is None:  # it has summer time, and tells no name
+        return repr(zone)
+    hours, minutes = divmod(round(abs(offset.total_seconds()) / 60), 60)
+    return f"{'-' if offset < timedelta(0) else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
