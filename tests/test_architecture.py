@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import graphlib
 import importlib
 import inspect
 import re
@@ -74,6 +75,22 @@ def test_a_layer_is_used_through_its_front_door_alone():
     assert not past_a_door(outside, ["sparsefield", "io", "History"])
     assert ["sparsefield", "gaps", "bridged"] in imports(outside)
     assert not [(path, p) for path in MODULES for p in imports(path) if past_a_door(path, p)]
+
+
+def loaded_by(path):
+    """The files that importing this one runs at once: modules, and the doors on the way."""
+    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            target = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            doors = [p / "__init__.py" for p in (target, *target.parents) if p not in path.parents]
+            yield from (file for file in (target.with_suffix(".py"), *doors) if file.is_file())
+
+
+def test_no_import_goes_round_in_a_circle():
+    """Such a circle fails only when a process enters it at the wrong file."""
+    graph = {path: set(loaded_by(path)) for path in MODULES}
+    assert PACKAGE / "gaps" / "__init__.py" in graph[PACKAGE / "heat" / "_days.py"]
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_each_class_name_stands_once():

@@ -47,29 +47,6 @@ _QUANTILES = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)
 _SLIVER = 1e-4  # of a cell, which reprojecting an edge along the cells' own can leave
 
 
-@dataclass(frozen=True)
-class Overlap:
-    """The share (polygons, nodes) of each cell in each polygon, and what follows from it."""
-
-    shares: csr_array
-    cell_sizes: np.ndarray  # relative to each other
-    covered: np.ndarray  # the share of each polygon that is mapped, NaN off a regular grid
-
-    @classmethod
-    def of(cls, polygons: np.ndarray, domain: Domain, template: xr.DataArray) -> "Overlap":
-        """For polygons in degrees. `template` has the coordinates of the domain's cells."""
-        lon, lat = domain.require_lonlat("Summarising areas")
-        try:
-            lattice = find_lattice(template)
-        except IrregularGrid:
-            unknown = np.full(len(polygons), np.nan)
-            return cls(_by_centres(polygons, domain), np.ones(len(lon)), unknown)
-        shares, n_cells = _by_outlines(polygons, domain, lattice)
-        sizes = np.cos(np.radians(lat)) if lattice.crs.is_geographic else np.ones(len(lat))
-        covered = shares.sum(axis=1) / np.where(n_cells > 0, n_cells, 1.0)
-        return cls(shares, sizes, np.minimum(covered, 1).round(3))
-
-
 def summarize_areas(
     maps: Any,
     areas: Any,
@@ -164,6 +141,29 @@ def summarize_areas(
     if path is not None:
         write_areas(table, path)
     return table
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The share (polygons, nodes) of each cell in each polygon, and what follows from it."""
+
+    shares: csr_array
+    cell_sizes: np.ndarray  # relative to each other
+    covered: np.ndarray  # the share of each polygon that is mapped, NaN off a regular grid
+
+    @classmethod
+    def of(cls, polygons: np.ndarray, domain: Domain, template: xr.DataArray) -> "Overlap":
+        """For polygons in degrees. `template` has the coordinates of the domain's cells."""
+        lon, lat = domain.require_lonlat("Summarising areas")
+        try:
+            lattice = find_lattice(template)
+        except IrregularGrid:
+            unknown = np.full(len(polygons), np.nan)
+            return cls(_by_centres(polygons, domain), np.ones(len(lon)), unknown)
+        shares, n_cells = _by_outlines(polygons, domain, lattice)
+        sizes = np.cos(np.radians(lat)) if lattice.crs.is_geographic else np.ones(len(lat))
+        covered = shares.sum(axis=1) / np.where(n_cells > 0, n_cells, 1.0)
+        return cls(shares, sizes, np.minimum(covered, 1).round(3))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def as_stations(readings: Any) -> StationData:
     They are a DataArray of stations, with or without time; a table with the times as its index
     and a column for each station; a Series by station; or a table of `lon`, `lat` and one value.
     """
-    data = as_data_array(readings)
+    data = _as_data_array(readings)
     time = time_dim(data)
     if time is None and data.ndim == 2:
         first_is_station = data.dims[0] == "station" or data.dims[0] in placed_dims(data)
@@ -67,7 +67,7 @@ def as_stations(readings: Any) -> StationData:
     return StationData(array, timeline, time is None)
 
 
-def as_data_array(readings: Any) -> xr.DataArray:
+def _as_data_array(readings: Any) -> xr.DataArray:
     """A table or a Series as a DataArray with the same labels. A DataArray passes through."""
     if isinstance(readings, xr.DataArray):
         return readings

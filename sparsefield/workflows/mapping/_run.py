@@ -25,10 +25,10 @@ from ...domain import Domain
 from ...io import claim_folder, owned_folder, site_names
 from ...reconstructors import BaseReconstructor
 from ...report import MappingResult, check_tiles
-from .._grids import find_grid
 from .._models import METHODS, build_model
 from ._areas import Polygons, read_people, suggest_sites, summarize_layers
 from ._cleaning import check_readings, fill_record
+from ._grid import find_grid
 from ._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, Journal
 from ._layers import (
     Heat,
