@@ -154,6 +154,8 @@ def test_every_function_gives_one_answer(zone, form, expected, tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error", sf.DataWarning)
         warnings.filterwarnings("ignore", "Not checked for")
+        if form == "without attrs":
+            warnings.filterwarnings("ignore", "Only the time coordinate")
         readings = FORMS[form](record, table, zone, tmp_path)
         if (form, zone) == ("text stamps", "Europe/Zurich"):  # text tells only its offset
             zone = "+02:00"

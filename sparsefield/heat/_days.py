@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import check_number, temperature_unit
+from .._utils import check_number, temperature_unit, warn
 from .._utils.time import (
+    DAILY_MEANS,
     DAY,
     HOUR,
     RegularClock,
@@ -82,12 +83,17 @@ class Days:
             timezone,
             fitted_zone=model.timezone_,
             lon=model.domain_.lon,
-            is_air=not model.units_ or bool(temperature_unit(model.units_)),
+            is_air=not labelled.units or bool(temperature_unit(labelled.units)),
         )
         clock = RegularClock.of(timeline, labelled.values, _BYTES_PER_VALUE)
         assert clock.timeline is not None
         step, values = _check_step(clock.step), clock.values
         if daily := is_daily(step):
+            if length < 24 and are_daily_means(labelled):
+                warn(
+                    "These readings were averaged by day, so they tell no "
+                    f"{_describe(start, length)}."
+                )
             day, inside = np.arange(len(values)), np.ones(len(values), dtype=bool)
             first = clock.timeline.local.min()
         else:
@@ -142,6 +148,10 @@ def load_readings(
     # One map warns if the readings are plainly in other units.
     model.reconstruct(labelled.take([batch.observed.sum(axis=1).argmax()]))
     return labelled
+
+
+def are_daily_means(labelled: LabelledReadings) -> bool:
+    return DAILY_MEANS.items() <= labelled.stations.attrs.items()
 
 
 def _window(hours: Any) -> tuple[float, float]:

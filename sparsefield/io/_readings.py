@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._utils.time import Timeline, time_dim, timeline_of, with_zone, zone_of
+from .._utils.time import Timeline, doubt_leftover_zone, time_dim, timeline_of, with_zone, zone_of
 from ..domain import as_floats, axis_role, placed_dims
 
 _POSITIONS = {"lon", "lat"}
@@ -51,6 +51,7 @@ def as_stations(readings: Any) -> StationData:
         )
     if data.dtype.kind not in "fiu":
         data = data.copy(data=_numbers(data.values, "The readings do"))
+    doubt_leftover_zone(data)
     timeline = timeline_of(data)
     if timeline is None and time in data.indexes:
         timeline = Timeline.of(data.indexes[time], zone_of(data))
@@ -82,7 +83,9 @@ def _as_data_array(readings: Any) -> xr.DataArray:
             "go with the sensors' nodes, as in predict(y_S, S)."
         )
     roles = {axis_role(column, xr.DataArray()): column for column in readings.columns}
-    if _POSITIONS.issubset(roles):
+    # Dated rows of more than one value are a record, in which two stations have such names.
+    is_record = readings.index.dtype.kind == "M" and readings.select_dtypes("number").shape[1] > 3
+    if _POSITIONS.issubset(roles) and not is_record:
         return _from_sensors(readings, roles)
     coords = {"time": readings.index.rename("time"), "station": readings.columns.to_numpy()}
     values = as_table(readings).to_numpy()

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._utils import chunks, warn
-from .._utils.time import RegularClock, parse_steps, with_zone
+from .._utils.time import DAILY_MEANS, RegularClock, parse_steps, with_zone
 from ..covariance import relearn
 from ..gaps import Runs, fill_record
 from ._matching import LabelledReadings
@@ -19,6 +19,7 @@ _MOST_FOR_REGIMES = 256  # sensors; each regime costs a solve, and the blend gai
 _SEEN_SHARE = 0.25  # of its snapshots; a prior that has learned more would flatter the trials
 _LONG_BLACKOUT = 30  # steps; far into a blackout, only the usual values are known
 _BLACKOUT_SHARE = 0.25  # of the steps with readings; a longer one may be of another season
+_KEPT_LABELS = ("covariates", *DAILY_MEANS)
 _BYTES_PER_VALUE = 400.0
 
 
@@ -112,8 +113,8 @@ class GapFiller:
             },
             labelled.stations.coords,
         )
-        if covariates := labelled.stations.attrs.get("covariates"):
-            record["mean"].attrs["covariates"] = covariates
+        given = labelled.stations.attrs
+        record["mean"].attrs |= {key: given[key] for key in _KEPT_LABELS if given.get(key)}
         if clock.timeline is None:
             return record
         record = record.assign_coords(time=clock.timeline.stamps.to_numpy())

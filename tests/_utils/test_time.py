@@ -145,7 +145,7 @@ def test_a_lost_zone_is_never_passed_over():
         record(*p, timezone=p[1]) for p in [(139.7, "Asia/Tokyo"), (8, "Europe/Zurich")]
     )
     model, bare = sf.IDW().fit(tokyo), tokyo.to_pandas()
-    with pytest.warns(sf.DataWarning, match="only if the stamps are UTC"):
+    with pytest.warns(sf.DataWarning, match="if the stamps are UTC, so"):
         assert night(model, bare) == night(model, tokyo)
     with pytest.warns(sf.DataWarning, match="taken as local time"):
         assert night(model, bare.shift(freq="9h")) == night(model, tokyo)
@@ -155,8 +155,57 @@ def test_a_lost_zone_is_never_passed_over():
     stripped = xr.where(rio > 60, np.nan, rio)
     with pytest.warns(sf.DataWarning, match="warmest at 18:00"):
         night(sf.IDW().fit(stripped), stripped)
-    with pytest.warns(sf.DataWarning, match="after to_pandas"):
-        night(sf.IDW().fit(zurich), zurich.to_pandas())
+    with pytest.warns(sf.DataWarning, match="if the stamps are UTC, so"):
+        assert night(sf.IDW().fit(zurich), zurich.to_pandas()) == night(
+            sf.IDW().fit(zurich), zurich
+        )
+
+
+@pytest.mark.parametrize(("lon", "zone"), [(-74, "America/New_York"), (7.4, "Europe/Zurich")])
+def test_bare_stamps_get_the_same_nights_as_utc_and_as_local_time(lon, zone):
+    readings = record(lon, zone)
+    model, bare = sf.IDW().fit(readings), readings.to_pandas()
+    local = bare.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    right = night(model, readings, timezone=zone)
+    for table in (bare, local):
+        with pytest.warns(sf.DataWarning, match="state no time zone"):
+            assert night(model, table, timezone=zone) == right
+    with warnings.catch_warnings(action="ignore"):
+        assert night(model, local) == right
+        stripped = readings.drop_attrs().assign_attrs(units="degC")
+        mapped = sf.run_mapping(stripped, timezone=zone, method="idw", resolution=2, n_sites=0)
+    assert float(mapped.maps.mean_night.mean()) == pytest.approx(right, abs=0.3)
+
+
+def test_a_zone_that_is_left_on_the_time_alone_is_warned_of():
+    readings = record(7.4, "Europe/Zurich", timezone="Europe/Zurich")
+    moved = readings.assign_coords(time=readings.time.copy(data=readings.time + 2 * HOUR))
+    moved.attrs = {"units": "degC"}
+    with pytest.warns(sf.DataWarning, match="Only the time coordinate"):
+        night(sf.IDW().fit(readings), moved)
+
+
+def test_humidity_may_peak_at_night():
+    humidity = 120 - 2.5 * record(7.4, "UTC").to_pandas()
+    assert sf.count_days(sf.IDW().fit(humidity), humidity, 60, "max", units="%").n_days == 5
+
+
+def test_days_keep_their_dates_across_a_change_of_the_clocks():
+    days = pd.date_range("2024-10-15", periods=30, tz="Europe/Zurich")
+    table = pd.DataFrame(np.random.default_rng(0).normal(20, 1, (30, 4)), days, list("abcd"))
+    model = sf.IDW().fit(table)
+    filled = model.fill_gaps(table.drop(days[11:15]))
+    assert filled.indexes["time"].equals(days.tz_convert(None))
+    counted = sf.count_days(model, table.set_axis(days.astype(str)), 20)
+    assert (counted.first_day, counted.last_day) == ("2024-10-15", "2024-11-13")
+    months = table.set_axis(pd.date_range("2023-01-31", periods=30, freq="ME"))
+    assert model.fill_gaps(months.drop(months.index[14])).indexes["time"].equals(months.index)
+
+
+def test_hours_as_text_with_two_offsets_are_warned_of():
+    hours = pd.date_range("2024-10-25", periods=120, freq="h", tz="Europe/Zurich")
+    with pytest.warns(sf.DataWarning, match=r"offsets \+01:00 and \+02:00"):
+        assert Timeline.of(hours.astype(str)).stamps.equals(hours.tz_convert(None))
 
 
 def test_a_zone_from_elsewhere_is_doubted():
@@ -179,7 +228,9 @@ def test_daily_means_are_not_counted_as_minima():
     days = record(7.4, "Europe/Zurich", 12, timezone="Europe/Zurich", freq="1D")
     model = sf.IDW(domain=sf.Domain.from_field(days)).fit(record(7.4, "Europe/Zurich"))
     with pytest.raises(ValueError, match="averaged by day"):
-        sf.count_days(model, days, 20)
+        sf.count_days(model, model.fill_gaps(days)["mean"], 20)
+    with pytest.warns(sf.DataWarning, match="averaged by day"):
+        night(model, days)
     assert sf.count_days(model, days, 20, "mean").n_days >= 12
 
 

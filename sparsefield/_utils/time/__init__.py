@@ -27,6 +27,7 @@ from ._steps import (
 from ._timeline import (
     CLOCK,
     Timeline,
+    doubt_leftover_zone,
     in_utc,
     time_dim,
     timeline_of,

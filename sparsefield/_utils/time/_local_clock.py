@@ -13,8 +13,11 @@ from ._steps import usual_step
 from ._timeline import Timeline
 
 _FARTHEST_CLOCK = 3.5  # hours from the sun's time; western China and Alaska have three
-_WARMEST = 15.0  # the hour at which air's daily wave peaks
-_NEAR, _AFTERNOON = 1.25, 4.0  # hours from that: as by the sun, and as on any civil clock
+_WARMEST = 15.5  # the hour at which air's daily wave usually peaks, on a summer's civil clock
+_AFTERNOON = 3.0  # hours from that, within which it peaks on any
+# Hours by which bare stamps must come nearer to it as UTC: to be taken so where the zone is known,
+# and to be doubted where only the longitude is.
+_NEARER, _FAR_NEARER = 1.0, 1.75
 _CLEAR_WAVE = 0.5  # of the variance within days; a weaker wave tells no time of day
 _LEAST_DAYS = 2  # since in one, a front can pass for the daily wave
 
@@ -31,7 +34,8 @@ def on_local_clock(
     """The times of readings (time, station), with the place's clock as their zone.
 
     That is `timezone`, or else the readings' own, or else the history's. Where all that is known
-    is that the stamps are UTC, it is the sun's at `lon`. Stamps without a zone are local time.
+    is that the stamps are UTC, it is the sun's at `lon`. Stamps without a zone are local time,
+    unless their daily wave shows them to be UTC.
     """
     stated = None if timezone is None else zone_name(timezone)
     if not isinstance(timeline.stamps, pd.DatetimeIndex):
@@ -46,11 +50,9 @@ def on_local_clock(
         return replace(timeline, zone=stated or timeline.zone)
     history = None if fitted_zone == "UTC" else fitted_zone
     level = pd.DataFrame(values).diff().median(axis=1).cumsum() if is_air else None
-    if timeline.zone is None and (zone := stated or history):
-        return _from_bare_stamps(timeline, zone, level)
-    if timeline.zone is None and fitted_zone == "UTC":  # then these stamps are no different
-        timeline = replace(timeline, zone="UTC")
     sun = None if lon is None else float(np.angle(np.exp(1j * np.radians(lon)).sum())) * 12 / np.pi
+    if timeline.zone is None and (stated or fitted_zone):
+        return _from_bare_stamps(timeline, stated or history or _solar_zone(sun), level)
     if stated or timeline.zone != "UTC":
         timeline = replace(timeline, zone=stated or timeline.zone)
     else:
@@ -64,11 +66,11 @@ def _from_bare_stamps(timeline: Timeline, zone: str, level: pd.Series | None) ->
     as_utc = replace(timeline, zone=zone)
     if zone == "UTC":
         return as_utc
-    if _is_odd(_peak(timeline, level)) and not _is_odd(_peak(as_utc, level)):
+    if _miss(_peak(timeline, level)) - _miss(_peak(as_utc, level)) > _NEARER:
         warn(
-            f"The readings state no time zone. Their days are warmest in the afternoon of {zone} "
-            "only if the stamps are UTC, so they are taken as that. To state it, give a table's "
-            "index its zone with tz_localize.",
+            f"The readings state no time zone. Their days are warmest at a likelier hour of {zone} "
+            "if the stamps are UTC, so they are taken as that. To be sure, give a table's index "
+            "its zone with tz_localize.",
             kind="clock",
         )
         return as_utc
@@ -80,8 +82,12 @@ def _from_bare_stamps(timeline: Timeline, zone: str, level: pd.Series | None) ->
     return timeline
 
 
+def _solar_zone(sun: float | None) -> str:
+    return zone_name(f"{round(sun or 0):+03}")
+
+
 def _by_the_sun(sun: float | None) -> str:
-    zone = zone_name(f"{round(sun or 0):+03}")
+    zone = _solar_zone(sun)
     if sun is None or zone != "UTC":
         clock = "UTC" if sun is None else f"UTC{zone}, which suits the longitude"
         warn(
@@ -103,12 +109,10 @@ def _doubt(timeline: Timeline, sun: float | None, level: pd.Series | None) -> No
                 f"{option('timezone')} to the loggers' own.",
                 kind="clock",
             )
-    if (peak := _peak(timeline, level)) is None:
-        return
+    peak = _peak(timeline, level)
     # Bare stamps a few hours off still give an afternoon, but by the sun a likelier one.
-    by_sun = np.inf if timeline.zone or sun is None else (peak + sun) % 24
-    is_utc = abs(by_sun - _WARMEST) < _NEAR and abs(peak - _WARMEST) > 2 * _NEAR
-    if is_utc or _is_odd(peak):
+    by_sun = np.nan if timeline.zone or sun is None else peak + sun
+    if _miss(peak) > _AFTERNOON or _miss(peak) - _miss(by_sun) > _FAR_NEARER:
         warn(
             f"On the clock that days and nights follow, the readings are warmest at "
             f"{round(peak) % 24:02}:00. If their stamps are UTC, as after to_pandas, state that "
@@ -117,19 +121,19 @@ def _doubt(timeline: Timeline, sun: float | None, level: pd.Series | None) -> No
         )
 
 
-def _is_odd(peak: float | None) -> bool:
-    return peak is not None and abs(peak - _WARMEST) > _AFTERNOON
+def _miss(peak: float) -> float:
+    return abs((peak - _WARMEST + 12) % 24 - 12)
 
 
-def _peak(timeline: Timeline, level: pd.Series | None) -> float | None:
-    """The hour at which the network's daily wave peaks, if that wave is clear."""
+def _peak(timeline: Timeline, level: pd.Series | None) -> float:
+    """The hour at which the network's daily wave peaks, or NaN if that wave is not clear."""
     if level is None:
-        return None
+        return np.nan
     series = level.set_axis(timeline.local).dropna().sort_index()
     if not len(series) or series.index[-1] - series.index[0] < _LEAST_DAYS * DAY:
-        return None
+        return np.nan
     wave = (series - series.rolling(DAY, center=True).mean()).to_numpy()
     times = pd.DatetimeIndex(series.index)
     phase = np.mean(wave * np.exp(2j * np.pi * np.asarray((times - times.normalize()) / DAY)))
     is_clear = 2 * abs(phase) ** 2 > _CLEAR_WAVE * np.mean(wave**2)
-    return float(np.angle(phase)) * 12 / np.pi % 24 if is_clear else None
+    return float(np.angle(phase)) * 12 / np.pi % 24 if is_clear else np.nan

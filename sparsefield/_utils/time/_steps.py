@@ -190,12 +190,15 @@ def _every_step(timeline: Timeline, slots: np.ndarray, step: pd.Timedelta) -> Ti
     latest = np.searchsorted(np.sort(slots), every, "right") - 1
     anchors = replace(timeline, stamps=timeline.stamps.sort_values()[latest])
     ahead = every - np.sort(slots)[latest]
-    if not _is_monthly(timeline, step):
-        return replace(anchors, stamps=anchors.stamps + pd.to_timedelta(ahead * step.to_numpy()))
-    pairs = zip(anchors.local, ahead, strict=True)
-    return timeline.from_local(
-        pd.DatetimeIndex([t + pd.DateOffset(months=int(n)) for t, n in pairs])
-    )
+    if _is_monthly(timeline, step):
+        local = pd.DatetimeIndex(anchors.local)
+        day = {"day": 31} if local.is_month_end.all() else {}  # pandas stops at a month's last
+        later = [t + pd.DateOffset(months=int(n), **day) for t, n in zip(local, ahead, strict=True)]
+        return timeline.from_local(pd.DatetimeIndex(later))
+    elapsed = pd.to_timedelta(ahead * step.to_numpy())
+    if is_daily(step) and timeline.zone and timeline.local.hour.nunique() == 1:
+        return timeline.from_local(anchors.local + elapsed)  # the same hour, in summer time too
+    return replace(anchors, stamps=anchors.stamps + elapsed)
 
 
 def _require_room(n_steps: int, bytes_per_step: float) -> None:

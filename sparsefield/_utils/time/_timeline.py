@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..warning import warn
+from ..words import listed
 from ._spellings import HOUR, zone_name
 
 CLOCK = "clock"
@@ -130,6 +132,16 @@ def zone_of(data: Any) -> str | None:
     return zone_name(next(filter(None, clocks), "UTC"))
 
 
+def doubt_leftover_zone(data: xr.DataArray) -> None:
+    """Whoever gave data new attrs without the zone may have moved their stamps as well."""
+    if data.attrs and data.attrs.get(_STAMPS) != "UTC" and (zone := zone_of(data)):
+        warn(
+            f"Only the time coordinate still says that the stamps are UTC, for the clock {zone}. "
+            "If you made them local, clear its attrs too.",
+            kind="clock",
+        )
+
+
 def with_zone(data: Labelled, zone: Any) -> Labelled:
     """A shallow copy that says in each of its parts that the stamps are UTC, for this clock."""
     if not zone:
@@ -188,6 +200,15 @@ def _as_times(index: pd.Index) -> pd.Index:
         return index
     if times.tz is None:
         return times
-    # Text tells offsets, and no zone. Where summer time changes them, the commonest stands for all.
-    sample = index.dropna()[:: 1 + len(index) // 200]
-    return times.tz_convert(pd.Series([zone_name(pd.Timestamp(s).tz) for s in sample]).mode()[0])
+    # Text tells offsets, and no zone.
+    sample = [pd.Timestamp(stamp) for stamp in index.dropna()[:: 1 + len(index) // 200]]
+    offsets = pd.Series([zone_name(stamp.tz) for stamp in sample]).value_counts().index
+    if len(offsets) > 1 and not any(stamp.hour or stamp.minute for stamp in sample):
+        return pd.DatetimeIndex([pd.Timestamp(stamp).tz_localize(None) for stamp in index])
+    if len(offsets) > 1:
+        warn(
+            f"The stamps have the offsets {listed(offsets)}, and the first stands for the local "
+            "clock. To follow summer time, give the index its zone by name with tz_convert.",
+            kind="clock",
+        )
+    return times.tz_convert(offsets[0])

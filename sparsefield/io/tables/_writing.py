@@ -8,7 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import PathLike, atomic_path, check_suffix, is_percent, listed, write_text
+from ..._utils import (
+    PathLike,
+    atomic_path,
+    check_suffix,
+    is_percent,
+    listed,
+    temperature_unit,
+    write_text,
+)
 from ..._utils.time import CLOCK, Timeline, in_utc, nanoseconds, with_zone, zone_of
 from ..._version import __version__
 from ...domain import LAT, LON
@@ -69,6 +77,8 @@ def write_readings(data: Any, path: PathLike) -> None:
         raise ValueError(
             f"Readings have the dimensions time and station; {dims or 'there are none'}."
         )
+    if suffix != ".csv" and isinstance(found.indexes.get("time"), xr.CFTimeIndex):
+        raise ValueError("These readings are on a model's calendar. Write them as a CSV file.")
     zone = zone_of(found := in_utc(found))
     with atomic_path(path) as scratch:
         if suffix == ".nc":
@@ -83,7 +93,8 @@ def write_readings(data: Any, path: PathLike) -> None:
 
 def _name_for(array: xr.DataArray) -> str:
     """What its units say that an unnamed array holds, so that its heading is true."""
-    return "humidity" if is_percent(array.attrs.get("units")) else "temperature"
+    unit = array.attrs.get("units") or "degC"
+    return "temperature" if temperature_unit(unit) else "humidity" if is_percent(unit) else "value"
 
 
 def is_readings_file(path: Path) -> bool:

@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..._utils import listed, muted
+from ..._utils import listed, muted, option
 from ...covariates import resample_counts
 from ...domain import Domain, Features, as_polygons, in_one_piece, names_of, read_features
 from ...heat import summarize_areas
@@ -158,18 +158,18 @@ def suggest_sites(
         places = np.unique(stations.points, axis=0)
         spacing = np.median(KDTree(places).query(places, [2])[0])
         dmin = float(f"{min(spacing / 2, np.linalg.norm(np.ptp(places, axis=0)) / 15):.1g}")
-    inside = np.ones(grid.n_nodes, dtype=bool)
+    inside, cure = np.ones(grid.n_nodes, dtype=bool), f"Lower {option('dmin')}."
     if polygons is not None and (within := grid.within(shapely.union_all(polygons.shapes))).any():
         inside = within
     if not (inside & (stations.nearest(grid.lon, grid.lat)[1] >= dmin)).any():
-        journal.skip("New sites", f"no place is {dmin:g} km from every logger. Lower dmin.")
+        journal.skip("New sites", f"no place is {dmin:g} km from every logger. {cure}")
         return None
     with muted():
         weights = inside.astype(float) if people is None else people
         planner = VarianceReduction(target=grid, weights=weights).fit(readings)
         cells = planner.select(stations.n_nodes + count, dmin, allowed=inside)
     if len(cells) < count:
-        journal.skip("More sites", f"only {len(cells)} fit {dmin:g} km apart. Lower dmin.")
+        journal.skip("More sites", f"only {len(cells)} fit {dmin:g} km apart. {cure}")
     before = planner.error_of([])
     gain = 1 - planner.error_of(cells) / before if before else 0.0
     return Sites(cells, gain, dmin, people is not None)

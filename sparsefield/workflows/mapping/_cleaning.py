@@ -41,7 +41,7 @@ def check_readings(
     require_loggers(clean, "have sound readings")
     n_read, n_dropped = int(raw.count()), int(raw.count() - clean.count())
     journal.note(
-        f"{n_dropped:,} of {n_read:,} values ({n_dropped / n_read:.2%}) were dropped as faulty, at "
+        f"Dropped as faulty: {n_dropped:,} of {n_read:,} values ({n_dropped / n_read:.2%}), at "
         f"{counted(flags.station.nunique(), 'logger')}."
         if n_dropped
         else f"None of the {n_read:,} values was found faulty."
@@ -68,10 +68,10 @@ def fill_record(
     else:
         record = model.fill_gaps(readings)
     if n_filled := int(record["filled"].sum()):
+        bridging = f"bridge gaps of up to {duration_in_words(LONGEST_BRIDGE)} by a line, and "
         journal.note(
-            f"The record has {counted(n_filled, 'filled value')}, and none was used to draw or "
-            f"test the maps. They bridge gaps of up to {duration_in_words(LONGEST_BRIDGE)} by a "
-            "straight line, and in longer ones rely on the other loggers."
+            f"The record has {counted(n_filled, 'filled value')}, which the maps do not use. They "
+            f"{bridging * (step <= LONGEST_BRIDGE)}rely on the other loggers where one is down."
         )
     record, frame = record.reset_coords(drop=True), raw.reset_coords(drop=True)
     record = record.reindex(station=frame.station, fill_value={"filled": False})

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from ..._utils import listed, muted
+from ..._utils import listed, muted, option
 from ...covariates import common_grid, open_covariates, open_layers
 from ...domain import LONLAT, Domain, as_polygon, in_one_piece, intersect, read_crs
 from ...report import distance
@@ -124,6 +124,6 @@ def _open(
         resolution = least
         journal.note(
             f"The rasters' cells of {distance(size)} were merged into cells of {distance(least)}. "
-            "Set resolution for another size."
+            f"Set {option('resolution')} for another size."
         )
     return open_covariates(rasters, resolution, frame if is_cut else None, **options), is_cut

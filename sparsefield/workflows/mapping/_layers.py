@@ -17,6 +17,7 @@ from ..._utils import (
     difference_unit,
     display_unit,
     muted,
+    option,
     spaced,
 )
 from ..._utils.time import DAY, HOUR, is_daily, timeline_of
@@ -94,7 +95,7 @@ class LayerMaker:
 
     def _of_hours(self) -> Iterator[Layer]:
         if self.heat.daily:
-            self.journal.note("The readings are not daily, so the option daily was not used.")
+            self.journal.note(f"The readings are not daily, so {option('daily')} was not used.")
         with self._if_whole("Tropical nights", _LONG_NIGHT):
             yield self._tropical_nights(f" from {_between(_LONG_NIGHT)}")
         with self._if_whole("Hot days", _WHOLE_DAY):
@@ -122,8 +123,8 @@ class LayerMaker:
         else:
             if kind is None:
                 self.journal.note(
-                    "The readings are daily, and may be minima, maxima or means. Set daily to "
-                    "min or max to count tropical nights or hot days."
+                    "The readings are daily, and may be minima, maxima or means. Set "
+                    f"{option('daily')} to min or max to count tropical nights or hot days."
                 )
             yield self._count("warm_days", "Warm days", self.heat.night_above, "mean", "a value")
             yield self._count("hot_days", "Hot days", self.heat.day_above, "mean", "a value")

@@ -14,6 +14,7 @@ from ..._utils.time import (
     usual_step,
     with_zone,
     without_zone,
+    zone_of,
 )
 from ...io import NoReadings, Options, as_stations, read_network
 from ._journal import Journal
@@ -58,12 +59,14 @@ class Source:
 
     def _read(self, quantity: str) -> xr.DataArray:
         """With ``freq="auto"``, or ``freq="1h"`` where the loggers read more often than that."""
+        freq = self.options.get("freq")
+        options: dict[str, Any] = self.options | {"quantity": quantity, "freq": freq or "auto"}
         if isinstance(self.readings, xr.DataArray):
             given = as_stations(self.readings)
             if not isinstance(given.array.indexes.get("time"), pd.DatetimeIndex):
                 return given.array.compute()  # no step applies
-        freq = self.options.get("freq")
-        options: dict[str, Any] = self.options | {"quantity": quantity, "freq": freq or "auto"}
+            if zone_of(given.array) is None:  # bare stamps are judged as the totals judge them
+                options["timezone"] = None
         chosen = Options(**options, is_hourly_enough=not freq)
         return read_network(self.readings, self.locations, chosen).data
 

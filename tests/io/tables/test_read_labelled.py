@@ -200,3 +200,10 @@ def test_dates_stay_on_the_local_clock_all_year(tmp_path, zone, freq):
     assert_array_equal(local.normalize(), days)
     assert (local.hour > 0).sum() <= 1 and zone_of(found) == zone
     assert_array_equal(found.sel(station="Mill"), days.day_of_year / 10)
+
+
+def test_another_quantity_is_not_written_as_temperature(tmp_path):
+    table = pd.DataFrame({"a": [12.0, 80.0]}, pd.date_range("2024-07-01", periods=2))
+    table.attrs["units"] = "ug/m3"
+    sf.write_readings(table, tmp_path / "dust.csv")
+    assert pd.read_csv(tmp_path / "dust.csv")["value (ug/m3)"].tolist() == [12, 80]
