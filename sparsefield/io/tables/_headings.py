@@ -112,6 +112,7 @@ _LOOSE_UNIT = re.compile(
     re.IGNORECASE,
 )
 _DEW_UNIT = re.compile(r"[(\[](td ?°[CF]|°[CF] ?td)[)\]]")
+_IN_UNIT = re.compile(r"\sin (?=deg|°|percent|%|celsius|fahrenheit|kelvin)", re.I)  # not indoors
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
 
@@ -228,13 +229,11 @@ def describe(name: str, letters_are_units: bool = True) -> Meaning:
     remarks = [remark.strip() for remark in _BRACKETS.findall(name)]
     text = _DEW_UNIT.sub(" dew ", name)
     text = _BRACKETS.sub(lambda m: f" {m[1]} " if _says_what(m[1]) else " ", text)
-    text = re.sub(
-        r"(?i)\sin (?=deg|°|percent|%|celsius|fahrenheit|kelvin)", " ", text
-    )  # not indoors
+    text = _IN_UNIT.sub(" ", text)
     text = re.sub(r"(?i)\bdry[-_ ]bulb", "drybulb", text)
     written = _words(_LOOSE_UNIT.sub(" ", text))
-    kinds = [kind_of(fold(word)) for word in written]
     words = [fold(word) for word in written]
+    kinds = [kind_of(word) for word in words]
     quantity, is_terse = _quantity(words, kinds)
     is_named = quantity in QUANTITIES
     units = [unit_of(r) for r in remarks if len(r) > 1 or quantity or r == "%" or r == "K"]
@@ -250,15 +249,9 @@ def describe(name: str, letters_are_units: bool = True) -> Meaning:
     if has_place:
         parts = zip(written, kinds, strict=True)
         subject = [w for w, kind in parts if not is_named or kind not in _NO_PLACE]
-    qualifiers = [w for w, k in zip(words, kinds, strict=True) if k not in _SAYS_NOTHING]
-    meaning = Meaning(
-        quantity,
-        None,
-        _span(text, subject) if has_place else "",
-        tuple(qualifiers),
-        is_aside="medium" in kinds,
-        is_terse=is_terse,
-    )
+    place = _span(text, subject) if has_place else ""
+    qualifiers = tuple(w for w, k in zip(words, kinds, strict=True) if k not in _SAYS_NOTHING)
+    meaning = Meaning(quantity, None, place, qualifiers, "medium" in kinds, is_terse)
     return with_unit(meaning, unit)
 
 
@@ -297,8 +290,7 @@ def _quantity(words: list[str], kinds: list[str | None]) -> tuple[str | None, bo
     if OTHER in kinds or "about" in kinds:
         return OTHER, False
     if terse:
-        return terse[0], all(
-            len(word) <= 2 or word.isdigit() for word in words
-        ) and "m" not in words
+        is_short = all(len(word) <= 2 or word.isdigit() for word in words)
+        return terse[0], is_short and "m" not in words
     is_value = VALUE in kinds or (bool(words) and set(kinds) == {"statistic"})
     return VALUE if is_value else None, False

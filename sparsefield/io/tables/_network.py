@@ -57,10 +57,7 @@ def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
     places = _own_places(stations, records, options, notes) if sites is None else None
     series = [join_readouts(stations[name], tolerance) for name in stations]
     if sites is not None:
-        aliases = {
-            n: [a for one in parts for a in aliases_of(one)] for n, parts in stations.items()
-        }
-        series, places = _match_places(series, aliases, sites, options, notes)
+        series, places = _match_places(series, stations, sites, options, notes)
     else:
         series = _keep_placed(series, places, "", notes)
     stations.clear()
@@ -124,11 +121,12 @@ def _own_places(
 
 def _match_places(
     series: list[StationSeries],
-    aliases: dict[str, list[str]],
+    stations: dict[str, list[StationSeries]],
     sites: SiteTable,
     options: Options,
     notes: Notes,
 ) -> tuple[list[StationSeries], pd.DataFrame]:
+    aliases = {n: [a for one in parts for a in aliases_of(one)] for n, parts in stations.items()}
     matches = sites.match(aliases, options.location_id, notes)
     places = sites.positions(matches.stations, notes)
     series = _keep_placed(series, places, suggest(matches.near_misses), notes)
@@ -183,9 +181,8 @@ def _label(
 
 def find_sources(readings: Any, locations: Any) -> list[Any]:
     budget, seen = Budget(), set()
-    own = (
-        Path(locations).expanduser().resolve() if isinstance(locations, str | os.PathLike) else None
-    )
+    is_file = isinstance(locations, str | os.PathLike)
+    own = Path(locations).expanduser().resolve() if is_file else None
     found: list[Any] = []
     for item in readings if isinstance(readings, list | tuple) else [readings]:
         if isinstance(item, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
@@ -227,10 +224,8 @@ class FileReader:
                 open_order.append(index)
                 continue
             except NoReadings as error:
-                is_named = not isinstance(source, File) or source.is_named
-                if not isinstance(source, File) or (
-                    is_named and not isinstance(error, NotMeasured)
-                ):
+                is_unmeasured = isinstance(error, NotMeasured)
+                if not isinstance(source, File) or (source.is_named and not is_unmeasured):
                     raise
                 errors.append(error)
                 self.skipped[str(source)] = str(error)
@@ -304,13 +299,12 @@ class FileReader:
 
 def _has_readings(rows: list[list[str]]) -> bool:
     start, _ = find_dated_rows(rows)
-    if start is None or start == 0 or 2 * (len(rows) - start) < len(rows):
+    if not start or 2 * (len(rows) - start) < len(rows):
         return False
     names = [cell for row in rows[:start] for cell in row]
     if any(describe(name).quantity in (*QUANTITIES, VALUE) for name in names):
         return True
     # Otherwise a wide table, unless it is one of sites or of events.
     is_other = any(roles_of(name) & {"lon", "lat", "station"} for name in names)
-    return not is_other and any(
-        re.fullmatch(r"-?\d+[.,]\d+", cell) for row in rows[start:] for cell in row
-    )
+    cells = (cell for row in rows[start:] for cell in row)
+    return not is_other and any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)

@@ -119,8 +119,7 @@ def tidy_frame(data: xr.Dataset, zone: str | None) -> pd.DataFrame:
     times, stations = np.nonzero(kept)
     columns: dict[str, Any] = {}
     if "time" in data.coords:
-        index = data.indexes["time"]
-        columns["time"] = (Timeline(index, zone and "UTC").aware)[times]
+        columns["time"] = Timeline(data.indexes["time"], zone and "UTC").aware[times]
     columns["station"] = data.station.values.astype(str).astype(object)[stations]
     for name, array in values.items():
         unit = data[name].attrs.get("units") if array.dtype != bool else None
@@ -161,7 +160,7 @@ def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
     data.station_name.attrs = {"cf_role": "timeseries_id", "long_name": "station"}
     data.time.attrs = {"standard_name": "time", "axis": "T"}
     for name, variable in list(data.items()):
-        attrs = {key: value for key, value in variable.attrs.items() if _is_storable(value)}
+        attrs = _storable(variable.attrs)
         attrs.setdefault("long_name", str(name).replace("_", " "))
         if variable.dtype == bool:
             attrs |= {"flag_values": np.array([0, 1], "i1"), "flag_meanings": f"not_{name} {name}"}
@@ -171,13 +170,10 @@ def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
         data[name].attrs = attrs
     for name, coordinate in data.coords.items():
         if name not in ("time", "station_name"):
-            coordinate.attrs = {
-                "long_name": str(name),
-                **coordinate.attrs,
-                **_POSITIONS.get(str(name), {}),
-            }
+            position = _POSITIONS.get(str(name), {})
+            coordinate.attrs = {"long_name": str(name), **coordinate.attrs, **position}
     data.attrs = {
-        **{key: value for key, value in data.attrs.items() if _is_storable(value)},
+        **_storable(data.attrs),
         "Conventions": "CF-1.10",
         "featureType": "timeSeries",
         "source": f"{_SOURCE} {__version__}",
@@ -191,5 +187,6 @@ def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
     with_zone(data, zone).to_netcdf(path, encoding=encoding)
 
 
-def _is_storable(value: object) -> bool:
-    return isinstance(value, str | int | float | np.number) and not isinstance(value, bool)
+def _storable(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    plain = str | int | float | np.number
+    return {k: v for k, v in attrs.items() if isinstance(v, plain) and not isinstance(v, bool)}

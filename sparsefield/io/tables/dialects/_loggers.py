@@ -85,10 +85,8 @@ def home_assistant(table: Table) -> Table | None:
     elements = entities.map(_entity_quantity)
     if not set(elements.spellings) & set(QUANTITIES):
         return None
-    header = ["station", "element", "value", "time"]
-    return replace(
-        table, header=header, columns=[entities.map(_entity_station), elements, states, stamps]
-    )
+    columns = [entities.map(_entity_station), elements, states, stamps]
+    return replace(table, header=["station", "element", "value", "time"], columns=columns)
 
 
 def _entity_quantity(entity: str) -> str:
@@ -103,16 +101,12 @@ def _entity_station(entity: str) -> str:
     return f"{domain}.{'_'.join(words)}" if words else entity
 
 
-_COMMUNITY_MEANINGS = coded(temperature="temperature", humidity="humidity")
-
-
 def sensor_community(table: Table) -> Table | None:
     """The archive of Sensor.Community: °C and UTC."""
     if table.names[:6] != ["sensor_id", "sensor_type", "location", "lat", "lon", "timestamp"]:
         return None
-    return replace(
-        table, habits=Habits("Sensor.Community", zone="UTC", meanings=_COMMUNITY_MEANINGS)
-    )
+    meanings = coded(temperature="temperature", humidity="humidity")
+    return replace(table, habits=Habits("Sensor.Community", zone="UTC", meanings=meanings))
 
 
 def tidy(table: Table) -> Table | None:

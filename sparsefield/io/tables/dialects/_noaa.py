@@ -35,9 +35,8 @@ def isd_lite(table: Table) -> Table | None:
     row = " ".join(column[0] for column in table.columns)
     if not re.fullmatch(r"(19|20)\d\d( \d\d){3}( -?\d+){8}", row):
         return None
-    return replace(
-        table, header=_ISD_LITE, habits=Habits("NOAA ISD-Lite", zone="UTC", meanings=_ISD_TENTHS)
-    )
+    habits = Habits("NOAA ISD-Lite", zone="UTC", meanings=_ISD_TENTHS)
+    return replace(table, header=_ISD_LITE, habits=habits)
 
 
 def gsod(table: Table) -> Table | None:
@@ -62,9 +61,8 @@ def ghcn_rows(table: Table) -> Table | None:
     is_headed = table.names[:4] == ["id", "date", "element", "data_value"]
     if (any(table.header) and not is_headed) or len(table.columns) != len(_GHCN_ROWS):
         return None
-    if not _GHCN_ID.fullmatch(table.columns[0][0]) or not re.fullmatch(
-        r"\d{8}", table.columns[1][0]
-    ):
+    station, day = (column[0] for column in table.columns[:2])
+    if not _GHCN_ID.fullmatch(station) or not re.fullmatch(r"\d{8}", day):
         return None
     passed = table.take(table.columns[5].equals(""))  # a quality flag marks a failed check
     habits = Habits("GHCN-Daily", meanings={**_GHCN_TENTHS, "value": Meaning(VALUE)})
@@ -82,11 +80,8 @@ def ghcn_columns(table: Table) -> Table | None:
     is_archive = table.path is not None and _GHCN_ID.fullmatch(table.path.name.partition(".")[0])
     found = [table.columns[i] for i, name in enumerate(table.names) if name in _GHCN_ELEMENTS]
     is_whole = not any(column.matches(r"\.").any() for column in found)
-    if (
-        is_archive
-        and is_whole
-        and any(f"{name}_attributes" in table.names for name in _GHCN_ELEMENTS)
-    ):
+    has_attributes = any(f"{name}_attributes" in table.names for name in _GHCN_ELEMENTS)
+    if is_archive and is_whole and has_attributes:
         return replace(table, habits=Habits("GHCN-Daily", meanings=_GHCN_TENTHS))
     return replace(table, habits=Habits(unit_varies=True))
 
@@ -111,9 +106,8 @@ def uscrn(table: Table) -> Table | None:
     if not re.fullmatch(r"\d{5}( \d{8} \d{4}){2}", start):
         return None
     header = [fields.get(index, "") for index in range(len(table.columns))]
-    return replace(
-        table, header=header, habits=Habits("USCRN", zone="UTC", meanings=_USCRN_MEANINGS)
-    )
+    habits = Habits("USCRN", zone="UTC", meanings=_USCRN_MEANINGS)
+    return replace(table, header=header, habits=habits)
 
 
 NOAA = (isd, isd_lite, gsod, ghcn_rows, ghcn_columns, uscrn)

@@ -131,30 +131,22 @@ def midas(table: Table) -> Table | None:
 _METEOSTAT_WEATHER = ["prcp", "snow", "wdir", "wspd", "wpgt", "pres", "tsun"]
 _METEOSTAT_HOURLY = ["date", "hour", "temp", "dwpt", "rhum", *_METEOSTAT_WEATHER, "coco"]
 _METEOSTAT_DAILY = ["date", "tavg", "tmin", "tmax", *_METEOSTAT_WEATHER]
+_METEOSTAT_HEADERS = {len(header): header for header in (_METEOSTAT_HOURLY, _METEOSTAT_DAILY)}
 _METEOSTAT_MEANINGS = coded(temperature="temp tavg tmin tmax", dew_point="dwpt", humidity="rhum")
 
 
 def meteostat(table: Table) -> Table | None:
     """Meteostat's bulk files: °C and UTC, named for the station, and at first without a header."""
-    if {"year", "temp", "temp_source"} <= set(table.names):
-        header = table.header
-    elif (
-        any(table.header)
-        or not re.fullmatch(r"\d{4}-\d\d-\d\d", table.columns[0][0])
-        or table.path is None
-        or not re.fullmatch(r"[0-9A-Z]{5}\.csv(\.gz)?", table.path.name)
-    ):
-        return None
-    else:
-        header = {
-            len(_METEOSTAT_HOURLY): _METEOSTAT_HOURLY,
-            len(_METEOSTAT_DAILY): _METEOSTAT_DAILY,
-        }.get(len(table.columns), [])
-    if not header:
-        return None
-    habits = Habits(
-        "Meteostat", zone="UTC" if "hour" in header else None, meanings=_METEOSTAT_MEANINGS
-    )
+    header = table.header
+    if not {"year", "temp", "temp_source"} <= set(table.names):
+        if any(header) or not re.fullmatch(r"\d{4}-\d\d-\d\d", table.columns[0][0]):
+            return None
+        is_named = table.path and re.fullmatch(r"[0-9A-Z]{5}\.csv(\.gz)?", table.path.name)
+        if not is_named or len(table.columns) not in _METEOSTAT_HEADERS:
+            return None
+        header = _METEOSTAT_HEADERS[len(table.columns)]
+    zone = "UTC" if "hour" in header else None
+    habits = Habits("Meteostat", zone=zone, meanings=_METEOSTAT_MEANINGS)
     return replace(table, header=header, habits=habits)
 
 

@@ -79,16 +79,13 @@ class LayoutFinder:
         roles = roles_of(name)
         if roles & _NO_READINGS or name in ("", "#"):
             return roles == {"serial"} and not is_counter(column) and column.n_distinct > 2
-        if (
-            roles & {"counter", "other_id"} or (index == 0 and len(column) > _LONG_COUNT)
-        ) and is_counter(column):
+        may_count = roles & {"counter", "other_id"} or (index == 0 and len(column) > _LONG_COUNT)
+        if may_count and is_counter(column):
             return False
         if any(parse_number(text) is not None for text in column.sample):
             return True
-        return (
-            len(column.texts) < _MOST_MARKS
-            and not parse_numbers(column, self.options.missing).is_text
-        )
+        has_few = len(column.texts) < _MOST_MARKS
+        return has_few and not parse_numbers(column, self.options.missing).is_text
 
     def _quantity_of_unnamed(self, is_alone: bool) -> str:
         """What columns such as "Value" or "Park" hold: by `units`, the file's name, or default."""
@@ -109,18 +106,19 @@ class LayoutFinder:
         return meaning.unit == "%" or self.unnamed_hold == wanted
 
     def not_measured(self, names: list[str]) -> NotMeasured:
-        wanted = self.options.quantity.replace("_", " ")
+        table, quantity = self.table, self.options.quantity
         for index in self.free:  # a column that would do, were it numbers
-            if describe(self.table.header[index]).quantity in (self.options.quantity, VALUE):
-                numbers = parse_numbers(self.table.columns[index], self.options.missing)
-                numbers.refuse_unreadable(
-                    self.table.source, self.table.header[index], self.table.lines
-                )
+            if describe(table.header[index]).quantity in (quantity, VALUE):
+                numbers = parse_numbers(table.columns[index], self.options.missing)
+                numbers.refuse_unreadable(table.source, table.header[index], table.lines)
         return NotMeasured(
-            f"{self.table.source} holds no readings of {wanted} among "
+            f"{table.source} holds no readings of {quantity.replace('_', ' ')} among "
             f"{listed([name for name in names if name], 12)}. Set {option('quantity')}, or name "
             f"one as {option('value')}."
         )
+
+    def note(self, kind: str, remark: str) -> None:
+        self.notes.add(kind, self.table.source, f"{self.table.source}: {remark}")
 
     def find(self) -> TableLayout:
         table, options = self.table, self.options
@@ -129,7 +127,8 @@ class LayoutFinder:
         )
         element = self._element_column()
         station = self._station_column(has_value, element)
-        if station is None and element is None and self.time:
+        is_open = not table.habits.name and options.value is None
+        if is_open and station is None and element is None and self.time:
             self.meanings |= dict.fromkeys(_find_namesakes(self), Meaning())
             if _is_wide(self):
                 return _wide_layout(self)
@@ -138,9 +137,7 @@ class LayoutFinder:
             n if n and table.named(n) is not None else None for n in (options.lon, options.lat)
         )
         positions = position_columns(table, lon, lat, ())
-        self.taken |= {
-            table.named(n) or 0 for n in options.covariates if table.named(n) is not None
-        }
+        self.taken |= {i for i in map(table.named, options.covariates) if i is not None}
         stations = None if station is None else table.columns[station]
         if stations is None and positions:
             stations = self._stations_by_position(positions)
@@ -183,6 +180,9 @@ class LayoutFinder:
         """The column that says what each row measures."""
         if any(m.quantity in QUANTITIES and m.unit is None for m in self.meanings.values()):
             return None
+        if not any(m.quantity in (VALUE, None) for m in self.meanings.values()):
+            return None
+        asked = self.options.value if self.stated is None else None
         for index in self.free:
             column = self.table.columns[index]
             is_station = bool(roles_of(self.table.header[index]) & {"station", "unit"})
@@ -190,34 +190,25 @@ class LayoutFinder:
                 continue
             if looks_like_date(column.sample[0]) or column.equals("").mean() > MOST_EMPTY:
                 continue  # a date's T is no temperature, and a few remarks are no elements
-            found = [meaning_of(text, self.table) for text in column.spellings]
-            is_named = self.stated is None and str(self.options.value).lower() in {
-                text.lower() for text in column.spellings if self.options.value
-            }
-            has_values = any(m.quantity in (VALUE, None) for m in self.meanings.values())
-            if has_values and (is_named or any(m.quantity in QUANTITIES for m in found)):
-                is_jargon = any(m.quantity in QUANTITIES and not m.subject for m in found)
-                if is_named or is_jargon:
-                    return index
+            found = (meaning_of(text, self.table) for text in column.spellings)
+            is_jargon = any(m.quantity in QUANTITIES and not m.subject for m in found)
+            if is_jargon or (asked and str(asked).lower() in map(str.lower, column.spellings)):
+                return index
         return None
 
     def _element_rows(self, element: int) -> TableLayout:
-        column, options = self.table.columns[element], self.options
+        table, options = self.table, self.options
+        column = table.columns[element]
         names = {code: text for code, text in enumerate(column.spellings) if text}
-        meanings = {code: meaning_of(text, self.table) for code, text in names.items()}
-        stated = None
-        if options.value is not None and self.stated is None:
-            stated = find_named(names, str(options.value))
-        code = pick(meanings, names, options.quantity, stated, self.table.source)
-        if code is None or (options.value is not None and stated is None and self.stated is None):
+        meanings = {code: meaning_of(text, table) for code, text in names.items()}
+        is_asked = options.value is not None and self.stated is None
+        stated = find_named(names, str(options.value)) if is_asked else None
+        code = pick(meanings, names, options.quantity, stated, table.source)
+        if code is None or (is_asked and stated is None):
             raise self.not_measured(list(names.values()))
-        free = {
-            i: m
-            for i, m in self.meanings.items()
-            if i not in self.taken and self.table.columns[i].n_distinct
-        }
-        values = [i for i, m in free.items() if m.quantity == VALUE]
-        values = values or [i for i, m in free.items() if m.quantity is None]
+        free = [i for i in self.meanings if i not in self.taken and table.columns[i].n_distinct]
+        values = [i for i in free if self.meanings[i].quantity == VALUE]
+        values = values or [i for i in free if self.meanings[i].quantity is None]
         index = self._only(values if self.stated is None else [self.stated])
         return TableLayout(self.time, {index: meanings[code]}, rows=column.codes == code)
 
@@ -231,11 +222,7 @@ class LayoutFinder:
         index = pick(filled, names, quantity, self.stated, table.source)
         if index is not None:
             if filled[index].is_aside and self.stated is None:
-                self.notes.add(
-                    "aside",
-                    table.source,
-                    f"{table.source}: {names[index]!r} is read for want of one of the open air.",
-                )
+                self.note("aside", f"{names[index]!r} is read for want of one of the open air.")
             return TableLayout(self.time, {index: filled[index]})
         has_units = bool(table.find("unit"))
         fitting = {i: m for i, m in filled.items() if has_units or self.holds_wanted(m)}
@@ -243,9 +230,8 @@ class LayoutFinder:
         is_named = any(m.quantity in QUANTITIES for m in filled.values())
         unknown = [i for i, m in fitting.items() if m.quantity is None and (m.unit or not is_named)]
         unknown = [i for i in unknown if fitting[i].unit] or unknown
-        index = self._only(
-            values or [i for i in unknown if parse_numbers(table.columns[i]).has_any]
-        )
+        found = values or [i for i in unknown if parse_numbers(table.columns[i]).has_any]
+        index = self._only(found)
         return TableLayout(self.time, {index: filled[index]}, is_guess=not values)
 
     def _only(self, found: list[int]) -> int:
@@ -263,8 +249,6 @@ class LayoutFinder:
 def _is_wide(finder: LayoutFinder) -> bool:
     """Whether the columns are stations, as opposed to one logger's channels."""
     table, meanings = finder.table, finder.meanings
-    if table.habits.name or finder.options.value is not None:
-        return False
     if sum(_is_site(finder, index) for index in meanings) > 1:
         return True
     stamps = finder.time.stamps if finder.time else None
@@ -324,10 +308,9 @@ def _wide_layout(finder: LayoutFinder) -> TableLayout:
     is_channels = all(m.quantity in (wanted, VALUE) and not m.subject for m in values.values())
     has_serials = find_device(table, next(iter(values))).serial is not None
     if is_channels and not has_serials and not any(_is_site(finder, i) for i in values):
-        finder.notes.add(
+        finder.note(
             "channels",
-            table.source,
-            f"{table.source}: each of {listed(list(names.values()), 8)} is read as a station. "
+            f"each of {listed(list(names.values()), 8)} is read as a station. "
             f"If they are channels of one logger, name one as {option('value')}.",
         )
     left_out = [table.header[i] for i in unused if table.header[i]]
@@ -365,10 +348,9 @@ def _note_lost(finder: LayoutFinder, unused: list[int]) -> None:
         and finder.meanings.get(i, Meaning()).quantity not in QUANTITIES
     ]
     if lost:
-        finder.notes.add(
+        finder.note(
             "columns",
-            table.source,
-            f"{table.source}: {counted(len(lost), 'column', 'is/are')} left out for lacking "
+            f"{counted(len(lost), 'column', 'is/are')} left out for lacking "
             f"numbers or a name, or for measuring something else: {listed(lost, 8)}.",
         )
 
@@ -376,8 +358,6 @@ def _note_lost(finder: LayoutFinder, unused: list[int]) -> None:
 def _find_namesakes(finder: LayoutFinder) -> list[int]:
     """Columns with a channel's bare name, among plain names whose readings are like theirs."""
     table, meanings = finder.table, finder.meanings
-    if table.habits.name or finder.options.value is not None:
-        return []
     if any(m.quantity == "temperature" and not m.is_terse for m in meanings.values()):
         return []
     plain = [i for i, m in meanings.items() if m.quantity is None]
@@ -399,10 +379,9 @@ def _find_namesakes(finder: LayoutFinder) -> list[int]:
     if len(doubtful) - len(found) >= len(plain):  # too many true channels for a wide table
         return []
     if unlisted := [table.header[i] for i in found if not finder.is_located(table.header[i])]:
-        finder.notes.add(
+        finder.note(
             "namesakes",
-            table.source,
-            f"{table.source}: columns with a channel's name are read as stations, since their "
+            "columns with a channel's name are read as stations, since their "
             f"readings are like the others': {listed(unlisted, 8)}. If one measures something "
             "else, add its unit to the heading.",
         )

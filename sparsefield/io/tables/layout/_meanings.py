@@ -52,9 +52,8 @@ def _meaning(table: Table, index: int, letters_are_units: bool) -> Meaning:
             meaning = replace(told, subject=meaning.subject, qualifiers=meaning.qualifiers)
     above = [row[index] for row in table.preamble[-1:] if len(row) == len(table.header)]
     units = [unit_of(text) for text in below] + [unit_of(text) for text in above if len(text) > 1]
-    units += [
-        unit_in(text) for text in table.columns[index].sample[:3] if text[:1] in "-+0123456789"
-    ]
+    cells = table.columns[index].sample[:3]
+    units += [unit_in(text) for text in cells if text[:1] in "-+0123456789"]
     if index + 1 < len(table.header) and "unit" in roles_of(table.header[index + 1]):
         beside = table.columns[index + 1]
         is_channel = meaning.quantity == VALUE and len(table.find("unit")) > 1
@@ -91,14 +90,11 @@ def pick(
     source: str,
 ) -> int | None:
     """The one that holds the quantity. If a temperature is `stated`, its humidity goes with it."""
-    partner = None
+    found = candidates(meanings, quantity)
     if stated is not None:
         if quantity == "temperature" or meanings[stated].quantity != "temperature":
             return stated
-        partner = meanings[stated]
-    found = candidates(meanings, quantity)
-    if partner is not None:
-        mark = (partner.subject, partner.qualifiers)
+        mark = (meanings[stated].subject, meanings[stated].qualifiers)
         found = [k for k in found if (meanings[k].subject, meanings[k].qualifiers) == mark] or found
     if quantity != "temperature":
         found = [key for key in found if not meanings[key].is_statistic] or found

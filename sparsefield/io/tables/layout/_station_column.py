@@ -29,7 +29,7 @@ def named_station_column(table: Table, stamps: Column | None, has_value: bool) -
     usual = table.find("station")
     others = [i for i in (*table.find("other_id"), *table.find("serial")) if i not in usual]
     found = [i for i in usual if table.columns[i].n_distinct]
-    found += [i for i in others if _is_filled(table.columns[i]) and _holds_ids(table.columns[i])]
+    found += [i for i in others if _holds_ids(table.columns[i])]
     if stamps is None:
         return found[0] if found else None
     found = [i for i in found if not _counts_rows(table.columns[i], stamps, has_value)]
@@ -38,10 +38,8 @@ def named_station_column(table: Table, stamps: Column | None, has_value: bool) -
         found = [i for i in found if i in usual or 2 * len(stamps.texts) <= len(stamps)]
     if len(found) < 2:
         return found[0] if found else None
-    repeats = [_repeated_share(table.columns[i], stamps) for i in found]
-    return next(
-        i for i, share in zip(found, repeats, strict=True) if share < min(repeats) + _AS_FEW_REPEATS
-    )
+    repeats = {i: _repeated_share(table.columns[i], stamps) for i in found}
+    return next(i for i in found if repeats[i] < min(repeats.values()) + _AS_FEW_REPEATS)
 
 
 def inferred_station_column(table: Table, stamps: Column, free: list[int]) -> int | None:
@@ -49,13 +47,12 @@ def inferred_station_column(table: Table, stamps: Column, free: list[int]) -> in
     few = [i for i in free if 1 < table.columns[i].n_distinct <= max(len(stamps) / 2, 2)]
     if len(stamps.texts) == 1:
         few = [i for i in free if table.columns[i].n_distinct == len(stamps) > 1]
-    few = [i for i in few if _is_filled(table.columns[i]) and _holds_ids(table.columns[i])]
-    few.sort(key=lambda i: parse_number(table.columns[i].sample[0]) is not None)
+    few = [i for i in few if _holds_ids(table.columns[i])]
+    texts = [i for i in few if parse_number(table.columns[i].sample[0]) is None]
     if ROWS_PER_TIME * len(stamps.texts) <= len(stamps):
         parting = [i for i in few if _repeated_share(table.columns[i], stamps) < _FEW_REPEATS]
-        texts = [i for i in parting if parse_number(table.columns[i].sample[0]) is None]
-        return min(texts or parting, key=lambda i: table.columns[i].n_distinct, default=None)
-    texts = [i for i in few if parse_number(table.columns[i].sample[0]) is None]
+        parting = [i for i in parting if i in texts] or parting
+        return min(parting, key=lambda i: table.columns[i].n_distinct, default=None)
     return next((i for i in texts if _unravels(table.columns[i], stamps)), None)
 
 
@@ -69,11 +66,9 @@ def is_counter(column: Column) -> bool:
     )
 
 
-def _is_filled(column: Column) -> bool:
-    return column.n_distinct > 0 and column.equals("").mean() < MOST_EMPTY
-
-
 def _holds_ids(column: Column) -> bool:
+    if not column.n_distinct or column.equals("").mean() >= MOST_EMPTY:
+        return False
     numbers = [parse_number(text) for text in column.sample]
     return all(number is None or number.is_integer() for number in numbers)
 
@@ -114,10 +109,8 @@ def _by_time(column: Column, stamps: Column) -> pd.DataFrame:
     """Rough times, for which the order of day and month need not be known."""
     fields = parse_stamps(stamps.texts)
     days = pd.factorize(np.array([10**8, 10**4, 1]) @ fields.parts)[0]
-    frame = pd.DataFrame(
-        {"time": (days * DAY_NS + fields.clock)[stamps.codes], "name": column.codes}
-    )
-    return frame.sort_values("time")
+    times = (days * DAY_NS + fields.clock)[stamps.codes]
+    return pd.DataFrame({"time": times, "name": column.codes}).sort_values("time")
 
 
 def _unravels(column: Column, stamps: Column) -> bool:

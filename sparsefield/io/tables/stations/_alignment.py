@@ -136,9 +136,8 @@ def _all_times(series: list[StationSeries]) -> np.ndarray:
         if pending and (index == len(series) or sum(map(len, pending)) > 4 * len(times)):
             merged = np.sort(np.concatenate([times, *pending]), kind="stable")
             times, pending = merged[np.append(True, merged[1:] > merged[:-1])], []
-            _check_size(
-                len(times), series, f"Put them on one clock: set {option('freq')}, such as 'auto'."
-            )
+            cure = f"Put them on one clock: set {option('freq')}, such as 'auto'."
+            _check_size(len(times), series, cure)
     return times
 
 

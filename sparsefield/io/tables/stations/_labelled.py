@@ -30,10 +30,9 @@ def is_labelled(source: Any, options: Options) -> bool:
         return False
     has_numbers = all(dtype.kind in "fiu" for dtype in source.dtypes)
     has_units = any(split_unit(str(name))[1] for name in source.columns)
-    is_in_order = (
-        isinstance(source.index, pd.DatetimeIndex) and source.index.is_monotonic_increasing
-    )
-    return has_numbers and not has_units and is_in_order and source.index.is_unique
+    index = source.index
+    is_in_order = isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing
+    return has_numbers and not has_units and is_in_order and index.is_unique
 
 
 def options_for(source: Any, options: Options, is_alone: bool) -> Options:

@@ -57,9 +57,8 @@ def name_loggers(
         else:
             groups += _by_label_or_file(same, is_located, tolerance)
     groups = _join_periods(groups, is_located, tolerance, notes)
-    choices = [_names(group) for group in groups]
     taken = {one.name for one in series if one.is_named}
-    names = _distinct(choices)
+    names = _distinct([_names(group) for group in groups])
     for group, name in zip(groups, names, strict=True):
         for one in group:
             one.name, one.is_labelled = name, name == one.device.label or name in taken
@@ -87,7 +86,7 @@ def short_name(path: PurePath) -> str:
         stem = _AGAIN.sub("", stem[: date.start()].strip(_EDGE)) or after.strip(_EDGE)
     if _NO_NAME.fullmatch(stem) and not re.search(r"\d", stem):  # such as mill/data.csv
         return path.parent.name or _stem(path)
-    return stem or path.parent.name or _stem(path)
+    return stem
 
 
 def _stem(path: PurePath) -> str:
@@ -110,10 +109,9 @@ def _are_one(group: Group, tolerance: float) -> bool:
     for one in ordered[1:]:
         if one.times[0] <= latest.times[-1]:
             shared = one.times[one.times <= latest.times[-1]]
-            is_on_own_clock = (
-                len(shared) > 2 and np.isin(shared, latest.times).mean() < _SHARED_STAMPS
-            )
-            if is_on_own_clock or first_conflict(one, latest, tolerance) is not None:
+            if len(shared) > 2 and np.isin(shared, latest.times).mean() < _SHARED_STAMPS:
+                return False
+            if first_conflict(one, latest, tolerance) is not None:
                 return False
         latest = max(latest, one, key=lambda series: series.times[-1])
     return True
@@ -169,9 +167,8 @@ def _join_periods(
 ) -> list[Group]:
     """Nameless files that follow each other without a break are one logger's periods."""
     series = sorted((one for group in groups for one in group), key=lambda one: one.times[0])
-    if len(groups) < 2 or any(
-        one.device.serial or one.device.label or one.position for one in series
-    ):
+    is_known = any(one.device.serial or one.device.label or one.position for one in series)
+    if len(groups) < 2 or is_known:
         return groups
     if any(is_located(alias) for one in series for alias in aliases_of(one)[:2]):
         return groups

@@ -31,9 +31,9 @@ class RecordReader:
     def __init__(self, table: Table, layout: TableLayout, options: Options, notes: Notes) -> None:
         self.table, self.layout, self.options, self.notes = table, layout, options, notes
         self.first = next(iter(layout.values))
-        measured = layout.values[self.first].quantity
-        is_stated = options.value is not None and measured in QUANTITIES
-        self.quantity = str(measured) if is_stated else options.quantity
+        self.measured = layout.values[self.first].quantity
+        is_stated = options.value is not None and self.measured in QUANTITIES
+        self.quantity = str(self.measured) if is_stated else options.quantity
         self.units = {i: self._unit(i, meaning) for i, meaning in layout.values.items()}
         self.numbers = {i: self._numbers(i) for i in layout.values}
         self.row_units = self._row_units()
@@ -94,20 +94,15 @@ class RecordReader:
         found = sorted(self.table.find("unit"), key=lambda i: (i < self.first, abs(i - self.first)))
         if self.layout.names or not found or self.table.columns[found[0]].n_distinct > _MOST_UNITS:
             return None
-        units = self.table.columns[found[0]].map(
-            lambda text: (unit_of(text) or "").replace("RH", "")
-        )
-        is_named = (
-            self.layout.values[self.first].quantity in QUANTITIES and self.layout.rows is None
-        )
+        cells = self.table.columns[found[0]]
+        units = cells.map(lambda text: (unit_of(text) or "").replace("RH", ""))
+        is_named = self.measured in QUANTITIES and self.layout.rows is None
         fits = any(self._fits(unit) for unit in units.sample)
         return units if fits or not is_named else None
 
     def _fits(self, unit: str) -> bool:
         if not unit:
-            return (
-                self.quantity != "humidity" or self.layout.values[self.first].quantity == "humidity"
-            )
+            return self.quantity != "humidity" or self.measured == "humidity"
         return unit != OTHER and (unit == "%") == (self.quantity == "humidity")
 
     def _usable_rows(self) -> np.ndarray:
@@ -192,15 +187,18 @@ class RecordReader:
         for values, (index, name) in zip(block, names.items(), strict=True):
             values[:] = ordering.apply(self.numbers.pop(index).values()[kept], self.repeats)
             subject = self.layout.values[index].subject
-            device = devices[index] if has_serials else Device(aliases=(subject,))
             series = StationSeries(
-                table.source, ordering.times, values, name, unit=self.units[index] or shared
+                table.source,
+                ordering.times,
+                values,
+                name,
+                is_named=not has_serials or (bool(subject) and name not in twice),
+                unit=self.units[index] or shared,
+                device=devices[index] if has_serials else Device(aliases=(subject,)),
+                path=table.path if len(names) == 1 else None,
+                is_heading=True,
             )
-            is_named = not has_serials or (bool(subject) and name not in twice)
-            path = table.path if len(names) == 1 else None
-            found.append(
-                replace(series, device=device, is_named=is_named, path=path, is_heading=True)
-            )
+            found.append(series)
         self.repeats = sorted(self.repeats, key=lambda repeat: -repeat[1])[:1]
         return found
 
@@ -224,6 +222,7 @@ class RecordReader:
             previous, first = ordering.times, int(rows[0])
             values = ordering.apply(numbers.worth[codes[rows]], self.repeats)
             line = first if originals is None else int(originals[first])
+            aliases = (*device.aliases, *(table.columns[i][line] for i in ids))
             yield StationSeries(
                 table.source,
                 ordering.times,
@@ -231,9 +230,7 @@ class RecordReader:
                 split_unit(table.header[self.first])[0] if stations is None else stations[first],
                 is_named=stations is not None,
                 unit=(units and units[first]) or self.units[self.first],
-                device=replace(
-                    device, aliases=(*device.aliases, *(table.columns[i][line] for i in ids))
-                ),
+                device=replace(device, aliases=aliases),
                 path=table.path if is_single else None,
             )
 

@@ -63,9 +63,8 @@ def first_conflict(one: StationSeries, other: StationSeries, tolerance: float) -
     if one.times[-1] < other.times[0] or other.times[-1] < one.times[0]:
         return None
     places = np.searchsorted(other.times, one.times).clip(max=len(other.times) - 1)
-    differ = (other.times[places] == one.times) & (
-        np.abs(other.values[places] - one.values) > tolerance
-    )
+    is_shared = other.times[places] == one.times
+    differ = is_shared & (np.abs(other.values[places] - one.values) > tolerance)
     return int(one.times[differ.argmax()]) if differ.any() else None
 
 
@@ -84,22 +83,18 @@ def settle_units(
     examples = {one.unit and display_unit(one.unit): one for one in series[::-1]}
     if not options.to_celsius:
         if len(examples) > 1:
-            cure = f"Set {option('to_celsius')}" + (
-                ", and units for those that state none." if None in examples else "."
+            found = (f"{unit or 'none'} in {s.source} ({s.name})" for unit, s in examples.items())
+            more = ", and units for those that state none" if None in examples else ""
+            raise ValueError(
+                f"The readings differ in their units: {', '.join(found)}. "
+                f"Set {option('to_celsius')}{more}."
             )
-            raise ValueError(f"The readings differ in their units: {_listed(examples)}. {cure}")
         return series[0].unit, _EQUAL
     if None in examples:
-        _assume_celsius(records, examples, notes)
+        _assume_celsius(records, bool(set(examples) - {None, "°C"}), notes)
     for one in series:
         one.values[:] = convert_temperature(one.values, one.unit or "degC", "degC")
     return "degC", _EQUAL_CONVERTED if len(examples) > 1 else _EQUAL
-
-
-def _listed(examples: dict[str | None, StationSeries]) -> str:
-    return ", ".join(
-        f"{unit or 'none'} in {one.source} ({one.name})" for unit, one in examples.items()
-    )
 
 
 def _apply_given(series: list[StationSeries], given: str | None, notes: Notes) -> None:
@@ -129,9 +124,7 @@ def _as_percent(series: list[StationSeries], notes: Notes) -> str:
     return "%"
 
 
-def _assume_celsius(
-    records: list[TableRecord], examples: dict[str | None, StationSeries], notes: Notes
-) -> None:
+def _assume_celsius(records: list[TableRecord], has_other_units: bool, notes: Notes) -> None:
     for record in records:
         values = [one.values for one in record.series if one.unit is None]
         if not values:
@@ -139,7 +132,7 @@ def _assume_celsius(
         n_hot = sum(int((part > AIR_LIMITS[1]).sum()) for part in values)
         n_readings = sum(int(np.isfinite(part).sum()) for part in values)
         is_too_hot = n_hot > _MOST_TOO_HOT * n_readings
-        if record.unit_varies or set(examples) - {None, "°C"} or is_too_hot:
+        if record.unit_varies or has_other_units or is_too_hot:
             raise ValueError(
                 f"{record.source} states no unit, and its readings may not be °C. Set "
                 f"{option('units')}, such as 'degC' or 'degF'."

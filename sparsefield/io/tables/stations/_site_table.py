@@ -55,9 +55,8 @@ class SiteTable:
 
     @cached_property
     def _keys(self) -> set[str]:
-        return {
-            _key(text) for i in self._id_columns(None) for text in self.table.columns[i].spellings
-        }
+        columns = (self.table.columns[i] for i in self._id_columns(None))
+        return {_key(text) for column in columns for text in column.spellings}
 
     def knows(self, name: str) -> bool:
         """Whether any cell holds this name."""
@@ -105,13 +104,12 @@ class SiteTable:
         by_station = dict(found[best].values())
         stations = rows[best]
         for other in order[1:]:  # some loggers by their number, and some by their file's name
-            if roles_of(table.header[other]) & {"station", "serial"} and _agree(
-                rows[best], rows[other]
-            ):
+            holds_ids = roles_of(table.header[other]) & {"station", "serial"}
+            if holds_ids and _agree(rows[best], rows[other]):
                 by_alias = {s for s, alias in found[other].values() if alias != s}
                 more = rows[other][rows[other].isin(by_alias - set(stations))]
                 stations = pd.concat([stations, more.drop(stations.index, errors="ignore")])
-        spare = table.columns[best].to_series(np.arange(len(table.lines))).drop(stations.index)
+        spare = table.columns[best].to_series().drop(stations.index)
         placed = set(stations)
         lost = {name: aliases for name, aliases in names.items() if name not in placed}
         return Matches(stations, by_station, _near_misses(lost, spare.tolist()))
@@ -122,7 +120,7 @@ class SiteTable:
         return [i for i in range(len(self.table.header)) if i not in self.columns.values()]
 
     def _stations(self, index: int, matched: dict[str, tuple[str, str]]) -> pd.Series:
-        cells = self.table.columns[index].to_series(np.arange(len(self.table.lines)))
+        cells = self.table.columns[index].to_series()
         return cells.map({cell: station for cell, (station, _) in matched.items()}).dropna()
 
 
@@ -181,9 +179,8 @@ def _near_misses(names: Mapping[str, Sequence[str]], cells: list[str]) -> dict[s
     for name, aliases in list(names.items())[: _MOST_COMPARED // 2]:
         for key in dict.fromkeys(map(_key, (name, *aliases[:3]))):
             for close in difflib.get_close_matches(key, spare, 2, _NEAR_MISS):
-                scored.append(
-                    (difflib.SequenceMatcher(None, key, close).ratio(), name, spare[close])
-                )
+                ratio = difflib.SequenceMatcher(None, key, close).ratio()
+                scored.append((ratio, name, spare[close]))
     found: dict[str, str] = {}
     for _, name, cell in sorted(scored, key=lambda entry: -entry[0]):
         if name not in found and cell not in found.values():
@@ -192,9 +189,8 @@ def _near_misses(names: Mapping[str, Sequence[str]], cells: list[str]) -> dict[s
 
 
 def _has_positions(rows: list[list[str]]) -> bool:
-    return any(
-        {"lon", "lat"} <= {role for cell in row for role in roles_of(cell)} for row in rows[:20]
-    )
+    roles = ({role for cell in row for role in roles_of(cell)} for row in rows[:20])
+    return any({"lon", "lat"} <= found for found in roles)
 
 
 def _read_vector_file(source: Any, options: Options) -> Table | None:
@@ -204,10 +200,8 @@ def _read_vector_file(source: Any, options: Options) -> Table | None:
     features = read_features(source, options.crs, options.locations_sheet)
     centres = shapely.centroid(features.geometry)
     centres[shapely.is_empty(centres)] = None
-    frame = features.table.reset_index(drop=True).assign(
-        **{"geometry lon": shapely.get_x(centres), "geometry lat": shapely.get_y(centres)}
-    )
-    return replace(read_table(frame, Notes()), source=features.source)
+    positions = {"geometry lon": shapely.get_x(centres), "geometry lat": shapely.get_y(centres)}
+    return replace(read_table(features.table.assign(**positions), Notes()), source=features.source)
 
 
 def read_sites(source: Any, domain: Domain) -> np.ndarray:
@@ -240,11 +234,11 @@ def site_names(locations: Any, options: dict[str, Any], stations: list[str]) -> 
     if not any(map(sites.knows, stations)):  # they were matched by their files' names
         return {}
     rows = sites.match(dict.fromkeys(stations, ()), options.get("location_id"), Notes()).stations
-    rows, lines = rows.drop_duplicates(), np.arange(len(sites.table.lines))
+    rows = rows.drop_duplicates()
     columns = {
         header: cells
         for header, column in zip(sites.table.header, sites.table.columns, strict=True)
-        if _are_words(cells := column.to_series(lines)[rows.index].fillna(""))
+        if _are_words(cells := column.to_series()[rows.index].fillna(""))
         and cells.nunique() > _DISTINCT_NAMES * len(cells)
     }
     if not columns:

@@ -60,11 +60,10 @@ class Column:
         for is_plain, run in groupby(pieces, lambda piece: piece.type == pa.string()):
             alike = list(run)
             chunks += [encode(pa.concat_arrays(alike))] if is_plain else alike
-        merged = (
-            chunks if len(chunks) == 1 else pa.chunked_array(chunks).unify_dictionaries().chunks
-        )
-        texts = merged[0].dictionary
-        parts = [chunk.indices.to_numpy() for chunk in merged]
+        if len(chunks) != 1:
+            chunks = pa.chunked_array(chunks).unify_dictionaries().chunks
+        texts = chunks[0].dictionary
+        parts = [chunk.indices.to_numpy() for chunk in chunks]
         codes: np.ndarray = np.concatenate(parts, dtype=_code_type(len(texts)))
         is_trimmed = pc.utf8_trim_whitespace(texts).equals(texts)
         return cls(codes, texts) if is_trimmed else cls.from_codes(codes, texts)
@@ -114,10 +113,8 @@ class Column:
         """Each row's two cells as one."""
         codes, pairs = pd.factorize(self.pairs(other))
         left, right = np.divmod(pairs, len(other.texts))
-        joined = pc.binary_join_element_wise(
-            self.texts.take(left), other.texts.take(right), separator
-        )
-        return Column.from_codes(codes, joined)
+        cells = self.texts.take(left), other.texts.take(right)
+        return Column.from_codes(codes, pc.binary_join_element_wise(*cells, separator))
 
     def pairs(self, other: "Column") -> np.ndarray:
         """A number for each row that is the same where both columns are."""
@@ -134,7 +131,7 @@ class Column:
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
-    def to_series(self, index: np.ndarray) -> pd.Series:
+    def to_series(self, index: np.ndarray | None = None) -> pd.Series:
         return pd.Series(np.array(self.spellings, dtype=object)[self.codes], index, dtype=object)
 
 
@@ -145,9 +142,8 @@ def encode(cells: Iterable[str]) -> pa.DictionaryArray:
         codes = np.arange(len(texts), dtype=np.int32)
         return pa.DictionaryArray.from_arrays(codes, texts, safe=False)
     if len(texts) > 1000 and texts[:-1].equals(texts[1:]):
-        return pa.DictionaryArray.from_arrays(
-            np.zeros(len(texts), np.int32), texts.take([0]), safe=False
-        )
+        codes = np.zeros(len(texts), np.int32)
+        return pa.DictionaryArray.from_arrays(codes, texts.take([0]), safe=False)
     return texts.dictionary_encode()
 
 

@@ -143,17 +143,12 @@ def _split_regular(content: str, delimiter: str, line: int) -> _SplitRows | None
     if not 1 < width <= MAX_COLUMNS:
         return None
     names, data = [str(i) for i in range(width)], content.encode()
+    read = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names)
+    parse = pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False)
+    types = dict.fromkeys(names, pa.string())
+    convert = pyarrow.csv.ConvertOptions(check_utf8=False, column_types=types)
     try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=len(data) + 1, column_names=names
-            ),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
-            ),
-        )
+        table = pyarrow.csv.read_csv(pa.BufferReader(data), read, parse, convert)
     except pa.ArrowInvalid:
         return None
     # Only a quoted cell can run over several lines.

@@ -167,9 +167,8 @@ def fit_header(table: Table, first_rows: list[list[str]], delimiter: str) -> Tab
         _refuse_overlong(table)
     short = len(table.header) - len(table.columns)
     blank = [Column(np.zeros(len(table.lines), np.int16), Column.of([""]).texts)]
-    return replace(
-        table, header=table.header + [""] * -short, columns=table.columns + blank * short
-    )
+    header, columns = table.header + [""] * -short, table.columns + blank * short
+    return replace(table, header=header, columns=columns)
 
 
 def join_header_rows(table: Table) -> Table:
@@ -202,9 +201,8 @@ def split_positions(table: Table) -> Table:
             lat = column.map(lambda text: re.sub(_PAIR, r"\1", text))
             lon = column.map(lambda text: re.sub(_PAIR, r"\2", text))
             header = [*table.header[:index], "latitude", *table.header[index + 1 :], "longitude"]
-            return replace(
-                table, header=header, columns=[*table.with_column(index, lat).columns, lon]
-            )
+            columns = [*table.with_column(index, lat).columns, lon]
+            return replace(table, header=header, columns=columns)
     return table
 
 
@@ -258,9 +256,8 @@ def _refuse_overlong(table: Table) -> None:
         is_shifted = column.matches(r"^-?[\d.]+$") & ~is_remark
         is_remark |= column.matches(r"\pL ?:")
         # A whole column that merely lacks a name has decimals of its own.
-        if is_shifted.any() and not (
-            is_shifted.mean() > _WHOLE_COLUMN and column.matches(r"\.").any()
-        ):
+        is_column = is_shifted.mean() > _WHOLE_COLUMN and column.matches(r"\.").any()
+        if is_shifted.any() and not is_column:
             row = int(is_shifted.argmax())
             if is_shifted.all() and any("." in c[row] for c in table.columns[1:]):
                 continue

@@ -110,10 +110,10 @@ def _from_rows(rows: Rows, source: str) -> Table:
 
 def _from_frame(frame: pd.DataFrame, source: str) -> Table:
     check_shape(source, *frame.shape)
-    if len(frame) and frame.dtypes.map(lambda dtype: dtype.kind == "O").all():
-        # All text, so a preamble or a line of units may still be in it.
-        if not isinstance(frame.index, pd.RangeIndex):
-            frame = frame.reset_index(allow_duplicates=True)
+    is_text = len(frame) and frame.dtypes.map(lambda dtype: dtype.kind == "O").all()
+    if not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    if is_text:  # so a preamble or a line of units may still be in it
         rows = [frame.columns, *frame.itertuples(index=False)]
         return _from_rows([[cell_text(cell) for cell in row] for row in rows], source)
     header, columns, clock = frame_columns(frame)
@@ -132,18 +132,11 @@ def _with_own_zone(table: Table, frame: pd.DataFrame) -> Table:
 
 
 def _assemble(source: str, head: Head, top: Top, columns: list[Column], lines: np.ndarray) -> Table:
-    if top.header is None:
-        preamble = head.rows[: top.start]
-        return drop_remarks(Table(source, [""] * len(columns), columns, lines, preamble))
     rows = head.rows
-    table = Table(
-        source,
-        rows[top.header],
-        columns,
-        lines,
-        rows[: top.header],
-        rows[top.header + 1 : top.start],
-    )
+    if top.header is None:
+        return drop_remarks(Table(source, [""] * len(columns), columns, lines, rows[: top.start]))
+    preamble, subheader = rows[: top.header], rows[top.header + 1 : top.start]
+    table = Table(source, rows[top.header], columns, lines, preamble, subheader)
     table = fit_header(drop_remarks(table), rows[top.start : top.start + 50], head.delimiter)
     names = [re.sub(r"^#\s*(?=\w)", "", table.header[0]), *table.header[1:]]
     return join_header_rows(replace(table, header=[name.replace("\n", " ") for name in names]))

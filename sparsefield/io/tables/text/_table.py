@@ -75,9 +75,8 @@ class Table:
         """The column of this name, whatever its case and spacing."""
         if str(name) in self.header:
             return self.header.index(str(name))
-        return next(
-            (i for i, own in enumerate(self.header) if squeezed(own) == squeezed(name)), None
-        )
+        alike = (i for i, own in enumerate(self.header) if squeezed(own) == squeezed(name))
+        return next(alike, None)
 
     def below_header(self, column: int) -> list[str]:
         """A column's cells in the rows between the header and the data."""

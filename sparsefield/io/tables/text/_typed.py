@@ -54,9 +54,8 @@ def read_sheet(
         chosen = [name for name in chosen if suits([row for row in tops[name] if any(row)])]
     if len(chosen) != 1 and (filled or sheet):
         kind = ValueError if chosen else NoReadings
-        found = (
-            f"tables on {counted(len(filled), 'sheet')}: {listed(filled)}" if filled else "no table"
-        )
+        tables = f"tables on {counted(len(filled), 'sheet')}: {listed(filled)}"
+        found = tables if filled else "no table"
         raise kind(f"{source} has {found}. Name one as {option('sheet')}.")
     _note_formulas(archive, source, notes)
     return _rows(book[chosen[0]], source, None) if chosen else []
@@ -101,9 +100,7 @@ def _note_formulas(archive: zipfile.ZipFile, source: str, notes: Notes) -> None:
 
 
 def frame_columns(frame: pd.DataFrame) -> tuple[list[str], list[Column], tzinfo | None]:
-    """A frame's names and columns, with its index first, and the zone of its times."""
-    if not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
+    """A frame's names and columns, and the zone of its times."""
     parts = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
     names = [" ".join(map(cell_text, part)).strip() for part in parts]
     zones = [dtype.tz for dtype in frame.dtypes if isinstance(dtype, pd.DatetimeTZDtype)]

@@ -117,9 +117,8 @@ def parse_stamps(texts: pa.Array) -> Stamps:
         data = data[starts[0] :][: n * len(shapes.dictionary[0].as_py().encode())].reshape(n, -1)
     for shape, rows in zip(shapes.dictionary.to_pylist(), groups, strict=False):
         if len(shape) < 80 and (match := _match(shape)):
-            _read_spelled(
-                _Digits(match, data, starts[rows]), stamps, rows if n > len(rows) else slice(n)
-            )
+            place = rows if n > len(rows) else slice(n)
+            _read_spelled(_Digits(match, data, starts[rows]), stamps, place)
         if match := _COUNT.fullmatch(shape):
             _read_count(_Digits(match, data, starts[rows]), stamps, rows)
     return stamps

@@ -26,6 +26,7 @@ from ._stamps import (
 from ._zones import StatedZone, standard_time, to_utc
 
 _CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
+_PART_NAMES = ("year", "month", "day", "hour", "minute")
 _SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")
 _MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
@@ -46,7 +47,7 @@ def find_time(table: Table, stated: str | None) -> TimeCells | None:
     parts = _part_columns(table)
     first = (named if stated else [i for i in dated if i in named] or dated)[:1]
     spare = {i for i in dated if "time" in roles_of(table.header[i])} | set(parts.values())
-    spare |= {i for part in ("year", "month", "day", "hour", "minute") for i in _exact(table, part)}
+    spare |= {i for i, name in enumerate(table.names) if name in _PART_NAMES}
     if not first and "year" in parts:
         dates = _dates_from_parts(table, parts)
         used = list(parts.values())
@@ -76,10 +77,6 @@ def _holds_dates(table: Table, index: int) -> bool:
     return any(looks_like_date(text) and not (is_id and text.isdigit()) for text in sample)
 
 
-def _exact(table: Table, name: str) -> list[int]:
-    return [i for i, other in enumerate(table.names) if other == name]
-
-
 def _whole_numbers(column: Column, most: int) -> bool:
     """Whether a column starts with whole numbers from 0 to `most`."""
     whole = [re.fullmatch(r"(\d+)(\.0+)?", text) for text in column.sample[:3]]
@@ -99,16 +96,14 @@ def _part_columns(table: Table) -> dict[str, int]:
     """The columns of the year, month, day and so on. Those of the date come all or none."""
     limits = {"year": 2250, "month": 12, "day": 31, "day_of_year": 366}
     limits |= {"hour": 2400, "minute": 59, "second": 60}
+    follows = {"minute": "hour", "second": "minute"}
     parts: dict[str, int] = {}
     for part, most in limits.items():
-        if (part == "minute" and "hour" not in parts) or (
-            part == "second" and "minute" not in parts
-        ):
+        if part in follows and follows[part] not in parts:
             break
-        free = [
-            i for i in table.find(part) if i not in parts.values() and not _is_humidity(table, i)
-        ]
-        if part in ("minute", "second"):  # "min" may be a minimum, unless it follows the hour
+        free = [i for i in table.find(part) if i not in parts.values()]
+        free = [i for i in free if not _is_humidity(table, i)]
+        if part in follows:  # "min" may be a minimum, unless it follows the hour
             free = [i for i in free if i - 1 in parts.values() or table.names[i] == part]
         for index in [i for i in free if _whole_numbers(table.columns[i], most)][:1]:
             parts[part] = index
@@ -286,12 +281,8 @@ def _choose_zone(
     if StatedZone("", own, given).resolve(times):
         return own
     corrects = isinstance(given, timezone) and given != UTC
-    outcome = (
-        "the latter is used" if corrects else "the file is believed. To overrule it, give an offset"
-    )
-    notes.add(
-        "two zones",
-        source,
-        f"{source} states the zone {stated.text}, and timezone is {given}: {outcome}.",
-    )
+    believed = "the file is believed. To overrule it, give an offset"
+    outcome = "the latter is used" if corrects else believed
+    message = f"{source} states the zone {stated.text}, and timezone is {given}: {outcome}."
+    notes.add("two zones", source, message)
     return given if corrects else own
