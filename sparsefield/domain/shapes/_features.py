@@ -41,7 +41,7 @@ def is_vector_file(path: Any) -> bool:
     """Whether a path holds GeoJSON, a GeoPackage or a shapefile, zipped or not, by its content."""
     if not isinstance(path, str | os.PathLike):
         return False
-    return any(kind.can_open(Path(path).expanduser()) for kind in FORMATS)
+    return any(is_its(Path(path).expanduser()) for is_its, _ in FORMATS)
 
 
 def read_features(source: Any, crs: Any = None, layer: str | None = None) -> Features:
@@ -70,9 +70,9 @@ def _read_file(source: PathLike, layer: str | None) -> Shapes:
     path = Path(source).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no local file {source}. Check the path.")
-    for kind in FORMATS:
-        if kind.can_open(path):
-            return kind.read(path, layer)
+    for is_its, read in FORMATS:
+        if is_its(path):
+            return read(path, layer, str(path))
     if not path.is_file():
         raise ValueError(f"{path} holds no shapefile. Name the file that has the shapes.")
     check_size(path, path.stat().st_size, text=True)
@@ -169,25 +169,25 @@ def _as_text(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
-def as_polygon(region: Any, crs: Any = None, layer: str | None = None) -> shapely.Geometry:
+def as_polygon(region: Any) -> shapely.Geometry:
     """A box (west, south, east, north), or the union of what `read_features` reads, in degrees."""
-    shapes = as_shapes(region, crs, layer)
+    shapes = as_shapes(region)
     polygon = shapely.union_all(shapes[shapely.area(shapes) > 0])
     if polygon.is_empty:
         raise ValueError("The region is empty: it must hold a polygon that encloses an area.")
     return polygon
 
 
-def as_shapes(region: Any, crs: Any = None, layer: str | None = None) -> np.ndarray:
-    """A region's valid geometries (n,) in degrees, kept apart. Arguments are `as_polygon`'s."""
+def as_shapes(region: Any) -> np.ndarray:
+    """A region's valid geometries (n,) in degrees, kept apart."""
     is_path = isinstance(region, str | os.PathLike)
     if isinstance(region, list | tuple | np.ndarray) and any(map(_is_shape, region)):
-        return np.concatenate([as_shapes(part, crs, layer) for part in region])
+        return np.concatenate([as_shapes(part) for part in region])
     if not (is_path or _is_shape(region)):
         box = _from_box(region)
         check_lonlat(*shapely.get_coordinates(box).T)
         return np.array([box])
-    shapes = read_features(region, crs, layer).geometry
+    shapes = read_features(region).geometry
     points = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
     if is_path and points.all() and len(shapes) > 2 and not is_vector_file(region):
         ring = shapely.Polygon(shapely.get_coordinates(shapes))  # corners that each have a name

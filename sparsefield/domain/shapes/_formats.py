@@ -9,10 +9,10 @@ import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,21 +57,6 @@ def pick_layer(names: list[str], layer: str | None, source: object) -> str:
     )
 
 
-def read_geojson(path: Path, name: str) -> Shapes:
-    """The features of a file, parsed here so that a link in it is never followed."""
-    content = path.read_bytes()
-    try:
-        text = content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        warn(f"{name} is not UTF-8, so it is read as Windows-1252. Check its names.")
-        text = content.decode("cp1252", errors="replace")
-    try:
-        mapping = json.loads(text.rstrip("\x1a\0"), strict=False)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is not GeoJSON ({error}). Export it as UTF-8 GeoJSON.") from None
-    return from_geojson(mapping, name)
-
-
 def from_geojson(item: Mapping[str, Any], name: str, crs: Any = None) -> Shapes:
     """The features of a collection, a feature or a bare geometry."""
     try:
@@ -101,124 +86,123 @@ def _stated_crs(member: Any) -> Any:
     return properties.get("name") or f"{member.get('type')} {properties.get('href')}"
 
 
-class VectorFormat(Protocol):
-    """A kind of file with shapes."""
-
-    def can_open(self, path: Path) -> bool:
-        """Whether the path is of this kind."""
-
-    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
-        """One layer. Messages call the file `name`, or else by its path."""
-
-
-class GeoJSON:
+def _is_geojson(path: Path) -> bool:
     """Text that opens with a brace."""
-
-    def can_open(self, path: Path) -> bool:
-        head = first_bytes(path, 4096)
-        text = head.decode(json.detect_encoding(head), errors="ignore").lstrip()
-        return text.startswith("{") and text[1:].lstrip().startswith('"')
-
-    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
-        check_size(name or path, path.stat().st_size, text=True)
-        return read_geojson(path, name or str(path))
+    head = first_bytes(path, 4096)
+    text = head.decode(json.detect_encoding(head), errors="ignore").lstrip()
+    return text.startswith("{") and text[1:].lstrip().startswith('"')
 
 
-class GeoPackage:
+def _read_geojson(path: Path, layer: str | None, name: str) -> Shapes:
+    """The features of a file, parsed here so that a link in it is never followed."""
+    check_size(name, path.stat().st_size, text=True)
+    content = path.read_bytes()
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        warn(f"{name} is not UTF-8, so it is read as Windows-1252. Check its names.")
+        text = content.decode("cp1252", errors="replace")
+    try:
+        mapping = json.loads(text.rstrip("\x1a\0"), strict=False)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not GeoJSON ({error}). Export it as UTF-8 GeoJSON.") from None
+    return from_geojson(mapping, name)
+
+
+def _is_geopackage(path: Path) -> bool:
     """An SQLite file with the GeoPackage's application id."""
-
-    def can_open(self, path: Path) -> bool:
-        head = first_bytes(path, 72)
-        return head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP"
-
-    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
-        return _read_copy({".gpkg": path}, ".gpkg", layer, name or str(path))
+    head = first_bytes(path, 72)
+    return head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP"
 
 
-class Shapefile:
-    """A .shp file with its companions, or a folder that holds one."""
-
-    def can_open(self, path: Path) -> bool:
-        return bool(self._layers(path))
-
-    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
-        layers, name = self._layers(path), name or str(path)
-        main = layers[pick_layer(list(layers), layer if path.is_dir() else None, name)]
-        parts = {
-            file.suffix.lower(): file
-            for file in main.parent.iterdir()
-            if file.stem.lower() == main.stem.lower() and file.suffix.lower() in _SHAPEFILE_PARTS
-        }
-        if ".shx" not in parts:
-            raise ValueError(f"{name} lacks its .shx file. Keep a shapefile's parts together.")
-        return _read_copy(parts, ".shp", None, name)
-
-    def _layers(self, path: Path) -> dict[str, Path]:
-        return {
-            file.stem: file
-            for file in (sorted(path.iterdir()) if path.is_dir() else [path])
-            if file.suffix.lower() == ".shp" and first_bytes(file, 4) == b"\0\0\x27\x0a"
-        }
+def _read_geopackage(path: Path, layer: str | None, name: str) -> Shapes:
+    return _read_copy({".gpkg": path}, ".gpkg", layer, name)
 
 
-class Archive:
+def _shapefiles(path: Path) -> dict[str, Path]:
+    """The .shp file that a path is, or those that its folder holds, by name."""
+    return {
+        file.stem: file
+        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        if file.suffix.lower() == ".shp" and first_bytes(file, 4) == b"\0\0\x27\x0a"
+    }
+
+
+def _read_shapefile(path: Path, layer: str | None, name: str) -> Shapes:
+    layers = _shapefiles(path)
+    main = layers[pick_layer(list(layers), layer if path.is_dir() else None, name)]
+    parts = {
+        file.suffix.lower(): file
+        for file in main.parent.iterdir()
+        if file.stem.lower() == main.stem.lower() and file.suffix.lower() in _SHAPEFILE_PARTS
+    }
+    if ".shx" not in parts:
+        raise ValueError(f"{name} lacks its .shx file. Keep a shapefile's parts together.")
+    return _read_copy(parts, ".shp", None, name)
+
+
+def _is_archive(path: Path) -> bool:
     """A zip file that holds one of the others."""
-
-    def can_open(self, path: Path) -> bool:
-        if first_bytes(path, 4) != b"PK\x03\x04":
-            return False
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return bool(self._layers(archive))
-        except zipfile.BadZipFile:
-            return False
-
-    def read(self, path: Path, layer: str | None, name: str | None = None) -> Shapes:
-        check_size(path, path.stat().st_size)
-        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
-            if len(archive.infolist()) > MAX_ARCHIVE_FILES:
-                raise ValueError(
-                    f"{path} is over the limit of {MAX_ARCHIVE_FILES:,} files. Unpack it."
-                )
-            layers = self._layers(archive)
-            inner_layer = layer if len(layers) == 1 else None
-            main = layers[pick_layer(list(layers), None if inner_layer else layer, path)]
-            unpacked = self._unpack(archive, main, Path(folder), path)
-            for kind in FORMATS:
-                if kind is not self and kind.can_open(unpacked):
-                    return kind.read(unpacked, inner_layer, f"{main.name} in {path}")
-        raise ValueError(f"{main.name} in {path} is not what its name says. Export it again.")
-
-    def _layers(self, archive: zipfile.ZipFile) -> dict[str, PurePosixPath]:
-        files = [PurePosixPath(name) for name in archive.namelist()]
-        files = [f for f in files if f.suffix.lower() in _ARCHIVED and not f.name.startswith(".")]
-        files = [f for f in files if f.suffix.lower() != ".json"] or files  # often only metadata
-        distinct = len({file.stem for file in files}) == len(files)
-        return {file.stem if distinct else str(file): file for file in files}
-
-    def _unpack(
-        self, archive: zipfile.ZipFile, main: PurePosixPath, folder: Path, path: Path
-    ) -> Path:
-        """Only the layer's own files, under names of our choosing."""
-        ending = main.suffix.lower()
-        wanted = {
-            str(main.with_suffix(suffix)).lower(): suffix
-            for suffix in (_SHAPEFILE_PARTS if ending == ".shp" else [ending])
-        }
-        members = {str(PurePosixPath(m.filename)).lower(): m for m in archive.infolist()}
-        parts = {suffix: members[key] for key, suffix in wanted.items() if key in members}
-        unpacked = sum(member.file_size for member in parts.values())
-        check_size(f"{path}, unpacked,", unpacked, text=ending.endswith("json"))
-        try:
-            for suffix, member in parts.items():
-                with archive.open(member) as packed, (folder / f"layer{suffix}").open("wb") as file:
-                    shutil.copyfileobj(packed, file)
-        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-            raise ValueError(f"Cannot unpack {path} ({error}). Unpack it yourself.") from None
-        return folder / f"layer{ending}"
+    if first_bytes(path, 4) != b"PK\x03\x04":
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(_archived(archive))
+    except zipfile.BadZipFile:
+        return False
 
 
-FORMATS: tuple[VectorFormat, ...] = (GeoJSON(), GeoPackage(), Shapefile(), Archive())
+def _read_archive(path: Path, layer: str | None, name: str) -> Shapes:
+    check_size(path, path.stat().st_size)
+    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+        if len(archive.infolist()) > MAX_ARCHIVE_FILES:
+            raise ValueError(f"{path} is over the limit of {MAX_ARCHIVE_FILES:,} files. Unpack it.")
+        layers = _archived(archive)
+        inner_layer = layer if len(layers) == 1 else None
+        main = layers[pick_layer(list(layers), None if inner_layer else layer, path)]
+        unpacked = _unpack(archive, main, Path(folder), path)
+        for is_its, read in _UNPACKED:
+            if is_its(unpacked):
+                return read(unpacked, inner_layer, f"{main.name} in {path}")
+    raise ValueError(f"{main.name} in {path} is not what its name says. Export it again.")
+
+
+def _archived(archive: zipfile.ZipFile) -> dict[str, PurePosixPath]:
+    files = [PurePosixPath(name) for name in archive.namelist()]
+    files = [f for f in files if f.suffix.lower() in _ARCHIVED and not f.name.startswith(".")]
+    files = [f for f in files if f.suffix.lower() != ".json"] or files  # often only metadata
+    distinct = len({file.stem for file in files}) == len(files)
+    return {file.stem if distinct else str(file): file for file in files}
+
+
+def _unpack(archive: zipfile.ZipFile, main: PurePosixPath, folder: Path, path: Path) -> Path:
+    """Only the layer's own files, under names of our choosing."""
+    ending = main.suffix.lower()
+    wanted = {
+        str(main.with_suffix(suffix)).lower(): suffix
+        for suffix in (_SHAPEFILE_PARTS if ending == ".shp" else [ending])
+    }
+    members = {str(PurePosixPath(m.filename)).lower(): m for m in archive.infolist()}
+    parts = {suffix: members[key] for key, suffix in wanted.items() if key in members}
+    unpacked = sum(member.file_size for member in parts.values())
+    check_size(f"{path}, unpacked,", unpacked, text=ending.endswith("json"))
+    try:
+        for suffix, member in parts.items():
+            with archive.open(member) as packed, (folder / f"layer{suffix}").open("wb") as file:
+                shutil.copyfileobj(packed, file)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise ValueError(f"Cannot unpack {path} ({error}). Unpack it yourself.") from None
+    return folder / f"layer{ending}"
+
+
+# How each format is told, and how a layer of it is read. Messages call the file `name`.
+_Format = tuple[Callable[[Path], object], Callable[[Path, str | None, str], Shapes]]
+_UNPACKED: list[_Format] = [
+    (_is_geojson, _read_geojson),
+    (_is_geopackage, _read_geopackage),
+    (_shapefiles, _read_shapefile),
+]
+FORMATS: list[_Format] = [*_UNPACKED, (_is_archive, _read_archive)]
 
 
 def check_size(source: object, n_bytes: int, text: bool = False) -> None:
@@ -358,9 +342,9 @@ def _as_outlines(table: pd.DataFrame, xy: np.ndarray) -> Shapes | None:
     labels = table.loc[:, [repeats[c] >= len(table) / 2 or not numeric[c] for c in table]]
     starts = np.flatnonzero(labels.ne(labels.shift()).any(axis=1).to_numpy()[1:]) + 1
     rings = np.split(xy, starts)
-    if len(xy) > 3 and (xy[0] == xy[-1]).all() and min(map(len, rings)) < 3:
-        return Shapes(pd.DataFrame(index=[0]), np.array([shapely.Polygon(xy)]))
     if min(map(len, rings)) < 3:
+        if len(xy) > 3 and (xy[0] == xy[-1]).all():
+            return Shapes(pd.DataFrame(index=[0]), np.array([shapely.Polygon(xy)]))
         return None
     polygons = np.array([shapely.Polygon(ring) for ring in rings])
     closed = all((ring[0] == ring[-1]).all() for ring in rings)
