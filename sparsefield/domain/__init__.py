@@ -7,6 +7,7 @@ from ._axes import (
     LON,
     MAPPING_MARKERS,
     Axes,
+    axis_attributes,
     axis_role,
     find_axes,
     find_crs,

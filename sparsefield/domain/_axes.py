@@ -152,13 +152,14 @@ def grid_coords(x: np.ndarray, y: np.ndarray, crs: pyproj.CRS | None) -> dict[st
         if np.hypot(wrap_lon(lon - centre[0]), lat - centre[1]) < 5e-5:  # five metres
             return {"lat": ("lat", y, LAT), "lon": ("lon", x, LON), **mapping}
         return {"y": ("y", y, {"units": "degrees"}), "x": ("x", x, {"units": "degrees"}), **mapping}
-    metres = 1000 * km_per_crs_unit(crs)
+    return {n: (n, v, axis_attributes(n, crs)) for n, v in (("y", y), ("x", x))} | mapping
+
+
+def axis_attributes(role: str, crs: pyproj.CRS | None) -> dict[str, str]:
+    """CF attributes of a projected system's x or y. Without a system, they are in metres."""
+    metres = 1 if crs is None else 1000 * km_per_crs_unit(crs)
     units = "m" if metres == 1 else f"{metres:.15g} m"
-    axes = {
-        name: (name, values, {"units": units, "standard_name": f"projection_{name}_coordinate"})
-        for name, values in (("y", y), ("x", x))
-    }
-    return axes | mapping
+    return {"units": units, "standard_name": f"projection_{role}_coordinate"}
 
 
 def with_projection(data: xr.DataArray, proj: Any) -> xr.DataArray:

@@ -142,9 +142,8 @@ class Domain:
         layout, xy = paired_layout(x, y, {"x": {"units": units}, "y": {"units": units}}, system)
         xy = xy * km_per_unit(units)
         lonlat = None if system is None else lonlat_of(xy, system)
-        if lonlat is not None and not (
-            np.isfinite(lonlat).all() and np.abs(xy).max() < FARTHEST_KM
-        ):
+        is_placed = lonlat is None or (np.isfinite(lonlat).all() and np.abs(xy).max() < FARTHEST_KM)
+        if not is_placed:
             raise ValueError(f"The positions lie outside {crs}. Are they really in {units}?")
         return cls(layout, lonlat=lonlat, xy=xy, crs=system)
 

@@ -133,7 +133,7 @@ def find_lattice(data: xr.DataArray) -> Lattice:
         km = km_per_axis_unit(data) if crs.is_projected else None
         names, scale = (axes.x, axes.y), km / km_per_crs_unit(crs) if km else 1.0
     elif axes.lon and axes.lat:
-        names, scale, crs = (axes.lon, axes.lat), 1.0, pyproj.CRS(4326)
+        names, scale, crs = (axes.lon, axes.lat), 1.0, LONLAT
     else:
         raise IrregularGrid("have no CRS")
     (x_dim, x), (y_dim, y) = (_axis(data[name]) for name in names)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._utils import require_memory, storable
-from ._axes import Axes, find_axes, find_crs, grid_mapping_name, one_map
+from ._axes import Axes, axis_attributes, find_axes, find_crs, grid_mapping_name, one_map
 from ._projection import (
     cf_attributes,
     is_length,
@@ -156,8 +156,7 @@ def find_nodes(Y: xr.DataArray) -> tuple[Layout, dict[str, Any]]:
     if lonlat is not None or xy is not None:
         return layout, {"lonlat": lonlat, "xy": xy, "crs": found.crs}
     if axes.x and axes.y:  # no unit is stated, and none is guessed
-        xy = np.column_stack([at_cells(Y, name, axes.dims) for name in (axes.x, axes.y)])
-        return layout, {"xy": xy[cells], "distance_units": "cells"}
+        return layout, {"xy": _pair(Y, axes.x, axes.y, axes.dims)[cells], "distance_units": "cells"}
     if len(axes.dims) == 2:
         rows, columns = np.unravel_index(cells, layout.shape)
         return layout, {"xy": np.column_stack([columns, rows]) * 1.0, "distance_units": "cells"}
@@ -232,17 +231,17 @@ def at_cells(data: xr.DataArray, name: str, dims: tuple[str, ...]) -> np.ndarray
     return np.asarray(data[name].variable.set_dims(sizes).values, dtype=float).ravel()
 
 
+def _pair(data: xr.DataArray, first: str, second: str, dims: tuple[str, ...]) -> np.ndarray:
+    return np.column_stack([at_cells(data, name, dims) for name in (first, second)])
+
+
 def find_positions(data: xr.DataArray, axes: Axes) -> Positions:
     """Longitude and latitude (stated, or through the CRS) and projected kilometres."""
-
-    def pair(first: str, second: str) -> np.ndarray:
-        return np.column_stack([at_cells(data, name, axes.dims) for name in (first, second)])
-
     crs = find_crs(data)
-    lonlat = pair(axes.lon, axes.lat) if axes.lon and axes.lat else None
+    lonlat = _pair(data, axes.lon, axes.lat, axes.dims) if axes.lon and axes.lat else None
     if not (axes.x and axes.y):
         return Positions(lonlat, None, crs)
-    xy = pair(axes.x, axes.y)
+    xy = _pair(data, axes.x, axes.y, axes.dims)
     if crs is not None and crs.is_geographic:
         if lonlat is None:
             lonlat = np.column_stack(lonlat_transformer(crs.to_wkt()).transform(*xy.T))
@@ -277,9 +276,8 @@ def paired_layout(
             f"{a.shape} and {b.shape}. For a grid's axes, pass them through numpy.meshgrid."
         )
     dims = ("node",) if a.ndim == 1 else ("row", "column")
-    coords: dict[str, Any] = {
-        name: (dims, v, attrs[name]) for name, v in zip(attrs, (a, b), strict=True)
-    }
+    pairs = zip(attrs, (a, b), strict=True)
+    coords: dict[str, Any] = {name: (dims, values, attrs[name]) for name, values in pairs}
     if isinstance(first, pd.Series) and first.index.dtype.kind not in "iu":
         coords["node"] = (dims, np.array(first.index.tolist(), dtype=str), {})
     if crs is not None:
@@ -306,6 +304,5 @@ def grid_over(
     x, y = (np.arange(a, b + 1) * step for a, b in zip(low, high, strict=True))
     coords: dict[str, Any] = {} if crs is None else {"crs": ((), 0, crs.to_cf())}
     for name, values in (("x", x), ("y", y[::-1])):
-        attrs = {"units": "m", "standard_name": f"projection_{name}_coordinate"}
-        coords[name] = (name, values, attrs)
+        coords[name] = (name, values, axis_attributes(name, crs))
     return xr.DataArray(np.zeros((len(y), len(x))), coords, ("y", "x"))

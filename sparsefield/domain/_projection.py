@@ -92,9 +92,8 @@ def lonlat_of(xy_km: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
 
 def local_crs(lon: float, lat: float) -> pyproj.CRS:
     """The UTM zone of a place."""
-    return pyproj.CRS.from_epsg(
-        (32600 if lat >= 0 else 32700) + int((wrap_lon(lon) + 180) // 6) + 1
-    )
+    zone = int((wrap_lon(lon) + 180) // 6) + 1
+    return pyproj.CRS.from_epsg((32600 if lat >= 0 else 32700) + zone)
 
 
 def wrap_lon(lon: Any, middle: Any = 0.0) -> Any:

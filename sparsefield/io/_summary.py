@@ -45,19 +45,15 @@ def describe_files(network: FilesRead) -> dict[str, str]:
     """The files and columns that were read and left out, by topic."""
     records = network.records
     formats = _distinct([record.format for record in records if record.format])
-    facts = {
+    read = _distinct([name for one in records for name in one.columns])
+    left_out = _distinct([name for one in records for name in one.left_out])
+    reasons = list(network.skipped.values())
+    return {
         "Files read": f"{len(records):,}" + (f" ({', '.join(formats)})" if formats else ""),
-        "Columns read": listed(_distinct([name for one in records for name in one.columns]), 12),
-        "Columns left out": listed(_distinct([n for one in records for n in one.left_out]), 30)
-        or "none",
-        "Files left out": str(len(network.skipped) or "none"),
+        "Columns read": listed(read, 12) if read else "one for each station",
+        "Columns left out": listed(left_out, 30) or "none",
+        "Files left out": "\n  ".join([str(len(reasons) or "none"), *reasons[:30]]),
     }
-    if not any(record.columns for record in records):
-        facts["Columns read"] = "one for each station"
-    facts["Files left out"] += "".join(
-        f"\n  {reason}" for reason in list(network.skipped.values())[:30]
-    )
-    return facts
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -68,10 +64,8 @@ def _distinct(names: list[str]) -> list[str]:
 def _extent(data: xr.DataArray) -> str:
     if "lon" not in data.coords or "lat" not in data.coords:
         return "none (give --locations)" if "station" in data.dims else "not in degrees"
-    ranges = (
-        f"{a} {float(data[a].min()):.4f} to {float(data[a].max()):.4f}" for a in ("lon", "lat")
-    )
-    return ", ".join(ranges)
+    ends = {axis: (float(data[axis].min()), float(data[axis].max())) for axis in ("lon", "lat")}
+    return ", ".join(f"{axis} {low:.4f} to {high:.4f}" for axis, (low, high) in ends.items())
 
 
 def _zone(clock: str | None) -> str:
@@ -91,11 +85,9 @@ def _gaps(stamps: pd.Index, step: pd.Timedelta, known: np.ndarray, names: list[s
     if len(names) > 1:
         worst = [i for i in np.argsort(-missing, kind="stable")[:3] if missing[i] > 0]
         text += "; most at " + ", ".join(f"{names[i]} ({missing[i]:.0%})" for i in worst)
-    return text + (
-        f"; no reading at all for up to {duration_in_words(longest)}"
-        if longest > 1.5 * step
-        else ""
-    )
+    if longest > 1.5 * step:
+        text += f"; no reading at all for up to {duration_in_words(longest)}"
+    return text
 
 
 def write_data(data: xr.DataArray, path: PathLike) -> None:

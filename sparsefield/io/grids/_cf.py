@@ -73,9 +73,8 @@ def _pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.
     time = time_dim(data)
     placed = placed_dims(data)
     if placed:
-        data = data.squeeze(
-            [d for d, n in data.sizes.items() if n == 1 and d not in {*placed, time}]
-        )
+        single = [dim for dim, n in data.sizes.items() if n == 1 and dim not in {*placed, time}]
+        data = data.squeeze(single)
     if time is None and data.ndim == 2 and len(placed) != 1:
         data = data.expand_dims("time")
     elif time != "time":
@@ -213,9 +212,8 @@ def _from_ragged(
     values = np.full(shape, np.nan, readings.dtype)
     values[rows[kept], owners.values.ravel()[kept].astype(int)] = readings.values.ravel()[kept]
     sites = dataset.drop_dims([dim for dim in owners.dims if dim != station])
-    return sites.assign({name: (("time", station), values, readings.attrs)}).assign_coords(
-        time=("time", time, stamps[0].attrs)
-    )
+    sites = sites.assign({name: (("time", station), values, readings.attrs)})
+    return sites.assign_coords(time=("time", time, stamps[0].attrs))
 
 
 def _owners(dataset: xr.Dataset, station: Hashable) -> xr.Variable | None:

@@ -180,9 +180,8 @@ def _tagged_times(tiff: Tiff, bands: list[int]) -> Any:
     """Times in the bands' tags, as people or GDAL's conversion from NetCDF leave them."""
     tags = [{key.lower(): text for key, text in tiff.band_tags[band].items()} for band in bands]
     if "time#units" in tiff.tags and all("netcdf_dim_time" in own for own in tags):
-        attrs = {
-            k: tiff.tags[f"time#{k}"] for k in ("units", "calendar") if f"time#{k}" in tiff.tags
-        }
+        keys = [key for key in ("units", "calendar") if f"time#{key}" in tiff.tags]
+        attrs = {key: tiff.tags[f"time#{key}"] for key in keys}
         numbers = [float(own["netcdf_dim_time"]) for own in tags]
         return decode_cf(xr.Dataset({"time": ("time", numbers, attrs)}))["time"].variable
     for key in ("time", "date", "datetime", "timestamp"):

@@ -20,11 +20,8 @@ _WANDER = {1: 0.01, 2: 0.1}
 def has_named_stations(part: xr.DataArray) -> bool:
     """Whether a field is (time, station), with stamps and with a name for each station."""
     indexes = [part.indexes.get(dim) for dim in part.dims]
-    return (
-        part.ndim == 2
-        and all(index is not None and index.is_unique for index in indexes)
-        and part[part.dims[1]].dtype.kind in "OUST"
-    )
+    is_labelled = all(index is not None and index.is_unique for index in indexes)
+    return part.ndim == 2 and is_labelled and part[part.dims[1]].dtype.kind in "OUST"
 
 
 def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
@@ -40,9 +37,8 @@ def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
     if by_name:
         return _join_stations(parts)
     if others:
-        field = xr.concat(
-            list(parts.values()), "time", coords="minimal", compat="override", join="override"
-        )
+        fields = list(parts.values())
+        field = xr.concat(fields, "time", coords="minimal", compat="override", join="override")
     time = field.indexes.get("time")
     if time is None:
         return field
@@ -62,16 +58,11 @@ def common_zone(parts: dict[Path, xr.DataArray]) -> str | None:
     zones = [zone for zone in files if zone]
     clocks = [zone for zone in zones if zone != "UTC"] or zones
     if zones and None in files:
-        warn(
-            f"{files[None]} states no time zone, unlike {files[zones[0]]}, so its times are taken "
-            "as UTC.",
-            kind="clock",
-        )
+        message = f"{files[None]} states no time zone, unlike {files[zones[0]]}"
+        warn(f"{message}, so its times are taken as UTC.", kind="clock")
     if len(clocks) > 1:
-        warn(
-            f"The files state the time zones {listed(clocks)}. Days and nights follow the first.",
-            kind="clock",
-        )
+        message = f"The files state the time zones {listed(clocks)}."
+        warn(f"{message} Days and nights follow the first.", kind="clock")
     return clocks[0] if clocks else None
 
 

@@ -40,13 +40,12 @@ def wrf_field(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.DataA
             f"{variable or 'Every variable'} in {path} has levels, or lies between the cells. "
             f"The fields at the surface are {names}."
         )
-    name = choose_variable(
-        variable, names, ["T2"] if not variable and "T2" in names else names, path
-    )
+    usual = ["T2"] if not variable and "T2" in names else names
+    name = choose_variable(variable, names, usual, path)
     data = dataset[name].reset_coords(drop=True).drop_vars(_DIMS, errors="ignore")
     data = data.rename(dict(zip(_DIMS, ("time", "y", "x"), strict=True)))
-    for (role, usual), attrs in zip(_POSITIONS.items(), (LON, LAT), strict=True):
-        found = next(dataset[n].variable for n in usual if n in dataset.variables)
+    for (role, spellings), attrs in zip(_POSITIONS.items(), (LON, LAT), strict=True):
+        found = next(dataset[n].variable for n in spellings if n in dataset.variables)
         data.coords[role] = ("y", "x"), _fixed(found, path), attrs
     if (time := _times(dataset, path)) is not None:
         data.coords["time"] = time

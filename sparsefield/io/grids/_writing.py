@@ -29,6 +29,7 @@ from ...domain import (
     Axes,
     IrregularGrid,
     Lattice,
+    axis_attributes,
     cf_attributes,
     find_axes,
     find_crs,
@@ -201,7 +202,8 @@ def as_cf(maps: xr.Dataset) -> xr.Dataset:
     axes = find_axes(grid)
     maps = _with_legal_names(maps.drop_encoding().copy())
     for position, attrs in ((axes.lon, LON), (axes.lat, LAT)):
-        if position and not re.fullmatch("degrees?_?[NE].*", _units(maps[position]), re.I):
+        units = str(maps[position].attrs.get("units")) if position else ""
+        if position and not re.fullmatch("degrees?_?[NE].*", units, re.I):
             maps[position].attrs.update(attrs)
     if (timeline := timeline_of(maps)) is not None and timeline.is_dated:
         time = maps.variables[time_dim(maps) or "time"]
@@ -221,10 +223,6 @@ def as_cf(maps: xr.Dataset) -> xr.Dataset:
     if any(_stored(v).kind == "u" or _stored(v) == np.int64 for v in maps.variables.values()):
         maps.attrs["Conventions"] = "CF-1.9"  # the first to allow these types
     return maps
-
-
-def _units(variable: xr.DataArray) -> str:
-    return str(variable.attrs.get("units", ""))
 
 
 def _stored(variable: xr.Variable) -> Any:
@@ -253,9 +251,8 @@ def _with_grid_mapping(maps: xr.Dataset, grid: xr.DataArray, axes: Axes) -> xr.D
             layer.attrs["grid_mapping"] = name
     if name and crs is not None and crs.is_projected and axes.x and axes.y:
         for role, axis in (("x", axes.x), ("y", axes.y)):
-            maps[axis].attrs.setdefault("standard_name", f"projection_{role}_coordinate")
-            metres = 1000 * km_per_crs_unit(crs)
-            maps[axis].attrs.setdefault("units", "m" if metres == 1 else f"{metres:.15g} m")
+            for key, text in axis_attributes(role, crs).items():
+                maps[axis].attrs.setdefault(key, text)
         ratio = km_per_crs_unit(crs) / (km_per_axis_unit(grid) or km_per_crs_unit(crs))
         if abs(ratio - 1) > 1e-9:  # CF wants the false origin in the axes' units
             native = cf_attributes(crs)
@@ -276,6 +273,7 @@ def _as_stations(maps: xr.Dataset, dim: str) -> xr.Dataset:
 
 def _encoding(variable: xr.Variable, is_coordinate: bool) -> dict[str, Any]:
     encoding: dict[str, Any] = {}
+    objects = variable.values.flat if variable.dtype.kind == "O" else ()
     if is_coordinate:
         variable.attrs.pop("_FillValue", None)
         encoding["_FillValue"] = None
@@ -284,13 +282,9 @@ def _encoding(variable: xr.Variable, is_coordinate: bool) -> dict[str, Any]:
             encoding["dtype"] = "int32"
     elif variable.dtype == np.float16:
         encoding["dtype"] = "float32"
-    elif variable.dtype.kind in "Mm" or hasattr(next(_objects(variable), None), "calendar"):
+    elif variable.dtype.kind in "Mm" or hasattr(next(iter(objects), None), "calendar"):
         encoding["dtype"] = "float64"
     return encoding
-
-
-def _objects(variable: xr.Variable) -> Any:
-    return iter(variable.values.flat if variable.dtype.kind == "O" else ())
 
 
 def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
