@@ -40,18 +40,14 @@ def demo(
     options: dict[str, Any] = {"threshold": 32.5, "n_seeds": 2, "n_jobs": jobs}
     if quick:
         city = city.sel(time=slice("2024-04", "2024-08"))
-        models = (
-            sf.GNNReconstructor(max_steps=30),
-            sf.EmpiricalGaussian(),
-            sf.OrdinaryKriging(),
-            sf.IDW(),
-        )
-        names = (METHODS[name].label for name in ("gnn", "gaussian", "kriging", "idw"))
-        options |= {
-            "estimators": dict(zip(names, models, strict=True)),
-            "budgets": (10, 30),
-            "n_seeds": 1,
+        models = {
+            "gnn": sf.GNNReconstructor(max_steps=30),
+            "gaussian": sf.EmpiricalGaussian(),
+            "kriging": sf.OrdinaryKriging(),
+            "idw": sf.IDW(),
         }
+        estimators = {METHODS[name].label: model for name, model in models.items()}
+        options |= {"estimators": estimators, "budgets": (10, 30), "n_seeds": 1}
     _run(city, out, "A synthetic city, mapped from a few sensors", options)
     echo(f"The heat map is {out / 'map' / 'map.html'}, made from the files in {out / 'city'}.")
 

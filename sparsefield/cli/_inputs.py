@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 _FOR_GRIDS = ("variable", "region", "celsius", "units")
 _JUDGED = 50  # of the files that a pattern matches
-if TYPE_CHECKING:
-    import xarray as xr
 Resolution = Annotated[float | None, Option(help="The map's cell size in km.")]
 HistoryFiles = Annotated[list[str], Argument(help="The history: NetCDF, Zarr or station tables.")]
 Model = Annotated[Path, Argument(help="A file that `fit` wrote.")]
@@ -56,7 +54,7 @@ def with_options(name: str, group: type) -> Callable[[Command], Command]:
 
 @dataclasses.dataclass(frozen=True)
 class InputOptions:
-    """Each field becomes an option of every command that takes a `InputOptions`."""
+    """Each field becomes an option of every command that takes these as `inputs`."""
 
     variable: Annotated[str | None, Option(help="Grids: the variable, if there are several.")] = (
         None
@@ -124,20 +122,19 @@ class InputOptions:
         """As `read_stations` does, with what it understood. A region does not apply to this."""
         from ..io import Options, read_network
 
-        if self.variable:
-            raise BadParameter("--variable does not apply to station tables. Use --value.")
         return read_network(patterns, self.locations, Options(**self.table_options()))
 
     def table_options(self) -> dict[str, Any]:
         """The keyword arguments for `read_stations`."""
+        if self.variable:
+            raise BadParameter("--variable does not apply to station tables. Use --value.")
         options = dataclasses.asdict(self)
-        for name in ("variable", "region", "celsius", "locations"):
+        for name in ("variable", "region", "locations"):
             del options[name]
-        quantity = self.quantity.replace("-", "_")
+        options["to_celsius"] = options.pop("celsius")
         return options | {
-            "to_celsius": self.celsius,
             "missing": self.missing or (),
-            "quantity": quantity,
+            "quantity": self.quantity.replace("-", "_"),
         }
 
 

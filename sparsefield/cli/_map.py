@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option, echo
+from typer import Argument, Option, echo
 
 from ._inputs import (
     CovariateOptions,
@@ -61,8 +61,7 @@ def map_city(
     from ..workflows import run_mapping
 
     readings, rasters = rasters.reclaim(readings)
-    if inputs.variable:
-        raise BadParameter("--variable does not apply to station tables. Use --value.")
+    read_options = inputs.table_options()
     if not rasters.covariates:
         rasters.open()  # which refuses options for rasters that are not there
     result = run_mapping(
@@ -85,7 +84,7 @@ def map_city(
         area_name=area_name,
         title=title,
         tiles=tiles,
-        read_options=inputs.table_options(),
+        read_options=read_options,
         covariate_options=rasters.arguments(),
     )
     show_result(result, out)

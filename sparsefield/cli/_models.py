@@ -90,9 +90,8 @@ def predict(
     mapped = f"{len(readings):,} snapshots" if len(readings) > 1 else "one snapshot"
     if at or (suffix == ".png" and len(readings) > 1):
         row = pick_snapshot(readings, at)
-        mapped = (
-            f"snapshot {row}" if labelled.timeline is None else f"{labelled.timeline.aware[row]}"
-        )
+        timeline = labelled.timeline
+        mapped = f"snapshot {row}" if timeline is None else f"{timeline.aware[row]}"
         mapped += "" if at else ", the warmest snapshot (choose another with --at)"
         labelled = labelled.take([row])  # only now, since a lasting fault shows in the whole record
     layers, region = rasters.open(resolution), parse_region(inputs.region)
@@ -108,9 +107,8 @@ def predict(
         echo(
             "A GeoTIFF needs a grid, so the map is on one of 0.1 km. Set --resolution to change it."
         )
-    maps = fitted.reconstruct(
-        labelled if suffix == ".png" else labelled.lazy(), threshold, target=target
-    )
+    given = labelled if suffix == ".png" else labelled.lazy()
+    maps = fitted.reconstruct(given, threshold, target=target)
     if target is None and region is not None:
         maps = maps.where(fitted.domain_.to_xarray(fitted.domain_.within(region) * 1.0) == 1)
     if suffix == ".png":
@@ -118,12 +116,8 @@ def predict(
 
         stations = fitted.domain_ if target and fitted.domain_.names is not None else None
         gridded = target or fitted.domain_.names is None
-        save_maps(
-            maps,
-            out,
-            readings if gridded and "lon" in readings.coords else stations,
-            outlines=outlines or region,
-        )
+        sensors = readings if gridded and "lon" in readings.coords else stations
+        save_maps(maps, out, sensors, outlines=outlines or region)
     else:
         sf.write_maps(maps, out)
     echo(f"Mapped {mapped}. Wrote {out}.")

@@ -59,9 +59,8 @@ def place(
     if layers is not None or resolution is not None:
         if method != "variance":
             raise BadParameter("Only --method variance places sensors on new cells.")
-        city = choose_grid(
-            sf.Domain.from_field(history), layers, resolution, parse_region(inputs.region)
-        )
+        stations = sf.Domain.from_field(history)
+        city = choose_grid(stations, layers, resolution, parse_region(inputs.region))
         selector.set_params(target=city)
     selector.fit(history)
     sites = city or selector.domain_

@@ -8,7 +8,7 @@ from typer import Argument, BadParameter, Option, echo
 
 import sparsefield as sf
 
-from .._utils import check_suffix, expand, muted
+from .._utils import check_suffix, expand, first_bytes, muted
 from ._inputs import (
     DropOutside,
     InputOptions,
@@ -123,9 +123,7 @@ def _is_model(files: list[str]) -> bool:
         # Of a missing file, let the reader that was meant speak.
         unknown = not path.exists() and not glob.has_magic(files[0])
         return unknown and len(files) > 1 and path.suffix in ("", ".sparsefield")
-    with path.open("rb") as file:
-        start = file.read(10)
-    return path.suffix == ".sparsefield" or start[5:] == b'\0\0\0{"'
+    return path.suffix == ".sparsefield" or first_bytes(path, 10)[5:] == b'\0\0\0{"'
 
 
 def _tuning(skip: str | None, thresholds: str | None, limits: str | None) -> dict[str, Any]:
@@ -170,23 +168,18 @@ def fill(
     drop_outside: DropOutside = False,
 ) -> None:
     """Fill the gaps of a record, and mark the filled values."""
-    from ..io import write_readings
+    from ..io import READINGS_SUFFIXES, write_readings
 
     refuse_overwriting(out, *files, inputs.locations, model, flags)
-    check_suffix(out, (".csv", ".parquet", ".nc"))
-    if (
-        model is None and len(files) > 1 and files[0].endswith(".sparsefield")
-    ):  # as `predict` has it
-        model, files = Path(files[0]), files[1:]
+    check_suffix(out, READINGS_SUFFIXES)
+    if model is None and len(files) > 1 and files[0].endswith(".sparsefield"):
+        model, files = Path(files[0]), files[1:]  # as `predict` has it
     readings = inputs.read(files, need_positions=False)
     if flags is not None:
         readings = sf.drop_flagged(readings, flags)
     fitted = sf.EmpiricalGaussian().fit(readings) if model is None else load_reconstructor(model)
     record = fitted.fill_gaps(readings, max_gap, drop_outside=drop_outside)
     write_readings(record, out)
-    left = int(record["mean"].isnull().sum())
-    echo(
-        f"Filled {int(record['filled'].sum()):,} of {record['mean'].size:,} values"
-        + f", and left {left:,} in longer gaps" * bool(left)
-        + f". Wrote {out}."
-    )
+    filled, left = int(record["filled"].sum()), int(record["mean"].isnull().sum())
+    rest = f", and left {left:,} in longer gaps" if left else ""
+    echo(f"Filled {filled:,} of {record['mean'].size:,} values{rest}. Wrote {out}.")

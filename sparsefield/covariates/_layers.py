@@ -142,18 +142,13 @@ def _bands_of(tiff: Tiff, crs: pyproj.CRS | None) -> list[Raster]:
     if not np.isfinite(grid.cell_km).all():
         raise ValueError(f"{path} lies outside its CRS, {system.name}. Is that the right one?")
     described = len({tiff.descriptions[band] for band in bands} - {""}) == len(bands)
-    names = [tiff.descriptions[b] if described else f"{path.stem}_{b + 1}" for b in bands]
-    return [
-        Raster(
-            name if bands[1:] else path.stem,
-            str(path),
-            grid,
-            partial(_read_band, tiff, band),
-            tiff.units[band],
-            tiff.colours[band] == "palette",
-        )
-        for band, name in zip(bands, names, strict=True)
-    ]
+    layers = []
+    for band in bands:
+        name = tiff.descriptions[band] if described else f"{path.stem}_{band + 1}"
+        name, read = name if bands[1:] else path.stem, partial(_read_band, tiff, band)
+        has_legend = tiff.colours[band] == "palette"
+        layers.append(Raster(name, str(path), grid, read, tiff.units[band], has_legend))
+    return layers
 
 
 def _read_band(tiff: Tiff, band: int, rows: slice, columns: slice) -> np.ndarray:

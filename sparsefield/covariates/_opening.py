@@ -35,7 +35,7 @@ from ..domain import (
     read_crs,
 )
 from ._layers import Raster, check_layer_count, layer_name, open_layers
-from ._resampling import MAX_CLASSES, holds_classes, resample_shares, resample_values
+from ._resampling import holds_classes, resample_shares, resample_values
 
 _POSITION_KM = 0.5
 MAX_CELLS = 50_000_000
@@ -106,9 +106,8 @@ def open_covariates(
         grid = common_grid(layers, resolution, polygon)
         requests = _requests(layers, grid, radii, classes, continuous, terrain)
         count = sum(4 + len(request.radii) for request in requests)
-        require_memory(
-            8.0 * count * np.prod(grid.shape), "These layers", "Set a resolution or a region."
-        )
+        n_bytes = 8.0 * count * np.prod(grid.shape)
+        require_memory(n_bytes, "These layers", "Set a resolution or a region.")
         outside = np.zeros(grid.shape, bool) if polygon is None else _outside(grid, polygon)
         coords = grid_coords(*grid.centres(), grid.crs)
         variables: dict[str, Any] = {}
@@ -161,9 +160,8 @@ def _named(stated: Any, option: str, layers: list[Raster]) -> set[str]:
     """The layers that an option lists, by their names or files."""
     names = set()
     for item in [stated] if isinstance(stated, str | os.PathLike) else stated or ():
-        found = {layer.name for layer in layers if layer.name == layer_name(item)} or {
-            layer.name for layer in layers if Path(layer.source).name == Path(item).name
-        }
+        found = {layer.name for layer in layers if layer.name == layer_name(item)}
+        found = found or {x.name for x in layers if Path(x.source).name == Path(item).name}
         if not found:
             raise ValueError(
                 f"{option} names {str(item)!r}, but the layers are {[x.name for x in layers]}."
@@ -206,7 +204,7 @@ def _make(
         return np.where(outside, np.nan, values[core])
 
     if request.is_classes:
-        shares = resample_shares(layer, wider, MAX_CLASSES)
+        shares = resample_shares(layer, wider)
         bases, units = {f"{layer.name}_{code:.10g}": v for code, v in shares.items()}, "1"
         bases = {name: v for name, v in bases.items() if ((v if reach else cut(v)) > 0).any()}
     else:
@@ -342,9 +340,8 @@ def _squares(finest: Grid, shared: Box, km: float) -> Grid:
         )
     west = origin[0] + step * np.floor((box[0] - origin[0]) / step + CELL_SLACK)
     north = origin[1] + step * np.ceil((box[3] - origin[1]) / step - CELL_SLACK)
-    height, width = (
-        int(np.ceil(span / step - CELL_SLACK)) for span in (north - box[1], box[2] - west)
-    )
+    spans = north - box[1], box[2] - west
+    height, width = (int(np.ceil(span / step - CELL_SLACK)) for span in spans)
     return Grid(crs, (step, 0, west, 0, -step, north), (height, width))
 
 

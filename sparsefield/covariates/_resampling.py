@@ -62,15 +62,15 @@ def _resample_total(layer: Raster, grid: Grid) -> np.ndarray:
     return result
 
 
-def resample_shares(layer: Raster, grid: Grid, most: int) -> dict[float, np.ndarray]:
-    """For each of at most `most` codes, the share (H, W) of every cell that it covers."""
+def resample_shares(layer: Raster, grid: Grid) -> dict[float, np.ndarray]:
+    """For each code, the share (H, W) of every cell that it covers."""
     shares: dict[float, np.ndarray] = {}
     for tile, source, values in _tiles(layer, grid):
         missing = np.isnan(values)
         codes = np.unique(values[~missing]).tolist()
-        if len({*codes, *shares}) > most:
+        if len({*codes, *shares}) > MAX_CLASSES:
             raise ValueError(
-                f"{layer.source} has over {most} different values, too many for classes. "
+                f"{layer.source} has over {MAX_CLASSES} different values, too many for classes. "
                 f"If it is a quantity, list {layer.name!r} in continuous."
             )
         for code in codes:
@@ -128,9 +128,8 @@ def _whole_shift(source: Grid, target: Grid) -> tuple[int, int] | None:
     corners = np.array([[0, 0, target.shape[0]], [0, target.shape[1], 0]])
     offsets = np.array(source.to_cells(*target.to_xy(corners[1], corners[0]))) - corners
     shift = np.rint(offsets[:, :1])
-    return (
-        (int(shift[0, 0]), int(shift[1, 0])) if np.abs(offsets - shift).max() < CELL_SLACK else None
-    )
+    is_whole = np.abs(offsets - shift).max() < CELL_SLACK
+    return (int(shift[0, 0]), int(shift[1, 0])) if is_whole else None
 
 
 def resample_counts(source: PathLike | xr.DataArray, domain: Domain) -> np.ndarray:

@@ -139,10 +139,8 @@ def _report(
     if len(dims) == 2:  # cells that never have a reading are no loss
         used = nodes.notnull().any([d for d in nodes.dims if d not in dims]).transpose(*dims)
         lacking, borrowed = {name: mask & used.values.ravel() for name, mask in lacking.items()}, {}
-    for masks, outcome in (
-        (lacking, "which gives NaN"),
-        (borrowed, "so a cell right beside is used"),
-    ):
+    outcomes = {"which gives NaN": lacking, "so a cell right beside is used": borrowed}
+    for outcome, masks in outcomes.items():
         if names := [name for name, mask in masks.items() if mask.any()]:
             hit = np.logical_or.reduce([masks[name] for name in names])
             who = counted(hit.sum(), "cell" if dims[1:] else "station", "lies/lie")
