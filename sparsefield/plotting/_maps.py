@@ -138,9 +138,8 @@ def plot_reconstruction(
     axes = style.get_axes(ax, 4)
     for panel, (title, (values, colours)) in zip(axes.flat, panels.items(), strict=True):
         label = style.with_unit(title, units)
-        plot_field(domain, values, sensors=sensors, label=label, ax=panel, **colours).set_title(
-            title
-        )
+        plot_field(domain, values, sensors=sensors, label=label, ax=panel, **colours)
+        panel.set_title(title)
     return axes
 
 
@@ -177,15 +176,11 @@ def plot_exceedance(
     for panel, (name, pair) in zip(axes.flat, panels, strict=True):
         mu, sigma = (_one_field(domain, values) for values in pair)
         chance = exceedance_probability(mu, sigma, threshold)
-        plot_field(
-            domain, chance, sensors=sensors, label=None, ax=panel, cmap=style.CHANCE, vmin=0, vmax=1
-        )
+        plot_field(domain, chance, sensors=sensors, label=None, ax=panel, **style.CHANCE_SCALE)
         panel.set_title(style.literal(name))
     label = style.with_unit(f"Chance of passing {threshold:g}", units)
-    first = axes.flat[0]
-    first.figure.colorbar(
-        first.collections[0], ax=axes, label=label, location="bottom", shrink=0.5, aspect=35
-    )
+    image = axes.flat[0].collections[0]
+    image.figure.colorbar(image, ax=axes, label=label, location="bottom", shrink=0.5, aspect=35)
     return axes
 
 

@@ -15,8 +15,7 @@ from ..domain import as_shapes
 from ._canvas import Canvas
 
 HATCH = "/////"
-SENSOR = {"facecolors": "white", "edgecolors": "black", "linewidths": 0.7, "zorder": 3}
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_HALO = {"path_effects": [withStroke(linewidth=2.5, foreground="white")]}
 
 
 def frame(ax: Any, canvas: Canvas) -> None:
@@ -39,7 +38,7 @@ def mark_sensors(ax: Any, canvas: Canvas, sensors: Any) -> None:
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     # On a map of stations, the dot must leave the station's own colour visible.
     size = 5 if canvas.cells is None else float(np.clip(800 / max(1, len(places)), 3, 16))
-    ax.scatter(*places.T, size, **SENSOR)
+    ax.scatter(*places.T, size, facecolors="white", edgecolors="black", linewidths=0.7, zorder=3)
     ax.set(**limits)
 
 
@@ -87,18 +86,8 @@ def add_scale_and_north(ax: Any, canvas: Canvas) -> None:
         ax.add_artist(bar)
     if (angle := canvas.north()) is not None:
         towards = 11 * np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle))])
-        corner = OffsetFrom(ax, (1, 1))
-        middle = np.array([-16, -19])
-        arrow = {"arrowstyle": "-|>", "color": "black", "path_effects": _HALO, "shrinkB": 0}
-        ax.annotate(
-            "N",
-            middle + towards,
-            middle - towards,
-            xycoords=corner,
-            textcoords=corner,
-            arrowprops=arrow | {"shrinkA": 0},
-            ha="center",
-            va="center",
-            size=8,
-            path_effects=_HALO,
-        )
+        corner, middle = OffsetFrom(ax, (1, 1)), np.array([-16, -19])
+        tip, tail = middle + towards, middle - towards
+        arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0, **_HALO}
+        letter = {"ha": "center", "va": "center", "size": 8, **_HALO}
+        ax.annotate("N", tip, tail, xycoords=corner, textcoords=corner, arrowprops=arrow, **letter)

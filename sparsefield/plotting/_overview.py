@@ -1,6 +1,5 @@
 """One picture of what `reconstruct` gives."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._utils import atomic_path
+from .._utils import PathLike, atomic_path
 from .._utils.time import Timeline, with_zone, zone_of
 from ..domain import Domain, as_shapes, one_map
 from ..io import pick_snapshot
@@ -76,31 +75,11 @@ def plot_maps(
     return axes
 
 
-def save_maps(
-    maps: xr.Dataset,
-    path: str | os.PathLike[str],
-    sensors: Any = None,
-    *,
-    outlines: Any = None,
-    time: Any = None,
-) -> None:
-    """Write `plot_maps` to a picture, without a screen.
-
-    Parameters
-    ----------
-    maps : Dataset of variables of shape ([time,] y, x) or ([time,] station)
-    path : path
-        Its ending chooses the format, such as ``.png`` or ``.pdf``.
-    sensors, outlines, time : optional
-        As in `plot_maps`.
-
-    Returns
-    -------
-    None
-    """
+def save_maps(maps: xr.Dataset, path: PathLike, sensors: Any, outlines: Any) -> None:
+    """Write `plot_maps` to a picture, without a screen. The path's ending chooses the format."""
     count = len(_panels(maps))
     figure = Figure((5.4 * count, 5.8), layout="compressed")
-    plot_maps(maps, time=time, sensors=sensors, outlines=outlines, ax=figure.subplots(1, count))
+    plot_maps(maps, sensors=sensors, outlines=outlines, ax=figure.subplots(1, count))
     with atomic_path(path) as scratch:
         figure.savefig(scratch, dpi=130, bbox_inches="tight")
 
@@ -119,10 +98,8 @@ def _panels(maps: xr.Dataset) -> dict[Any, tuple[str, dict[str, Any]]]:
     if "std" in maps:
         panels["std"] = style.with_unit("Uncertainty σ", units), {"cmap": style.SPREAD, "vmin": 0}
     if "exceedance_probability" in maps:
-        label = style.with_unit(
-            f"Chance of passing {maps.exceedance_probability.threshold:g}", units
-        )
-        panels["exceedance_probability"] = label, {"cmap": style.CHANCE, "vmin": 0, "vmax": 1}
+        label = f"Chance of passing {maps.exceedance_probability.threshold:g}"
+        panels["exceedance_probability"] = style.with_unit(label, units), style.CHANCE_SCALE
     return panels
 
 

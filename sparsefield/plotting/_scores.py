@@ -80,11 +80,9 @@ def plot_reliability(
     if not levels:
         raise ValueError("The table has no coverage: add scores such as 'coverage_90'.")
     selector, budget = selector or table.selector.iloc[0], budget or table.budget.min()
-    rows = choose(choose(pool(table), "selector", selector), "budget", budget).set_index(
-        "estimator"
-    )
+    rows = choose(choose(pool(table), "selector", selector), "budget", budget)
     claimed = np.array(levels) / 100
-    held = rows[[f"coverage_{level}" for level in levels]]
+    held = rows.set_index("estimator")[[f"coverage_{level}" for level in levels]]
     ax = style.get_axes(ax)
     ax.axline((0.5, 0.5), slope=1, color="0.5", linestyle="--", linewidth=1)
     _draw_lines(ax, table, "estimator", {name: (claimed, row) for name, row in held.iterrows()})

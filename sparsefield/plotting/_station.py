@@ -115,13 +115,7 @@ def _mark(ax: Any, time: pd.Index, values: np.ndarray, kinds: np.ndarray) -> Non
         values = np.clip(values, low, high)
     for kind in pd.unique(kinds[pd.notna(kinds)]):
         index, marked = KINDS.index(kind) if kind in KINDS else 0, kinds == kind
-        ax.scatter(
-            time[marked],
-            values[marked],
-            s=36 if marked.sum() < 50 else 10,
-            color=_COLOURS[index],
-            marker=_MARKERS[index],
-            label=style.literal(f"{kind} ({marked.sum():,})"),
-            zorder=3,
-            clip_on=False,
-        )
+        size = 36 if marked.sum() < 50 else 10
+        label = style.literal(f"{kind} ({marked.sum():,})")
+        look = {"color": _COLOURS[index], "marker": _MARKERS[index], "zorder": 3, "clip_on": False}
+        ax.scatter(time[marked], values[marked], size, label=label, **look)

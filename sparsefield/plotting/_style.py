@@ -10,6 +10,7 @@ from .._utils import display_unit
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#009E73", "#D55E00", "#56B4E9", "#000000")
 MARKERS = "osD^vPX*"
 TEMPERATURE, ERROR, SPREAD, CHANCE = "inferno", "RdBu_r", "viridis", "YlOrBr"
+CHANCE_SCALE: dict[str, Any] = {"cmap": CHANCE, "vmin": 0, "vmax": 1}
 _SCORES = {"rmse": "RMSE", "mae": "MAE", "crps": "CRPS", "nll": "NLL", "brier": "Brier"}
 
 
@@ -52,13 +53,5 @@ def get_axes(ax: Any, count: int | None = None) -> Any:
 
 def mark_synthetic(ax: Any, synthetic: bool) -> None:
     if synthetic:
-        ax.text(
-            0.99,
-            0.01,
-            "synthetic data",
-            transform=ax.transAxes,
-            ha="right",
-            va="bottom",
-            size=8,
-            color="0.35",
-        )
+        corner = {"transform": ax.transAxes, "ha": "right", "va": "bottom"}
+        ax.text(0.99, 0.01, "synthetic data", size=8, color="0.35", **corner)

@@ -74,6 +74,7 @@ def as_payload(event: Event, study: Study) -> dict[str, Any]:
     def as_json(values: np.ndarray) -> list[Any]:
         return np.where(np.isnan(values), None, values.round(5)).tolist()  # type: ignore[call-overload]
 
+    pairs = event.predictions.values()
     return {
         "points": as_json(points[nodes]),
         "sensors": as_json(points[event.sensors]),
@@ -82,9 +83,7 @@ def as_payload(event: Event, study: Study) -> dict[str, Any]:
         "labels": event.labels,
         "thresholds": event.thresholds.tolist(),
         "truth": as_json(event.truth[:, nodes]),
-        "predictions": [
-            [as_json(v[:, nodes]) for v in pair] for pair in event.predictions.values()
-        ],
+        "predictions": [[as_json(v[:, nodes]) for v in pair] for pair in pairs],
     }
 
 

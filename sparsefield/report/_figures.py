@@ -43,9 +43,8 @@ def _score_figures(study: Study, findings: Findings) -> list[Picture]:
         pictures.append(_picture(f"{score}_by_{kind}", caption, ax))
     if any(name.startswith("coverage_") for name in scores):
         for budget in sorted({table.budget.min(), table.budget.max()}):
-            ax = plotting.plot_reliability(
-                table, budget=budget, selector=findings.selector, ax=_axes()
-            )
+            ax = _axes()
+            plotting.plot_reliability(table, budget=budget, selector=findings.selector, ax=ax)
             caption = "Reliability. Intervals below the dashed line are too narrow."
             pictures.append(_picture(f"reliability_{budget}", caption, ax))
     return pictures
@@ -54,15 +53,13 @@ def _score_figures(study: Study, findings: Findings) -> list[Picture]:
 def _layout_figures(study: Study, findings: Findings) -> list[Picture]:
     pictures: list[Picture] = []
     dmin = study.settings["dmin"]
+    discs = " Discs that touch are at the least allowed distance." if dmin else ""
     for (name, budget, seed), sensors in study.sensors.items():
         if (budget, seed) == (findings.budget, 0) and len(sensors):
             ax = plotting.plot_sensors(study.history.domain, sensors, dmin=dmin, ax=_axes())
             ax.set_title(f"{literal(name)}\n{ax.get_title()}")
-            caption = f"{name}." + " Discs that touch are at the least allowed distance." * bool(
-                dmin
-            )
             word = re.sub(r"[^a-z0-9]+", "_", str(name).lower())[:30]
-            pictures.append(_picture(f"sensors_{len(pictures) + 1}_{word}", caption, ax))
+            pictures.append(_picture(f"sensors_{len(pictures) + 1}_{word}", f"{name}.{discs}", ax))
     return pictures
 
 
@@ -71,25 +68,16 @@ def _event_figures(study: Study, event: Event) -> list[Picture]:
     shared: dict[str, Any] = {"sensors": event.sensors, "units": study.history.units}
     shown = {name: (mu[row], sigma[row]) for name, (mu, sigma) in event.predictions.items()}
     best, when = next(iter(shown)), event.labels[row]
-    maps = plotting.plot_reconstruction(
-        domain, event.truth[row], *shown[best], ax=_axes(2, 2, (9, 8.6)), **shared
-    )
-    maps.flat[0].figure.suptitle(literal(f"{best}, {len(event.sensors)} sensors, {when}"))
-    maps.flat[0].figure.get_layout_engine().set(hspace=0.08)
-    count = 1 + len(shown)
-    chances = plotting.plot_exceedance(
-        domain,
-        shown,
-        event.thresholds[row],
-        truth=event.truth[row],
-        ax=_axes(1, count, (3.6 * count, 3.8)),
-        **shared,
-    )
+    truth, count = event.truth[row], 1 + len(shown)
+    maps, chances = _axes(2, 2, (9, 8.6)), _axes(1, count, (3.6 * count, 3.8))
+    plotting.plot_reconstruction(domain, truth, *shown[best], ax=maps, **shared)
+    maps[0, 0].figure.suptitle(literal(f"{best}, {len(event.sensors)} sensors, {when}"))
+    maps[0, 0].figure.get_layout_engine().set(hspace=0.08)
+    threshold = event.thresholds[row]
+    plotting.plot_exceedance(domain, shown, threshold, truth=truth, ax=chances, **shared)
     return [
-        _picture(
-            "reconstruction", f"{best} on {when}. White dots are sensors.", maps.flat[0], True
-        ),
-        _picture("exceedance", f"Where the threshold was passed on {when}.", chances.flat[0], True),
+        _picture("reconstruction", f"{best} on {when}. White dots are sensors.", maps[0, 0], True),
+        _picture("exceedance", f"Where the threshold was passed on {when}.", chances[0], True),
     ]
 
 

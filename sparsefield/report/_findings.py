@@ -31,9 +31,8 @@ def find_answers(table: pd.DataFrame, dmin: float, distance_units: str | None) -
     if score is None:
         raise ValueError("A report needs one of the scores rmse, mae or crps.")
     rows = pool(table).dropna(subset=score).sort_values("budget", kind="stable")
-    pairs = (
-        np.log(rows[score] + 1e-300).groupby([rows.estimator, rows.selector]).agg(["mean", "size"])
-    )
+    logs = np.log(rows[score] + 1e-300)
+    pairs = logs.groupby([rows.estimator, rows.selector]).agg(["mean", "size"])
     errors = np.exp(pairs["mean"][pairs["size"] == pairs["size"].max()])
     estimator, selector = errors.idxmin()
     best = rows[(rows.estimator == estimator) & (rows.selector == selector)]
@@ -74,9 +73,8 @@ def _how_many_fit(rows: pd.DataFrame, dmin: float, distance_units: str | None) -
     if (placed >= most).all():
         return f"All {most} sensors of the largest budget fit {spacing}."
     counts = ", ".join(f"{name} {count:g}" for name, count in placed.items())
-    return (
-        f"Of the {most} sensors asked for, up to {placed.max():g} were placed {spacing}: {counts}."
-    )
+    fit = f"up to {placed.max():g} were placed {spacing}"
+    return f"Of the {most} sensors asked for, {fit}: {counts}."
 
 
 def _where_more_stop_paying(best: pd.DataFrame, score: str, unit: str) -> tuple[int, str]:
@@ -107,9 +105,9 @@ def _trust(best: pd.DataFrame, estimator: str) -> str:
     shares = " to ".join(dict.fromkeys([f"{low:.0%}", f"{high:.0%}"]))
     held = f"The 90% intervals of {estimator} held {shares} of the true values in the test period."
     if low < _TRUSTED[0]:
-        return (
-            f"Not fully: they can be too narrow, so allow for larger errors than they show. {held}"
-        )
-    if high > _TRUSTED[1]:
-        return f"Yes, but they can be wider than they need to be. {held}"
-    return f"Yes. {held}"
+        verdict = "Not fully: they can be too narrow, so allow for larger errors than they show."
+    elif high > _TRUSTED[1]:
+        verdict = "Yes, but they can be wider than they need to be."
+    else:
+        verdict = "Yes."
+    return f"{verdict} {held}"

@@ -8,10 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from .._utils import atomic_path, display_unit, write_text
 from .._version import __version__
@@ -21,6 +18,7 @@ from ..plotting import CHANCE, score_name
 from ._event import as_payload, find_event
 from ._figures import draw_figures
 from ._findings import Findings, find_answers
+from ._html import ramp, templates_of
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "xarray", "pykrige", "torch", "torch-geometric")
 _HEADINGS = {
@@ -102,20 +100,19 @@ def _content(study: Study, title: str | None) -> dict[str, Any]:
     tables = {"errors": summarize(table, errors)}
     if others := [name for name in scores if name not in errors]:
         tables["uncertainty"] = summarize(table, others, selector=findings.selector)
+    failures = table.loc[table.error != "", ["estimator", "error"]].drop_duplicates()
     return {
         "title": title or "Mapping temperature from a few sensors",
         "synthetic": history.domain.is_synthetic,
         "findings": findings,
         "tables": tables,
         "figures": draw_figures(study, findings, event),
-        "failures": table.loc[table.error != "", ["estimator", "error"]]
-        .drop_duplicates()
-        .to_numpy(),
+        "failures": failures.to_numpy(),
         "fell_back": [n for n, m in study.estimators.items() if getattr(m, "fell_back_", False)],
         "event": event,
         "payload": event and as_payload(event, study),
         "unit": display_unit(history.units),
-        "ramp": [to_hex(colour) for colour in colormaps[CHANCE](np.linspace(0, 1, 21))],
+        "ramp": ramp(CHANCE, 0, 1, 21),
         "about": _about(study),
     }
 
@@ -145,17 +142,12 @@ def _about(study: Study) -> dict[str, dict[str, Any]]:
         **{name: repr(model) for name, model in settings["models"]},
     }
     versions = {"sparsefield": __version__, "Python": platform.python_version()}
-    return {
-        "Data": data,
-        "Settings": choices,
-        "Versions": versions | {n: version(n) for n in _LIBRARIES},
-    }
+    versions |= {name: version(name) for name in _LIBRARIES}
+    return {"Data": data, "Settings": choices, "Versions": versions}
 
 
 def _render(content: dict[str, Any]) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
-    )
+    environment = templates_of(__package__)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["heading"] = _heading
     return environment.get_template("report.html").render(content)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...domain import Domain, find_lattice, one_map, wrap_lon
 from ._packing import pack
+from ._result import Areas
 
 _EARTH_M = 6_378_137.0
 _KNOTS = 33
@@ -75,8 +76,10 @@ def describe_polygons(
     return described
 
 
-def containing(polygons: np.ndarray, names: list[str], lon: Any, lat: Any) -> list[str]:
-    """The name of a polygon that holds each point, or else nothing."""
-    points = shapely.points(wrap_lon(np.asarray(lon)), lat)
-    found = dict(shapely.STRtree(polygons).query(points, "intersects").T.tolist())
+def containing(areas: Areas | None, lon: np.ndarray, lat: np.ndarray) -> list[str]:
+    """The name of an area that holds each point, or else nothing."""
+    if areas is None:
+        return [""] * len(lon)
+    points, names = shapely.points(wrap_lon(lon), lat), list(areas.table.name)
+    found = dict(shapely.STRtree(areas.geometry).query(points, "intersects").T.tolist())
     return [names[found[index]] if index in found else "" for index in range(len(points))]

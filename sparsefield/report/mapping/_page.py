@@ -3,7 +3,6 @@
 from typing import Any
 from urllib.parse import urlsplit
 
-import jinja2
 from bokeh import models
 from bokeh.embed import json_item
 from bokeh.plotting import figure
@@ -12,6 +11,7 @@ from bokeh.resources import Resources
 from ..._utils import counted, listed
 from ..._utils.time import duration_in_words, is_daily, usual_step
 from ..._version import __version__
+from .._html import templates_of
 from ._answer import find_answer
 from ._geometry import containing
 from ._payload import as_payload, thinning
@@ -39,15 +39,11 @@ def check_tiles(tiles: str | None) -> None:
 
 def render_page(result: MappingResult, files: dict[str, str], tiles: str | None = None) -> str:
     """The page as text. `files` tells what lies beside it."""
-    payload, server = as_payload(result), urlsplit(tiles or _TILES)
-    payload["plots"] = {
-        "map": map_plot(tiles or _TILES, len(payload["loggers"])),
-        "record": record_plot(),
-    }
+    payload, address = as_payload(result), tiles or _TILES
+    payload["plots"] = {"map": map_plot(address, len(payload["loggers"])), "record": record_plot()}
+    server = urlsplit(address)
     effects, effects_note = _effects(result)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
-    )
+    environment = templates_of(__package__)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("map.html").render(
         result=result,
@@ -65,7 +61,7 @@ def render_page(result: MappingResult, files: dict[str, str], tiles: str | None 
         tile_origin=f"{server.scheme}://{server.netloc}",
         tile_host=server.hostname,
         tile_credit=_TILE_CREDIT if tiles is None else f"Street map: {server.hostname}",
-        bokeh=library(),
+        bokeh=Resources(mode="inline", components=["bokeh"]).js_raw[0],
         version=__version__,
     )
 
@@ -140,18 +136,8 @@ def _sites(result: MappingResult) -> list[dict[str, str]]:
     if result.sites is None:
         return []
     lon, lat = result.grid.lon[result.sites.cells], result.grid.lat[result.sites.cells]
-    where = [""] * len(lon)
-    if (areas := result.areas) is not None:
-        where = containing(areas.geometry, list(areas.table.name), lon, lat)
-    return [
-        {"position": position(x, y), "area": area}
-        for x, y, area in zip(lon, lat, where, strict=True)
-    ]
-
-
-def library() -> str:
-    """BokehJS itself."""
-    return Resources(mode="inline", components=["bokeh"]).js_raw[0]
+    places = zip(lon, lat, containing(result.areas, lon, lat), strict=True)
+    return [{"position": position(x, y), "area": area} for x, y, area in places]
 
 
 def map_plot(tiles: str, n_loggers: int) -> Any:
@@ -177,13 +163,8 @@ def map_plot(tiles: str, n_loggers: int) -> Any:
     size = 7 if n_loggers <= 400 else 4.5
     loggers = _source("x", "y", "fill")
     plot.scatter(source=loggers, size=size, fill_color="fill", line_color=_INK, name="loggers")
-    sites: dict[str, Any] = {
-        "marker": "square",
-        "angle": 0.785,
-        "fill_color": _SITE,
-        "line_color": "white",
-    }
-    plot.scatter(source=_source("x", "y"), size=16, name="sites", **sites)
+    diamond: dict[str, Any] = {"marker": "square", "angle": 0.785, "line_color": "white"}
+    plot.scatter(source=_source("x", "y"), size=16, fill_color=_SITE, name="sites", **diamond)
     ring: dict[str, Any] = {"fill_color": None, "line_color": _INK, "line_width": 2.5}
     plot.scatter(source=_source("x", "y", name="chosen"), size=17, **ring)
     return json_item(plot)

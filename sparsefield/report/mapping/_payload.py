@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
+import xarray as xr
 
 from ..._utils import REACH, counted
 from ..._utils.time import HOUR, Timeline, is_daily, timeline_of, usual_step
 from ...domain import wrap_lon
+from .._html import ramp
 from ._geometry import Mercator, containing, describe_grid, describe_polygons
 from ._packing import pack, pack_range
 from ._result import Areas, Layer, MappingResult
@@ -41,16 +41,13 @@ def as_payload(result: MappingResult) -> dict[str, Any]:
         if layer.kind != "load" or not layer.is_blank
     ]
     if result.spell is not None:
-        layers.insert(-1, _spell(result))
+        layers.insert(-1, _spell(result.spell, result))
     sites = np.array([], dtype=int) if result.sites is None else result.sites.cells
     return {
         "grid": cells,
         "layers": layers,
         "lead": result.lead,
-        "ramps": {
-            kind: [to_hex(colour) for colour in colormaps[name](np.linspace(start, 0.97, 64))]
-            for kind, (name, start) in _RAMPS.items()
-        },
+        "ramps": {kind: ramp(name, start, 0.97, 64) for kind, (name, start) in _RAMPS.items()},
         "areas": areas and _areas(areas, mercator, cells["box"]),
         "headcounts": _headcounts(result),
         "sites": np.column_stack(mercator.forward(grid.lon[sites], grid.lat[sites])).tolist(),
@@ -76,10 +73,9 @@ def _layer(layer: Layer, result: MappingResult) -> dict[str, Any]:
     return described | {"frames": [frame]}
 
 
-def _spell(result: MappingResult) -> dict[str, Any]:
-    assert result.spell is not None
-    mean, std = (result.grid.flatten(result.spell[name]) for name in ("mean", "std"))
-    timeline = timeline_of(result.spell)
+def _spell(spell: xr.Dataset, result: MappingResult) -> dict[str, Any]:
+    mean, std = (result.grid.flatten(spell[name]) for name in ("mean", "std"))
+    timeline = timeline_of(spell)
     labels = _labels(timeline, len(mean))
     # Every frame spans as many degrees, so that a strong pattern looks strong.
     ends = np.array([_limits(field, 0.5) for field in mean])
@@ -163,9 +159,7 @@ def describe_records(result: MappingResult, mercator: Mercator) -> dict[str, Any
     state = np.where(filled, _FILLED, np.where(np.isnan(value), _EMPTY, _KEPT))
     rows = slice(None, None, thinning(result))
     times = pd.DatetimeIndex(np.arange(len(value)) if timeline is None else timeline.local)[rows]
-    where = [""] * len(lon)
-    if (areas := result.areas) is not None:
-        where = containing(areas.geometry, list(areas.table.name), lon, lat)
+    where = containing(result.areas, lon, lat)
     x, y = mercator.forward(lon, lat)
     n_kept, n_dropped = (state == _KEPT).sum(axis=0), np.isfinite(dropped).sum(axis=0)
     loggers = []

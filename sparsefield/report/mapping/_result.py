@@ -134,8 +134,7 @@ class MappingResult:
         """Every layer in one Dataset."""
         variables = {}
         for name, layer in self.layers.items():
-            about = {"comment": layer.meaning}
-            variables[name] = layer.value.assign_attrs(about)
+            variables[name] = layer.value.assign_attrs(comment=layer.meaning)
             variables |= {f"{name}_{end}": layer.maps[end] for end in list(layer.maps)[1:]}
         if self.unfamiliar is not None:
             variables["unfamiliar"] = self.unfamiliar
