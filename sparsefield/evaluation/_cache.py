@@ -38,7 +38,8 @@ class Cache:
         return cls(None if folder is None else Path(folder).resolve())
 
     def key(self, *parts: Any) -> str:
-        return "" if self.folder is None else code_key(parts)
+        """A digest of some values, of our code, and of the user's code that they reach."""
+        return "" if self.folder is None else joblib.hash([_own_code(), _Description().of(parts)])
 
     def data_key(self, values: np.ndarray, rows: np.ndarray) -> str:
         return "" if self.folder is None else fingerprint(values[as_slice(rows)])
@@ -65,11 +66,6 @@ class Cache:
         with atomic_path(path) as scratch:
             scratch.write_bytes(content)
         return result
-
-
-def code_key(parts: Any) -> str:
-    """A digest of some values, of our code, and of the user's code that they reach."""
-    return joblib.hash([_own_code(), _Description().of(parts)])
 
 
 @cache

@@ -24,11 +24,11 @@ from ._tasks import (
     FitFailed,
     attempt,
     by_name,
+    finish_table,
     fit_copy,
     run_tasks,
     stated_domain,
     takes_whole_folds,
-    warn_of_failures,
 )
 
 
@@ -159,8 +159,8 @@ def cross_validate_budgets(
     """
     estimators = by_name(estimators, "predict")
     selectors = by_name(selectors or PODQR(), "select")
-    listed = budgets if isinstance(budgets, Iterable) else [budgets]
-    budgets = list(dict.fromkeys(check_count("A budget", b) for b in listed))
+    budgets = budgets if isinstance(budgets, Iterable) else [budgets]
+    budgets = list(dict.fromkeys(check_count("A budget", b) for b in budgets))
     check_count("The number of budgets", len(budgets))
     check_count("n_seeds", n_seeds)
     check_choice("on_error", on_error, ("record", "raise"))
@@ -169,13 +169,9 @@ def cross_validate_budgets(
     scorers, store = make_scorers(scoring, threshold), Cache.at(cache)
     impairments = impairments or Impairments()
     told = {name: _told_of_noise(item, impairments.noise_std) for name, item in estimators.items()}
-    models, placers = (
-        [NamedModel(name, item, store.key(item)) for name, item in group.items()]
-        for group in (told, selectors)
-    )
     job = Job(
-        models=models,
-        selectors=placers,
+        models=[NamedModel(name, item, store.key(item)) for name, item in told.items()],
+        selectors=[NamedModel(name, item, store.key(item)) for name, item in selectors.items()],
         budgets=budgets,
         dmin=dmin,
         n_seeds=n_seeds,
@@ -197,19 +193,16 @@ def cross_validate_budgets(
     _warn_of_short_networks([network for layouts, _ in outcomes for network in layouts], dmin)
     parts, fitted = [], []
     for index, (fold, (layouts, scored)) in enumerate(zip(folds, outcomes, strict=True)):
-        kept = {}
-        for name, (results, model) in zip(estimators, scored, strict=True):
-            kept[name] = model
+        for name, (results, _) in zip(estimators, scored, strict=True):
             for network, (scores, error) in zip(layouts, results, strict=True):
                 body = _score_rows(scores, list(scorers), fold, history, per_snapshot)
                 parts.append(_label_rows(body, name, network, index, error))
+        kept = {name: model for name, (_, model) in zip(estimators, scored, strict=True)}
         sensors = {(n.selector, n.budget, n.seed): n.sensors for n in layouts}
-        fitted.append(
-            {"estimators": kept, "sensors": sensors, "train": fold.train, "test": fold.test}
-        )
+        rows = {"train": fold.train, "test": fold.test}
+        fitted.append({"estimators": kept, "sensors": sensors, **rows})
     table = pd.concat(parts, ignore_index=True)
-    table.attrs = {"units": history.units, "synthetic": history.domain.is_synthetic}
-    warn_of_failures(table)
+    finish_table(table, history)
     return (table, fitted) if return_fitted else table
 
 
@@ -248,9 +241,8 @@ def _place(history: History, job: Job, fold: KeyedSplit, named: NamedModel) -> l
             key = job.store.key(named.key, fold.train_key, budget, job.dmin, first_seed + seed)
             sensors = np.empty(0, dtype=int)
             if not failure:
-                found, failure = attempt(
-                    job.keep_going, partial(job.store.fetch, key, partial(select, budget, seed))
-                )
+                fetch = partial(job.store.fetch, key, partial(select, budget, seed))
+                found, failure = attempt(job.keep_going, fetch)
                 sensors = sensors if failure else found
             networks.append(Placement(named.name, budget, seed, sensors, failure))
     return networks
@@ -273,9 +265,8 @@ def _fit_and_score(
     results = []
     setup = job.store.key(fit_key, fold.test_key, job.scoring_key)
     for network in progress_bar(networks, f"Scoring {type(estimator).__name__}"):
-        compute = partial(
-            job.store.fetch, job.store.key(setup, network.sensors), partial(score, network.sensors)
-        )
+        key = job.store.key(setup, network.sensors)
+        compute = partial(job.store.fetch, key, partial(score, network.sensors))
         results.append((None, network.error) if network.error else attempt(job.keep_going, compute))
     return results, fitted()[0] if job.keep_models else None
 
@@ -343,9 +334,7 @@ def _score_rows(
     history: History,
     per_snapshot: bool,
 ) -> pd.DataFrame:
-    table = pd.DataFrame(
-        np.full((len(fold.test), len(names)), np.nan) if scores is None else scores, columns=names
-    )
+    table = pd.DataFrame(scores, range(len(fold.test)), names, dtype=float)
     scored = table.notna().any(axis=1)
     if per_snapshot:
         if history.time is not None:

@@ -11,8 +11,7 @@ from .. import metrics
 
 Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], float]
 
-LEVELS = (50, 80, 90, 95)
-DEFAULT_SCORES = ("rmse", "mae", "crps", "nll", *(f"coverage_{level}" for level in LEVELS))
+DEFAULT_SCORES = ("rmse", "mae", "crps", "nll", *(f"coverage_{n}" for n in (50, 80, 90, 95)))
 KEYS = ("estimator", "selector", "budget", "n_sensors", "fold", "seed")
 RESERVED = (*KEYS, "snapshot", "time", "n_snapshots", "error")
 STATION_KEYS = ("station", "n_stations", "n_readings")
@@ -24,9 +23,7 @@ def make_scorers(scoring: Any, threshold: float | None) -> dict[str, Scorer]:
         scoring = DEFAULT_SCORES + ("brier",) * (threshold is not None)
     if isinstance(scoring, str) or callable(scoring):
         scoring = [scoring]
-    pairs = list(
-        scoring.items() if isinstance(scoring, Mapping) else ((_name(s), s) for s in scoring)
-    )
+    pairs = scoring.items() if isinstance(scoring, Mapping) else [(_name(s), s) for s in scoring]
     names = [name for name, _ in pairs]
     if not names or len(set(names)) < len(names) or set(names) & {*RESERVED, *STATION_KEYS}:
         raise ValueError(

@@ -15,10 +15,11 @@ from ..io import in_label_order
 
 _TEST_SHARE = 0.25
 _LEAST_YEAR = 0.05  # of the fullest year's snapshots
-TrainTestRows = tuple[np.ndarray, np.ndarray]
+_NO_FOLD = "cv gives no fold. A generator can be used only once: pass a list."
+Split = tuple[np.ndarray, np.ndarray]  # the indices to train on, and those to test
 
 
-def make_splits(cv: Any, n_snapshots: int, timeline: Timeline | None) -> list[TrainTestRows]:
+def make_splits(cv: Any, n_snapshots: int, timeline: Timeline | None) -> list[Split]:
     """Training and test rows for each fold. Years and dates are those of the user's clock."""
     time = None if timeline is None else timeline.local
     if cv is None:
@@ -41,7 +42,7 @@ def make_splits(cv: Any, n_snapshots: int, timeline: Timeline | None) -> list[Tr
             raise ValueError("cv puts a snapshot in both the training and the test period.")
         splits.append((train, test))
     if not splits:
-        raise ValueError("cv gives no fold. A generator can be used only once: pass a list.")
+        raise ValueError(_NO_FOLD)
     return splits
 
 
@@ -50,7 +51,7 @@ def as_slice(rows: np.ndarray) -> np.ndarray | slice:
     return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
 
 
-def _last_year(n_snapshots: int, time: pd.Index | None) -> TrainTestRows:
+def _last_year(n_snapshots: int, time: pd.Index | None) -> Split:
     rows = np.arange(n_snapshots)
     if time is not None and hasattr(time, "year"):
         years, counts = np.unique(time.year, return_counts=True)
@@ -63,7 +64,7 @@ def _last_year(n_snapshots: int, time: pd.Index | None) -> TrainTestRows:
     return rows[:cut], rows[cut:]
 
 
-def _from_date(start: str, time: pd.Index | None) -> TrainTestRows:
+def _from_date(start: str, time: pd.Index | None) -> Split:
     if time is None or not hasattr(time, "year"):
         raise ValueError("A test period from a date needs a history with time stamps.")
     try:
@@ -77,7 +78,7 @@ def _from_date(start: str, time: pd.Index | None) -> TrainTestRows:
 
 def left_out_stations(
     cv: Any, blocks: bool, Y: Any, domain: Domain, random_state: Any
-) -> list[tuple[np.ndarray, np.ndarray]]:
+) -> list[Split]:
     """The training and the test nodes of each fold."""
     nodes = np.arange(domain.n_nodes)
     if isinstance(cv, Integral):
@@ -138,7 +139,7 @@ def _given(cv: Any, Y: Any, domain: Domain) -> np.ndarray:
     return labels
 
 
-def _checked(pairs: list[Any], domain: Domain) -> list[tuple[np.ndarray, np.ndarray]]:
+def _checked(pairs: list[Any], domain: Domain) -> list[Split]:
     folds = []
     for train, test in pairs:
         train, test = (check_nodes("cv", nodes, domain.n_nodes) for nodes in (train, test))
@@ -148,5 +149,5 @@ def _checked(pairs: list[Any], domain: Domain) -> list[tuple[np.ndarray, np.ndar
             raise ValueError("cv puts a station among both those left out and those kept.")
         folds.append((train, test))
     if not folds:
-        raise ValueError("cv gives no fold. A generator can be used only once: pass a list.")
+        raise ValueError(_NO_FOLD)
     return folds

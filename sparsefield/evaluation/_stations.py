@@ -20,11 +20,11 @@ from ._splits import left_out_stations
 from ._tasks import (
     attempt,
     by_name,
+    finish_table,
     fit_copy,
     run_tasks,
     stated_domain,
     takes_whole_folds,
-    warn_of_failures,
 )
 
 
@@ -96,6 +96,7 @@ def cross_validate_stations(
     """
     estimators = by_name(estimators, "predict")
     check_choice("on_error", on_error, ("record", "raise"))
+    keep_going = on_error == "record"
     history = as_history(Y, domain or stated_domain(estimators))
     if history.domain.distance_units is None:
         raise ValueError(
@@ -112,23 +113,20 @@ def cross_validate_stations(
     ]
     # Every so many tasks are of one fold.
     count = len(folds) if takes_whole_folds(len(folds), n_jobs) else len(tasks)
-    calls = [(_run, history, tasks[i::count], store, on_error == "record") for i in range(count)]
+    calls = [(_run, history, tasks[i::count], store, keep_going) for i in range(count)]
     batches = run_tasks(calls, n_jobs, "Leaving stations out", progress)
     results = [result for of_estimator in zip(*batches, strict=True) for result in of_estimator]
     rows = []
     for task, (found, error) in zip(tasks, results, strict=True):
         for label, part in _parts(task.test, history.domain, per_station):
             truth = history.values[:, task.test[part]]
-            scores, failure = attempt(
-                on_error == "record", partial(_score, truth, found, part, scorers)
-            )
-            counted = {**label, "n_readings": int(np.isfinite(truth).sum())}
-            scores = scores or dict.fromkeys(scorers, np.nan)
-            rows.append({"estimator": task.name, "fold": task.fold, **counted, **scores})
-            rows[-1]["error"] = error or failure
+            scores, failure = attempt(keep_going, partial(_score, truth, found, part, scorers))
+            row = {"estimator": task.name, "fold": task.fold, **label}
+            row["n_readings"] = int(np.isfinite(truth).sum())
+            row |= scores or dict.fromkeys(scorers, np.nan)
+            rows.append(row | {"error": error or failure})
     table = pd.DataFrame(rows)
-    table.attrs = {"units": history.units, "synthetic": history.domain.is_synthetic}
-    warn_of_failures(table)
+    finish_table(table, history)
     return (table, _as_dataset(history, tasks, results)) if return_predictions else table
 
 
@@ -140,13 +138,9 @@ def _run(history: History, tasks: list[_Task], store: Cache, keep_going: bool) -
 
 def _predict(history: History, task: _Task) -> np.ndarray:
     """μ and σ at the left-out stations, of shape (2, T, stations)."""
-    values, labels = history.values[:, task.train], history.column_labels
-    kept = replace(
-        history,
-        values=values,
-        domain=history.domain.subset(task.train),
-        column_labels=None if labels is None else labels[task.train],
-    )
+    values, domain = history.values[:, task.train], history.domain.subset(task.train)
+    labels = None if history.column_labels is None else history.column_labels[task.train]
+    kept = replace(history, values=values, domain=domain, column_labels=labels)
     model = fit_copy(_with_own_noise(task, history.domain.n_nodes), kept)
     target, sensors = history.domain.subset(task.test), np.arange(len(task.train))
     found = np.empty((2, len(values), len(task.test)))

@@ -78,20 +78,19 @@ def pool(table: pd.DataFrame) -> pd.DataFrame:
     if "n_readings" in getattr(table, "columns", ()):
         raise ValueError("This needs budgets: pass a table from cross_validate_budgets.")
     names = check_scores(table, None)
-    counts = (
-        table["n_snapshots"] if "n_snapshots" in table else table[names].notna().any(axis=1) * 1
-    )
+    counts = table.get("n_snapshots", table[names].notna().any(axis=1) * 1)
     keys = [
         pd.Series(pd.Categorical(table[k], table[k].unique()), table.index, name=k) for k in _GROUPS
     ]
 
+    def grouped(values: pd.Series) -> Any:
+        return values.groupby(keys, observed=True)
+
     def mean(values: pd.Series) -> pd.Series:
         weights = counts * values.notna()
-        return (values * weights).groupby(keys, observed=True).sum() / weights.groupby(
-            keys, observed=True
-        ).sum()
+        return grouped(values * weights).sum() / grouped(weights).sum()
 
-    placed = table.n_sensors.groupby(keys, observed=True).mean().round(1)
+    placed = grouped(table.n_sensors).mean().round(1)
     columns = {"n_sensors": placed.astype(int) if (placed % 1 == 0).all() else placed}
     for name in names:
         columns[name] = mean(table[name])
@@ -127,11 +126,8 @@ def check_scores(table: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]
     columns = set(getattr(table, "columns", ()))
     if not ({*_GROUPS, "n_sensors"} <= columns or {"estimator", "n_readings"} <= columns):
         raise ValueError("Expected a table from cross_validate_budgets or cross_validate_stations.")
-    names = [
-        c
-        for c in table
-        if c not in RESERVED + STATION_KEYS and not (c.endswith("_std") and c[:-4] in table)
-    ]
+    names = [c for c in table if c not in RESERVED + STATION_KEYS]
+    names = [name for name in names if not (name.endswith("_std") and name[:-4] in table)]
     chosen = names if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     if lacking := [name for name in chosen if name not in names]:
         raise ValueError(f"The table has no score {lacking[0]!r}. It has {names}.")
@@ -140,11 +136,11 @@ def check_scores(table: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]
 
 def choose(table: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
     """The rows with one value in a column."""
-    if not (table[column] == value).any():
-        raise ValueError(
-            f"The table has no {column} {value!r}, only {table[column].unique().tolist()}."
-        )
-    return table[table[column] == value]
+    rows = table[table[column] == value]
+    if rows.empty:
+        known = table[column].unique().tolist()
+        raise ValueError(f"The table has no {column} {value!r}, only {known}.")
+    return rows
 
 
 def _plus_minus(mean: float, std: float) -> str:

@@ -114,7 +114,9 @@ def fit_copy(estimator: Any, train: History) -> Any:
     return fresh.fit(train if ours else train.values)
 
 
-def warn_of_failures(table: pd.DataFrame) -> None:
+def finish_table(table: pd.DataFrame, history: History) -> None:
+    """Label the scores with what the figures need of their data, and warn of any failures."""
+    table.attrs = {"units": history.units, "synthetic": history.domain.is_synthetic}
     for (name, error), _ in table[table.error != ""].groupby(["estimator", "error"]):
         warn(f"Some scores of {name!r} are missing. {error}", FitFailedWarning)
 
@@ -127,9 +129,9 @@ def stated_domain(*groups: dict[str, Any]) -> Domain | None:
 
 def by_name(items: Any, method: str) -> dict[str, Any]:
     if not isinstance(items, Mapping):
-        listed = list(items) if isinstance(items, list | tuple) else [items]
-        items = {type(item).__name__: item for item in listed}
-        if len(items) < len(listed):
+        unnamed = items if isinstance(items, list | tuple) else [items]
+        items = {type(item).__name__: item for item in unnamed}
+        if len(items) < len(unnamed):
             raise ValueError("Two of the models have one class. Pass a dict that names them.")
     if not items or not all(hasattr(i, method) and not isinstance(i, type) for i in items.values()):
         raise TypeError(f"Expected one or more instances with a {method} method, got {items!r}.")

@@ -1,8 +1,8 @@
 """A network under construction, and the rules that it must keep."""
 
-import copy
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,23 +17,21 @@ _ROUNDING = 1e-12
 _SAME_SITE_KM = 0.001
 
 
+@dataclass(eq=False)
 class Plan:
     """The sensors so far, and `free`: the nodes where the next one may go."""
 
-    def __init__(
-        self,
-        domain: Domain,
-        size: int,
-        dmin: float,
-        allowed: np.ndarray,
-        costs: np.ndarray,
-        max_cost: float,
-    ) -> None:
-        self.domain, self.size, self.dmin = domain, size, dmin
-        self.allowed, self.costs, self.max_cost = allowed, costs, max_cost
+    domain: Domain
+    size: int
+    dmin: float
+    allowed: np.ndarray
+    costs: np.ndarray
+    max_cost: float
+    n_existing: int = 0
+
+    def __post_init__(self) -> None:
         self.sensors: list[int] = []
-        self.n_existing = 0
-        self.free = allowed & (costs <= self.funds)
+        self.free = self.allowed & (self.costs <= self.funds)
 
     @property
     def is_open(self) -> bool:
@@ -54,10 +52,9 @@ class Plan:
         if self.max_cost < np.inf:
             self.free &= self.costs <= self.funds
 
-    def add_best(self, merit: np.ndarray) -> int:
+    def add_best(self, merit: np.ndarray) -> None:
         """Add the free node of the highest merit."""
         self.add(int(np.where(self.free, merit, -np.inf).argmax()))
-        return self.sensors[-1]
 
     def crowds(self, sensors: Any, nodes: Any) -> np.ndarray:
         """Which nodes lie too close to each of the sensors."""
@@ -65,9 +62,7 @@ class Plan:
 
     def with_sensors(self, sensors: list[int]) -> "Plan":
         """The same rules with other sensors, of which the existing ones come first."""
-        plan = copy.copy(self)
-        plan.sensors = []
-        plan.free = self.allowed & (self.costs <= plan.funds)
+        plan = replace(self)
         for node in sensors:
             plan.add(node)
         return plan
@@ -115,11 +110,9 @@ def make_plan(
         n_stations, nearest = stations.n_nodes, KDTree(stations.points).query(domain.points)[0]
         mask = mask & (nearest >= max(dmin, _SAME_SITE_KM))
     size -= n_stations
-    plan = Plan(domain, size, dmin, mask, prices, limit)
-    kept = check_nodes(
-        "existing", [] if existing is None else np.atleast_1d(existing), domain.n_nodes
-    )
-    kept = pd.unique(kept)
+    existing = [] if existing is None else np.atleast_1d(existing)
+    kept = pd.unique(check_nodes("existing", existing, domain.n_nodes))
+    plan = Plan(domain, size, dmin, mask, prices, limit, n_existing=len(kept))
     if len(kept) > size:
         raise ValueError(
             f"existing and m conflict: {len(kept) + n_stations} sensors exist, but m is {m}. "
@@ -133,10 +126,8 @@ def make_plan(
             f"{domain.distances([first], [second]).item():.3g} {domain.distance_units} apart, "
             f"under dmin={dmin:g}. Lower dmin, or leave one of them out."
         )
-    plan.n_existing = len(kept)
-    for node in kept:
-        plan.add(node)
-    ruled_out = not plan.allowed.any() or not (plan.allowed & (prices <= plan.funds)).any()
+    ruled_out = not plan.free.any()  # even before the existing sensors take their room
+    plan = plan.with_sensors(kept.tolist())
     if len(kept) < size and not plan.free.any() and (ruled_out or allowed is not None):
         raise ValueError(f"The constraints conflict and leave no site: {plan.describe()}.")
     return plan
@@ -144,11 +135,10 @@ def make_plan(
 
 def node_values(name: str, values: Any, domain: Domain) -> np.ndarray:
     """One finite value of at least zero for each node, from a number, a vector or a grid."""
-    flat = (
-        np.full(domain.n_nodes, values, float)
-        if np.isscalar(values)
-        else _flatten(name, values, domain)
-    )
+    if np.isscalar(values):
+        flat = np.full(domain.n_nodes, values, float)
+    else:
+        flat = _flatten(name, values, domain)
     if not (np.isfinite(flat).all() and (flat >= 0).all()):
         raise ValueError(f"{name} must be finite and not negative at every node. Fill its gaps.")
     return flat

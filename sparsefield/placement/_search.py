@@ -91,9 +91,8 @@ class Search:
         away = whitener.T / np.linalg.norm(whitener, axis=0)[:, None]
         at_sites, at_targets = away @ gains, away @ effects
         lost = (at_targets**2).sum(axis=1, keepdims=True)
-        won = np.einsum("st,st->s", cross, cross) + at_sites * (
-            2 * at_targets @ cross.T + at_sites * lost
-        )
+        regained = at_sites * (2 * at_targets @ cross.T + at_sites * lost)
+        won = np.einsum("st,st->s", cross, cross) + regained
         remaining = self.total - float((effects**2).sum())
         return won / self._floored(variance + at_sites**2) - lost, remaining
 
@@ -101,9 +100,8 @@ class Search:
         """The sensors' whitener, and how each whitened reading moves the sites and targets."""
         slots = np.searchsorted(self.sites, sensors).astype(int)
         rows = np.array([self._row(slot) for slot in slots]).reshape(len(slots), len(self.sites))
-        whitener = solve_triangular(
-            np.linalg.cholesky(rows[:, slots]), np.eye(len(slots)), lower=True
-        )
+        factor = np.linalg.cholesky(rows[:, slots])
+        whitener = solve_triangular(factor, np.eye(len(slots)), lower=True)
         return whitener, whitener @ rows, whitener @ self.cross[slots]
 
     def _row(self, slot: int) -> np.ndarray:
@@ -132,11 +130,11 @@ class Optimiser:
         free = np.flatnonzero(plan.free)
         sites = free[spaced(len(free), max(_SITES, 2 * plan.size), jitter=True)]
         search = self._search(np.union1d(sites, plan.sensors).astype(int))
-        attempts = []
-        for by_cost in (False, True)[: 1 + (plan.max_cost < np.inf)]:
-            attempts.append(_improve(search, plan.with_sensors(plan.sensors), by_cost))
+        attempts = [_improve(search, plan.with_sensors(plan.sensors))]
+        if plan.max_cost < np.inf:
+            attempts.append(_improve(search, plan.with_sensors(plan.sensors), by_cost=True))
         if plan.dmin and len(attempts[0].sensors) < plan.size:
-            attempts.append(_improve(search, _from_dense_packing(search, plan), False))
+            attempts.append(_improve(search, _from_dense_packing(search, plan)))
         plan = min(attempts, key=lambda attempt: search.remaining(attempt.sensors))
         while len(sites) < len(free):
             # Only a sample of the sites was tried, so look around the chosen ones, and in any gap.
@@ -144,7 +142,7 @@ class Optimiser:
             count = 1 + _SITES // len(plan.sensors)
             near = free[k_nearest(points[free], points[plan.sensors], count)]
             sites = np.r_[near.ravel(), left[spaced(len(left), _SITES // 3)], plan.sensors]
-            plan = _improve(self._search(np.unique(sites)), plan, False)
+            plan = _improve(self._search(np.unique(sites)), plan)
             if not plan.is_open:
                 break
         return plan
@@ -158,13 +156,12 @@ class Optimiser:
         if len(targets) > _TARGETS:  # sample them in proportion to their weight
             marks = (np.arange(_TARGETS) + np.random.default_rng(0).random(_TARGETS)) / _TARGETS
             drawn = np.searchsorted(np.cumsum(weights), marks * weights.sum())
-            targets, weights = np.unique(
-                targets[drawn.clip(max=len(targets) - 1)], return_counts=True
-            )
+            drawn = drawn.clip(max=len(targets) - 1)
+            targets, weights = np.unique(targets[drawn], return_counts=True)
         return Search(self.prior, sites, targets, weights / weights.sum(), self.noise_variance)
 
 
-def _improve(search: Search, plan: Plan, by_cost: bool) -> Plan:
+def _improve(search: Search, plan: Plan, by_cost: bool = False) -> Plan:
     """Grow and swap, again whenever the swaps make room for another sensor."""
     while True:
         search.grow(plan, by_cost)

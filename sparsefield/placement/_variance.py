@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -98,9 +98,7 @@ class HeldOutPeriod:
     noise_variance: np.ndarray
 
     @classmethod
-    def of(
-        cls, fold: Fold, settings: Regularisation, noise_variance: np.ndarray
-    ) -> "HeldOutPeriod":
+    def of(cls, fold: Fold, settings: Regularisation, noise_variance: np.ndarray) -> Self:
         rows = spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)
         prior = Mixture(fold.moments, settings)
         return cls(prior, fold.held_out[rows], fold.filled[rows], noise_variance)
@@ -295,10 +293,8 @@ class VarianceReduction(BaseSelector):
         self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
         learned = learn(Y, self.domain_.points)
         self._prior = learned.mixture.pooled()
-        noise = self._noise_variance[learned.nodes]
-        self._held_out = [
-            HeldOutPeriod.of(fold, learned.mixture.settings, noise) for fold in learned.ends
-        ]
+        settings, noise = learned.mixture.settings, self._noise_variance[learned.nodes]
+        self._held_out = [HeldOutPeriod.of(fold, settings, noise) for fold in learned.ends]
 
     def _describe_sites(self, sites: Domain, weights: Any, names: np.ndarray | None) -> None:
         if isinstance(weights, str | os.PathLike):
