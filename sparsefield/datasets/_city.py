@@ -52,7 +52,7 @@ def make_city(
         shocks = weather_rng.standard_normal(len(days) + 50)
         return lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)[50:, None, None]
 
-    summer = -np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 20) / 365.25)[:, None, None]
+    summer = season(days)[:, None, None]
     air_mass = (4.6 - 1.2 * summer) * series(0.7)
     wind, clear = np.exp(0.5 * series(0.4)), 1 / (1 + np.exp(-1.5 * series(0.5)))
     heading = 0.4 + 1.3 * series(0.5)
@@ -64,10 +64,8 @@ def make_city(
     inversion = clear * (summer < -0.3) / wind
     field -= (0.0065 - 0.006 * inversion + 0.001 * series(0.3)) * elevation
     field -= (1.1 * summer + 0.1 * air_mass) * np.exp(-shore / (0.8 + wind))
-    plume = gaussian_filter(built, 2.5)
-    drift = np.gradient(plume, axis=1) * np.cos(heading) + np.gradient(plume, axis=0) * np.sin(
-        heading
-    )
+    northward, eastward = np.gradient(gaussian_filter(built, 2.5))  # the slopes of the plume
+    drift = eastward * np.cos(heading) + northward * np.sin(heading)
     field += (1.9 + 0.5 * summer) * (0.3 + clear) / (0.6 + 0.6 * wind) * (built - 2 * wind * drift)
     for size, spread in ((6.0, 0.3), (2.0, 0.16), (0.7, 0.07)):
         field += spread * (0.6 + 0.8 * clear) * texture(weather_rng, size, len(days))
@@ -133,6 +131,11 @@ def make_cover(rng: np.random.Generator) -> Cover:
     trees = np.clip(0.3 - 0.3 * buildings + 0.55 * woods + 0.08 * patches(0.3), 0, 1 - buildings)
     buildings, trees = buildings * (1 - water), trees * (1 - water)
     return Cover(inside, elevation, buildings, trees, water, np.round(420 * buildings**1.5))
+
+
+def season(times: pd.DatetimeIndex) -> np.ndarray:
+    """From -1 in the depth of winter to 1 at the height of summer."""
+    return -np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 20) / 365.25)
 
 
 def texture(

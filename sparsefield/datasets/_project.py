@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from .._utils import as_generator, atomic_path, check_count
-from ._city import CELLS_PER_KM, CORNER_M, CRS, ROWS, Cover, make_cover
+from ._city import CELLS_PER_KM, CORNER_M, CRS, ROWS, Cover, make_cover, season
 
 TIMEZONE = "America/Toronto"
 
@@ -104,9 +104,8 @@ def write_city_project(
         _table_of_sites(codes, cells).to_csv(sites, index=False)
     with atomic_path(folder / "rasters") as rasters:
         rasters.mkdir()
-        layers = {"buildings": cover.buildings, "trees": cover.trees, "water": cover.water}
-        for name, values in (layers | {"elevation": cover.elevation}).items():
-            _write_raster(rasters / f"{name}.tif", values, cover)
+        for name in ("buildings", "trees", "water", "elevation"):
+            _write_raster(rasters / f"{name}.tif", getattr(cover, name), cover)
     with atomic_path(folder / "population.tif") as population:
         _write_raster(population, cover.people, cover)
     with atomic_path(folder / "districts.gpkg") as districts:
@@ -207,10 +206,9 @@ def simulate_air(
     elapsed = np.linspace(0, 1, len(times))[:, None]
     heat_wave = np.exp(-(((elapsed - 0.6) / 0.16) ** 2))
     calm = np.clip(0.55 + 0.4 * heat_wave + 0.15 * wander(30), 0.15, 1.1)
-    season = -np.cos(2 * np.pi * (times.day_of_year.to_numpy()[:, None] - 20) / 365.25)
     cycle = np.cos(2 * np.pi * (hour - 15) / 24) + 0.15 * np.cos(4 * np.pi * (hour - 13) / 24)
     night = 1 / (1 + np.exp(-3 * np.cos(2 * np.pi * (hour - 1) / 24)))
-    air_mass = 6.5 + 14.5 * season + 5 * heat_wave + 1.3 * wander(40)
+    air_mass = 6.5 + 14.5 * season(times)[:, None] + 5 * heat_wave + 1.3 * wander(40)
 
     built, water = around(cover.buildings, 0.4), around(cover.water, 0.4)
     by_night = 5 * (built - 0.3) - 1.2 * around(cover.trees, 0.2) + water

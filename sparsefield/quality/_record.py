@@ -18,9 +18,8 @@ def as_readings(readings: Any) -> StationData:
         raise ValueError("A record has the dimensions (time, station), and these have no time.")
     time, station = data.array.get_index("time"), data.stations
     if station.has_duplicates:
-        raise ValueError(
-            f"Two stations are called {station[station.duplicated()][0]!r}. Rename one."
-        )
+        name = station[station.duplicated()][0]
+        raise ValueError(f"Two stations are called {name!r}. Rename one.")
     if time.hasnans:
         raise ValueError("Some readings have no time. Drop those rows first.")
     if time.inferred_type == "string":
@@ -62,9 +61,9 @@ class Clock:
         # Centre the slots on the stamps, so that jitter does not move a reading next door.
         turn = np.exp(2j * np.pi * hours / step) @ present.sum(axis=1)
         slots = np.floor(hours / step - np.angle(turn) / (2 * np.pi) + 0.5).astype(int)
-        day, within = np.divmod(slots - slots.min(), per_block * per_day)
-        days, day = np.unique(day, return_inverse=True)
         width = per_block * per_day
+        day, within = np.divmod(slots - slots.min(), width)
+        days, day = np.unique(day, return_inverse=True)
         return cls(day * width + within, len(days) * width, step, per_block, per_day, first_hour)
 
     @property

@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from .._utils import counted
 from .._utils.time import zone_of
 from ..io import as_stations
 from .checks._requirements import skipped_in_words
@@ -92,12 +93,9 @@ def _sentences(table: pd.DataFrame) -> dict[object, list[tuple[str, int, str]]]:
     result: dict[object, list[tuple[str, int, str]]] = {}
     for (station, kind), count, *ends in groups.sort_values("size", ascending=False).itertuples():
         first, last = (end.strftime(pattern) if timed else end for end in ends)
-        when = (
-            f"1 reading at {first}" if count == 1 else f"{count:,} readings from {first} to {last}"
-        )
+        when = f"at {first}" if count == 1 else f"from {first} to {last}"
         words = evidence.get((station, kind), [])
         why = f" ({words[0]}{', among others' * (len(words) > 1)})" if words else ""
-        result.setdefault(station, []).append(
-            (kind, count, f"{_LEADS.get(kind, kind)}: {when}{why}.")
-        )
+        sentence = f"{_LEADS.get(kind, kind)}: {counted(count, 'reading')} {when}{why}."
+        result.setdefault(station, []).append((kind, count, sentence))
     return result

@@ -38,9 +38,8 @@ def flag_rooms(state: CheckState, around: Surroundings, factor: float) -> None:
         return
     theirs = state.in_celsius(around.reference - np.nan_to_num(around.standing)[:, None])
     degree = float(np.diff(state.in_celsius(np.array([0.0, 1.0])))[0])
-    bar = factor * max(
-        _ROOM_EXCESS, _ROOM_SIGMAS * degree * np.hypot(around.standing_spread, around.noise)
-    )
+    by_place = _ROOM_SIGMAS * degree * np.hypot(around.standing_spread, around.noise)
+    bar = factor * max(_ROOM_EXCESS, by_place)
     no_room = (own < _ROOM[0]) | (own > _ROOM[1])
     excess = np.where(no_room, -1, np.clip(2 * (own - theirs) / bar - 1.5, -1, 1))
     found = stretches(excess, state.edge_cost)
@@ -68,9 +67,8 @@ def flag_indoors(state: CheckState, around: Surroundings, factor: float) -> None
     for station in np.flatnonzero(found.any(axis=1)).tolist():
         series, reference = values[station], around.reference[station]
         for run in runs(found[station]):
-            gain = float(
-                np.nansum(followed[station, run]) / max(np.nansum(size[station, run]), 1e-30)
-            )
+            swings = max(np.nansum(size[station, run]), 1e-30)
+            gain = float(np.nansum(followed[station, run]) / swings)
             outside = np.isfinite(series + reference) & ~found[station]
             # Where most of a record is indoors, its usual level is the room's.
             known = outside.sum() >= state.window
@@ -172,10 +170,8 @@ def flag_shared_room(state: CheckState, around: Surroundings, factor: float) -> 
             continue
         apart, during = spread(celsius[:, columns].T), columns[:length]
         closest = np.quantile(apart[length:], _BOX_QUANTILE)
-        if (
-            typical(apart[:length]) > closest
-            or abs(typical(around.contrast[during])) > _BOX_CONTRAST
-        ):
+        places_show = abs(typical(around.contrast[during])) > _BOX_CONTRAST
+        if typical(apart[:length]) > closest or places_show:
             continue
         boxed = np.abs(median(celsius[:, during] - centre[:length])) < _ROOM_SWING / 2
         for station in np.flatnonzero(boxed).tolist():

@@ -220,10 +220,8 @@ def _edges(series: np.ndarray, start: int, stop: int, reach: int) -> tuple[int, 
     shift = abs(typical(series[start:stop]))
     gathered = np.r_[0, np.cumsum(np.clip(series - shift / 2, -shift, shift))]
     middle, first = (start + stop) // 2, max(start - reach, 0)
-    return (
-        first + int(gathered[first : middle + 1].argmin()),
-        middle + int(gathered[middle : stop + reach + 1].argmax()),
-    )
+    lowest = first + int(gathered[first : middle + 1].argmin())
+    return lowest, middle + int(gathered[middle : stop + reach + 1].argmax())
 
 
 def _sharp_edge(slots: np.ndarray, near: int, shift: float, window: int) -> tuple[int, bool]:
@@ -240,7 +238,6 @@ def _sharp_edge(slots: np.ndarray, near: int, shift: float, window: int) -> tupl
     rise = np.where(gaps <= 2 * typical(gaps), np.minimum(step, after - before), 0)
     usual = float(mean(np.minimum(np.abs(step), shift / 2)))
     bar = max(_SHARP_SHARE * shift, _SHARP_SIGMAS * MEAN_TO_STD * usual)
-    found = known[
-        (rise > bar) & (rise < 2 * shift) & (np.abs(known - near) <= _EDGE_REACH * window)
-    ]
+    nearby = np.abs(known - near) <= _EDGE_REACH * window
+    found = known[(rise > bar) & (rise < 2 * shift) & nearby]
     return (int(found[np.abs(found - near).argmin()]), True) if len(found) else (near, False)

@@ -119,9 +119,8 @@ class Expectation:
         contrast = np.nan_to_num(contrast - typical(contrast))
         expected = np.empty_like(values)
         for rows in chunks(len(values), 4 * alike.shape[1] * values.shape[1]):
-            expected[rows] = _regress(
-                state, departures[rows], departures[alike[rows]], around, contrast
-            )
+            others = departures[alike[rows]]
+            expected[rows] = _regress(state, departures[rows], others, contrast, around.noise)
         expected += network + level
         residual = clock.to_blocks(state.values - expected)
         if clock.blocks_per_day > 1:
@@ -148,19 +147,15 @@ class Expectation:
 
 
 def _regress(
-    state: CheckState,
-    own: np.ndarray,
-    others: np.ndarray,
-    around: Surroundings,
-    contrast: np.ndarray,
+    state: CheckState, own: np.ndarray, others: np.ndarray, contrast: np.ndarray, noise: float
 ) -> np.ndarray:
     """`own` is (station, slot), and `others` is (station, neighbour, slot)."""
     centre = np.nan_to_num(median(others.swapaxes(1, 2), least=2))
+    if others.shape[1] < 4:
+        return centre
     gaps = others - centre[:, None]
     # No single neighbour may pull far, since it may be the faulty one.
     reach = _PULL * np.nan_to_num(median(np.abs(gaps).swapaxes(1, 2)))[:, None]
-    if others.shape[1] < 4:
-        return centre
     shared = np.stack([centre, np.broadcast_to(contrast, centre.shape)], 1)
     features = np.concatenate([np.clip(np.nan_to_num(gaps), -reach, reach), shared], 1)
     step = state.clock.slots_per_block
@@ -172,10 +167,9 @@ def _regress(
     gram = (design @ design.swapaxes(1, 2)).astype(float)
     size = features.shape[1]
     shrink = _RIDGE + _RIDGE_BLOCKS / (1 + known.sum(axis=1))
-    ridge = shrink * np.trace(gram, axis1=1, axis2=2) / size + 1e-6 * around.noise**2
-    weights = np.linalg.solve(
-        gram + ridge[:, None, None] * np.eye(size), design @ target[..., None]
-    )
+    ridge = shrink * np.trace(gram, axis1=1, axis2=2) / size + 1e-6 * noise**2
+    gram += ridge[:, None, None] * np.eye(size)
+    weights = np.linalg.solve(gram, design @ target[..., None])
     return centre + (weights.swapaxes(1, 2).astype(np.float32) @ features)[:, 0]
 
 

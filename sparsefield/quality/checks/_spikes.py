@@ -44,10 +44,8 @@ def _in_a_stir(state: CheckState, model: Expectation, residual: np.ndarray) -> n
     size = np.abs(residual)
     bar = np.maximum(_STIR_SIGMAS * model.usual_error(state, residual), state.tolerance)
     far = size > bar[:, None]
-    many = far.sum(axis=0) >= np.maximum(
-        _STIR_SHARE * np.isfinite(size).sum(axis=0), _STIR_STATIONS
-    )
-    return many & (size < _STIR_SIZE * state.weather)
+    many = np.maximum(_STIR_SHARE * np.isfinite(size).sum(axis=0), _STIR_STATIONS)
+    return (far.sum(axis=0) >= many) & (size < _STIR_SIZE * state.weather)
 
 
 def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
@@ -68,11 +66,10 @@ def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
             at_an_end = np.isnan(edges).any()
             if not (abrupt or at_an_end or size[run].max() > _HUGE):
                 continue
-            hours = (known[run.stop - 1] - known[run.start] + 1) * state.clock.slot_hours
-            kind = (
-                "spike" if len(errors[run]) <= _SPIKE_STEPS or hours <= _SPIKE_HOURS else "offset"
-            )
+            count, span = len(errors[run]), known[run.stop - 1] - known[run.start]
+            hours = (span + 1) * state.clock.slot_hours
+            kind = "spike" if count <= _SPIKE_STEPS or hours <= _SPIKE_HOURS else "offset"
             evidence = f"{state.error(shift)} for {state.duration(hours)}"
-            if len(errors[run]) <= _SPIKE_STEPS < known[run.stop - 1] - known[run.start]:
+            if count <= _SPIKE_STEPS < span:
                 evidence = "far from its neighbours"  # they lie on both sides of a long gap
             state.flag((station, known[run]), kind, evidence)

@@ -36,9 +36,8 @@ class CheckState(CheckedSeries):
             "Checking these readings",
             "Check a season at a time, or take hourly means first.",
         )
-        values, origin = centred(
-            np.where(usable, readings.values, np.nan).astype(float, copy=False)
-        )
+        values = np.where(usable, readings.values, np.nan).astype(float, copy=False)
+        values, origin = centred(values)
         values, slots = clock.to_slots(values), np.arange(clock.n_slots)
         times = slots, clock.slot_hours, not np.isnan(clock.first_hour)
         super().__init__(values, clock.to_blocks(values), origin, data.units, *times)

@@ -41,8 +41,9 @@ def locate_flags(
                 f"{source} has no column {name!r}. It needs the columns time and station."
             )
     blank = table[["time", "station"]].isna() | (table[["time", "station"]].astype(str) == "")
-    if (blank.time != blank.station).any():
-        line = (blank.time != blank.station).idxmax()
+    half_given = blank.time != blank.station
+    if half_given.any():
+        line = half_given.idxmax()
         raise ValueError(f"{source}, line {line}: give both a time and a station, or remove it.")
     table = table[~blank.time]
     if not len(table):

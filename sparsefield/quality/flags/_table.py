@@ -108,9 +108,8 @@ def read_times(cells: pd.Series, source: str, dayfirst: bool, zone: Any) -> pd.D
     column = Column.of(cells.str.strip("' "))
 
     def place(code: int) -> str:
-        return (
-            f"{source}, line {cells.index[column.first_row(code)]}: {column.spellings[code][:40]!r}"
-        )
+        line = cells.index[column.first_row(code)]
+        return f"{source}, line {line}: {column.spellings[code][:40]!r}"
 
     fields = parse_stamps(column.texts)
     if not fields.readable.all():
@@ -121,14 +120,8 @@ def read_times(cells: pd.Series, source: str, dayfirst: bool, zone: Any) -> pd.D
     times = settle_order(fields, dayfirst, place).times - offsets
     times = to_utc(times, column.codes, is_local, parse_zone(zone or "UTC"), None, place)
     timed = np.array([has_clock(text) for text in column.spellings])
-    return pd.DataFrame(
-        {
-            "time": times.view("M8[ns]"),
-            "has_offset": ~is_local[column.codes],
-            "whole_day": ~timed[column.codes],
-        },
-        cells.index,
-    )
+    marks = {"has_offset": ~is_local[column.codes], "whole_day": ~timed[column.codes]}
+    return pd.DataFrame({"time": times.view("M8[ns]"), **marks}, cells.index)
 
 
 def ways_to_read(
@@ -137,11 +130,11 @@ def ways_to_read(
     """The table with times like the readings' own, once for each way to understand them."""
     if not isinstance(data.indexes["time"], pd.DatetimeIndex):
         return [table]
-    in_utc = bool(clock := zone_of(data))
-    if timezone and not in_utc:
+    clock = zone_of(data)
+    if timezone and not clock:
         raise ValueError("timezone cannot be applied, since the readings' own zone is unknown.")
     # Times that are no text come from the readings themselves.
-    zones = [clock, None] if in_utc and clock and table.time.dtype.kind != "M" else [None]
+    zones = [clock, None] if clock and table.time.dtype.kind != "M" else [None]
     zones = [timezone] if timezone else zones
     orders = (True, False) if dayfirst is None else (dayfirst,)
     ways, problem = [], None
@@ -152,7 +145,7 @@ def ways_to_read(
         except ValueError as error:
             problem = problem or error
             continue
-        if start.has_offset.any() and not in_utc:
+        if start.has_offset.any() and not clock:
             raise ValueError(
                 f"{source} has times with a zone, and the readings' zone is unknown. Read them "
                 "with the timezone with which they were checked."

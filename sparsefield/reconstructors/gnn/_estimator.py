@@ -167,9 +167,8 @@ class GNNReconstructor(Sampler):
         learned, self.prior_ = None, None
         if self.prior is not None:
             learned = learn(Y, self.domain_.points)
-            history = History(
-                Y, self.domain_, self.units_, None, self.timezone_, self._column_labels
-            )
+            labels = self._column_labels
+            history = History(Y, self.domain_, self.units_, None, self.timezone_, labels)
             prior = EmpiricalGaussian(noise_std=self.noise_std, calibrate=self.calibrate)
             self.prior_ = prior.fit_learned(learned, history)
             self.prior_.time_step_ = self.time_step_

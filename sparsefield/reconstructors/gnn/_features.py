@@ -91,18 +91,19 @@ class Encoder(Remembering):
         at_sensors, everywhere = [values, np.ones_like(values)], []
         summary = departures = None
         if opinions is not None:
-            view = opinions.consult(answers or opinions.answer(nodes), centre, scale)
+            answers = answers or opinions.answer(nodes)
+            view = opinions.consult(answers, centre, scale)
             at_sensors, everywhere = at_sensors + view.at_sensors, view.everywhere
-            centre, scale, summary, departures = view.mean, view.std, view.summary, view.departures
+            centre, scale = answers.mean, answers.std
+            summary, departures = view.summary, answers.departures.T
         elif self.noise_channel:
             at_sensors.append(np.log1p(np.sqrt(batch.noise_variance) / scale))
         channels = len(at_sensors) + len(everywhere)
         dynamic = np.zeros((graph.n_nodes, len(values), channels), dtype=np.float32)
         # Noisy sensors may share a node, which then gets their average.
         slots = np.searchsorted(nodes, batch.sensors)
-        shares = (
-            np.stack(at_sensors, axis=-1).swapaxes(0, 1) / np.bincount(slots)[slots, None, None]
-        )
+        sharers = np.bincount(slots)[slots, None, None]
+        shares = np.stack(at_sensors, axis=-1).swapaxes(0, 1) / sharers
         np.add.at(dynamic[..., : len(at_sensors)], slots, shares)
         for channel, feature in enumerate(everywhere, len(at_sensors)):
             dynamic[: len(nodes), :, channel] = feature.T

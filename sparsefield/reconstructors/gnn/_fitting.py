@@ -47,29 +47,18 @@ def fit_networks(
     unit = next((s for s in (sample.std(axis=1).mean(), sample.std()) if s > 1e-9), 1.0)
     noise = typical_noise(settings.noise_std, np.arange(len(points)), len(points))
     projection = draw_projection(points.shape[1], settings.n_fourier, settings.fourier_scale, rng)
-    encoder = Encoder(
-        points,
-        projection,
-        0.1 * unit,
-        settings.n_neighbors,
-        bool(settings.global_node),
-        bool(noise.any()),
-    )
+    floor, global_node, is_noisy = 0.1 * unit, bool(settings.global_node), bool(noise.any())
+    encoder = Encoder(points, projection, floor, settings.n_neighbors, global_node, is_noisy)
+    most_sensors = settings.budget_range[1]
     if learned is None:
         truth = Y if len(history) == len(Y) else Y[~np.isnan(Y).all(axis=1)]
-        *periods, held_out = split_in_time(
-            truth, history, _VALIDATION_SHARE, settings.budget_range[1]
-        )
+        *periods, held_out = split_in_time(truth, history, _VALIDATION_SHARE, most_sensors)
         nodes = np.arange(len(points))
     else:
         *periods, held_out = _out_of_fold(learned, settings.calibrate)
         nodes = learned.nodes
-    episodes = EpisodeSource(
-        replace(encoder, points=points[nodes]),
-        settings.budget_range,
-        settings.max_nodes,
-        noise[nodes],
-    )
+    on_nodes = replace(encoder, points=points[nodes])
+    episodes = EpisodeSource(on_nodes, settings.budget_range, settings.max_nodes, noise[nodes])
     quantiles = np.linspace(0, 1, _VALIDATION_EPISODES)
     validation = [episodes.draw(held_out, 2 * settings.batch_size, rng, at) for at in quantiles]
     validation = [episode for episode in validation if np.isfinite(episode.truth).any()]
@@ -97,16 +86,13 @@ def fit_networks(
     gain = 1 - validation_crps(members, validation) / log[0]["validation_crps"]
     if learned is not None and gain < _MIN_GAIN:
         return None, gain, log
-    log_factors, panel = np.zeros(2), None
+    log_factors, widening, panel = np.zeros(2), Calibration(), None
     if settings.calibrate:
         log_factors = _log_factors(members, validation, episodes.budgets)
-    if learned is not None:
-        panel = SecondOpinions.fit(
-            learned.history, learned.mixture, _unwidened(learned, settings.calibrate)
-        )
-    widening = Calibration()
-    if settings.calibrate:
         widening = prior_calibration or widen_if_short(widening, len(history))
+    if learned is not None:
+        calibration = _unwidened(learned, settings.calibrate)
+        panel = SecondOpinions.fit(learned.history, learned.mixture, calibration)
     grid = np.union1d(episodes.budgets, widening.budgets)
     factors = at_budget(grid, episodes.budgets, log_factors)
     factors *= at_budget(grid, widening.budgets, widening.log_widening)
@@ -116,7 +102,7 @@ def fit_networks(
         shape=shape,
         weights=weights,
         max_nodes=settings.max_nodes,
-        max_sensors=2 * settings.budget_range[1],
+        max_sensors=2 * most_sensors,
         budgets=grid,
         log_factors=np.log(factors),
     )
@@ -161,12 +147,11 @@ def _log_factors(members: Members, validation: list[Episode], budgets: np.ndarra
     """
     logs = []
     for episode in validation:
-        mean, aleatoric, epistemic = members.predict(episode.inputs)
-        scale = interval_scale(np.abs(episode.truth - mean) / np.sqrt(aleatoric + epistemic))
-        if episode.inputs.departures is not None:
-            scale /= interval_scale(
-                np.abs(episode.truth - episode.inputs.centre) / episode.inputs.scale
-            )
+        inputs, truth = episode.inputs, episode.truth
+        mean, aleatoric, epistemic = members.predict(inputs)
+        scale = interval_scale(np.abs(truth - mean) / np.sqrt(aleatoric + epistemic))
+        if inputs.departures is not None:
+            scale /= interval_scale(np.abs(truth - inputs.centre) / inputs.scale)
         logs.append(2 * np.log(scale))
     counts = np.log([episode.budget for episode in validation])
     centred = counts - counts.mean()

@@ -91,12 +91,7 @@ class _Attend(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        context: Any,
-        values: Tensor,
-        source: Tensor,
-        target: Tensor,
-        index: _EdgeIndex,
-        slope: float,
+        ctx: Any, values: Tensor, source: Tensor, target: Tensor, index: _EdgeIndex, slope: float
     ) -> Tensor:
         logits = source.index_select(0, index.sources).add_(target.index_select(0, index.targets))
         weights = leaky_relu(logits, slope)
@@ -105,14 +100,14 @@ class _Attend(torch.autograd.Function):
             weights.sub_(largest.index_select(0, index.targets)).clamp_(min=-_SAFE_LOGIT)
         weights.exp_().div_(index.total(weights).index_select(0, index.targets))
         sums = index.gather(values, weights).contiguous()
-        context.save_for_backward(values, logits, weights, sums)
-        context.index, context.slope = index, slope
+        ctx.save_for_backward(values, logits, weights, sums)
+        ctx.index, ctx.slope = index, slope
         return sums
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        values, logits, weights, sums = context.saved_tensors
-        index, slope, gradient = context.index, context.slope, gradient.contiguous()
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        values, logits, weights, sums = ctx.saved_tensors
+        index, slope, gradient = ctx.index, ctx.slope, gradient.contiguous()
         # An edge's logit has the gradient: its slope × weight × gradient · (its value − the sum).
         sloped = (logits > 0).to(weights.dtype).mul_(1 - slope).add_(slope).mul_(weights)
         along = vecdot(gradient, sums)

@@ -71,11 +71,8 @@ def local_regression(
 
 @dataclass(frozen=True)
 class Consultation:
-    """The prior's μ and σ at some nodes, and unitless features of how far to trust them."""
+    """Unitless features of how far to trust the prior's μ and σ at some nodes."""
 
-    mean: np.ndarray
-    std: np.ndarray
-    departures: np.ndarray  # (nodes, n, opinions)
     everywhere: list[np.ndarray]  # each (n, nodes)
     at_sensors: list[np.ndarray]  # each (n, m)
     summary: np.ndarray  # (n, channels)
@@ -184,16 +181,11 @@ class Opinions:
             *self.fits,
             *np.log(0.1 + np.sqrt((departures**2).mean(axis=2))),
         ]
-        everywhere = [
-            np.arcsinh((mean - level) / spread),
-            np.log(std / typical).clip(-3),
-            *answers.channels,
-        ]
+        shape, doubt = np.arcsinh((mean - level) / spread), np.log(std / typical).clip(-3)
+        everywhere = [shape, doubt, *answers.channels]
         noise = np.log1p(np.sqrt(self.batch.noise_variance) / typical)
         at_sensors = [np.arcsinh(self.surprise), np.log1p(self.surprise**2), noise]
-        return Consultation(
-            mean, std, departures.T, everywhere, at_sensors, np.column_stack(summary)
-        )
+        return Consultation(everywhere, at_sensors, np.column_stack(summary))
 
 
 class Analogy:

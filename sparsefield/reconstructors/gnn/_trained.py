@@ -45,9 +45,8 @@ class TrainedEnsemble(Remembering):
         for rows in chunks(len(batch.values), len(parts[0]) + len(batch.sensors), budget=2**14):
             some = batch.take(rows, slice(None))
             opinions = None if self.panel is None else Opinions(self.panel, some)
-            members.for_each(
-                partial(self._write_tile, members, some, opinions, fields[:, rows]), tiles
-            )
+            write = partial(self._write_tile, members, some, opinions, fields[:, rows])
+            members.for_each(write, tiles)
         mean, aleatoric, epistemic = fields
         return mean, aleatoric, epistemic
 
@@ -62,13 +61,10 @@ class TrainedEnsemble(Remembering):
         """Predict on several graphs, whose opinions are found at once."""
         everywhere = np.union1d(np.concatenate(parts), batch.sensors)
         answers = None if opinions is None else opinions.answer(everywhere)
-        factor = self.factor(len(batch.sensors))
+        factor = float(at_budget(len(batch.sensors), self.budgets, self.log_factors))
         for part in parts:
             nodes = np.union1d(part, batch.sensors)
             own_answers = answers and answers.take(np.searchsorted(everywhere, nodes))
             found = members.predict(self.encoder.encode(batch, nodes, opinions, own_answers))
             mean, *variances = (values[:, np.searchsorted(nodes, part)] for values in found)
             fields[:, :, part] = mean, *np.sqrt(factor * np.array(variances))
-
-    def factor(self, count: int) -> float:
-        return float(at_budget(count, self.budgets, self.log_factors))

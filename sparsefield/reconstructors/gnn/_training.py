@@ -78,8 +78,7 @@ class EpisodeSource:
         readings += np.sqrt(noise) * rng.standard_normal(readings.shape)
         batch = Readings(readings, sensors, noise)
         opinions = None if period.panel is None else Opinions(period.panel, batch)
-        inputs = self.encoder.encode(batch, nodes, opinions)
-        return Episode(inputs, truth, budget)
+        return Episode(self.encoder.encode(batch, nodes, opinions), truth, budget)
 
 
 @dataclass(frozen=True)
@@ -108,9 +107,8 @@ def train(
         for step in bar:
             # Warm up, hold, then fall to zero.
             share = step / (schedule.steps + 1)
-            optimiser.param_groups[0]["lr"] = schedule.learning_rate * min(
-                30 * share, 1, 1.6 * (1 - share)
-            )
+            pace = min(30 * share, 1, 1.6 * (1 - share))
+            optimiser.param_groups[0]["lr"] = schedule.learning_rate * pace
             optimiser.zero_grad()
             with torch.enable_grad():
                 objective(network, draw(), schedule.smoothness, unit, rng).backward()
