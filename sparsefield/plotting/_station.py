@@ -80,7 +80,8 @@ def plot_station(
     if isinstance(time, pd.DatetimeIndex):
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
         ax.set_xlabel(f"Time ({zone})" if zone else "Time")
-    style.mark_synthetic(ax, bool(data.attrs.get("synthetic")))
+    is_synthetic = data.attrs.get("synthetic") or "synthetic" in str(data.attrs.get("source"))
+    style.mark_synthetic(ax, bool(is_synthetic))
     return ax
 
 
