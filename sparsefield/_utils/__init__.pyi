@@ -52,6 +52,7 @@ from .stored import storable as storable
 from .stored import stored_names as stored_names
 from .stored import stores as stores
 from .units import AIR_LIMITS as AIR_LIMITS
+from .units import MOST_TOO_HOT as MOST_TOO_HOT
 from .units import WETTEST as WETTEST
 from .units import convert_temperature as convert_temperature
 from .units import difference_unit as difference_unit

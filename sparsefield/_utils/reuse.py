@@ -24,10 +24,15 @@ def shared(kind: str, key: Callable[[], Any], compute: Callable[[], _Result]) ->
     """What `compute` gives, or what it gave for an equal `key` earlier in the workflow."""
     if (shelf := _shelf.get()) is None:
         return compute()
-    wanted = key()
-    if kind not in shelf or shelf[kind][0] != wanted:
+    return _latest(shelf, kind, key(), compute)
+
+
+def _latest(
+    shelf: dict[Any, tuple[Any, Any]], kind: Hashable, key: Any, compute: Callable[[], _Result]
+) -> _Result:
+    if kind not in shelf or shelf[kind][0] != key:
         shelf.pop(kind, None)  # before the next takes its memory
-        shelf[kind] = wanted, compute()
+        shelf[kind] = key, compute()
     return shelf[kind][1]
 
 
@@ -36,12 +41,9 @@ class Remembering:
 
     def remembered(self, kind: Hashable, compute: Callable[[], _Result], key: Any = ()) -> _Result:
         """What `compute` gives, or the latest result of this kind if that had an equal `key`."""
-        lock, latest = vars(self).setdefault("_memo", (threading.RLock(), {}))
+        lock, shelf = vars(self).setdefault("_memo", (threading.RLock(), {}))
         with lock:
-            if kind not in latest or latest[kind][0] != key:
-                latest.pop(kind, None)  # before the next takes its memory
-                latest[kind] = key, compute()
-            return latest[kind][1]
+            return _latest(shelf, kind, key, compute)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).copy().items() if name != "_memo"}

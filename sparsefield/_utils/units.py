@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 AIR_LIMITS = (-90.0, 60.0)  # °C, just beyond the coldest and the hottest air on record
+MOST_TOO_HOT = 0.2  # of a record's readings; if more are hotter than air gets, they are not °C
 WETTEST = 110.0  # percent: a wet sensor of humidity reads over 100
 _SPELLINGS = {
     "degC": {"c", "celsius", "celcius", "centigrade", "cel", "oc"},

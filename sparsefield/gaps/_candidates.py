@@ -57,7 +57,8 @@ class Guesses:
         reporting = np.broadcast_to(observed.mean(axis=1, keepdims=True), cells.shape)[cells]
         darkness = _darkness(observed)[np.nonzero(cells)[0]]
         near = 1 / (1 + steps / 5)  # how much the readings at a gap's ends still say
-        jump = np.subtract(*runs.ends(values))[cells] / np.sqrt(1 + runs.length[cells])
+        across = np.subtract(*runs.ends(values))[cells]
+        jump = across / np.sqrt(1 + runs.length[cells])
         context = {
             **{name: np.log(steps / (steps + scale)) for name, scale in GROWING.items()},
             "darkness": darkness,
@@ -74,7 +75,7 @@ class Guesses:
         }
         found = {name: guess[cells] for name, guess in guesses.items()}
         # A linear filter rings near a glitch, so one guess keeps close to the gap's own ends.
-        reach = np.nan_to_num(np.abs(np.subtract(*runs.ends(values))[cells])) / 2
+        reach = np.nan_to_num(np.abs(across)) / 2
         reach += 3 * moves.typical * steps
         free = found["autoregression"]
         found["bounded"] = found["line"] + (free - found["line"]).clip(-reach, reach)

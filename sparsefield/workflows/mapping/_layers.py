@@ -267,13 +267,14 @@ def map_felt_heat(
         journal.skip("Felt heat", f"fewer than {FEWEST_LOGGERS} loggers have sound humidity.")
         return None
     readings, humidity = readings[enough], reporting(humidity[enough])
-    peak = int(np.nanargmax(_usual_level(readings)))
+    level = _usual_level(readings).to_numpy()
+    peak = int(np.nanargmax(level))
     # A sample teaches the model, and the warmest snapshots show how the two errors go together.
     rows = np.union1d(spaced(len(readings), _HUMID_SNAPSHOTS, jitter=True), [peak])
     with muted():
         humid_model = clone(model.gaussian or model).fit(humidity[rows])
     count = int(np.clip(_MOST_VALUES // grid.n_nodes, 1, _MOST_FRAMES))
-    rows = np.sort(np.argsort(-_usual_level(readings).to_numpy(), kind="stable")[:count])
+    rows = np.sort(np.argsort(-level, kind="stable")[:count])
     felt = map_heat_stress(model, humid_model, readings[rows], humidity[rows], target=grid)
     return _as_layer(felt.isel(time=int(np.searchsorted(rows, peak))), readings[[peak]])
 

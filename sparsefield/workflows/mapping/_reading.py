@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..._utils import AIR_LIMITS, convert_temperature, muted, option, temperature_unit
+from ..._utils import AIR_LIMITS, MOST_TOO_HOT, convert_temperature, muted, option, temperature_unit
 from ..._utils.time import (
     is_daily,
     on_local_clock,
@@ -20,7 +20,6 @@ from ...io import NoReadings, Options, as_stations, read_network
 from ._journal import Journal
 
 FEWEST_LOGGERS = 3
-_MOST_TOO_HOT = 0.2  # of readings in °C: more are no faults, but another unit
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def _in_known_unit(data: xr.DataArray, options: dict[str, Any], journal: Journal
     """°C or °F, since thresholds need a scale and no planner thinks in kelvins."""
     stated = data.attrs.get("units") or options.get("units")
     if not stated:
-        if (data > AIR_LIMITS[1]).sum() > _MOST_TOO_HOT * data.count():
+        if (data > AIR_LIMITS[1]).sum() > MOST_TOO_HOT * data.count():
             raise ValueError(
                 f"The readings state no unit, and are too high for °C. Set {option('units')} to "
                 "'degF' or 'K'."

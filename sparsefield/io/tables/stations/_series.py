@@ -8,6 +8,7 @@ import numpy as np
 
 from ...._utils import (
     AIR_LIMITS,
+    MOST_TOO_HOT,
     Notes,
     convert_temperature,
     display_unit,
@@ -18,7 +19,6 @@ from ...._utils import (
 from .._options import Options
 from ..layout._preamble import Device
 
-_MOST_TOO_HOT = 0.2  # of a file's readings; if more are hotter than air gets, they are not °C
 _EQUAL = 1e-6  # the difference within which two files give the same reading
 _EQUAL_CONVERTED = 0.09  # and in °C, if each was rounded to a tenth in its own unit
 
@@ -131,7 +131,7 @@ def _assume_celsius(records: list[TableRecord], has_other_units: bool, notes: No
             continue
         n_hot = sum(int((part > AIR_LIMITS[1]).sum()) for part in values)
         n_readings = sum(int(np.isfinite(part).sum()) for part in values)
-        is_too_hot = n_hot > _MOST_TOO_HOT * n_readings
+        is_too_hot = n_hot > MOST_TOO_HOT * n_readings
         if record.unit_varies or has_other_units or is_too_hot:
             raise ValueError(
                 f"{record.source} states no unit, and its readings may not be °C. Set "
