@@ -128,6 +128,8 @@ class MappingResult:
     effects: pd.DataFrame | None
     sites: Sites | None
     notes: dict[str, list[str]] = field(default_factory=dict)
+    # Fields from here on need a plain default, which stands in for them in earlier pickles.
+    sheet: pd.DataFrame | None = None  # the locations' own columns by station: floats, or text
 
     @property
     def maps(self) -> xr.Dataset:
