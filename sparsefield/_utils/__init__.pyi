@@ -29,6 +29,8 @@ from .normal import LEVEL as LEVEL
 from .normal import REACH as REACH
 from .normal import exceedance as exceedance
 from .normal import mean_crps as mean_crps
+from .problems import Problems as Problems
+from .problems import parts_of as parts_of
 from .progress import progress_bar as progress_bar
 from .reuse import Remembering as Remembering
 from .reuse import shared as shared
@@ -71,3 +73,4 @@ from .words import listed as listed
 from .words import loose_name as loose_name
 from .words import option as option
 from .words import options_spelled as options_spelled
+from .words import unknown_key as unknown_key

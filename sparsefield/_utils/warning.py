@@ -63,11 +63,18 @@ class Notes:
         """Every remark as (kind, source, message)."""
         return [(kind, *entry) for kind, found in self._by_kind.items() for entry in found.items()]
 
-    def warn(self) -> None:
-        """Give one `DataWarning` for each kind."""
+    def summed_up(self) -> dict[str, str]:
+        """One message for each kind."""
+        messages = {}
         for kind, found in self._by_kind.items():
             (_, message), *others = found.items()
             if others:
                 names = listed([source for source, _ in others], 3)
                 message += f" The like holds for {counted(len(others), 'more file')}: {names}."
+            messages[kind] = message
+        return messages
+
+    def warn(self) -> None:
+        """Give one `DataWarning` for each kind."""
+        for kind, message in self.summed_up().items():
             warn(message, kind=kind)

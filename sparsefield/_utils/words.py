@@ -1,5 +1,6 @@
 """Words: those that many messages share, and stations' names as people spell them."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +24,13 @@ def listed(names: Iterable[object], most: int = 20) -> str:
     texts = texts[:most] + [f"{len(texts) - most:,} more"] * (len(texts) > most)
     separator = "; " if any(", " in text for text in texts) else ", "
     return " and ".join(filter(None, [separator.join(texts[:-1]), *texts[-1:]]))
+
+
+def unknown_key(key: object, known: list[str]) -> str:
+    """``no key 'zone'.``, and the key that was likely meant or else all of them."""
+    close = difflib.get_close_matches(str(key), known, 1)
+    cure = f"Did you mean {close[0]}?" if close else f"The keys are {listed(known, 60)}."
+    return f"no key {key!r}. {cure}"
 
 
 def option(name: str) -> str:

@@ -62,5 +62,6 @@ from .shapes._features import (
     names_of,
     read_features,
 )
+from .shapes._formats import WKT, parse_wkt
 
 __all__ = ["Domain"]

@@ -38,7 +38,7 @@ class Features:
 
 
 def is_vector_file(path: Any) -> bool:
-    """Whether a path holds GeoJSON, a GeoPackage or a shapefile, zipped or not, by its content."""
+    """Whether a path holds GeoJSON, KML, GPX, a GeoPackage or a shapefile, zipped or not."""
     if not isinstance(path, str | os.PathLike):
         return False
     return any(is_its(Path(path).expanduser()) for is_its, _ in FORMATS)

@@ -20,13 +20,14 @@ import shapely
 import shapely.geometry
 
 from ..._utils import decode, first_bytes, warn
+from ._placemarks import read_places
 
 MAX_GEOJSON_BYTES = 200_000_000
 MAX_VECTOR_BYTES = 2_000_000_000
 MAX_ARCHIVE_FILES = 10_000
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_ARCHIVED = (".shp", ".gpkg", ".geojson", ".json")
-_WKT = re.compile(
+_ARCHIVED = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gpx")
+WKT = re.compile(
     r"(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|POLYGON|LINESTRING)[ ZM]*\(.*)", re.I | re.S
 )
 _AXES = (
@@ -109,6 +110,23 @@ def _read_geojson(path: Path, layer: str | None, name: str) -> Shapes:
     return from_geojson(mapping, name)
 
 
+def _is_placemarks(path: Path) -> bool:
+    """XML whose root is that of KML or GPX."""
+    head = first_bytes(path, 4096).replace(b"\0", b"")
+    return bool(re.match(rb"[^\w<]*(<[?!][^>]*>[\s\]>]*)*<(\w+:)?(kml|gpx)[\s>]", head))
+
+
+def _read_placemarks(path: Path, layer: str | None, name: str) -> Shapes:
+    """All of a file's places, or those of the KML folder that `layer` names."""
+    check_size(name, path.stat().st_size, text=True)
+    content = path.read_bytes()
+    declared = re.match(rb"<\?xml[^>]*encoding=.((?:iso-8859|windows)-\d+)", content, re.I)
+    places = read_places(decode(content, path, declared and declared[1].decode()), name)
+    places = [place for place in places if layer and place[0].get("folder") == layer] or places
+    rows, shapes = zip(*places, strict=True)
+    return Shapes(pd.DataFrame(rows, range(len(rows))), np.array(shapes, object), "EPSG:4326")
+
+
 def _is_geopackage(path: Path) -> bool:
     """An SQLite file with the GeoPackage's application id."""
     head = first_bytes(path, 72)
@@ -170,7 +188,8 @@ def _read_archive(path: Path, layer: str | None, name: str) -> Shapes:
 def _archived(archive: zipfile.ZipFile) -> dict[str, PurePosixPath]:
     files = [PurePosixPath(name) for name in archive.namelist()]
     files = [f for f in files if f.suffix.lower() in _ARCHIVED and not f.name.startswith(".")]
-    files = [f for f in files if f.suffix.lower() != ".json"] or files  # often only metadata
+    for aside in (".json", ".kml", ".gpx"):  # often only metadata, or a preview of the layer
+        files = [f for f in files if f.suffix.lower() != aside] or files
     distinct = len({file.stem for file in files}) == len(files)
     return {file.stem if distinct else str(file): file for file in files}
 
@@ -185,7 +204,7 @@ def _unpack(archive: zipfile.ZipFile, main: PurePosixPath, folder: Path, path: P
     members = {str(PurePosixPath(m.filename)).lower(): m for m in archive.infolist()}
     parts = {suffix: members[key] for key, suffix in wanted.items() if key in members}
     unpacked = sum(member.file_size for member in parts.values())
-    check_size(f"{path}, unpacked,", unpacked, text=ending.endswith("json"))
+    check_size(f"{path}, unpacked,", unpacked, text=ending not in (".shp", ".gpkg"))
     try:
         for suffix, member in parts.items():
             with archive.open(member) as packed, (folder / f"layer{suffix}").open("wb") as file:
@@ -199,6 +218,7 @@ def _unpack(archive: zipfile.ZipFile, main: PurePosixPath, folder: Path, path: P
 _Format = tuple[Callable[[Path], object], Callable[[Path, str | None, str], Shapes]]
 _UNPACKED: list[_Format] = [
     (_is_geojson, _read_geojson),
+    (_is_placemarks, _read_placemarks),
     (_is_geopackage, _read_geopackage),
     (_shapefiles, _read_shapefile),
 ]
@@ -209,7 +229,7 @@ def check_size(source: object, n_bytes: int, text: bool = False) -> None:
     """Refuse a file of shapes past the limit, which is lower for text."""
     limit = MAX_GEOJSON_BYTES if text else MAX_VECTOR_BYTES
     if n_bytes > limit:
-        kind = "GeoJSON or a table of shapes" if text else "a file of shapes"
+        kind = "shapes as text" if text else "a file of shapes"
         raise ValueError(
             f"{source} is over the limit of {limit / 1e6:,.0f} MB for {kind}. "
             "Simplify the polygons, or keep only those that you need."
@@ -250,8 +270,8 @@ def from_table(path: Path, sheet: str | None) -> Shapes:
         if shapes := _from_wkt(cells, path) or _from_positions(cells, path):
             return shapes
     raise ValueError(
-        f"{path} is not GeoJSON, a GeoPackage or a shapefile, nor a CSV or xlsx table with a WKT "
-        "column or with columns lon and lat. Export it as one of these."
+        f"{path} is not GeoJSON, a GeoPackage or a shapefile, nor KML, GPX, or a CSV or xlsx table "
+        "with a WKT column or with columns lon and lat. Export it as one of these."
     )
 
 
@@ -292,16 +312,21 @@ def _sheet_rows(path: Path, sheet: str | None) -> list[list[str]]:
 
 def _from_wkt(cells: pd.DataFrame, path: Path) -> Shapes | None:
     head = cells.iloc[:_HEAD_ROWS]
-    found = np.argwhere(head.map(lambda c: bool(_WKT.match(c)) and c.endswith(")")).to_numpy(bool))
+    found = np.argwhere(head.map(lambda c: bool(WKT.match(c)) and c.endswith(")")).to_numpy(bool))
     if not len(found):
         return None
     row, column = found[0]
     named = np.flatnonzero(cells.iloc[:row, column] != "")  # rows without a shape may come first
     header = cells.iloc[named[-1]] if len(named) else cells.columns.to_series().astype(str)
     body = cells.iloc[named[-1] + 1 if len(named) else row :]
-    geometry, crs = np.empty(len(body), dtype=object), None
-    for index, (line, text) in enumerate(body.iloc[:, column].items()):
-        if match := _WKT.fullmatch(text):
+    return Shapes(_attributes(body, header, [column]), *parse_wkt(body.iloc[:, column], path))
+
+
+def parse_wkt(cells: pd.Series, path: object) -> tuple[np.ndarray, str | None]:
+    """The shapes of texts that are indexed by their line, and the system that they state."""
+    geometry, crs = np.empty(len(cells), dtype=object), None
+    for index, (line, text) in enumerate(cells.items()):
+        if match := WKT.fullmatch(text):
             crs = crs or (match[1] and f"EPSG:{match[1]}")
         if text:
             geometry[index] = shapely.from_wkt(match[2] if match else text, on_invalid="ignore")
@@ -310,7 +335,7 @@ def _from_wkt(cells: pd.DataFrame, path: Path) -> Shapes | None:
                     f"{path}, line {line}: {text[:40]!r} is not whole WKT. A spreadsheet cuts "
                     "long cells short, so export a GeoPackage."
                 )
-    return Shapes(_attributes(body, header, [column]), geometry, crs)
+    return geometry, crs
 
 
 def _from_positions(cells: pd.DataFrame, path: Path) -> Shapes | None:

@@ -1,6 +1,6 @@
 """Loggers' and services' files as a (time, station) DataArray."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -31,12 +31,18 @@ def read_stations(
     encoding: str | None = None,
     sheet: str | None = None,
     locations_sheet: str | None = None,
+    stamps: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    kind: str | None = None,
+    layouts: Sequence[Mapping[str, Any]] = (),
 ) -> xr.DataArray:
     """Read a network's readings from CSV, xlsx or Parquet files, or from memory.
 
     A file may hold one logger, one period of one logger, or many stations: with a column for each
     station, or a row for each reading. Whatever is left out or assumed is reported in a
     `DataWarning`, and whatever is ambiguous is a `ValueError`, as is a quantity that no file holds.
+    One error lists all that was found wrong.
 
     Parameters
     ----------
@@ -44,9 +50,11 @@ def read_stations(
         Joined by time and station. Folders and zip archives are searched to any depth, and files
         in them that hold no readings are skipped. Data in memory keep the units and the zone that
         their `attrs` state, so this also puts a record on another `freq`.
-    locations : path or DataFrame, optional
-        A row for each station, in a table or in GeoJSON, a GeoPackage or a shapefile. It may know
-        a logger by its label, serial number or file name. Files may hold their own positions.
+    locations : path or DataFrame, or a list of them, optional
+        Tables with positions or WKT, or GeoJSON, KML, KMZ, GPX, GeoPackages or shapefiles. Each
+        row is a deployment: a site, and perhaps its device or file, `from` and `until`, and an
+        `offset` to take off. A logger is known by its label, serial number or file name. Files of
+        readings may hold their own positions instead.
     quantity : {"temperature", "humidity", "dew_point"}
         What to read. Humidity is relative, in percent.
     freq : str, optional
@@ -67,13 +75,24 @@ def read_stations(
     dayfirst : bool, optional
         Needed only where neither the dates nor their step show the order of day and month.
     timezone : str, optional
-        The local zone, such as "Europe/Zurich" or "+02:00": that of stamps which state none.
+        The local zone, such as "Europe/Zurich" or "+02:00". Stamps that state no zone are in it,
+        unless `stamps` says otherwise.
     units : str, optional
         The readings' units where the files do not state them, such as "degF" or "0.1 degC".
     missing : list, optional
         Marks of a gap, besides the usual ones such as NA and -9999.
     encoding, sheet, locations_sheet : str, optional
         For a text file in a legacy code page, or a workbook or GeoPackage with several tables.
+    stamps : str, optional
+        The zone in which stamps that state none were written, such as "UTC".
+    start, end : str, date or datetime, optional
+        The period to keep, on the local clock. An `end` without a time takes in all of its day.
+    kind : str, optional
+        The column of the devices' makes or networks, in the locations or the readings. Each
+        kind's offset against the commonest is learned from its neighbours, and taken off.
+    layouts : list of dict, optional
+        What to take as given, and not to guess, for the `files` of a pattern: ``{"files": "*.dat",
+        "header_row": 4, "time": "When", "time_format": "%d%m%Y %H%M", "value": 3, "units": "K"}``.
 
     Returns
     -------

@@ -10,21 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from ..._utils import Notes, PathLike
-from ..._utils.time import Timeline, parse_zone, with_zone, zone_of
-from ...io import (
-    NO_OFFSET,
-    SECOND,
-    Column,
-    NoReadings,
-    has_clock,
-    parse_numbers,
-    parse_stamps,
-    read_table,
-    require_header,
-    settle_order,
-    to_utc,
-    write_table,
-)
+from ..._utils.time import Timeline, with_zone, zone_of
+from ...io import NoReadings, parse_numbers, read_moments, read_table, require_header, write_table
 
 _COLUMNS = ("time", "station", "kind", "reading", "evidence", "until")
 
@@ -100,30 +87,6 @@ def _is_header_alone(path: Path) -> bool:
     return bool(lines) and b"time" in lines[-1] and b"station" in lines[-1]
 
 
-def read_times(cells: pd.Series, source: str, dayfirst: bool, zone: Any) -> pd.DataFrame:
-    """Each cell's `time`, whether it `has_offset`, and whether it names a `whole_day`.
-
-    A time is in UTC if it has an offset or `zone` is given, and otherwise as written.
-    """
-    column = Column.of(cells.str.strip("' "))
-
-    def place(code: int) -> str:
-        line = cells.index[column.first_row(code)]
-        return f"{source}, line {line}: {column.spellings[code][:40]!r}"
-
-    fields = parse_stamps(column.texts)
-    if not fields.readable.all():
-        where = place(int(fields.readable.argmin()))
-        raise ValueError(f"{where} is not a time. Write it like 2024-07-31 14:00, or remove it.")
-    is_local = fields.offset == NO_OFFSET
-    offsets = np.where(is_local, 0, fields.offset).astype(np.int64) * 60 * SECOND
-    times = settle_order(fields, dayfirst, place).times - offsets
-    times = to_utc(times, column.codes, is_local, parse_zone(zone or "UTC"), None, place)
-    timed = np.array([has_clock(text) for text in column.spellings])
-    marks = {"has_offset": ~is_local[column.codes], "whole_day": ~timed[column.codes]}
-    return pd.DataFrame({"time": times.view("M8[ns]"), **marks}, cells.index)
-
-
 def ways_to_read(
     data: xr.DataArray, table: pd.DataFrame, source: str, timezone: Any, dayfirst: bool | None
 ) -> list[pd.DataFrame]:
@@ -176,4 +139,4 @@ def _times(cells: pd.Series, source: str, dayfirst: bool, zone: Any) -> pd.DataF
     text = cells.astype(str)[cells.astype(str) != ""]
     if not len(text):
         return _times(pd.Series(dtype="M8[ns]"), source, dayfirst, None)
-    return read_times(text, source, dayfirst, zone)
+    return read_moments(text, source, dayfirst, zone)

@@ -58,15 +58,14 @@ class Source:
 
     def _read(self, quantity: str) -> xr.DataArray:
         """With ``freq="auto"``, or ``freq="1h"`` where the loggers read more often than that."""
-        freq = self.options.get("freq")
-        options: dict[str, Any] = self.options | {"quantity": quantity, "freq": freq or "auto"}
+        options: dict[str, Any] = self.options | {"quantity": quantity}
         if isinstance(self.readings, xr.DataArray):
             given = as_stations(self.readings)
             if not isinstance(given.array.indexes.get("time"), pd.DatetimeIndex):
                 return given.array.compute()  # no step applies
             if zone_of(given.array) is None:  # bare stamps are judged as the totals judge them
                 options["timezone"] = None
-        chosen = Options(**options, is_hourly_enough=not freq)
+        chosen = Options(**options, is_for_map=True)
         return read_network(self.readings, self.locations, chosen).data
 
     def _on_local_clock(self, data: xr.DataArray, journal: Journal) -> xr.DataArray:

@@ -153,7 +153,7 @@ def run_mapping(
             if synthetic:
                 raw.attrs["source"] = "synthetic"
         with journal.step("Checking the readings", FAULTS):
-            names = site_names(locations, source.options, raw.station.values.astype(str).tolist())
+            names = site_names(None)
             checked = check_readings(raw, flags, names, journal)
             # A covariate that the cells lack would flatter the validation, and help no map.
             sound = reporting(checked.clean).assign_attrs(covariates="")

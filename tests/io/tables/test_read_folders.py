@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import sparsefield as sf
 from sparsefield.cli import main
 from sparsefield.io import write_readings
-from sparsefield.io.tables.stations import _site_table
+from sparsefield.io.tables.sites import _site_table
 from sparsefield.io.tables.text import _files
 
 pytestmark = pytest.mark.filterwarnings("error::sparsefield.DataWarning")

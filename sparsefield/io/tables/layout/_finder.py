@@ -12,9 +12,9 @@ from .._headings import OTHER, QUANTITIES, VALUE, Meaning, describe, roles_of, s
 from .._options import Options
 from ..stations._positions import position_columns
 from ..text._cells import MISSING_CODES, Column, parse_number, parse_numbers
-from ..text._table import NoReadings, NotMeasured, Table
+from ..text._table import NoReadings, NotMeasured, Table, with_choices
 from ..times._stamps import looks_like_date
-from ..times._time_columns import TimeCells, find_time
+from ..times._time_columns import TimeCells
 from ._meanings import candidates, column_meanings, find_named, meaning_of, pick
 from ._preamble import find_device
 from ._station_column import (
@@ -22,7 +22,9 @@ from ._station_column import (
     ROWS_PER_TIME,
     inferred_station_column,
     is_counter,
+    located_station_column,
     named_station_column,
+    thermometer_column,
 )
 
 _NO_READINGS = {"station", "serial", "row", "unit", "zone"}
@@ -48,6 +50,7 @@ class TableLayout:
     positions: dict[str, int] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
     is_guess: bool = False  # nothing says what the readings measure
+    channels: Column | None = None  # each row's thermometer, where a station has several
 
 
 class LayoutFinder:
@@ -56,13 +59,14 @@ class LayoutFinder:
     def __init__(
         self,
         table: Table,
+        time: TimeCells | None,
         options: Options,
         is_located: Callable[[str], bool],
         notes: Notes,
         is_alone: bool,
     ) -> None:
         self.table, self.options, self.is_located, self.notes = table, options, is_located, notes
-        self.time = find_time(table, options.time)
+        self.time = time
         self.taken = set(self.time.taken if self.time else ())
         self.free = [i for i in range(len(table.header)) if i not in self.taken]
         self.stated = None
@@ -149,6 +153,10 @@ class LayoutFinder:
         self.taken |= {*positions.values(), *(i for i in (station, element) if i is not None)}
         layout = self._one_column() if element is None else self._element_rows(element)
         unused = [i for i in self.free if i not in self.taken and i not in layout.values]
+        if stations is not None and self.time:
+            found = thermometer_column(table, self.time.stamps, stations, layout.rows, unused)
+            layout = replace(layout, channels=None if found is None else table.columns[found])
+            unused = [i for i in unused if i != found]
         left_out = [table.header[i] for i in unused if table.header[i]]
         return replace(layout, stations=stations, positions=positions, left_out=left_out)
 
@@ -158,6 +166,13 @@ class LayoutFinder:
         stamps = self.time.stamps if self.time else None
         if stamps is not None and element is not None:
             stamps = stamps.join(self.table.columns[element], " ")
+        usual = self._usual_station_column(has_value, element, stamps)
+        others = [i for i in self.free if i not in (element, self.stated)]
+        return located_station_column(self.table, stamps, usual, others, self.is_located)
+
+    def _usual_station_column(
+        self, has_value: bool, element: int | None, stamps: Column | None
+    ) -> int | None:
         named = named_station_column(self.table, stamps, has_value or len(self.numeric) == 1)
         if named not in (None, element) or stamps is None:
             return named
@@ -239,10 +254,11 @@ class LayoutFinder:
             raise self.not_measured(self.table.header)
         if len(found) > 1:
             names = listed([self.table.header[i] for i in found])
-            raise NoReadings(
+            error = NoReadings(
                 f"{self.table.source}: any of {names} could be the reading. Name one as "
                 f"{option('value')}."
             )
+            raise with_choices(error, [self.table.header[i] for i in found])
         return found[0]
 
 

@@ -21,7 +21,7 @@ from .._headings import (
     unit_of,
     with_unit,
 )
-from ..text._table import Table
+from ..text._table import Table, with_choices
 
 
 def column_meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
@@ -103,10 +103,12 @@ def pick(
     if len(twins) == 1 and "degC" in units and len(set(units) - {None}) == len(units):
         return found[units.index("degC")]  # one reading in several units
     if len(found) > 1:
-        raise ValueError(
-            f"{source}: any of {listed([names[key] for key in found])} could be the "
-            f"{quantity.replace('_', ' ')}. Name one as {option('value')}."
+        choices = [names[key] for key in found]
+        error = ValueError(
+            f"{source}: any of {listed(choices)} could be the {quantity.replace('_', ' ')}. Name "
+            f"one as {option('value')}."
         )
+        raise with_choices(error, choices)
     return found[0] if found else None
 
 

@@ -1,5 +1,8 @@
 """Which column, if any, tells each row's station."""
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +25,10 @@ _STEADY = 0.8  # of its steps are within that, and the rest are gaps
 _INTERLEAVED = 0.55  # of a step: a second logger's readings cut it to a half or less
 _ONE_WAY = 0.9  # the mean sign of a counter's steps, whereas readings go up and down
 _IDS = {"station", "other_id", "serial"}
+_MOST_ASKED = 2000  # of a column's names, whether the locations know them
+_THERMOMETER = re.compile(
+    r"sensor|logger|device|probe|channel|thermometer|instrument|serial|fuhler"
+)
 
 
 def named_station_column(table: Table, stamps: Column | None, has_value: bool) -> int | None:
@@ -54,6 +61,51 @@ def inferred_station_column(table: Table, stamps: Column, free: list[int]) -> in
         parting = [i for i in parting if i in texts] or parting
         return min(parting, key=lambda i: table.columns[i].n_distinct, default=None)
     return next((i for i in texts if _unravels(table.columns[i], stamps)), None)
+
+
+def located_station_column(
+    table: Table,
+    stamps: Column | None,
+    usual: int | None,
+    free: list[int],
+    is_located: Callable[[str], bool],
+) -> int | None:
+    """The usual one, unless the locations know far more of another column's names."""
+
+    def n_known(index: int) -> int:
+        return sum(map(is_located, table.columns[index].texts[:_MOST_ASKED].to_pylist()))
+
+    to_beat = 0 if usual is None else n_known(usual)
+    if usual is not None and 2 * to_beat > min(table.columns[usual].n_distinct, _MOST_ASKED):
+        return usual
+    ids = [i for i in free if i != usual and _holds_ids(table.columns[i])]
+    is_text = {i: parse_number(table.columns[i].sample[0]) is None for i in ids}
+    # Whole numbers without such a name may be readings that happen to be stations' numbers too.
+    known = {i: n_known(i) for i in ids if is_text[i] or roles_of(table.header[i]) & _IDS}
+    found = [i for i in sorted(known, key=lambda i: -known[i]) if known[i] > 2 * to_beat]
+    if stamps is not None:
+        found = [i for i in found if not _counts_rows(table.columns[i], stamps, True)]
+    if usual is None and stamps is not None:
+        return inferred_station_column(table, stamps, found)
+    return next((i for i in found if known[i] > 1 or roles_of(table.header[i]) & _IDS), usual)
+
+
+def thermometer_column(
+    table: Table, stamps: Column, stations: Column, rows: np.ndarray | None, free: list[int]
+) -> int | None:
+    """The column that parts the rows of one station and one time, if a device's name heads it."""
+    named = [i for i in free if _THERMOMETER.search(plain_words(table.header[i]))]
+    named = [i for i in named if table.columns[i].n_distinct > 1 and _holds_ids(table.columns[i])]
+    if not named:
+        return None
+    sample = np.arange(len(stamps))[:_SAMPLE] if rows is None else np.flatnonzero(rows)[:_SAMPLE]
+    stamps, stations = stamps.take(sample), stations.take(sample)
+    if not (repeated := _repeated_share(stations, stamps)):
+        return None
+    left = {
+        i: _repeated_share(stations.join(table.columns[i].take(sample), " "), stamps) for i in named
+    }
+    return next((i for i in sorted(left, key=left.__getitem__) if left[i] < repeated / 2), None)
 
 
 def is_counter(column: Column) -> bool:

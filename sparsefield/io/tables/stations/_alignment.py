@@ -41,14 +41,22 @@ def join_readouts(parts: list[StationSeries], tolerance: float) -> StationSeries
             f"at {pd.Timestamp(time)}. Give each period once or, if that is the name of a channel "
             f"in several loggers, name it as {option('value')}."
         )
-    return replace(parts[0], times=times[starts], values=(high + low) / 2)
+    aliases = dict.fromkeys(alias for part in parts for alias in part.device.aliases)
+    return replace(
+        parts[0],
+        times=times[starts],
+        values=(high + low) / 2,
+        device=replace(parts[0].device, aliases=tuple(aliases)),
+        positions=[position for part in parts for position in part.positions],
+        joined=tuple(path for part in parts[1:] for path in part.paths),
+    )
 
 
 def align(
     series: list[StationSeries], options: Options, clock: tzinfo | None, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times in nanoseconds, and values of shape (time, station). Empties `series` as it goes."""
-    step = _own_step(series, options.is_hourly_enough) if options.is_auto else options.step
+    step = _own_step(series, options.freq is None) if options.is_auto else options.step
     if step is None:
         return _on_all_times(series, notes)
     if clock is None or step % DAY:
@@ -81,7 +89,11 @@ def _on_steps(
     phase = first % step.value if is_own_step and step >= DAY else 0
     is_shared = phase and all((one.times % step.value == phase).all() for one in series)
     grid = StepGrid.over(first, last, step.value, phase if is_shared else 0)
-    _check_size(grid.count, series, "Choose a longer freq, or look for a stamp in the wrong year.")
+    _check_size(
+        grid.count,
+        series,
+        f"Choose a longer freq, or leave out stamps in the wrong year with {option('start')}.",
+    )
     values = _room_for(series, grid.count)
     for row in values:
         one = series.pop(0)

@@ -54,7 +54,7 @@ def labelled_record(source: Any, options: Options) -> TableRecord:
     if names.has_duplicates:
         twice = listed(names[names.duplicated()].unique())
         raise ValueError(f"{_SOURCE} has several columns for {twice}. Rename all but one.")
-    times, clock = _times(given, options.zone)
+    times, clock = _times(given, options)
     if len(np.unique(times)) < len(times):
         raise ValueError(f"{_SOURCE} repeats some time stamps. Give each time once.")
     order = np.argsort(times)
@@ -64,16 +64,22 @@ def labelled_record(source: Any, options: Options) -> TableRecord:
     if np.isnan(block).all():
         raise NotMeasured(f"{_SOURCE} holds no readings.")
     series = [
-        StationSeries(_SOURCE, times, values, name, position=position)
+        StationSeries(_SOURCE, times, values, name, positions=[position] if position else [])
         for name, values, position in zip(names, block, _positions(array), strict=True)
     ]
+    if options.kind in array.coords and array[options.kind].dims == ("station",):
+        for one, kind in zip(series, array[options.kind].values, strict=True):
+            one.kind = str(kind)
     return TableRecord(_SOURCE, series, options.quantity, given.timeline is not None, clock)
 
 
 def with_own_labels(data: xr.DataArray, source: xr.DataArray) -> xr.DataArray:
     """With the stations' labels in their own type, and whatever else was said of the readings."""
     given = as_stations(source).array.isel(time=0, drop=True)
-    given = given.isel(station=given.get_index("station").map(str).get_indexer(data.station.values))
+    found = given.get_index("station").map(str).get_indexer(data.station.values)
+    if (found < 0).any():  # the locations have made sites of them
+        return data.assign_attrs(given.attrs | data.attrs)
+    given = given.isel(station=found)
     kept = {
         name: coordinate.variable
         for name, coordinate in given.coords.items()
@@ -89,8 +95,8 @@ def _quantity(source: Any, unit: str | None) -> str:
     return "humidity" if is_percent(unit) else "temperature"
 
 
-def _times(given: StationData, zone: tzinfo | None) -> tuple[np.ndarray, tzinfo | None]:
-    """In nanoseconds, and their clock. As in a file, stamps that state no zone are in `zone`."""
+def _times(given: StationData, options: Options) -> tuple[np.ndarray, tzinfo | None]:
+    """In nanoseconds, and their clock. As in a file, the options give bare stamps their zone."""
     timeline = given.timeline
     if timeline is None and given.array.sizes["time"] == 1:
         return np.zeros(1, dtype=np.int64), None
@@ -100,11 +106,12 @@ def _times(given: StationData, zone: tzinfo | None) -> tuple[np.ndarray, tzinfo 
         raise ValueError(f"{_SOURCE} lacks some time stamps. Drop those rows.")
     times = nanoseconds(timeline.stamps)
     if timeline.zone is not None:
-        return times, zone or parse_zone(timeline.zone)
-    if zone is None:
+        return times, options.zone or parse_zone(timeline.zone)
+    if (zone := options.written_zone) is None:
         return times, None
     rows, is_local = np.arange(len(times)), np.ones(len(times), dtype=bool)
-    return to_utc(times, rows, is_local, zone, None, lambda row: str(timeline.stamps[row])), zone
+    times = to_utc(times, rows, is_local, zone, None, lambda row: str(timeline.stamps[row]))
+    return times, options.zone or zone
 
 
 def _positions(array: xr.DataArray) -> list[dict[str, float]]:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable
 from itertools import pairwise
 from pathlib import PurePath
 
@@ -12,7 +12,7 @@ import numpy as np
 from ...._utils import Notes, listed
 from ...._utils.time import DAY, own_step
 from .._headings import describe
-from ._series import StationSeries, first_conflict
+from ._series import StationSeries, first_conflict, grouped
 
 _MONTH = (
     "jan(uary?)?|feb(ruary?)?|mar(ch)?|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?|sept?(ember)?"
@@ -42,20 +42,26 @@ _SHARED_STAMPS = 0.5  # where two read-outs overlap; with fewer in common they a
 _SEAM = 1.5  # steps from one file to the next, within which no reading is missing
 
 Group = list[StationSeries]
+Places = Callable[[str | None], Collection[Hashable]]  # the positions that a name has
 
 
 def name_loggers(
-    series: list[StationSeries], is_located: Callable[[str], bool], tolerance: float, notes: Notes
+    series: list[StationSeries], places_of: Places, tolerance: float, notes: Notes
 ) -> None:
     """Give the series of one logger one name, and those of different loggers different ones."""
+
+    def is_located(name: str) -> bool:
+        return bool(places_of(name))
+
     _doubt_shared_headings(series, tolerance)
     unnamed = [one for one in series if not one.is_named]
     groups: list[Group] = []
-    for same in _grouped(unnamed, lambda one: one.device.serial):
+    for same in grouped(unnamed, lambda one: one.device.serial):
         if same[0].device.serial:
-            groups += _deployments(same)
+            groups += _by_label(same)
         else:
             groups += _by_label_or_file(same, is_located, tolerance)
+    groups = [part for group in groups for part in _by_place(group, places_of)]
     groups = _join_periods(groups, is_located, tolerance, notes)
     taken = {one.name for one in series if one.is_named}
     names = _distinct([_names(group) for group in groups])
@@ -69,37 +75,31 @@ def name_loggers(
 def aliases_of(series: StationSeries) -> list[str]:
     """Other names by which a table of locations may know a station."""
     found = list(series.device.aliases)
-    if series.path is not None:
-        stem, short = _stem(series.path), short_name(series.path)
-        found += [short, stem, series.path.parent.name]
-        # "21251297_canopy01" is known by either part, but "plot_3" not by its 3.
-        parts = [*short.split("_", 1), *short.rsplit("_", 1), *re.split(r"[-_ ]+", short)]
-        found += [part for part in parts if len(part) > 3 or not part.isdigit()]
+    found += [alias for path in series.paths for alias in _file_aliases(path)]
     return [alias for alias in dict.fromkeys(found) if alias]
+
+
+def _file_aliases(path: PurePath) -> list[str]:
+    short = short_name(path)
+    # "21251297_canopy01" is known by either part, but "plot_3" not by its 3.
+    parts = [*short.split("_", 1), *short.rsplit("_", 1), *re.split(r"[-_ ]+", short)]
+    parts = [part for part in parts if len(part) > 3 or not part.isdigit()]
+    return [short, file_stem(path), path.parent.name, *parts]
 
 
 def short_name(path: PurePath) -> str:
     """A file's name without the date of the read-out or, if that says nothing, its folder's."""
-    stem = _AGAIN.sub("", _stem(path))
+    stem = _AGAIN.sub("", file_stem(path))
     if date := _DATE.search(stem):
         after = _DATE.sub("", stem[date.end() :])
         stem = _AGAIN.sub("", stem[: date.start()].strip(_EDGE)) or after.strip(_EDGE)
     if _NO_NAME.fullmatch(stem) and not re.search(r"\d", stem):  # such as mill/data.csv
-        return path.parent.name or _stem(path)
+        return path.parent.name or file_stem(path)
     return stem
 
 
-def _stem(path: PurePath) -> str:
+def file_stem(path: PurePath) -> str:
     return PurePath(path.name.removesuffix(".gz")).stem
-
-
-def _grouped(
-    series: Iterable[StationSeries], key: Callable[[StationSeries], Hashable]
-) -> list[Group]:
-    groups: dict[Hashable, Group] = {}
-    for one in series:
-        groups.setdefault(key(one), []).append(one)
-    return list(groups.values())
 
 
 def _are_one(group: Group, tolerance: float) -> bool:
@@ -120,23 +120,36 @@ def _are_one(group: Group, tolerance: float) -> bool:
 def _doubt_shared_headings(series: list[StationSeries], tolerance: float) -> None:
     """A lone column that is called the same in rival files names a channel, and no station."""
     lone = [one for one in series if one.path and one.is_heading]
-    for same in _grouped(lone, lambda one: one.name):
+    for same in grouped(lone, lambda one: one.name):
         if len(same) > 1 and not _are_one(same, tolerance):
             for one in same:
                 one.is_named = False
 
 
-def _deployments(same: Group) -> list[Group]:
+def _by_label(same: Group) -> list[Group]:
     """One logger's series. If it was given a new label between them, it has been moved."""
 
     def site(one: StationSeries) -> str:
         label = one.device.label or ""
         return re.sub(r"_\d$", "", short_name(PurePath(label.replace("/", " ") + ".x")))
 
-    groups = _grouped(same, site)
+    groups = grouped(same, site)
     ordered = sorted(same, key=lambda one: one.times[0])
     overlap = any(a.times[-1] >= b.times[0] for a, b in pairwise(ordered) if site(a) != site(b))
     return [same] if overlap or not all(one.device.label for one in same) else groups
+
+
+def _by_place(group: Group, places_of: Places) -> list[Group]:
+    """One logger's files, apart where the locations put them at different places by their names."""
+
+    def place(one: StationSeries) -> Hashable:
+        found = map(places_of, _file_aliases(one.path) if one.path else ())
+        return next((next(iter(places)) for places in found if len(places) == 1), None)
+
+    device = group[0].device
+    if len(group) == 1 or any(len(places_of(name)) > 1 for name in (device.label, device.serial)):
+        return [group]  # the locations tell its moves themselves
+    return grouped(group, place) if len(set(map(place, group)) - {None}) > 1 else [group]
 
 
 def _by_label_or_file(
@@ -145,21 +158,21 @@ def _by_label_or_file(
     def first_key(one: StationSeries) -> str:
         if one.path is None:
             return one.device.label or one.name
-        if is_located(_stem(one.path)) and not is_located(short_name(one.path)):
-            return _stem(one.path)
+        if is_located(file_stem(one.path)) and not is_located(short_name(one.path)):
+            return file_stem(one.path)
         return (one.device.label or short_name(one.path)).casefold()
 
     def split(group: Group, keys: list[Callable[[StationSeries], Hashable]]) -> list[Group]:
         if not keys or not group[0].path or _are_one(group, tolerance):
             return [group]
-        return [part for same in _grouped(group, keys[0]) for part in split(same, keys[1:])]
+        return [part for same in grouped(group, keys[0]) for part in split(same, keys[1:])]
 
     finer: list[Callable[[StationSeries], Hashable]] = [
         lambda one: one.path and short_name(one.path),
         lambda one: one.path and one.path.parent,
         lambda one: one.source,
     ]
-    return [part for group in _grouped(series, first_key) for part in split(group, finer)]
+    return [part for group in grouped(series, first_key) for part in split(group, finer)]
 
 
 def _join_periods(
@@ -167,7 +180,7 @@ def _join_periods(
 ) -> list[Group]:
     """Nameless files that follow each other without a break are one logger's periods."""
     series = sorted((one for group in groups for one in group), key=lambda one: one.times[0])
-    is_known = any(one.device.serial or one.device.label or one.position for one in series)
+    is_known = any(one.device.serial or one.device.label or one.positions for one in series)
     if len(groups) < 2 or is_known:
         return groups
     if any(is_located(alias) for one in series for alias in aliases_of(one)[:2]):
@@ -192,7 +205,7 @@ def _names(group: Group) -> list[str]:
         return [name for name in (device.label, device.serial, group[0].name) if name]
     shorts = list(dict.fromkeys(map(short_name, paths)))
     short = shorts[0] if len(shorts) == 1 else os.path.commonprefix(shorts).rstrip(_EDGE + "0")
-    stem, folder = _stem(paths[0]), paths[0].parent.name
+    stem, folder = file_stem(paths[0]), paths[0].parent.name
     is_telling = len(shorts) == 1 and not (_NO_NAME.fullmatch(short) and len(short) > 3)
     is_telling &= not device.serial or (device.serial not in stem and short != folder)
     subject = describe(group[0].name).subject
@@ -200,7 +213,7 @@ def _names(group: Group) -> list[str]:
     names = [device.label, in_heading, short if is_telling else None, device.serial, short]
     if _NO_NAME.fullmatch(short) and not short.isdigit() and not device.serial and len(group) > 1:
         names.insert(1, folder)
-    has_own_stem = len({_stem(path) for path in paths}) == 1
+    has_own_stem = len({file_stem(path) for path in paths}) == 1
     names += [stem, folder] if has_own_stem else [folder, stem]
     return [name for name in (*names, f"{folder}/{stem}", group[0].source) if name]
 

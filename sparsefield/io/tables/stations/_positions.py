@@ -22,7 +22,7 @@ _SEXAGESIMAL = re.compile(
     r"\s*(?P<after>[nsewo])?",
     re.IGNORECASE,
 )
-_SAME_PLACE = 1e-4  # degrees, or some 10 m, by which rounding may move a station
+SAME_PLACE = 1e-4  # degrees, or some 10 m, by which rounding may move a station
 # A wrong sign or digit throws a station this much farther out than three quarters of them are.
 _FAR_DEGREES, _FAR_RADII = 2, 50
 
@@ -52,9 +52,8 @@ def position_columns(
     return columns
 
 
-def read_positions(table: Table, stations: pd.Series, columns: dict[str, int]) -> pd.DataFrame:
-    """`lon`, `lat` and covariates as written, by station, for the rows that `stations` names."""
-    rows = stations.index.to_numpy()
+def read_positions(table: Table, rows: np.ndarray, columns: dict[str, int]) -> pd.DataFrame:
+    """`lon`, `lat` and covariates as written, for those of some rows that have a position."""
     cells = {name: table.columns[index].take(rows) for name, index in columns.items()}
     cells |= {axis: cells[axis].map(_decimal_degrees) for axis in ("lon", "lat")}
     values = {}
@@ -63,10 +62,7 @@ def read_positions(table: Table, stations: pd.Series, columns: dict[str, int]) -
         numbers.refuse_unreadable(table.source, table.header[columns[name]], table.lines[rows])
         values[name] = numbers.values()
     _refuse_grouped_thousands(cells, table.lines[rows], table.source)
-    places = pd.DataFrame(values, stations.to_numpy()).dropna(subset=["lon", "lat"])
-    if table.habits.name:  # a service refines a station's position over the years
-        return places.groupby(level=0, sort=False).last()
-    return one_position_each(places, table.source)
+    return pd.DataFrame(values, rows).dropna(subset=["lon", "lat"])
 
 
 def one_position_each(places: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -75,11 +71,12 @@ def one_position_each(places: pd.DataFrame, source: str) -> pd.DataFrame:
         return places
     by_station = places.groupby(level=0, sort=False)
     lonlat = by_station[["lon", "lat"]]
-    moved = (lonlat.max() - lonlat.min() > _SAME_PLACE).any(axis=1)
+    moved = (lonlat.max() - lonlat.min() > SAME_PLACE).any(axis=1)
     if moved.any():
         raise ValueError(
             f"{source} gives several positions for {listed(moved.index[moved], 5)}. "
-            "Keep one, or give a station that moved a new name."
+            "Keep one, give a station that moved a new name, or say in the locations' columns "
+            "from and until when it was where."
         )
     return by_station.first()
 
@@ -96,7 +93,10 @@ def own_positions(
         column = replace(table.columns[index], codes=table.columns[index].codes[rows])
         is_new |= ~pd.Series(stations.pairs(column)).duplicated().to_numpy()
     names = stations.take(is_new).to_series(np.flatnonzero(rows)[is_new])
-    return read_positions(table, names, columns).to_dict("index")
+    places = read_positions(table, names.index.to_numpy(), columns).rename(index=names)
+    if table.habits.name:  # a service refines a station's position over the years
+        return places.groupby(level=0, sort=False).last().to_dict("index")
+    return one_position_each(places, table.source).to_dict("index")
 
 
 def to_degrees(places: pd.DataFrame, crs: Any, source: str, notes: Notes) -> pd.DataFrame:

@@ -61,7 +61,10 @@ class RecordReader:
             series = self._wide(times.values, kept)
         else:
             units = None if self.row_units is None else part(self.row_units)
-            series = list(self._long(times.values, kept, stations, units))
+            index = table.named(self.options.kind) if self.options.kind else None
+            kinds = None if index is None else part(table.columns[index])
+            channels = kinds if layout.channels is None else part(layout.channels)
+            series = list(self._long(times.values, kept, stations, units, kinds, channels))
             if needs_positions:
                 self._place(series, stations, rows)
         self._note_repeats()
@@ -203,13 +206,20 @@ class RecordReader:
         return found
 
     def _long(
-        self, times: np.ndarray, kept: Any, stations: Column | None, units: Column | None
+        self,
+        times: np.ndarray,
+        kept: Any,
+        stations: Column | None,
+        units: Column | None,
+        kinds: Column | None,
+        channels: Column | None,
     ) -> Iterator[StationSeries]:
         table, numbers = self.table, self.numbers[self.first]
         codes = numbers.column.codes[kept]
         groups = np.zeros(len(codes), dtype=np.int16) if stations is None else stations.codes
-        if units is not None and len(units.texts) > 1:
-            groups = pd.factorize(groups.astype(np.int64) * len(units.texts) + units.codes)[0]
+        for finer in (units, channels):
+            if finer is not None and len(finer.texts) > 1:
+                groups = pd.factorize(groups.astype(np.int64) * len(finer.texts) + finer.codes)[0]
         is_single = stations is None or len(stations.texts) == 1
         device = find_device(table, self.first) if is_single else Device()
         ids = [*table.find("station"), *table.find("other_id"), *table.find("serial")]
@@ -232,6 +242,8 @@ class RecordReader:
                 unit=(units and units[first]) or self.units[self.first],
                 device=replace(device, aliases=aliases),
                 path=table.path if is_single else None,
+                channel="" if channels is None else channels[first],
+                kind=None if kinds is None else kinds[first],
             )
 
     def _place(
@@ -244,7 +256,7 @@ class RecordReader:
             names = stations or Column.of([series[0].name]).take(np.zeros(rows.sum(), dtype=int))
             places = own_positions(self.table, self.layout.positions, names, rows, self.options)
         for one in series:
-            one.position = places.get(one.name, {})
+            one.positions = list(filter(None, [places.get(one.name)]))
 
     def _note_repeats(self) -> None:
         if self.repeats:

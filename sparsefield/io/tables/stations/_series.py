@@ -1,10 +1,13 @@
 """Each station's readings from each file, and how they come to be in one unit."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from pathlib import PurePath
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ...._utils import (
     AIR_LIMITS,
@@ -12,15 +15,23 @@ from ...._utils import (
     Notes,
     convert_temperature,
     display_unit,
+    median,
     option,
+    ratio,
+    require_memory,
     split_scale,
     temperature_unit,
 )
+from ...._utils.time import HOUR, network_step
 from .._options import Options
 from ..layout._preamble import Device
 
 _EQUAL = 1e-6  # the difference within which two files give the same reading
 _EQUAL_CONVERTED = 0.09  # and in °C, if each was rounded to a tenth in its own unit
+_AGREE = 6.0  # °C by which a file's readings may lie from the others', and still share their unit
+_UNITS = ("degC", "degF", "K")
+
+Item = TypeVar("Item")
 
 
 @dataclass(eq=False)
@@ -35,9 +46,75 @@ class StationSeries:
     unit: str | None = None
     device: Device = Device()
     path: PurePath | None = None  # of a file that holds no other station
-    position: dict[str, float] = field(default_factory=dict)
+    positions: list[dict[str, float]] = field(default_factory=list)  # one from each read-out
     is_heading: bool = False  # named by a column's heading
     is_labelled: bool = False  # named by its owner, and not for want of a better name
+    channel: str = ""  # one of a station's several thermometers
+    kind: str | None = None
+    logger: str = ""  # the device's name, once `name` is its site's
+    joined: tuple[PurePath, ...] = ()  # the files of further read-outs
+
+    @property
+    def paths(self) -> tuple[PurePath, ...]:
+        return (self.path, *self.joined) if self.path else self.joined
+
+    @property
+    def has_readings(self) -> bool:
+        return not np.isnan(self.values).all()
+
+    def where(self, mask: np.ndarray) -> "StationSeries":
+        return (
+            self if mask.all() else replace(self, times=self.times[mask], values=self.values[mask])
+        )
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    """Means of shape (series, time), to compare them: by the hour, or by a longer usual step.
+
+    It has only the steps that hold a reading, so a stray year costs nothing.
+    """
+
+    step: pd.Timedelta
+    slots: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, series: list[StationSeries]) -> "SideBySide":
+        step = max(network_step(one.times for one in series) or HOUR, HOUR)
+        slots = np.unique(np.concatenate([np.unique(_slots(one, step)) for one in series]))
+        require_memory(8 * len(slots) * len(series), "The loggers", "Set start and end.")
+        table = cls(step, slots, np.empty((len(series), len(slots))))
+        for row, one in zip(table.values, series, strict=True):
+            known = ~np.isnan(one.values)
+            columns = table.columns_of(one)[known]
+            total = np.bincount(columns, one.values[known], len(slots))
+            row[:] = ratio(total, np.bincount(columns, minlength=len(slots)))
+        return table
+
+    @property
+    def times(self) -> np.ndarray:
+        return (self.slots * self.step.value).view("M8[ns]")
+
+    def columns_of(self, one: StationSeries) -> np.ndarray:
+        """The column of each of its readings."""
+        return np.searchsorted(self.slots, _slots(one, self.step))
+
+
+def _slots(one: StationSeries, step: pd.Timedelta) -> np.ndarray:
+    return (one.times + step.value // 2) // step.value
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def degree_of(unit: str | None) -> float:
+    """What counts as much in a unit as 1 °C does in a temperature."""
+    return {"°F": 1.8, "%": 5.0}.get(display_unit(unit), 1.0)
 
 
 @dataclass(eq=False)
@@ -80,6 +157,7 @@ def settle_units(
     _apply_given(series, given, notes)
     if is_humidity:
         return _as_percent(series, notes), _EQUAL
+    _borrow_units(series, notes)
     examples = {one.unit and display_unit(one.unit): one for one in series[::-1]}
     if not options.to_celsius:
         if len(examples) > 1:
@@ -111,6 +189,31 @@ def _apply_given(series: list[StationSeries], given: str | None, notes: Notes) -
         if factor != 1:
             one.values /= 1 / factor  # 49 / 10 is 4.9, and 49 * 0.1 is not
         one.unit = unit
+
+
+def _borrow_units(series: list[StationSeries], notes: Notes) -> None:
+    """A series without a unit takes one of the others', if in that alone it reads as they do."""
+    stated = [one for one in series if temperature_unit(one.unit)]
+    bare = [one for one in series if one.unit is None and one.has_readings]
+    if not stated or not bare:
+        return
+    table = SideBySide.of(stated + bare)
+    rows = zip(table.values, stated, strict=False)
+    theirs = median(np.array([convert_temperature(row, s.unit, "degC") for row, s in rows]).T)
+    units = {temperature_unit(one.unit): one.unit for one in stated}
+    for own, one in zip(table.values[len(stated) :], bare, strict=True):
+        others = theirs if np.isfinite(own + theirs).any() else median(theirs)
+        away = {u: median(np.abs(convert_temperature(own, u, "degC") - others)) for u in _UNITS}
+        fitting = [unit for unit in _UNITS if away[unit] <= _AGREE]
+        if len(fitting) == 1 and fitting[0] in units:
+            one.unit = units[fitting[0]]
+            message = f"{one.source} states no unit. Its readings agree with the others'"
+            notes.add("borrowed unit", one.source, f"{message} in {display_unit(one.unit)}.")
+        elif fitting and "degC" not in fitting:
+            raise ValueError(
+                f"{one.source} states no unit, and reads like the others only if it is in "
+                f"{display_unit(fitting[0])}. Set {option('units')}, and {option('to_celsius')}."
+            )
 
 
 def _as_percent(series: list[StationSeries], notes: Notes) -> str:

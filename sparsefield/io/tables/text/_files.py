@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from ...._utils import PathLike, expand
+from ..._output_folder import MANIFEST
 from ._table import NoReadings
 
 MAX_FILES = 20_000
@@ -21,6 +22,7 @@ _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _OTHER_SUFFIXES = {".jpg", ".jpeg", ".png", ".heic", ".tif", ".tiff", ".pdf", ".mp4", ".mov"}
 _OTHER_SUFFIXES |= {".docx", ".pptx", ".py", ".r", ".ipynb", ".html", ".md", ".hobo", ".exe"}
 _OTHER_SUFFIXES |= {".gpkg", ".shp", ".shx", ".dbf", ".prj", ".cpg", ".geojson", ".json", ".xml"}
+_OTHER_SUFFIXES |= {".kml", ".kmz", ".gpx", ".toml", ".yml", ".yaml", ".rtf", ".doc", ".odt"}
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def find_files(item: PathLike) -> Iterator[File]:
     """The files that one path or pattern stands for, in the order of their names."""
     is_named = Path(item).expanduser().is_file()
     for match in expand(item):
-        for path in _walk(match) if match.is_dir() else [match]:
+        for path in walk(match) if match.is_dir() else [match]:
             yield from _unpack(path, is_named)
 
 
@@ -113,9 +115,14 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__MACOSX")) or name.lower() in ("thumbs.db", "desktop.ini")
 
 
-def _walk(top: Path) -> Iterator[Path]:
+def _is_passed_over(folder: Path) -> bool:
+    """Hidden, or the results of a run, whose record would be read a second time."""
+    return _is_hidden(folder.name) or (folder / MANIFEST).exists()
+
+
+def walk(top: Path) -> Iterator[Path]:
     for folder, folders, names in os.walk(top):
-        folders[:] = sorted(name for name in folders if not _is_hidden(name))
+        folders[:] = sorted(name for name in folders if not _is_passed_over(Path(folder, name)))
         paths = (Path(folder, name) for name in sorted(names) if not _is_hidden(name))
         yield from (path for path in paths if path.is_file())
 

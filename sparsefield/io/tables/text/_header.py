@@ -19,6 +19,7 @@ _WHOLE_COLUMN = 0.9  # of the rows; with numbers in so many, cells past the head
 _NUMBER = re.compile(
     r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+|-)?\s*(\S{0,2}[CF%]|%RH)?|\(\d+[.,]\d+\)", re.IGNORECASE
 )
+_STARTS_DATA = re.compile(r"([NSEW] ?|[-+−])?\d|(SRID=\d+;)?[A-Za-z ]+\(+ ?-?\d+\.\d")  # or WKT
 _POSITION = re.compile(r"lat ?(lon|long|lng)|geo ?point( 2d)?|geolocation|coords|koordinaten")
 _PAIR = r"^\(?(-?\d{1,2}\.\d+), ?(-?\d{1,3}\.\d+)\)?$"
 
@@ -34,7 +35,7 @@ class Top:
 def find_top(rows: list[list[str]]) -> Top:
     start, column = find_dated_rows(rows)
     if start is None:
-        return _undated_top(rows)
+        return undated_top(rows)
     body = rows[start : start + _RUN]
     filled = {i for row in body for i, cell in enumerate(row) if cell}
     above = [i for i in range(start) if not _is_data(rows[i], column)]
@@ -110,7 +111,8 @@ def _n_known(row: list[str]) -> int:
     return len(roles | {describe(cell).quantity for cell in row[:_WIDTH]} - {None})
 
 
-def _undated_top(rows: list[list[str]]) -> Top:
+def undated_top(rows: list[list[str]]) -> Top:
+    """The top of a table whose rows need not have dates, such as a list of sites."""
     if all(_NUMBER.fullmatch(cell) for cell in rows[0] if cell) and sum(map(bool, rows[0])) > 2:
         return Top(None, 0)
     last = [cell for cell in rows[-1][:_WIDTH] if cell]
@@ -130,7 +132,7 @@ def _undated_top(rows: list[list[str]]) -> Top:
     if header and len(rows[header]) > 3 and all(map(_NUMBER.fullmatch, rows[header][:3])):
         return Top(None, header)  # a preamble, and then readings at once
     below = range(header + 1, len(rows))
-    numeric = (i for i in below if any(re.match(r"[-+−]?\d", cell) for cell in rows[i]))
+    numeric = (i for i in below if any(_STARTS_DATA.match(cell) for cell in rows[i]))
     return Top(header, next(numeric, header + 1))
 
 

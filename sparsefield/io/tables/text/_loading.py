@@ -7,19 +7,22 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 import pandas as pd
 
 from ...._utils import Notes, NotText, find_encoding
 from ...._utils.time import parse_zone, timeline_of, zone_of
+from .._options import StatedLayout
 from ._cells import Column, check_shape
 from ._delimited import HEAD_LINES, Head, read_body, read_head
 from ._files import File, find_files
 from ._header import Top, drop_remarks, find_top, fit_header, join_header_rows, split_positions
 from ._table import Habits, NoReadings, Table
 from ._typed import Rows, cell_text, frame_columns, read_parquet, read_sheet, read_time_series
+
+TopFinder = Callable[[Rows], Top]
 
 
 def read_table(
@@ -28,25 +31,42 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     suits: Callable[[Rows], bool] = bool,
+    top: TopFinder | StatedLayout = find_top,
 ) -> Table:
-    """A path, a file or a DataFrame as a table. `suits` tells the wanted sheet by its top."""
+    """A path, a file or a DataFrame as a table. `suits` tells the wanted sheet by its top.
+
+    `top` finds the header among the first rows, or states its line.
+    """
     if isinstance(source, pd.DataFrame):
-        return split_positions(_with_own_zone(_from_frame(source, "The table"), source))
+        return split_positions(_with_own_zone(_from_frame(source, "The table", top), source))
     file = source if isinstance(source, File) else _only_file(source)
     with file.open() as stream:
         start = stream.read(8)
         stream.seek(0)
         if start.startswith(b"PK\x03\x04"):
-            table = _from_rows(read_sheet(stream, str(file), sheet, suits, notes), str(file))
+            table = _from_rows(read_sheet(stream, str(file), sheet, suits, notes), str(file), top)
         elif start.startswith(b"PAR1"):
-            table = _from_frame(read_parquet(stream, str(file)), str(file))
+            table = _from_frame(read_parquet(stream, str(file)), str(file), top)
         elif start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
-            table = _from_frame(read_time_series(str(file)), str(file))
+            table = _from_frame(read_time_series(str(file)), str(file), top)
         elif start.startswith(b"\xd0\xcf\x11\xe0"):
             raise NoReadings(f"{file} is not a CSV or xlsx table. Save it as one.")
         else:
-            table = _from_text(stream, str(file), encoding, notes)
+            table = _from_text(stream, str(file), encoding, notes, top)
     return replace(split_positions(table), path=file.full_path)
+
+
+def first_rows(file: File) -> Rows | None:
+    """The top of a text file or a workbook, however it is encoded. None if it cannot be opened."""
+    try:
+        with file.open() as stream:
+            start = stream.read(2**16)
+            if start.startswith(b"PK\x03\x04"):
+                return read_sheet(stream, str(file), None, bool, Notes())[:HEAD_LINES]
+    except ValueError:
+        return None
+    text = start.replace(b"\0", b"").replace(b'"', b"").decode("latin-1")
+    return None if start.startswith(b"PAR1") else read_head(io.StringIO(text, None)).rows
 
 
 def require_header(table: Table) -> Table:
@@ -73,15 +93,17 @@ def _no_table(source: str) -> NoReadings:
     )
 
 
-def _find_top(head: Head, source: str) -> Top:
+def _find_top(head: Head, source: str, find: TopFinder) -> Top:
     width = max(map(len, head.rows), default=0)
     check_shape(source, 0, width)
-    if width < 2 or (top := find_top(head.rows)).start >= len(head.rows):
+    if width < 2 or (top := find(head.rows)).start >= len(head.rows):
         raise _no_table(source)
     return top
 
 
-def _from_text(stream: BinaryIO, source: str, encoding: str | None, notes: Notes) -> Table:
+def _from_text(
+    stream: BinaryIO, source: str, encoding: str | None, notes: Notes, way: TopFinder | StatedLayout
+) -> Table:
     try:
         encoding = find_encoding(stream, source, encoding, notes)
     except NotText as error:
@@ -89,8 +111,10 @@ def _from_text(stream: BinaryIO, source: str, encoding: str | None, notes: Notes
     stream.seek(0)
     with io.TextIOWrapper(stream, encoding, errors="replace") as text:
         try:
+            if isinstance(way, StatedLayout):
+                return _from_stated_text(text, source, way)
             head = read_head(text)
-            top = _find_top(head, source)
+            top = _find_top(head, source, way)
             columns, lines = read_body(text, head.delimiter, head.lines[top.start], source)
         except csv.Error as error:
             raise NoReadings(
@@ -99,23 +123,48 @@ def _from_text(stream: BinaryIO, source: str, encoding: str | None, notes: Notes
     return _assemble(source, head, top, columns, lines)
 
 
-def _from_rows(rows: Rows, source: str) -> Table:
+def _from_stated_text(text: TextIO, source: str, stated: StatedLayout) -> Table:
+    first = stated.header_row or stated.first_row or 1
+    if not all(text.readline() for _ in range(first - 1)) or not (head := read_head(text)).rows:
+        raise ValueError(f"{source} ends before line {first}, where its layout says it starts.")
+    columns, lines = read_body(text, stated.delimiter or head.delimiter, first, source)
+    return _below_stated_header(source, columns, lines, stated)
+
+
+def _below_stated_header(
+    source: str, columns: list[Column], lines: np.ndarray, stated: StatedLayout
+) -> Table:
+    """Columns without a heading are called by their number."""
+    found = np.flatnonzero(lines == stated.header_row)[:1]
+    header = [" ".join(column[int(row)] for row in found) for column in columns]
+    header = [name or f"column {number}" for number, name in enumerate(header, 1)]
+    first = stated.first_row or (stated.header_row or 0) + 1
+    try:
+        return drop_remarks(Table(source, header, columns, lines).take(lines >= first))
+    except NoReadings as error:
+        raise ValueError(f"{error} Check its layout's header_row and delimiter.") from None
+
+
+def _from_rows(rows: Rows, source: str, way: TopFinder | StatedLayout) -> Table:
+    if isinstance(way, StatedLayout):
+        columns = [Column.of(cells) for cells in zip_longest(*rows, fillvalue="")]
+        return _below_stated_header(source, columns, np.arange(len(rows)) + 1, way)
     lines = [number for number, row in enumerate(rows, 1) if any(row)]
     filled = [rows[number - 1] for number in lines]
     head = Head(filled[:HEAD_LINES], lines[:HEAD_LINES])
-    top = _find_top(head, source)
+    top = _find_top(head, source, way)
     columns = [Column.of(cells) for cells in zip_longest(*filled[top.start :], fillvalue="")]
     return _assemble(source, head, top, columns, np.array(lines[top.start :]))
 
 
-def _from_frame(frame: pd.DataFrame, source: str) -> Table:
+def _from_frame(frame: pd.DataFrame, source: str, way: TopFinder | StatedLayout) -> Table:
     check_shape(source, *frame.shape)
     is_text = len(frame) and frame.dtypes.map(lambda dtype: dtype.kind == "O").all()
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     if is_text:  # so a preamble or a line of units may still be in it
         rows = [frame.columns, *frame.itertuples(index=False)]
-        return _from_rows([[cell_text(cell) for cell in row] for row in rows], source)
+        return _from_rows([[cell_text(cell) for cell in row] for row in rows], source, way)
     header, columns, clock = frame_columns(frame)
     if not len(frame) or len(columns) < 2:
         raise _no_table(source)

@@ -21,6 +21,16 @@ class NotMeasured(NoReadings):
     """A table of readings lacks the quantity or the column that was asked for."""
 
 
+def with_choices(error: ValueError, columns: list[str]) -> ValueError:
+    """An error that naming any one of these columns as `value` would cure."""
+    vars(error)["choices"] = columns
+    return error
+
+
+def choices_of(error: Exception) -> list[str]:
+    return vars(error).get("choices", [])
+
+
 @dataclass(frozen=True)
 class Habits:
     """What a format's documentation says, and its files do not."""

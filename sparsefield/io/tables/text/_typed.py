@@ -3,7 +3,7 @@
 import re
 import zipfile
 from collections.abc import Callable
-from datetime import tzinfo
+from datetime import datetime, time, tzinfo
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -85,6 +85,9 @@ def _formatted(cell: Any) -> str:
         return str(cell.value).zfill(len(cell.number_format))
     if isinstance(cell.value, int | float) and (cell.number_format or "").endswith("0%"):
         return f"{100 * cell.value:.12g}%"
+    is_midnight = isinstance(cell.value, datetime) and cell.value.time() == time()
+    if is_midnight and cell.value.year > 1904 and "h" not in (cell.number_format or "h").lower():
+        return str(cell.value.date())
     return cell_text(cell.value)
 
 

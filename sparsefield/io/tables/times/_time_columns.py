@@ -6,8 +6,8 @@ from datetime import UTC, date, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from ...._utils import Notes, option
-from ...._utils.time import parse_zone
+from ...._utils import Notes, listed, option
+from ...._utils.time import parse_zone, zone_name
 from .._headings import describe, roles_of
 from .._options import Options
 from ..layout._preamble import stated_zone
@@ -23,7 +23,8 @@ from ._stamps import (
     looks_like_serial,
     parse_stamps,
 )
-from ._zones import StatedZone, standard_time, to_utc
+from ._summer_time import loggers_to_utc
+from ._zones import StatedZone, standard_time
 
 _CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
 _PART_NAMES = ("year", "month", "day", "hour", "minute")
@@ -38,6 +39,7 @@ class TimeCells:
     stamps: Column
     used: list[int]  # the columns that it was made of
     taken: set[int]  # those and any others that tell the time
+    is_zone_stated: bool = False  # by a layout, which overrules the file's own word
 
 
 def find_time(table: Table, stated: str | None) -> TimeCells | None:
@@ -238,11 +240,14 @@ def read_times(
     times = dated.times
     if not is_local.all():
         times = times - np.where(is_local, 0, fields.offset).astype(np.int64) * (60 * SECOND)
-    given, stated = options.zone, stated_zone(table, cells.used)
+    given, stated = options.zone, None if cells.is_zone_stated else stated_zone(table, cells.used)
     if not is_local.any():
         clock = given or (stated and stated.zone) or table.clock or _usual_offset(fields)
         return Times(times[stamps.codes], clock, dated.order)
-    zone = _choose_zone(table, stated, given, times, notes)
+    if options.stamps:
+        zone = _own_zone(table, cells, stated, options, times) or options.written_zone
+    else:
+        zone = _choose_zone(table, stated, given, times, notes)
     if zone is None:
         if not is_local.all():
             raise ValueError(
@@ -250,7 +255,15 @@ def read_times(
                 f"{option('timezone')}."
             )
         return Times(times[stamps.codes], None, dated.order)
-    values = to_utc(times, stamps.codes, is_local, zone, stations, place)
+    values, offsets = loggers_to_utc(times, stamps.codes, is_local, zone, stations, place)
+    if offsets:
+        notes.add(
+            "summer time",
+            table.source,
+            f"{table.source} runs on through a change of the clocks, so it ignores summer time. "
+            f"It is read at {listed(offsets)} throughout, as the clocks stood at its start. For "
+            f"another offset, set {option('stamps')}.",
+        )
     return Times(values, given or table.clock or zone, dated.order)
 
 
@@ -258,6 +271,17 @@ def _usual_offset(fields: Stamps) -> tzinfo:
     offsets, counts = np.unique(fields.offset, return_counts=True)
     minutes = int(offsets[counts.argmax()])
     return timezone(timedelta(minutes=minutes)) if abs(minutes) < 24 * 60 else UTC
+
+
+def _own_zone(
+    table: Table, cells: TimeCells, stated: StatedZone | None, options: Options, times: np.ndarray
+) -> tzinfo | None:
+    """What a file or its format says, so that `stamps` does not apply."""
+    if stated is not None:  # a vague name such as CST is at least not UTC
+        return stated.resolve(times) or (
+            options.zone if zone_name(options.stamps) == "UTC" else None
+        )
+    return parse_zone(table.habits.zone) if table.habits.zone and not cells.is_zone_stated else None
 
 
 def _choose_zone(

@@ -9,6 +9,7 @@ from datetime import timedelta, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
+from ...._utils import option
 from ...._utils.time import OFFSET, offset_zone, region_zone
 
 # Hours east of UTC. CST, IST and AST are left out, since each names several zones.
@@ -120,7 +121,7 @@ def to_utc(
         if (skipped := local.isna() & is_local).any():
             raise ValueError(
                 f"{place(int(skipped.argmax()))}: clocks in {zone} skip this time. If the logger "
-                "ignores summer time, give its offset as timezone, such as '+01:00'."
+                f"ignores summer time, give its offset as {option('stamps')}, such as '+01:00'."
             )
         return np.where(is_local, local.tz_convert(None).to_numpy().view(np.int64), times)
 

@@ -1,0 +1,1 @@
+"""From devices to sites: the locations, their deployments, kinds, and several thermometers."""

@@ -1,0 +1,256 @@
+"""Each row of the locations as a deployment: one device at one site, from a time until a time."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...._utils import Notes, Problems, convert_temperature, counted, listed, temperature_unit
+from ...._utils.time import DAY, EARLIEST, LATEST
+from .._headings import OTHER, describe, plain_words
+from .._options import Options
+from ..stations._naming import aliases_of, file_stem
+from ..stations._positions import SAME_PLACE, one_position_each
+from ..stations._series import StationSeries
+from ..text._cells import parse_numbers
+from ._dates import Recorded, date_columns, read_dates
+from ._matching import Known, Matches, Unmatched, match_rows, suggest
+from ._site_table import Locations, SiteTable
+
+Devices = dict[str, list[StationSeries]]  # each one's thermometers
+
+# The likeliest heading of the sites' names goes first.
+_SITE_WORDS = ("site", "station|messstelle", "location|standort|place|plot|lieu|sitio|ort", "")
+_SITE_HEADINGS = [re.compile(rf"({word}) ?(id|name|code|nr|no|number)?") for word in _SITE_WORDS]
+_SITE_HEADINGS[-1] = re.compile("name")
+_REHUNG = 10 * SAME_PLACE  # by so much a site's position may be noted anew for its next device
+_LARGEST_OFFSET = 15.0  # degrees; a column with more holds another kind of offset
+
+
+@dataclass(eq=False)
+class Deployment:
+    """Times are nanoseconds as the readings hold them, and both ends belong to it."""
+
+    device: str
+    site: str
+    place: dict[str, float]
+    source: str
+    first: int = EARLIEST
+    last: int = LATEST
+    first_is_day: bool = False  # only the date is known
+    offset: float = 0.0  # by which it reads too high, in the unit of the result
+    kind: str | None = None
+    label: str | None = None  # what the locations call the site
+    remarks: dict[str, str] = field(default_factory=dict)  # the row's other cells
+
+    def overlaps(self, other: "Deployment") -> bool:
+        return self.first <= other.last and other.first <= self.last
+
+
+def find_deployments(
+    devices: Devices,
+    locations: Locations,
+    recorded: Recorded | None,
+    unit: str | None,
+    options: Options,
+    notes: Notes,
+) -> list[Deployment]:
+    """Of the devices that have a position. Without `recorded`, the readings have no times."""
+    known = known_as(devices)
+    found: list[Deployment] = []
+    spare: list[str] = []
+    problems, unmatched = Problems(), []
+    for sheet in locations.sheets:
+        with problems:
+            try:
+                matches = match_rows(sheet, known, options.location_id, notes)
+            except Unmatched as error:
+                unmatched.append((sheet.table.source, error))
+                continue
+            spare += matches.spare
+            found += _deployments(sheet, matches, devices, recorded, unit, options, notes)
+    for source, reason in unmatched:
+        if len(unmatched) == len(locations.sheets):
+            problems.add(reason)
+        notes.add("unused locations", source, f"{source} names none of the loggers.")
+    problems.raise_any()
+    placed = {deployment.device for deployment in found}
+    lost = {name: known[name] for name in devices if name not in placed}
+    note_unplaced(devices, list(lost), suggest(lost, spare), notes)
+    _name_sites(found, devices, options, notes)
+    _close_gaps(found)
+    return found
+
+
+def known_as(devices: Devices) -> dict[str, Known]:
+    return {
+        name: Known(
+            [alias for one in parts for alias in aliases_of(one)],
+            [file_stem(path) for one in parts for path in one.paths],
+            # Not from the very first reading, which an unset clock may put decades back.
+            (min(p.times[len(p.times) // 20] for p in parts), max(p.times[-1] for p in parts)),
+        )
+        for name, parts in devices.items()
+    }
+
+
+def note_unplaced(devices: Devices, names: list[str], suggestion: str, notes: Notes) -> None:
+    """Of those that have any reading. It is an error if no such device is left."""
+    reporting = [n for n, parts in devices.items() if any(p.has_readings for p in parts)]
+    lost = [name for name in names if name in set(reporting)]
+    if len(lost) == len(reporting):
+        source = next(iter(devices.values()))[0].source
+        raise ValueError(f"No station with readings in {source} has a location.{suggestion}")
+    if lost:
+        count = counted(len(lost), "station", "without a location is/without a location are")
+        notes.add("unplaced", "", f"{count} left out: {listed(lost)}.{suggestion}")
+
+
+def read_offsets(
+    sheet: SiteTable, rows: pd.Series, devices: Devices, unit: str | None, notes: Notes
+) -> np.ndarray:
+    """For rows with their devices. Without a unit of its own, an offset is in that of the file."""
+    table, index = sheet.table, sheet.offset_column
+    if index is None:
+        return np.zeros(len(rows))
+    heading, at = table.header[index], rows.index.to_numpy()
+    numbers = parse_numbers(table.columns[index].take(at))
+    offsets, own = np.nan_to_num(numbers.values()), describe(f"temperature {heading}").unit
+    if own in (OTHER, "%") or np.abs(offsets).max(initial=0) > _LARGEST_OFFSET:
+        message = f"{table.source}: the column {heading!r} is not taken for offsets of temperature."
+        notes.add("offsets", table.source, message)
+        return np.zeros(len(rows))
+    numbers.refuse_unreadable(table.source, heading, table.lines[at])
+    is_added = "correction" in plain_words(heading)
+    if offsets.any():
+        notes.add(
+            "offsets",
+            table.source,
+            f"{table.source}: the column {heading!r} is {'added to' if is_added else 'taken off'} "
+            f"the readings of {counted(rows[offsets != 0].nunique(), 'device')}.",
+        )
+    own = own or temperature_unit(plain_words(heading).split()[-1])
+    scales = [_scale(own or devices[name][0].unit, unit) for name in rows]
+    return offsets * scales * (-1 if is_added else 1)
+
+
+def _scale(source: str | None, target: str | None) -> float:
+    if not (temperature_unit(source) and temperature_unit(target)):
+        return 1.0
+    return float(np.diff(convert_temperature(np.array([0.0, 1.0]), source, target))[0])
+
+
+def _deployments(
+    sheet: SiteTable,
+    matches: Matches,
+    devices: Devices,
+    recorded: Recorded | None,
+    unit: str | None,
+    options: Options,
+    notes: Notes,
+) -> list[Deployment]:
+    table, rows = sheet.table, matches.devices
+    places = sheet.positions(rows[~rows.index.duplicated()], notes)
+    rows = rows[rows.index.isin(places.index)]
+    dates = read_dates(table, places.index, recorded, notes).to_dict("index") if recorded else {}
+    is_air = options.quantity == "temperature"
+    offsets = read_offsets(sheet, rows, devices, unit, notes) if is_air else np.zeros(len(rows))
+    kinds = None if options.kind is None else table.named(options.kind)
+    names, headings = _site_column(sheet), table.header
+    used = {sheet.columns["lon"], sheet.columns["lat"], sheet.offset_column, *date_columns(table)}
+    others = {
+        headings[i]: c.to_series().tolist() for i, c in enumerate(table.columns) if i not in used
+    }
+    found, positions = [], places.to_dict("index")
+    for (row, device), offset in zip(rows.items(), offsets, strict=True):
+        # A logger without a label is called what the locations call it.
+        listed_as = matches.spellings.get(device, device)
+        is_own = devices[device][0].is_labelled or listed_as in devices
+        deployment = Deployment(
+            device,
+            device if is_own else listed_as,
+            positions[row],
+            table.source,
+            offset=offset,
+            kind=None if kinds is None else table.columns[kinds][row] or None,
+            label=None if names is None else table.columns[names][row] or None,
+            remarks={heading: cells[row] for heading, cells in others.items() if heading},
+        )
+        found.append(replace(deployment, **dates.get(row, {})))
+    return found
+
+
+def _site_column(sheet: SiteTable) -> int | None:
+    headings = {i: plain_words(sheet.table.header[i]) for i in sheet.id_columns}
+    found = (i for usual in _SITE_HEADINGS for i, name in headings.items() if usual.fullmatch(name))
+    return next(found, None)
+
+
+def _name_sites(found: list[Deployment], devices: Devices, options: Options, notes: Notes) -> None:
+    """Rows of one name and one position are one site.
+
+    Where the locations are only a list of positions, a station keeps its logger's name.
+    """
+    groups: dict[str, list[list[Deployment]]] = {}
+    for deployment in sorted(found, key=lambda deployment: deployment.first):
+        sites = groups.setdefault(deployment.label or deployment.site, [])
+        if site := next((site for site in sites if _belongs(deployment, site)), None):
+            site.append(deployment)
+        else:
+            sites.append([deployment])
+    n_sites = sum(map(len, groups.values()))
+    n_pairs = sum(len({d.device for d in site}) for sites in groups.values() for site in sites)
+    is_one_to_one = n_sites == n_pairs == len({deployment.device for deployment in found})
+    if (
+        is_one_to_one
+        and not options.kind
+        and not any(_changes(d, devices[d.device]) for d in found)
+    ):
+        return
+    for name, sites in groups.items():
+        _refuse_undated_moves(sites)
+        own = [site[0].site for site in sites]
+        is_told_apart = len(set(own)) == len(own) and not set(own) & set(groups)
+        for number, site in enumerate(sites, 1):
+            several = site[0].site if is_told_apart else f"{name} #{number}"
+            for deployment in site:
+                deployment.site = name if len(sites) == 1 else several
+        if len(sites) > 1 and not is_told_apart:
+            message = f"{name} has {len(sites)} positions, which are the sites {name} #1 and so on."
+            notes.add("moved", name, message)
+
+
+def _belongs(deployment: Deployment, site: list[Deployment]) -> bool:
+    away = max(abs(deployment.place[axis] - site[0].place[axis]) for axis in ("lon", "lat"))
+    is_next = deployment.first > max(other.first for other in site)
+    is_next &= all(other.last <= deployment.first + DAY.value for other in site)
+    return away <= (_REHUNG if is_next else SAME_PLACE)
+
+
+def _changes(deployment: Deployment, parts: list[StationSeries]) -> bool:
+    is_cut = any(p.times[0] < deployment.first or p.times[-1] > deployment.last for p in parts)
+    return is_cut or bool(deployment.offset)
+
+
+def _refuse_undated_moves(sites: list[list[Deployment]]) -> None:
+    undated = [d for site in sites for d in site if (d.first, d.last) == (EARLIEST, LATEST)]
+    if len(sites) > 1 and undated:
+        places = pd.DataFrame([d.place for d in undated], [d.device for d in undated])
+        one_position_each(places, undated[0].source)
+
+
+def _close_gaps(found: list[Deployment]) -> None:
+    """An open end closes when the device goes elsewhere, and a shared moment is the later's."""
+    by_device: dict[str, list[Deployment]] = {}
+    for deployment in found:
+        by_device.setdefault(deployment.device, []).append(deployment)
+    starts = {(key, d.first) for d in found for key in ((d.device,), d.site)}
+    for deployment in found:
+        own, first = by_device[deployment.device], deployment.first
+        later = [d for d in own if d.first > first and d.site != deployment.site]
+        if deployment.last == LATEST and later:
+            move = min(later, key=lambda other: other.first)
+            deployment.last = move.first + move.first_is_day * DAY.value - 1
+        if {((deployment.device,), deployment.last), (deployment.site, deployment.last)} & starts:
+            deployment.last -= deployment.last > first
