@@ -62,9 +62,11 @@ class InputOptions:
     region: Annotated[
         str | None, Option(help="WEST,SOUTH,EAST,NORTH in degrees, or a file of polygons.")
     ] = None
-    celsius: Annotated[bool, Option("--celsius", help="Convert to °C.")] = False
+    celsius: Annotated[bool | None, Option("--celsius/--no-celsius", help="Convert to °C.")] = None
     units: Annotated[str | None, Option(help="The data's true units, such as degC.")] = None
-    locations: Annotated[Path | None, Option(help="Tables: the stations' positions.")] = None
+    locations: Annotated[
+        list[Path] | None, Option(help="Tables: where the loggers hung. Repeatable.")
+    ] = None
     quantity: Annotated[str, Option(help="Tables: temperature, humidity or dew_point.")] = (
         "temperature"
     )
@@ -83,7 +85,15 @@ class InputOptions:
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="Tables: the order in 01/02/2024.")
     ] = None
-    timezone: Annotated[str | None, Option(help="Tables: such as Europe/Zurich or +02:00.")] = None
+    timezone: Annotated[
+        str | None, Option(help="Tables: the local clock, such as Europe/Zurich.")
+    ] = None
+    stamps: Annotated[str | None, Option(help="Tables: the zone of bare stamps, if another.")] = (
+        None
+    )
+    start: Annotated[str | None, Option(help="Tables: the first day or time to keep.")] = None
+    end: Annotated[str | None, Option(help="Tables: the last day or time to keep.")] = None
+    kind: Annotated[str | None, Option(help="Tables: the column of makes or networks.")] = None
     missing: Annotated[list[str] | None, Option(help="Tables: a mark of a gap. Repeatable.")] = None
     encoding: Annotated[str | None, Option(help="Tables: such as cp1250.")] = None
     sheet: Annotated[str | None, Option(help="Workbooks: the sheet of readings.")] = None
@@ -103,7 +113,7 @@ class InputOptions:
         from ..io import file_kind, is_readings_file
 
         files = expand(patterns)[:_JUDGED]
-        if is_readings_file(files[0]):
+        if files[0].suffix.lower() == ".toml" or is_readings_file(files[0]):
             return not self.variable
         kinds = [file_kind(file) for file in files]
         return kinds.count("grid") < max(1, kinds.count("table"))
@@ -115,16 +125,23 @@ class InputOptions:
                 raise BadParameter(f"--{field.name.replace('_', '-')} does not apply to grids.")
         region = parse_region(self.region)
         return sf.open_field(
-            expand(patterns), self.variable, region, units=self.units, to_celsius=self.celsius
+            expand(patterns), self.variable, region, units=self.units, to_celsius=bool(self.celsius)
         )
 
     def read_tables(self, patterns: list[str]) -> "FilesRead":
         """As `read_stations` does, with what it understood. A region does not apply to this."""
         from ..io import Options, read_network
+        from ..workflows import with_settings
 
-        return read_network(patterns, self.locations, Options(**self.table_options()))
+        given = with_settings(self.arguments() | {"readings": patterns})
+        options = Options(**given["read_options"])
+        return read_network(given["readings"], given.get("locations"), options)
 
-    def table_options(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
+        """Those of `run_mapping`."""
+        return {"locations": self.locations or None, "read_options": self._table_options()}
+
+    def _table_options(self) -> dict[str, Any]:
         """The keyword arguments for `read_stations`."""
         if self.variable:
             raise BadParameter("--variable does not apply to station tables. Use --value.")
@@ -228,5 +245,6 @@ def load_reconstructor(path: Path) -> "sf.BaseReconstructor":
 
 
 def refuse_overwriting(out: Path, *inputs: Any) -> None:
-    if any(item and Path(item).resolve() == out.resolve() for item in inputs):
+    paths = [path for item in inputs for path in (item if isinstance(item, list) else [item])]
+    if any(path and Path(path).resolve() == out.resolve() for path in paths):
         raise BadParameter(f"--out {out} is also an input, and would be lost. Choose another name.")

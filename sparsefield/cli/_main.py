@@ -8,15 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from .._utils import options_spelled
+from .._utils import options_spelled, parts_of
 from .._version import __version__
 from ._benchmark import benchmark, demo
-from ._map import map_city
+from ._map import init, map_city
 from ._models import fit, predict
 from ._place import place
 from ._records import check, fill, read
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command()(init)
 app.command("map")(map_city)
 for command in (demo, benchmark, read, fit, place, predict, check, fill):
     app.command()(command)
@@ -51,7 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("SPARSEFIELD_TRACEBACK"):
             raise
-        _say("error", _explain(error))
+        for part in parts_of(error):
+            _say("error", _explain(part))
         status = getattr(error, "exit_code", 1)
     sys.exit(status)
 

@@ -1,4 +1,4 @@
-"""The command `map`."""
+"""The commands `init` and `map`."""
 
 import textwrap
 from pathlib import Path
@@ -20,22 +20,26 @@ from ._inputs import (
 if TYPE_CHECKING:
     from ..report import MappingResult
 
+_OUT = Path("sparsefield-map")
+
 
 @with_input_options
 @with_covariate_options
 def map_city(
-    readings: Annotated[list[str], Argument(help="The loggers' files, or a folder of them.")],
+    readings: Annotated[
+        list[str], Argument(help="The loggers' files, a folder of them, or a sparsefield.toml.")
+    ],
     inputs: InputOptions,
     rasters: CovariateOptions,
-    out: Annotated[Path, out_option("The folder for map.html and the other results.")] = Path(
-        "sparsefield-map"
-    ),
+    out: Annotated[
+        Path | None, out_option(f"The folder for map.html and the rest. [default: {_OUT}]")
+    ] = None,
     areas: Annotated[Path | None, Option(help="A file of districts or other polygons.")] = None,
     area_name: Annotated[str | None, Option(help="The column that names the areas.")] = None,
     population: Annotated[Path | None, Option(help="A raster of people in each cell.")] = None,
     method: Annotated[
-        str, Option(help="gaussian, gnn, kriging, snapshot-kriging or idw.")
-    ] = "gaussian",
+        str | None, Option(help="gaussian (the default), gnn, kriging, snapshot-kriging or idw.")
+    ] = None,
     resolution: Resolution = None,
     night_above: Annotated[
         float | None, Option(help="A tropical night stays above this. [default: 20 °C, 68 °F]")
@@ -47,7 +51,9 @@ def map_city(
     reference: Annotated[
         str | None, Option(help="Rural loggers to measure the heat island against.")
     ] = None,
-    sites: Annotated[int, Option(min=0, help="How many new sites to suggest.")] = 10,
+    sites: Annotated[
+        int | None, Option(min=0, help="How many new sites to suggest. [default: 10]")
+    ] = None,
     dmin: Annotated[float | None, Option(help="Their least distance from others, in km.")] = None,
     flags: Annotated[
         Path | None, Option(help="Your own list of readings to drop, in place of the checks.")
@@ -58,47 +64,82 @@ def map_city(
     ] = None,
 ) -> None:
     """Go from a folder of loggers to a heat map, ranked areas and sites for more loggers."""
-    from ..workflows import run_mapping
+    from ..workflows import run_mapping, with_settings
 
     readings, rasters = rasters.reclaim(readings)
-    read_options = inputs.table_options()
-    if not rasters.covariates:
+    given = inputs.arguments() | {
+        "readings": readings,
+        "out": out,
+        "covariates": rasters.covariates or None,
+        "covariate_options": rasters.arguments(),
+        "areas": areas,
+        "area_name": area_name,
+        "population": population,
+        "method": method,
+        "resolution": resolution,
+        "region": parse_region(inputs.region),
+        "night_above": night_above,
+        "day_above": day_above,
+        "daily": daily,
+        "reference": parse_list(reference or "") or None,
+        "n_sites": sites,
+        "dmin": dmin,
+        "flags": flags,
+        "title": title,
+        "tiles": tiles,
+    }
+    arguments = with_settings({name: value for name, value in given.items() if value is not None})
+    if "covariates" not in arguments:
         rasters.open()  # which refuses options for rasters that are not there
-    result = run_mapping(
-        readings,
-        inputs.locations,
-        out=out,
-        covariates=rasters.covariates or None,
-        areas=areas,
-        population=population,
-        method=method,
-        resolution=resolution,
-        region=parse_region(inputs.region),
-        night_above=night_above,
-        day_above=day_above,
-        daily=daily,
-        reference=parse_list(reference or "") or None,
-        n_sites=sites,
-        dmin=dmin,
-        flags=flags,
-        area_name=area_name,
-        title=title,
-        tiles=tiles,
-        read_options=read_options,
-        covariate_options=rasters.arguments(),
+    arguments.setdefault("out", _OUT)
+    show_result(run_mapping(**arguments), Path(arguments["out"]))
+
+
+@with_input_options
+def init(
+    inputs: InputOptions,
+    folder: Annotated[Path, Argument(help="The project's folder.")] = Path(),
+    areas: Annotated[Path | None, Option(help="A file of districts or other polygons.")] = None,
+    out: Annotated[
+        Path | None, out_option("The file of settings. [default: sparsefield.toml in the folder]")
+    ] = None,
+) -> None:
+    """Look at a project's folder, write its settings for `map`, and list all open questions."""
+    from ..workflows import SETTINGS, init_project
+
+    path = out or folder / SETTINGS
+    given = inputs.arguments() | {"areas": areas, "region": parse_region(inputs.region)}
+    survey, is_new = init_project(folder.expanduser(), path.expanduser(), given)
+    for topic, words in survey.facts.items():
+        _echo(f"{topic}: {words}")
+    for note in survey.notes:
+        _echo(f"note: {note}")
+    echo("\nOpen questions:" if survey.questions else "\nThere are no open questions.")
+    for number, question in enumerate(survey.questions, 1):
+        _echo(f"{number}. {question}")
+    done = f"Wrote {path}." if is_new else f"{path} exists, so it was checked and not changed."
+    first = "Answer the questions there, then run" if survey.questions else "Now run"
+    echo(f"\n{done} {first}: sparsefield map {path}")
+
+
+def _echo(line: str, err: bool = False) -> None:
+    echo(
+        textwrap.fill(
+            line, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        ),
+        err=err,
     )
-    show_result(result, out)
 
 
 def show_result(result: "MappingResult", out: Path) -> None:
     """The notes that may call for another run, and then the answer."""
     from ..report import find_answer
-    from ..workflows import FAULTS, PAGE, READING, SKIPPED
+    from ..workflows import FAULTS, PAGE, PERIOD, READING, SKIPPED
 
     notes = result.notes
-    for note in (*notes.get(READING, ()), *notes[FAULTS][:1], *notes.get(SKIPPED, ())):
-        line = f"note: {note}"
-        echo(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False), err=True)
+    told = [note for topic in (READING, PERIOD) for note in notes.get(topic, ())]
+    for note in (*told, *notes[FAULTS][:1], *notes.get(SKIPPED, ())):
+        _echo(f"note: {note}", err=True)
     for line in ("", *str(find_answer(result)).splitlines()):
-        echo(textwrap.fill(line, 100, subsequent_indent="  "))
+        _echo(line)
     echo(f"\nOpen {out / PAGE}. It also lists all that was dropped or assumed.")

@@ -34,6 +34,8 @@ from .models._files import load as load
 from .models._files import save as save
 from .models._migrations import FORMER_MODULES as FORMER_MODULES
 from .models._migrations import Versioned as Versioned
+from .tables._inventory import Inventory as Inventory
+from .tables._inventory import take_inventory as take_inventory
 from .tables._network import FilesRead as FilesRead
 from .tables._network import read_network as read_network
 from .tables._options import Options as Options
@@ -44,8 +46,10 @@ from .tables._writing import write_readings as write_readings
 from .tables._writing import write_table as write_table
 from .tables.sites._matching import read_sites as read_sites
 from .tables.sites._placing import site_names as site_names
+from .tables.stations._study_days import quorum_of as quorum_of
 from .tables.text._cells import parse_numbers as parse_numbers
 from .tables.text._loading import read_table as read_table
 from .tables.text._loading import require_header as require_header
 from .tables.text._table import NoReadings as NoReadings
+from .tables.text._table import choices_of as choices_of
 from .tables.times._moments import read_moments as read_moments

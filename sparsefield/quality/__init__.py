@@ -1,5 +1,6 @@
 """Checks of readings: find the faulty ones, tell of them, and leave them out."""
 
+from ._boxes import BOX, TRANSIT, box_offsets, find_absence
 from ._dropping import drop_flagged
 from ._network import check_network
 from ._record import as_readings

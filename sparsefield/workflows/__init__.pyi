@@ -5,8 +5,12 @@ from ._models import DEFAULT_METHODS as DEFAULT_METHODS
 from ._models import METHODS as METHODS
 from ._models import PLACEMENTS as PLACEMENTS
 from ._models import build_model as build_model
+from .mapping._init import init_project as init_project
 from .mapping._journal import FAULTS as FAULTS
+from .mapping._journal import PERIOD as PERIOD
 from .mapping._journal import READING as READING
 from .mapping._journal import SKIPPED as SKIPPED
 from .mapping._output import PAGE as PAGE
 from .mapping._run import run_mapping as run_mapping
+from .mapping._settings import SETTINGS as SETTINGS
+from .mapping._settings import with_settings as with_settings

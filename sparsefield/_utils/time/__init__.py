@@ -1,6 +1,7 @@
 """The one owner of time: zones and their labels, durations, the usual step, and resampling."""
 
-from ._local_clock import on_local_clock
+from ._local_clock import on_local_clock, seem_utc
+from ._nearest_zone import nearest_zone
 from ._period import EARLIEST, LATEST, Period
 from ._spellings import (
     DAY,

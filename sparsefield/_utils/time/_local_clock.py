@@ -50,7 +50,7 @@ def on_local_clock(
         return replace(timeline, zone=stated or timeline.zone)
     history = None if fitted_zone == "UTC" else fitted_zone
     level = pd.DataFrame(values).diff().median(axis=1).cumsum() if is_air else None
-    sun = None if lon is None else float(np.angle(np.exp(1j * np.radians(lon)).sum())) * 12 / np.pi
+    sun = None if lon is None else _sun(lon)
     if timeline.zone is None and (stated or fitted_zone):
         return _from_bare_stamps(timeline, stated or history or _solar_zone(sun), level)
     if stated or timeline.zone != "UTC":
@@ -59,6 +59,17 @@ def on_local_clock(
         timeline = replace(timeline, zone=history or _by_the_sun(sun))
     _doubt(timeline, sun, level)
     return timeline
+
+
+def seem_utc(timeline: Timeline, values: np.ndarray, lon: np.ndarray) -> bool:
+    """Whether the local times would give a far likelier daily wave as UTC. One day will do."""
+    peak = _peak(timeline, pd.DataFrame(values).median(axis=1), DAY - HOUR)
+    return _miss(peak) > _AFTERNOON / 2 and _miss(peak) - _miss(peak + _sun(lon)) > _FAR_NEARER
+
+
+def _sun(lon: np.ndarray) -> float:
+    """The hours by which the sun's time is ahead of UTC."""
+    return float(np.angle(np.exp(1j * np.radians(lon)).sum())) * 12 / np.pi
 
 
 def _from_bare_stamps(timeline: Timeline, zone: str, level: pd.Series | None) -> Timeline:
@@ -115,8 +126,8 @@ def _doubt(timeline: Timeline, sun: float | None, level: pd.Series | None) -> No
     if _miss(peak) > _AFTERNOON or _miss(peak) - _miss(by_sun) > _FAR_NEARER:
         warn(
             f"On the clock that days and nights follow, the readings are warmest at "
-            f"{round(peak) % 24:02}:00. If their stamps are UTC, as after to_pandas, state that "
-            f"with tz_localize and set {option('timezone')}.",
+            f"{round(peak) % 24:02}:00. If their stamps are UTC, set {option('timezone')} and "
+            f"say so: for files with {option('stamps')}, and after to_pandas with tz_localize.",
             kind="clock",
         )
 
@@ -125,14 +136,17 @@ def _miss(peak: float) -> float:
     return abs((peak - _WARMEST + 12) % 24 - 12)
 
 
-def _peak(timeline: Timeline, level: pd.Series | None) -> float:
+def _peak(
+    timeline: Timeline, level: pd.Series | None, least: pd.Timedelta = _LEAST_DAYS * DAY
+) -> float:
     """The hour at which the network's daily wave peaks, or NaN if that wave is not clear."""
     if level is None:
         return np.nan
     series = level.set_axis(timeline.local).dropna().sort_index()
-    if not len(series) or series.index[-1] - series.index[0] < _LEAST_DAYS * DAY:
+    if not len(series) or series.index[-1] - series.index[0] < least:
         return np.nan
-    wave = (series - series.rolling(DAY, center=True).mean()).to_numpy()
+    is_long = series.index[-1] - series.index[0] >= _LEAST_DAYS * DAY
+    wave = (series - (series.rolling(DAY, center=True) if is_long else series).mean()).to_numpy()
     times = pd.DatetimeIndex(series.index)
     phase = np.mean(wave * np.exp(2j * np.pi * np.asarray((times - times.normalize()) / DAY)))
     is_clear = 2 * abs(phase) ** 2 > _CLEAR_WAVE * np.mean(wave**2)

@@ -62,8 +62,13 @@ class FileReader:
     def __init__(self, options: Options, locations: Locations | None, notes: Notes) -> None:
         self.options, self.locations, self.notes = options, locations, notes
         self.skipped: dict[str, str] = {}
-        self.strays: list[ValueError] = []
+        self.strays: dict[str, ValueError] = {}
         self.failed: dict[str, ValueError] = {}
+
+    @property
+    def unclear(self) -> set[str]:
+        """The skipped files that hold readings, in one of several columns."""
+        return {name for name, error in self.strays.items() if choices_of(error)}
 
     def is_located(self, name: str) -> bool:
         return self.locations is not None and self.locations.knows(name)
@@ -156,8 +161,11 @@ class FileReader:
         elif isinstance(error, NotMeasured) or (
             not source.is_named and (isinstance(error, NoReadings) or self._is_note(source))
         ):
-            self.strays.append(error)
-            self.skipped[str(source)] = str(error)
+            self.strays[str(source)] = error
+            is_named_so = _NOTES.search(source.full_path.stem)
+            self.skipped[str(source)] = (
+                f"{source} seems to hold notes." if is_named_so else str(error)
+            )
         else:
             self.failed[str(source)] = error
 
@@ -199,7 +207,7 @@ class FileReader:
             problems.add(error if is_first else _reworded(error, message))
         if not has_records and not self.failed:
             error = max(
-                self.strays or [NoReadings("The layouts skip every file.")],
+                self.strays.values() or [NoReadings("The layouts skip every file.")],
                 key=lambda error: (bool(choices_of(error)), isinstance(error, NotMeasured)),
             )
             message = f"None of the {n_files} files holds readings of {wanted}. {error}"

@@ -3,16 +3,16 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
 
 from ..._utils import caught, warn
 
-READING, FAULTS, GAPS = "Reading the files", "Faulty readings", "Gaps"
+READING, PERIOD, FAULTS, GAPS = "Reading the files", "The study period", "Faulty readings", "Gaps"
 MAP, HEAT, AREAS, SKIPPED = "The map", "Days and nights", "The areas", "Not done"
-TOPICS = READING, FAULTS, GAPS, MAP, HEAT, AREAS, SKIPPED
+TOPICS = READING, PERIOD, FAULTS, GAPS, MAP, HEAT, AREAS, SKIPPED
 _BAR = "{desc:<25} {bar:8} {n}/{total} [{elapsed}{postfix}]"
 
 
@@ -37,19 +37,28 @@ class Journal:
         is_drawn = not self._bar.disable and self._bar.format_dict["elapsed"] > self._bar.delay
         self._bar.set_description_str(label, refresh=is_drawn)
         try:
-            with caught(lambda warning: self.note(self._without_folders(str(warning)))):
+            with self.noting():
                 yield
         except Exception:
-            for note in self._notes[READING]:  # what was left out may be why it failed
+            for note in (*self._notes[READING], *self._notes[PERIOD]):  # which may be the cause
                 warn(note)
             raise
         self._bar.update()
 
-    def note(self, text: str, topic: str | None = None) -> None:
-        self._notes[topic or self._topic].setdefault(text)
+    def noting(self) -> AbstractContextManager[None]:
+        """Keep the package's warnings as notes."""
+        return caught(self._note_warning)
+
+    def note(self, text: str, topic: str | None = None, is_first: bool = False) -> None:
+        notes = self._notes[topic := topic or self._topic]
+        self._notes[topic] = {text: None, **notes} if is_first else {**notes, text: None}
 
     def skip(self, what: str, why: str) -> None:
         self.note(f"{what}: {why}", SKIPPED)
+
+    def _note_warning(self, warning: Warning) -> None:
+        is_period = getattr(warning, "kind", "").startswith("study period")
+        self.note(self._without_folders(str(warning)), PERIOD if is_period else None)
 
     def _without_folders(self, text: str) -> str:
         for folder in self._folders:

@@ -1,13 +1,22 @@
 """Read temperature and humidity onto one step, one unit and the local clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from ..._utils import AIR_LIMITS, MOST_TOO_HOT, convert_temperature, muted, option, temperature_unit
+from ..._utils import (
+    AIR_LIMITS,
+    MOST_TOO_HOT,
+    Problems,
+    convert_temperature,
+    muted,
+    option,
+    temperature_unit,
+)
 from ..._utils.time import (
+    Period,
     is_daily,
     on_local_clock,
     timeline_of,
@@ -16,7 +25,7 @@ from ..._utils.time import (
     without_zone,
     zone_of,
 )
-from ...io import NoReadings, Options, as_stations, read_network
+from ...io import FilesRead, NoReadings, Options, as_stations, read_network
 from ._journal import Journal
 
 FEWEST_LOGGERS = 3
@@ -30,16 +39,28 @@ class Source:
     locations: Any
     options: dict[str, Any]
 
-    def temperature(self, journal: Journal) -> xr.DataArray:
+    @property
+    def period(self) -> Period:
+        return Period.of(self.options.get("start"), self.options.get("end"))
+
+    def temperature(self, journal: Journal) -> FilesRead:
         if self.options.get("quantity", "temperature") != "temperature":
             raise ValueError("A heat map is made of temperatures, so quantity does not apply.")
-        data = self._read("temperature")
-        if "lon" not in data.coords:
-            raise ValueError(
-                f"The readings have no positions. Give a table of them as {option('locations')}."
-            )
-        require_loggers(data, "have readings and a position")
-        return self._on_local_clock(_in_known_unit(data, self.options, journal), journal)
+        found, problems = self._read("temperature"), Problems()
+        data = found.data
+        with problems:
+            if "lon" not in data.coords:
+                cure = f"Give a table of them as {option('locations')}."
+                raise ValueError(f"The readings have no positions. {cure}")
+            require_loggers(data, "have readings and a position")
+        with problems:
+            data = _in_known_unit(data, self.options, journal)
+        problems.raise_any()
+        unit = found.data.attrs.get("units") or "degC"
+        devices = (
+            None if found.devices is None else convert_temperature(found.devices, unit, "degC")
+        )
+        return replace(found, data=self._on_local_clock(data, journal), devices=devices)
 
     def humidity(self, temperature: xr.DataArray, journal: Journal) -> xr.DataArray | None:
         """At the temperature's times and stations, where the same files hold any."""
@@ -47,7 +68,7 @@ class Source:
             return None
         try:
             with muted():
-                data = self._read("humidity")
+                data = self._read("humidity").data
         except ValueError as error:  # the same files gave temperatures, so the fault is in this
             lacking = isinstance(error, NoReadings)
             journal.skip("Felt heat", "the files hold no humidity." if lacking else str(error))
@@ -56,17 +77,18 @@ class Source:
         data = temperature.copy(data=data.where(temperature.notnull().values).values)
         return data.rename("humidity").assign_attrs(units="%")
 
-    def _read(self, quantity: str) -> xr.DataArray:
+    def _read(self, quantity: str) -> FilesRead:
         """With ``freq="auto"``, or ``freq="1h"`` where the loggers read more often than that."""
         options: dict[str, Any] = self.options | {"quantity": quantity}
         if isinstance(self.readings, xr.DataArray):
             given = as_stations(self.readings)
             if not isinstance(given.array.indexes.get("time"), pd.DatetimeIndex):
-                return given.array.compute()  # no step applies
-            if zone_of(given.array) is None:  # bare stamps are judged as the totals judge them
+                return FilesRead(given.array.compute())  # no step applies
+            # Bare stamps are judged as the totals judge them.
+            if zone_of(given.array) is None and not options.get("stamps"):
                 options["timezone"] = None
         chosen = Options(**options, is_for_map=True)
-        return read_network(self.readings, self.locations, chosen).data
+        return read_network(self.readings, self.locations, chosen)
 
     def _on_local_clock(self, data: xr.DataArray, journal: Journal) -> xr.DataArray:
         """Labelled with the clock that the library would count their days on."""

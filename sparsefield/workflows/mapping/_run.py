@@ -1,6 +1,5 @@
 """The steps from files to a heat map, in order."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,26 +8,17 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
-from ..._utils import (
-    PathLike,
-    check_choice,
-    check_count,
-    check_number,
-    convert_temperature,
-    expand,
-    listed,
-    progress_bar,
-    sharing,
-)
+from ..._utils import PathLike, Problems, convert_temperature, listed, progress_bar, sharing
 from ...covariates import add_covariates
 from ...domain import Domain
 from ...io import claim_folder, owned_folder, site_names
 from ...reconstructors import BaseReconstructor
-from ...report import MappingResult, check_tiles
+from ...report import MappingResult
 from .._models import METHODS, build_model
-from ._areas import Polygons, read_people, suggest_sites, summarize_layers
+from ._areas import read_people, suggest_sites, summarize_layers
 from ._cleaning import check_readings, fill_record
 from ._grid import find_grid
+from ._inputs import check_files, check_settings, paths_in
 from ._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, Journal
 from ._layers import (
     Heat,
@@ -40,13 +30,17 @@ from ._layers import (
     uncertainty_of,
 )
 from ._output import write_result
+from ._period import keep_study_period, offsets_in_box
 from ._reading import Source, reporting
+from ._settings import takes_settings
 from ._validation import validate
 
 _N_STEPS = 11
+_OF_READING = ("timezone", "stamps", "start", "end", "kind")
 _TROPICAL_NIGHT, _HOT_DAY = 20, 30  # °C
 
 
+@takes_settings
 def run_mapping(
     readings: Any,
     locations: Any = None,
@@ -73,6 +67,10 @@ def run_mapping(
     read_options: Mapping[str, Any] | None = None,
     covariate_options: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    stamps: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    kind: str | None = None,
 ) -> MappingResult:
     """Go from loggers' files to a city's heat maps, a table of its areas, and sites for more.
 
@@ -84,6 +82,7 @@ def run_mapping(
     ----------
     readings, locations
         As for `read_stations`, or a DataArray of shape (time, station) with `lon` and `lat`.
+        `readings` may also be a ``.toml`` file of settings, which the other arguments override.
     out : path, optional
         The folder for `map.html` and the other files. It is written whole or not at all. It must
         be new, empty, or hold only the unchanged files of an earlier run.
@@ -93,7 +92,8 @@ def run_mapping(
     population : path of a raster, or DataArray, optional
         People in each cell. It weights the areas' means and the choice of sites.
     timezone : str, optional
-        The clock of days and labels, and of stamps that state none, such as "Europe/Zurich".
+        The clock of days and labels, such as "Europe/Zurich". Without `stamps`, it is also the zone
+        of stamps that state none.
     method : str or reconstructor, default "gaussian"
         Or "gnn", "kriging", "snapshot-kriging" or "idw".
     resolution : float, optional
@@ -124,6 +124,12 @@ def run_mapping(
         that are closer than an hour become hourly means.
     progress : bool, optional
         By default a bar appears on a terminal.
+    stamps, kind : str, optional
+        As for `read_stations`.
+    start, end : str, date or datetime, optional
+        The study period, on the local clock. An end that is not given is found: unset clocks,
+        other seasons, and days in a box or in transit are left out. So are, in any case, the times
+        at which fewer than a third of the loggers report.
 
     Returns
     -------
@@ -137,23 +143,30 @@ def run_mapping(
     >>> list(run_mapping(now, resolution=0.5, n_sites=2).maps)
     ['temperature', 'temperature_low', 'temperature_high', 'uncertainty']
     """
-    model, method_name = build_method(method)
-    check_settings(night_above, day_above, daily, n_sites, dmin, resolution)
-    check_tiles(tiles)
-    inputs = paths_in(readings, locations, covariates, areas, population, region, flags)
-    folder = None if out is None else claim_folder(out, inputs)
-    zone = {} if timezone is None else {"timezone": timezone}
-    source = Source(readings, locations, {**(read_options or {}), **zone})
+    arguments, problems, inputs = dict(locals()), Problems(), list[Path]()
+    with problems:
+        model, method_name = build_method(method)
+    check_settings(arguments, problems)
+    with problems:
+        inputs = paths_in(readings, locations, covariates, areas, population, region, flags)
+    with problems:
+        folder = None if out is None else claim_folder(out, inputs)
+    own = {name: arguments[name] for name in _OF_READING if arguments[name] is not None}
+    source = Source(readings, locations, {**(read_options or {}), **own})
 
     with progress_bar(None, "Mapping", progress, _N_STEPS) as bar, sharing():
         journal = Journal(bar, inputs)
         with journal.step("Reading the files", READING):
-            polygons = None if areas is None else Polygons.read(areas, area_name)
-            raw = source.temperature(journal)
+            polygons = check_files(arguments, problems)
+            with problems:
+                files = source.temperature(journal)
+            problems.raise_any()
+            raw = keep_study_period(files.data, source.period, journal)
+            offsets = offsets_in_box(files.devices, raw, journal)
             if synthetic:
                 raw.attrs["source"] = "synthetic"
         with journal.step("Checking the readings", FAULTS):
-            names = site_names(None)
+            names = site_names(files.sheet)
             checked = check_readings(raw, flags, names, journal)
             # A covariate that the cells lack would flatter the validation, and help no map.
             sound = reporting(checked.clean).assign_attrs(covariates="")
@@ -226,20 +239,6 @@ def build_method(method: str | BaseReconstructor) -> tuple[BaseReconstructor, st
     return build_model(method, known, "method"), known[method].label
 
 
-def check_settings(
-    night_above: Any, day_above: Any, daily: Any, n_sites: Any, dmin: Any, resolution: Any
-) -> None:
-    for name, value in (("night_above", night_above), ("day_above", day_above)):
-        if value is not None:
-            check_number(name, value, -273.15)
-    for name, value, least in (("dmin", dmin, 0.0), ("resolution", resolution, 1e-4)):
-        if value is not None:
-            check_number(name, value, least)
-    if daily is not None:
-        check_choice("daily", daily, ("min", "max", "mean"))
-    check_count("n_sites", n_sites, 0)
-
-
 def heat_settings(
     readings: xr.DataArray, night: Any, day: Any, daily: Any, reference: Any, timezone: Any
 ) -> Heat:
@@ -255,16 +254,3 @@ def heat_settings(
     ]
     night, day = usual[0] if night is None else night, usual[1] if day is None else day
     return Heat(night, day, daily, reference, timezone)
-
-
-def paths_in(*arguments: Any) -> list[Path]:
-    """The files and folders that the arguments name. One that is missing is an error."""
-    paths: list[Path] = []
-    for item in arguments:
-        if isinstance(item, str | os.PathLike):
-            paths += expand(item)
-        elif isinstance(item, list | tuple):
-            paths += paths_in(*item)
-        elif isinstance(item, dict) and "type" not in item:  # rasters by name, and not GeoJSON
-            paths += paths_in(*item.values())
-    return paths

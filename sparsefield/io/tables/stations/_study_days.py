@@ -17,7 +17,7 @@ _UNSET_YEARS = 4  # an unset clock starts on a New Year's Day at least so long a
 
 
 def quorum_of(counts: np.ndarray) -> tuple[int, int]:
-    """How many loggers usually report, and how few are a remnant's too few, from counts by time.
+    """How many loggers usually report, and how many a map needs, from their counts by time.
 
     The cube lets a campaign outweigh its reference station's years, and those a single busy day.
     """
@@ -43,7 +43,7 @@ def drop_unset_clocks(series: list[StationSeries], notes: Notes) -> list[Station
     days = np.unique(np.concatenate([np.unique(one.times // DAY.value) for one in series]))
     spells, found = _spells(days, _BREAK), []
     for spell, following in zip(spells, spells[1:], strict=False):
-        is_new_year = pd.Timestamp((spell[0] + 1) * DAY.value).dayofyear <= 3
+        is_new_year = pd.Timestamp((spell[0] + 1) * DAY.value).day_of_year <= 3
         if is_new_year and len(spell) < 365 and following[0] - spell[-1] > 365 * _UNSET_YEARS:
             found.append(spell)
     if not found:

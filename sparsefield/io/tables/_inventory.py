@@ -1,0 +1,109 @@
+"""What a project's folder holds: readings, locations, rasters, shapes and other files."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..._utils import Notes, Problems, muted
+from ...domain import is_vector_file
+from ._file_reader import FileReader, find_sources
+from ._options import Options
+from .sites._deployments import known_as
+from .sites._matching import Known, Unmatched, match_rows
+from .sites._site_table import Locations, SiteTable
+from .stations._naming import name_loggers
+from .stations._series import grouped
+from .text._files import Budget, File, walk
+
+_RASTERS = (".tif", ".tiff")
+_LARGEST_SHEET = 5_000_000  # bytes; a larger table holds readings
+_ROWS_PER_PLACE = 3  # with more, it does too
+
+
+@dataclass
+class Inventory:
+    """Files by what they are. Shapes may be locations too."""
+
+    readings: list[Path] = field(default_factory=list)  # those with an error in them included
+    locations: list[Path] = field(default_factory=list)  # those that place a logger, the best first
+    shapes: list[Path] = field(default_factory=list)
+    rasters: list[Path] = field(default_factory=list)
+    idle: list[Path] = field(default_factory=list)  # tables of positions that place no further one
+    others: list[Path] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)  # of the columns that were not read
+
+
+def take_inventory(folder: Path, options: Options) -> Inventory:
+    found, budget, sheets = Inventory(), Budget(), {}
+    tables: list[Path] = []
+    for path in walk(folder):
+        file = budget.admit(File(path, 0, is_named=False))
+        if path.suffix.lower() in _RASTERS:
+            found.rasters.append(path)
+            continue
+        is_shapes = is_vector_file(path)
+        is_small = file.may_be_table and path.stat().st_size <= _LARGEST_SHEET
+        if (is_shapes or is_small) and (sheet := _as_sheet(path, options)):
+            sheets[path] = sheet
+        if is_shapes:
+            found.shapes.append(path)
+        elif path not in sheets:
+            (tables if file.may_be_table else found.others).append(path)
+    if not tables:  # one moment's readings, with their positions
+        tables = [path for path in sheets if path not in found.shapes][:1]
+        sheets = {path: sheet for path, sheet in sheets.items() if path not in tables}
+    if tables:
+        with muted():
+            _sort_tables(found, folder, tables, sheets, options)
+    return found
+
+
+def _as_sheet(path: Path, options: Options) -> SiteTable | None:
+    try:
+        with muted():
+            sheet = SiteTable.read(path, options, Notes(), is_alone=False)
+    except (ValueError, OSError):
+        return None
+    if not sheet.columns:
+        return None
+    lon, lat = (sheet.table.columns[sheet.columns[axis]] for axis in ("lon", "lat"))
+    return sheet if len(lon) <= _ROWS_PER_PLACE * len(lon.join(lat, " ").texts) else None
+
+
+def _sort_tables(
+    found: Inventory,
+    folder: Path,
+    tables: list[Path],
+    sheets: dict[Path, SiteTable],
+    options: Options,
+) -> None:
+    locations = Locations(list(sheets.values()), []) if sheets else None
+    reader, wanted = FileReader(options, locations, Notes()), set(tables)
+    sources = [file for file in find_sources(folder, []) if file.path in wanted]
+    records = reader.read_all(sources, Problems())
+    is_read = {f.path for f in sources if str(f) not in reader.skipped or str(f) in reader.unclear}
+    found.readings = [path for path in tables if path in is_read]
+    found.others += [path for path in tables if path not in is_read]
+    series = [one for record in records for one in record.series]
+    name_loggers(series, locations.places_of if locations else lambda _: (), float("inf"), Notes())
+    known = known_as({same[0].name: same for same in grouped(series, lambda one: one.name)})
+    placed = {path: _placed(sheet, known, options) for path, sheet in sheets.items()}
+    left = {name for names in placed.values() for name in names}
+    for path in sorted(placed, key=lambda path: (-len(placed[path]), path in found.shapes)):
+        # Where no file could be read, any table of positions may be the one.
+        if placed[path] & left or not (known or path in found.shapes):
+            found.locations.append(path)
+            left -= placed[path]
+        elif path not in found.shapes:
+            found.idle.append(path)
+    headings = [name for record in records for name in record.left_out]
+    headings += [name for path in found.locations for name in sheets[path].table.header]
+    found.headings = list(dict.fromkeys(headings))
+
+
+def _placed(sheet: SiteTable, known: dict[str, Known], options: Options) -> set[str]:
+    try:
+        return set(match_rows(sheet, known, options.location_id, Notes()).devices)
+    except Unmatched:
+        return set()
+    except ValueError:  # several columns know them, which is for the user to settle
+        return set(known)
