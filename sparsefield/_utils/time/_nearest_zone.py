@@ -7,7 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-_ROW = re.compile(r"^\w\w\t([-+]\d\d)(\d\d)\d*([-+]\d{3})(\d\d)\d*\t(\S+)", re.MULTILINE)
+# A row of the list of zones, but for those of single counties in the United States.
+_ROW = re.compile(
+    r"^\w\w\t([-+]\d\d)(\d\d)\d*([-+]\d{3})(\d\d)\d*\t(?!\S*/(?:Ind|Ken|North_)\w+/)(\S+)", re.M
+)
 
 
 def nearest_zone(lon: np.ndarray, lat: np.ndarray) -> str | None:

@@ -21,6 +21,7 @@ class Journal:
 
     def __init__(self, bar: tqdm, inputs: Iterable[Path]) -> None:
         self._bar, self._topic = bar, READING
+        self.kinds: dict[str, str] = {}  # of the notes that were warnings
         self._notes: dict[str, dict[str, None]] = {topic: {} for topic in TOPICS}
         # A page gets passed on, and the folders above the inputs are nobody else's business.
         folders = {str(path.parent) for path in inputs if path.parent.name}
@@ -57,8 +58,9 @@ class Journal:
         self.note(f"{what}: {why}", SKIPPED)
 
     def _note_warning(self, warning: Warning) -> None:
-        is_period = getattr(warning, "kind", "").startswith("study period")
-        self.note(self._without_folders(str(warning)), PERIOD if is_period else None)
+        text, kind = self._without_folders(str(warning)), getattr(warning, "kind", "")
+        self.kinds[text] = kind
+        self.note(text, PERIOD if kind.startswith("study period") else None)
 
     def _without_folders(self, text: str) -> str:
         for folder in self._folders:

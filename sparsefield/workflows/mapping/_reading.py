@@ -14,6 +14,7 @@ from ..._utils import (
     muted,
     option,
     temperature_unit,
+    warn,
 )
 from ..._utils.time import (
     Period,
@@ -54,7 +55,7 @@ class Source:
                 raise ValueError(f"The readings have no positions. {cure}")
             require_loggers(data, "have readings and a position")
         with problems:
-            data = _in_known_unit(data, self.options, journal)
+            data = _in_known_unit(data, self.options)
         problems.raise_any()
         unit = found.data.attrs.get("units") or "degC"
         devices = (
@@ -126,7 +127,7 @@ def require_loggers(data: xr.DataArray, condition: str) -> None:
         )
 
 
-def _in_known_unit(data: xr.DataArray, options: dict[str, Any], journal: Journal) -> xr.DataArray:
+def _in_known_unit(data: xr.DataArray, options: dict[str, Any]) -> xr.DataArray:
     """°C or °F, since thresholds need a scale and no planner thinks in kelvins."""
     stated = data.attrs.get("units") or options.get("units")
     if not stated:
@@ -135,9 +136,8 @@ def _in_known_unit(data: xr.DataArray, options: dict[str, Any], journal: Journal
                 f"The readings state no unit, and are too high for °C. Set {option('units')} to "
                 "'degF' or 'K'."
             )
-        journal.note(
-            f"The readings state no unit, so they are taken as °C. If not, set {option('units')}."
-        )
+        cure = f"If not, set {option('units')}."
+        warn(f"The readings state no unit, so they are taken as °C. {cure}", kind="assumed unit")
     elif temperature_unit(stated) is None:
         raise ValueError(
             f"The readings are in {stated!r}, which is no unit of temperature. Set "

@@ -29,6 +29,9 @@ _PEOPLE = re.compile(
 _LEAST_KIND_OFFSET = 0.3  # degrees; less is not worth changing the readings unasked
 _MOST_LISTED, _MOST_TRIED = 3, 6
 _DISTRICTS = 0.5, 0.2  # the least share of the loggers that they hold, and of the loggers' ground
+_DOUBTS = {"unplaced", "copies", "two sites", "assumed unit", "far", "location id", "vague zone"}
+
+Attempt = tuple[FilesRead | None, list[Exception], Journal]
 
 
 @dataclass
@@ -41,6 +44,22 @@ class Survey:
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
+    _attempts: dict[str, Attempt] = field(default_factory=dict)
+
+    def attempt(self, **changes: Any) -> Attempt:
+        """Read the files with the settings, and with a value to go on where that is in question."""
+        offered = {key: value for key, value in self.offers.items() if key == "value"}
+        settings = offered | self.settings | changes
+        arguments = arguments_of(settings)
+        given = arguments["readings"], arguments.get("locations"), arguments.get("read_options", {})
+        if (key := repr([*given[:2], sorted(given[2].items())])) not in self._attempts:
+            journal = Journal(progress_bar(None, "", False, 1), [])
+            try:
+                with journal.noting():
+                    self._attempts[key] = Source(*given).temperature(journal), [], journal
+            except (ValueError, OSError) as error:
+                self._attempts[key] = None, parts_of(error), journal
+        return self._attempts[key]
 
     def settle(self, key: str, value: Any, remark: str = "") -> None:
         self.settings[key], self.remarks[key] = value, remark
@@ -102,33 +121,20 @@ def _patterns(folder: Path, files: list[Path], unwanted: list[Path]) -> list[Pat
     return entries
 
 
-def _attempt(settings: dict[str, Any]) -> tuple[FilesRead | None, list[Exception], Journal]:
-    arguments = arguments_of(settings)
-    journal = Journal(progress_bar(None, "", False, 1), [])
-    source = Source(
-        arguments["readings"], arguments.get("locations"), arguments.get("read_options", {})
-    )
-    try:
-        with muted(), journal.noting():
-            return source.temperature(journal), [], journal
-    except (ValueError, OSError) as error:
-        return None, parts_of(error), journal
-
-
 def _read(survey: Survey) -> FilesRead | None:
     """Try the few settings that could cure an error. Where several do, go on with the first."""
-    found, errors, _ = _attempt(trial := dict(survey.settings))
+    found, errors, _ = survey.attempt()
     if choices := next(filter(None, map(choices_of, errors)), [])[:_MOST_TRIED]:
-        tried = {name: _attempt(trial | {"value": name}) for name in choices}
+        tried = {name: survey.attempt(value=name) for name in choices}
         fewest = min(len(attempt[1]) for attempt in tried.values())
         fitting = [name for name in choices if len(tried[name][1]) == fewest]
-        trial["value"], (found, errors, _) = fitting[0], tried[fitting[0]]
+        found, errors, _ = tried[fitting[0]]
         if len(fitting) == 1 and found is not None:
             survey.settle("value", fitting[0], f"Of {listed(choices)}, only this can be the air's.")
         else:
             survey.ask("value", fitting[0], f"Which of {listed(choices)} is the air's temperature?")
-    if errors and "celsius" not in trial:
-        converted, left, _ = _attempt(trial | {"celsius": True})
+    if errors and "celsius" not in survey.settings:
+        converted, left, _ = survey.attempt(celsius=True)
         if len(left) < len(errors):
             survey.settle("celsius", True, "The files differ in their units.")
             found, errors = converted, left
@@ -160,9 +166,7 @@ def _ask_of_clock(survey: Survey, found: FilesRead) -> None:
 
 def _choose_kind(survey: Survey, headings: list[str]) -> None:
     for heading in [name for name in headings if _KIND.fullmatch(name)][:_MOST_TRIED]:
-        if "kind" in survey.settings or not (
-            found := _attempt(survey.settings | {"kind": heading})[0]
-        ):
+        if "kind" in survey.settings or not (found := survey.attempt(kind=heading)[0]):
             continue
         if max(map(abs, found.kinds.values()), default=0) >= _LEAST_KIND_OFFSET:
             offsets = listed(f"{name} reads {size:+.1f}" for name, size in found.kinds.items())
@@ -205,10 +209,7 @@ def _choose_areas(survey: Survey, files: Inventory, stations: Domain) -> None:
 
 
 def _describe(survey: Survey) -> None:
-    settings = {
-        key: survey.offers[key] for key in ("value",) if key in survey.offers
-    } | survey.settings
-    found, _, journal = _attempt(settings)
+    settings, (found, _, journal) = survey.settings, survey.attempt()
     if found is None:
         return
     with journal.noting():
@@ -220,7 +221,8 @@ def _describe(survey: Survey) -> None:
     survey.facts |= {
         topic: facts[topic] for topic in ("Stations", "Period", "Step", "Units") if topic in facts
     }
-    survey.notes = [note for notes in journal.notes.values() for note in notes]
+    for note in (note for notes in journal.notes.values() for note in notes):
+        (survey.questions if journal.kinds.get(note) in _DOUBTS else survey.notes).append(note)
     if (timeline := timeline_of(data)) is not None and len(data) > 1:
         first, last = (f"{moment:%Y-%m-%d %H:%M}" for moment in timeline.local[[0, -1]])
         survey.offers |= {"start": first, "end": last}

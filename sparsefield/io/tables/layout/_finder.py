@@ -8,7 +8,16 @@ import pandas as pd
 import pyarrow as pa
 
 from ...._utils import Notes, counted, listed, option
-from .._headings import OTHER, QUANTITIES, VALUE, Meaning, describe, roles_of, split_unit
+from .._headings import (
+    OTHER,
+    QUANTITIES,
+    VALUE,
+    Meaning,
+    describe,
+    plain_words,
+    roles_of,
+    split_unit,
+)
 from .._options import Options
 from ..stations._positions import position_columns
 from ..text._cells import MISSING_CODES, Column, parse_number, parse_numbers
@@ -252,6 +261,13 @@ class LayoutFinder:
     def _only(self, found: list[int]) -> int:
         if not found:
             raise self.not_measured(self.table.header)
+        if self.stated is None and "raw" in self.meanings[found[0]].qualifiers:
+            # Raw counts may stand beside the values, whose heading says less.
+            first = plain_words(self.table.header[found[0]]).split()[0]
+            alike = [
+                i for i in self.meanings if plain_words(self.table.header[i]).startswith(first)
+            ]
+            found = sorted({*found, *(i for i in alike if self.meanings[i].quantity is None)})
         if len(found) > 1:
             names = listed([self.table.header[i] for i in found])
             error = NoReadings(

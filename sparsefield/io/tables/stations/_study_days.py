@@ -61,37 +61,28 @@ def drop_unset_clocks(series: list[StationSeries], notes: Notes) -> list[Station
 def drop_stray_days(
     series: list[StationSeries], clock: tzinfo | None, notes: Notes
 ) -> list[StationSeries]:
-    """Readings before, between and after the campaigns in which the network reports."""
+    """Readings that lie weeks from any campaign. Its very ends are found later, to the hour."""
     reported = [one.times[~np.isnan(one.values)] for one in series]
     size = max(network_step(reported) or DAY, DAY).value
     sites = grouped(range(len(series)), lambda index: series[index].name)
     each = [np.unique(np.concatenate([reported[i] for i in site]) // size) for site in sites]
     days, counts = np.unique(np.concatenate(each), return_counts=True)
-    usual, quorum = quorum_of(counts)
-    spells = _spells(days[counts >= quorum], max(_BREAK * DAY.value // size, 3))
-    weights = np.array([counts[np.isin(days, spell)].sum() for spell in spells])
-    is_kept = weights >= _LEAST_CAMPAIGN * weights.max()
-    # A day more at each end, since the ends are found to the hour later.
-    edges = np.array(
-        [(s[0] - 1, s[-1] + 2) for s, kept in zip(spells, is_kept, strict=True) if kept]
-    )
-    edges = edges.ravel() * size
+    reach = max(_BREAK * DAY.value // size // 2, 2)
+    spells = _spells(days[counts >= quorum_of(counts)[1]], 2 * reach)
+    weights = [counts[np.isin(days, spell)].sum() for spell in spells]
+    kept = (s for s, w in zip(spells, weights, strict=True) if w >= _LEAST_CAMPAIGN * max(weights))
+    edges = size * np.ravel([(spell[0] - reach, spell[-1] + reach + 1) for spell in kept])
     for gap in range(0, len(edges) + 1, 2):
 
         def is_stray(times: np.ndarray, gap: int = gap) -> np.ndarray:
             return np.searchsorted(edges, times, "right") == gap
 
-        if not len(stray := np.concatenate([times[is_stray(times)] for times in reported])):
-            continue
-        ends = Timeline.of(pd.DatetimeIndex([stray.min(), stray.max()]), clock).local
-        is_apart = np.abs(edges[:, None] - [stray.min(), stray.max()]).min() > _BREAK * DAY.value
-        why = "from another season" if is_apart else f"when too few of the {usual} loggers report"
-        notes.add(
-            f"study period: {gap}",
-            "",
-            f"Left out, {why}: {_tally(series, is_stray)}, from {ends[0]:%Y-%m-%d} to "
-            f"{ends[1]:%Y-%m-%d}.",
-        )
+        if len(stray := np.concatenate([times[is_stray(times)] for times in reported])):
+            first, last = Timeline.of(pd.DatetimeIndex([stray.min(), stray.max()]), clock).local
+            message = f"Left out, as from another season: {_tally(series, is_stray)}"
+            notes.add(
+                f"study period: {gap}", "", f"{message}, {first:%Y-%m-%d} to {last:%Y-%m-%d}."
+            )
     return _where(series, lambda times: np.searchsorted(edges, times, "right") % 2 == 1)
 
 
