@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...._utils import Notes, Problems, convert_temperature, counted, listed, temperature_unit
 from ...._utils.time import DAY, EARLIEST, LATEST
-from .._headings import OTHER, describe, plain_words
+from .._headings import describe, plain_words
 from .._options import Options
 from ..stations._naming import aliases_of, file_stem
 from ..stations._positions import SAME_PLACE, one_position_each
@@ -117,7 +117,8 @@ def read_offsets(
     heading, at = table.header[index], rows.index.to_numpy()
     numbers = parse_numbers(table.columns[index].take(at))
     offsets, own = np.nan_to_num(numbers.values()), describe(f"temperature {heading}").unit
-    if own in (OTHER, "%") or np.abs(offsets).max(initial=0) > _LARGEST_OFFSET:
+    is_other = not temperature_unit(own) and re.search(r"[(\[] ?(\S{1,3}|feet|min\w*) ?[)\]]", heading)
+    if is_other or np.abs(offsets).max(initial=0) > _LARGEST_OFFSET:
         message = f"{table.source}: the column {heading!r} is not taken for offsets of temperature."
         notes.add("offsets", table.source, message)
         return np.zeros(len(rows))

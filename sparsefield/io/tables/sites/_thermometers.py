@@ -118,19 +118,22 @@ def _disbelieved(
 
     The thermometer with partners, and near those sites, is believed with all that agree with it.
     """
-    is_compared = ~np.isnan(own) & (np.isfinite(own).sum(axis=0) > 1)
+    counts = np.isfinite(own).sum(axis=0)
+    is_compared = ~np.isnan(own) & (counts > 1)
     sound = np.where(is_possible, own, np.nan)
     partners = (np.abs(sound[:, None] - sound) <= tolerance).sum(axis=1)
-    is_unanimous = is_compared.any(axis=0) & (partners.max(axis=0) == np.isfinite(own).sum(axis=0))
+    is_unanimous = partners.max(axis=0) == counts.max()
     away = np.abs(own - others - typical((median(own.T) - others)[is_unanimous]))
+    is_far = away > 2 * tolerance
     doubt = np.nan_to_num((away + running_mean(away, window)) / 2) - _PARTNER * tolerance * partners
     doubt[~is_possible] = np.inf
     rivals = np.where(doubt == doubt.min(axis=0), sound, np.nan)
     is_open = np.fmax.reduce(rivals) - np.fmin.reduce(rivals) > 2 * tolerance
     is_open |= (partners.max(axis=0) == 1) & (np.isfinite(rivals).sum(axis=0) > 1)
     is_off = is_compared & (is_open | ~(np.abs(own - median(rivals.T)) <= tolerance))
-    # One that is mostly off is not believed when it happens to agree, or when it reports alone.
-    share = pd.DataFrame(running_mean(np.where(is_compared, is_off, np.nan), window).T)
+    # One that is mostly off is not believed when it happens to agree, or when no sound one reports.
+    verdicts = np.where(is_compared & (is_off | ~is_far), is_off, np.nan)
+    share = pd.DataFrame(running_mean(verdicts, window).T)
     is_broken = share.ffill().bfill().to_numpy().T > 0.5
     has_better = (is_compared & ~is_off & ~is_broken).any(axis=0)
-    return is_off | (is_broken & (has_better | (away > 2 * tolerance)))
+    return is_off | (is_broken & (has_better | is_far))
