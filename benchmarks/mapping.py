@@ -44,6 +44,7 @@ def measure(name: str, out: Path) -> dict[str, Any]:
         "page MB": (out / "map.html").stat().st_size / 1e6,
         "RMSE": scores.rmse[0],
         "IDW's RMSE": scores.rmse[1],
+        "mean's RMSE": scores.rmse[2],
         "90% coverage": scores.coverage_90[0],
     }
 

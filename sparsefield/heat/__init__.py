@@ -1,8 +1,8 @@
 """Heat as planners count it: warm nights, the heat island, heat stress, and districts."""
 
 from ._areas import summarize_areas
-from ._counts import count_days
-from ._days import LONGEST_STEP, NoWholeDay
+from ._counts import count_days, exceeds
+from ._days import LONGEST_STEP, NoWholeDay, by_day
 from ._degree_hours import degree_hours
 from ._indices import heat_index, humidex
 from ._island import heat_island, mean_temperature

@@ -77,8 +77,17 @@ def count_days(
         )
     days = Days.of(model, labelled, night if of == "min" else None, timezone)
     series = days.statistic(of)
-    total = add_up(model, series, Exceeds(above + _ROUNDING * abs(above)), target)
+    total = add_up(model, series, Exceeds(_just_above(above)), target)
     low, high = (np.rint(np.clip(end, 0, len(series.times))) for end in (total.low, total.high))
     long_name = f"{_WORDS[of]} above {above:g} {display_unit(model.units_)}".strip()
     total = replace(total, low=low, high=high)
     return total.as_dataset("count", long_name, "1", above=above, of=of, **days.attrs)
+
+
+def exceeds(values: Any, above: float) -> Any:
+    """Which readings `count_days` would count."""
+    return values > _just_above(above)
+
+
+def _just_above(threshold: float) -> float:
+    return threshold + _ROUNDING * abs(threshold)

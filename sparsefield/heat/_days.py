@@ -134,6 +134,18 @@ class Days:
         return Snapshots(readings, times, np.ones(len(values)), self.steps.zone)
 
 
+def by_day(
+    model: BaseReconstructor,
+    readings: Any,
+    of: str,
+    hours: tuple[float, float] | None,
+    timezone: str | None,
+) -> pd.DataFrame:
+    """The stations' own values on the days that a total counts, NaN where one lacks a part."""
+    days = Days.of(model, model.match_readings(readings), hours, timezone)
+    return pd.DataFrame(days.statistic(of).readings.values, days.dates, days.names)
+
+
 def load_readings(
     model: BaseReconstructor, readings: Any, units: str | None, drop_outside: bool
 ) -> LabelledReadings:

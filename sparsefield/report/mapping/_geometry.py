@@ -14,6 +14,7 @@ from ._result import Areas
 _EARTH_M = 6_378_137.0
 _KNOTS = 33
 _MOST_VERTICES = 60_000
+_FAR, _NEVER_FAR_KM = 6, 10  # the first is times the distance from the middle that holds most
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,22 @@ class Mercator:
 
     def backward(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.degrees(x / _EARTH_M), np.degrees(np.arctan(np.sinh(y / _EARTH_M)))
+
+
+def lie_far(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of some points in km are outliers, and how far each is from the middle."""
+    away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    return away > max(_FAR * np.quantile(away, 0.75, method="lower"), _NEVER_FAR_KM), away
+
+
+def first_view(
+    box: list[float], lon: np.ndarray, lat: np.ndarray, mercator: Mercator
+) -> list[float]:
+    """The grid's box, widened to the loggers that are no outliers."""
+    points = np.column_stack(mercator.forward(lon, lat))
+    far, _ = lie_far(points * np.cos(np.radians(np.median(lat))) / 1000)
+    corners = np.vstack([points[~far], box[:2], box[2:]])
+    return [*corners.min(axis=0).tolist(), *corners.max(axis=0).tolist()]
 
 
 def describe_grid(domain: Domain, maps: xr.Dataset, mercator: Mercator) -> dict[str, Any]:

@@ -14,8 +14,11 @@ from ..._version import __version__
 from .._html import templates_of
 from ._answer import find_answer
 from ._geometry import containing
+from ._links import find_links
+from ._pattern import find_pattern, name_patches
 from ._payload import as_payload, thinning
 from ._result import MappingResult
+from ._sheet import show_links
 from ._words import distance, period, position
 
 # OpenStreetMap's own server refuses pages that are opened from a file, which send no referrer.
@@ -43,6 +46,7 @@ def render_page(result: MappingResult, files: dict[str, str], tiles: str | None 
     payload["plots"] = {"map": map_plot(address, len(payload["loggers"])), "record": record_plot()}
     server = urlsplit(address)
     effects, effects_note = _effects(result)
+    links, links_note = show_links(find_links(result))
     environment = templates_of(__package__)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("map.html").render(
@@ -50,6 +54,9 @@ def render_page(result: MappingResult, files: dict[str, str], tiles: str | None 
         subtitle=_subtitle(result),
         answer=find_answer(result),
         payload=payload,
+        patches=name_patches(result) if find_pattern(result) else [],
+        links=links,
+        links_note=links_note,
         record_note=_record_note(result),
         scores=_scores(result),
         unfamiliar=_unfamiliar(result),
@@ -110,6 +117,8 @@ def _effects(result: MappingResult) -> tuple[list[dict[str, Any]], str]:
             "elevation (--covariates), the map can follow parks, dense blocks and slopes that lie "
             "between the loggers."
         )
+    if result.is_uninformative:
+        return [], "Even with the rasters the map does not beat the mean, so no effect is shown."
     if result.effects is None:
         return [], f"This method ({result.method}) does not tell what each raster does."
     used = result.effects[~result.effects.dropped].head(_MOST_EFFECTS)
@@ -160,9 +169,11 @@ def map_plot(tiles: str, n_loggers: int) -> Any:
     plot.add_tile(streets, name="streets", visible=False)
     plot.image_rgba(image=[], x=[], y=[], dw=[], dh=[], name="raster")
     plot.multi_line(xs=[], ys=[], color=_INK, alpha=0.6, line_width=1, name="areas")
-    size = 7 if n_loggers <= 400 else 4.5
+    plot.multi_line(xs=[], ys=[], color=_INK, line_width=2, name="patch")
+    size = 7 if n_loggers <= 400 else 3  # a crowd must not hide the map
     loggers = _source("x", "y", "fill")
-    plot.scatter(source=loggers, size=size, fill_color="fill", line_color=_INK, name="loggers")
+    dot: dict[str, Any] = {"fill_color": "fill", "line_color": _INK, "line_width": size / 7}
+    plot.scatter(source=loggers, size=size, name="loggers", **dot)
     diamond: dict[str, Any] = {"marker": "square", "angle": 0.785, "line_color": "white"}
     plot.scatter(source=_source("x", "y"), size=16, fill_color=_SITE, name="sites", **diamond)
     ring: dict[str, Any] = {"fill_color": None, "line_color": _INK, "line_width": 2.5}

@@ -10,8 +10,10 @@ from ..._utils import REACH, counted
 from ..._utils.time import HOUR, Timeline, is_daily, timeline_of, usual_step
 from ...domain import wrap_lon
 from .._html import ramp
-from ._geometry import Mercator, containing, describe_grid, describe_polygons
+from ._geometry import Mercator, containing, describe_grid, describe_polygons, first_view
+from ._loggers import describe_loggers
 from ._packing import pack, pack_range
+from ._pattern import find_pattern
 from ._result import Areas, Layer, MappingResult
 from ._words import called, moment, position, roughly, tenths
 
@@ -27,6 +29,7 @@ _RAMPS = {
 _MOST_VALUES, _MOST_STEPS = 3_000_000, 20_000
 _KEPT, _FILLED, _EMPTY = range(3)  # as in logger.js
 _MANY_DROPPED = 0.1
+_FLAT_SPAN = 2  # intervals across the colours of a map that is no better than the mean
 
 
 def as_payload(result: MappingResult) -> dict[str, Any]:
@@ -43,12 +46,19 @@ def as_payload(result: MappingResult) -> dict[str, Any]:
     if result.spell is not None:
         layers.insert(-1, _spell(result.spell, result))
     sites = np.array([], dtype=int) if result.sites is None else result.sites.cells
+    outlines = np.array([]) if result.patches is None else result.patches.geometry.to_numpy()
     return {
         "grid": cells,
+        "view": first_view(
+            cells["box"], result.record.lon.values, result.record.lat.values, mercator
+        ),
         "layers": layers,
         "lead": result.lead,
         "ramps": {kind: ramp(name, start, 0.97, 64) for kind, (name, start) in _RAMPS.items()},
         "areas": areas and _areas(areas, mercator, cells["box"]),
+        "ranksAreas": not result.is_uninformative,
+        "patches": describe_polygons(outlines, mercator, cells["box"]) if len(outlines) else [],
+        "ranks": describe_loggers(result),
         "headcounts": _headcounts(result),
         "sites": np.column_stack(mercator.forward(grid.lon[sites], grid.lat[sites])).tolist(),
         **describe_records(result, mercator),
@@ -59,7 +69,9 @@ def _layer(layer: Layer, result: MappingResult) -> dict[str, Any]:
     value, low, high = (
         result.grid.flatten(layer.maps.get(end, layer.value)) for end in ("value", "low", "high")
     )
-    limits = _limits(value, 1.0 if layer.kind in ("count", "load") else 0.2)
+    doubt = value if layer.kind == "uncertainty" else high - low
+    least = max(_least_span(doubt, result), 1.0 if layer.kind in ("count", "load") else 0.2)
+    limits = _limits(value, least, is_amount=layer.kind != "temperature")
     step = 0.5 if layer.kind == "load" else 0.01
     frame = {"label": "", "limits": limits, "values": pack_range(value, low, high, step)}
     described: dict[str, Any] = {key: getattr(layer, key) for key in _WORDS}
@@ -78,7 +90,8 @@ def _spell(spell: xr.Dataset, result: MappingResult) -> dict[str, Any]:
     timeline = timeline_of(spell)
     labels = _labels(timeline, len(mean))
     # Every frame spans as many degrees, so that a strong pattern looks strong.
-    ends = np.array([_limits(field, 0.5) for field in mean])
+    least = max(_least_span(2 * REACH * std, result), 0.5)
+    ends = np.array([_limits(field, least, is_amount=False) for field in mean])
     half = np.quantile(ends[:, 1] - ends[:, 0], 0.8) / 2
     frames = [
         {
@@ -110,10 +123,18 @@ def _labels(timeline: Timeline | None, count: int) -> list[str]:
     return [moment(stamp, step) for stamp in timeline.local]
 
 
-def _limits(values: np.ndarray, least_span: float) -> list[float]:
+def _least_span(widths: np.ndarray, result: MappingResult) -> float:
+    """Colours span the usual interval at least, so that they do not magnify noise."""
+    return float(np.nanmedian(widths)) * (_FLAT_SPAN if result.is_uninformative else 1)
+
+
+def _limits(values: np.ndarray, least_span: float, is_amount: bool) -> list[float]:
     """The ends of a colour scale, which a few odd cells do not stretch."""
     low, high = np.nanquantile(values, [0.005, 0.995]).tolist()
-    return [low, max(high, low + least_span)]
+    span = max(high - low, least_span)
+    start = (low + high - span) / 2
+    start = max(start, min(low, 0)) if is_amount else start  # widening adds no negative counts
+    return [start, start + span]
 
 
 def _areas(areas: Areas, mercator: Mercator, box: list[float]) -> list[dict[str, Any]]:
@@ -134,7 +155,7 @@ def _headcounts(result: MappingResult) -> list[dict[str, Any]]:
         return []
     table = result.areas.table
     columns = [{"label": "Residents", "cells": [roughly(n) for n in table.population]}]
-    if result.exposure is not None:
+    if result.exposure is not None and find_pattern(result):
         ends = table[["people_above", "people_above_low", "people_above_high"]].map(roughly)
         cells = [f"{n} ({low} to {high})" for n, low, high in ends.to_numpy()]
         columns.append({"label": f"Residents with {result.exposure.condition}", "cells": cells})
@@ -173,6 +194,7 @@ def describe_records(result: MappingResult, mercator: Mercator) -> dict[str, Any
         loggers.append(
             {
                 "name": called(name, result.site_names),
+                "area": where[i],
                 "tag": ", ".join(filter(None, [where[i], "flagged" * bool(n_dropped[i])])),
                 "x": round(x[i], 1),
                 "y": round(y[i], 1),

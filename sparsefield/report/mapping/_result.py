@@ -70,6 +70,7 @@ class Validation:
 
     scores: pd.DataFrame
     procedure: str
+    beats_mean: bool | None = None  # clearly; None in pickles from before that was tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,13 @@ class MappingResult:
     areas : object or None
         Its `table` has a row for each polygon.
     validation : object or None
-        Its `scores` are those at left-out loggers.
+        Its `scores` are those at left-out loggers: of this map, of plain IDW, and of the network's
+        mean. `beats_mean` tells whether the map is clearly better than that mean.
+    loggers : DataFrame
+        By station, each mean and count from its own sound readings, as in `loggers.csv`.
+    patches : DataFrame or None
+        The warmest patches, where the map supports any: the nearest `logger`, `area_km2`, the
+        `value` with `low` and `high`, and the `geometry`.
     sites : object or None
         Its `cells` are the nodes of `grid` that are suggested for new loggers.
     notes : dict of lists of str
@@ -130,6 +137,8 @@ class MappingResult:
     notes: dict[str, list[str]] = field(default_factory=dict)
     # Fields from here on need a plain default, which stands in for them in earlier pickles.
     sheet: pd.DataFrame | None = None  # the locations' own columns by station: floats, or text
+    loggers: pd.DataFrame | None = None
+    patches: pd.DataFrame | None = None
 
     @property
     def maps(self) -> xr.Dataset:
@@ -143,6 +152,11 @@ class MappingResult:
         source = self.layers[self.lead].maps.attrs["source"]
         maps = xr.Dataset(variables, attrs={"Conventions": "CF-1.8", "source": source})
         return with_zone(maps, zone_of(self.record))
+
+    @property
+    def is_uninformative(self) -> bool:
+        """Whether the test found the map no better than the network's mean."""
+        return self.validation is not None and self.validation.beats_mean is False
 
     @property
     def is_synthetic(self) -> bool:

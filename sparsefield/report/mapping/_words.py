@@ -6,10 +6,27 @@ import pandas as pd
 
 from ..._utils.time import Timeline, is_daily
 from ...domain import wrap_lon
+from ._result import Layer
 
 
 def tenths(value: float) -> str:
     return f"{round(value, 1) + 0.0:,.1f}".replace("-", "−")
+
+
+def gap(high: float, low: float) -> str:
+    """The difference that a reader finds between the two as they are printed."""
+    return tenths(round(high, 1) - round(low, 1))
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number of any size, to a few figures but with its whole part in full."""
+    text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value + 0.0:.{digits}g}"
+    return text.replace("-", "−")
+
+
+def when_of(layer: Layer) -> str:
+    """The opening of a sentence about a mean."""
+    return {"mean_night": "at night, ", "mean_day": "by day, "}.get(layer.name, "")
 
 
 def roughly(count: float) -> str:

@@ -16,6 +16,9 @@ from ...report import called
 from ._journal import SKIPPED, Journal
 from ._reading import reporting, require_loggers, step_of
 
+_MANY_LOGGERS = 5  # with one kind of fault, from which a line for each would bury the other notes
+_NAMED = 3
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -48,14 +51,42 @@ def check_readings(
     )
     if lost := sorted(set(reporting(raw).station.values) - set(reporting(clean).station.values)):
         journal.note(f"No sound reading is left of {listed((called(x, names) for x in lost), 10)}.")
-    findings = {}
-    for row in summarize_flags(flags).itertuples():
+    for row in summarize_flags(_note_shared(flags, names, journal)).itertuples():
         if row.status == "skipped":
             journal.note(row.summary, SKIPPED)
         else:
-            findings[str(row.station)] = row.summary
             journal.note(f"{called(row.station, names)}. {row.summary}")
-    return Checked(raw, clean, flags, findings)
+    found = summarize_flags(flags).query("status != 'skipped'")
+    return Checked(
+        raw, clean, flags, dict(zip(map(str, found.station), found.summary, strict=True))
+    )
+
+
+def _note_shared(flags: pd.DataFrame, names: dict[str, str], journal: Journal) -> pd.DataFrame:
+    """Note each fault or doubt that many loggers share in one line, and return all the others."""
+
+    def some(stations: Any) -> str:
+        return f"{len(stations):,} loggers ({listed((called(x, names) for x in stations), _NAMED)})"
+
+    rest, suspects = flags.copy(), flags.attrs.get("suspects", [])
+    rest.attrs["suspects"], skipped = [], rest.attrs.pop("skipped", {})
+    for kind in flags.kind.value_counts().index:
+        alike = rest[rest.kind == kind]
+        if len(stations := alike.station.astype(str).value_counts().index) >= _MANY_LOGGERS:
+            journal.note(
+                f"{some(stations)}. {summarize_flags(alike.assign(station='')).summary[0]}"
+            )
+            rest = rest[rest.kind != kind]
+    for kind in dict.fromkeys(suspect["kind"] for suspect in suspects):
+        doubts = [suspect for suspect in suspects if suspect["kind"] == kind]
+        if len(doubts) < _MANY_LOGGERS:
+            rest.attrs["suspects"] += doubts
+            continue
+        who = "each" if len({doubt["reason"] for doubt in doubts}) == 1 else "the first, for one,"
+        stations = [doubt["station"] for doubt in doubts]
+        journal.note(f"{some(stations)}. Suspect, but kept: {who} {doubts[0]['reason']}.")
+    rest.attrs["skipped"] = skipped
+    return rest
 
 
 def fill_record(

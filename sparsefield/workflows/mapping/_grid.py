@@ -10,14 +10,13 @@ import xarray as xr
 from ..._utils import listed, muted, option
 from ...covariates import common_grid, open_covariates, open_layers
 from ...domain import LONLAT, Domain, as_polygon, in_one_piece, intersect, read_crs
-from ...report import distance
+from ...report import distance, lie_far
 from .._grids import choose_grid
 from ._journal import Journal
 
 _KM_PER_DEGREE = 111.2
 _PLAIN_CELLS, _MOST_CELLS = 25_000, 200_000
 _ROUND_SIZES = np.outer(10.0 ** np.arange(-3, 3), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel().round(4)
-_FAR = 6  # times the distance from the middle that holds most loggers
 
 
 class Footprint:
@@ -28,22 +27,31 @@ class Footprint:
         lon = in_one_piece(lon)
         self._km = _KM_PER_DEGREE * np.array([np.cos(np.radians(np.median(lat))), 1])
         points = np.column_stack([lon, lat]) * self._km
-        away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-        far = away > max(_FAR * np.quantile(away, 0.75, method="lower"), 10)
+        far, away = lie_far(points)
         if far.any() and stations.names is not None:
             journal.note(
                 f"The map does not reach {listed(stations.names[far], 10)}, up to "
                 f"{distance(away.max())} from the rest. Check the position, or set a region."
             )
-        self._hull = shapely.multipoints(points[~far]).convex_hull
+        self._points = shapely.multipoints(points[~far])
+        self._hull = self._points.convex_hull
         self.extent = float(np.ptp(points[~far], axis=0).max())
         if self.extent == 0:
             raise ValueError("The loggers all have one position, so they give no map.")
 
     def around(self, share: float, least_km: float = 0.0) -> shapely.Geometry:
         """In degrees, all that is within a share of the network's extent of it."""
-        wider = self._hull.buffer(max(share * self.extent, least_km))
-        return shapely.transform(wider, lambda km: km / self._km)
+        return self._in_degrees(self._hull.buffer(max(share * self.extent, least_km)))
+
+    def beside(self, km: float) -> shapely.Geometry:
+        """In degrees, all that is within some distance of a logger."""
+        return self._in_degrees(self._points.buffer(km, quad_segs=4))
+
+    def lies_in(self, polygon: shapely.Geometry) -> bool:
+        return bool(polygon.covers(self._in_degrees(self._points)))
+
+    def _in_degrees(self, shape: shapely.Geometry) -> shapely.Geometry:
+        return shapely.transform(shape, lambda km: km / self._km)
 
     def cell_size(self, polygon: shapely.Geometry, n_cells: int) -> float:
         """A round size in km, for at most about this many cells."""
@@ -75,6 +83,8 @@ def find_grid(
         if resolution is None:
             resolution = network.cell_size(polygon, _PLAIN_CELLS)
             journal.note(f"No resolution was given, so the cells are {distance(resolution)} wide.")
+        if region is None:  # a logger at the edge keeps the cell that it stands in
+            polygon |= network.beside(0.75 * resolution)
         grid = choose_grid(stations, None, resolution, polygon)
     assert grid is not None
     grid.is_synthetic = stations.is_synthetic
@@ -82,14 +92,17 @@ def find_grid(
 
 
 def _outline(network: Footprint, areas: np.ndarray | None, journal: Journal) -> shapely.Geometry:
-    """The areas, as far as they are near the loggers, or else the loggers' own surroundings."""
+    """The areas, as far as they are near the loggers, and the surroundings of loggers outside."""
     if areas is not None:
         whole = shapely.union_all(areas)
         near = whole & network.around(0.3, 1.0)
         if near.area > 0:
             if near.area < 0.99 * whole.area:
                 journal.note("The parts of the areas that lie far from all loggers are not mapped.")
-            return near
+            if network.lies_in(near):
+                return near
+            journal.note("Some loggers stand outside the areas, so the map reaches beyond them.")
+            return near | network.around(0.03)
     journal.note("No region was given, so the map covers the loggers and a margin around them.")
     return network.around(0.07)
 

@@ -221,6 +221,12 @@ def first_mean(layers: dict[str, Layer]) -> Layer:
     return next(layer for layer in layers.values() if layer.kind == "temperature")
 
 
+def hours_of(layer: Layer) -> Hours:
+    """Those of each day that a mean or a count is made from."""
+    parts = {"mean_night": _NIGHT, "mean_day": _DAY, "tropical_nights": _LONG_NIGHT}
+    return parts.get(layer.name, _WHOLE_DAY)
+
+
 def _between(hours: Hours) -> str:
     return f"{hours[0]:02}:00 to {hours[1]:02}:00"
 

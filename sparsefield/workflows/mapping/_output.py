@@ -9,7 +9,7 @@ import xarray as xr
 from ..._utils import write_text
 from ...io import save, write_areas, write_maps, write_readings, write_sensors, write_table
 from ...quality import write_flags
-from ...report import MappingResult, find_answer, render_page
+from ...report import MappingResult, find_answer, loggers_table, render_page
 
 PAGE = "map.html"
 _SPREADSHEET_ROWS = 1_048_575
@@ -62,6 +62,9 @@ def _write_findings(result: MappingResult, folder: Path) -> Written:
         for name in ("areas.csv", "areas.geojson"):
             write_areas(table, folder / name)
         yield "areas.csv, areas.geojson", "Every layer's mean in each area, with its 90% range."
+    if result.loggers is not None:
+        write_table(loggers_table(result).assign(**label), folder / "loggers.csv")
+        yield "loggers.csv", "Each logger's own means and counts, and its rank."
     if result.sites is not None:
         for name in ("new_sites.csv", "new_sites.geojson"):
             write_sensors(result.grid, result.sites.cells, folder / name)

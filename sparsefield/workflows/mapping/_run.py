@@ -39,7 +39,9 @@ from ._layers import (
     map_spell,
     uncertainty_of,
 )
+from ._loggers import summarize_loggers
 from ._output import write_result
+from ._patches import find_patches
 from ._reading import Source, reporting
 from ._validation import validate
 
@@ -183,14 +185,18 @@ def run_mapping(
             lead, is_hatched = choose_lead(layers), unfamiliar is not None and unfamiliar.any()
             for layer in filter(None, [felt, uncertainty_of(first_mean(layers), bool(is_hatched))]):
                 layers[layer.name] = layer
+            loggers = summarize_loggers(model, sound, layers, heat.timezone)
         with journal.step("Testing at hidden loggers", MAP):
             validation = validate(model, sound, journal)
         with journal.step("Summing up the areas", AREAS):
             table, exposure = summarize_layers(
                 layers, lead, reference, polygons, grid, people, journal
             )
+            is_proven = validation is not None and validation.beats_mean
+            patches = find_patches(lead, grid, stations) if is_proven else None
         with journal.step("Choosing new sites", MAP):
             sites = suggest_sites(sound, grid, polygons, people, n_sites, dmin, journal)
+        sheet = None
         result = MappingResult(
             title=title or "Heat map" + (f": {folder.name}" if folder else ""),
             method=method_name,
@@ -212,6 +218,9 @@ def run_mapping(
             else None,
             sites=sites,
             notes=journal.notes,
+            sheet=sheet,
+            loggers=loggers,
+            patches=patches,
         )
         if folder is not None:
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:

@@ -1,4 +1,4 @@
-// The table of areas, ranked by one layer.
+// The table of areas, ranked by one layer, or by name where the map supports no ranks.
 const FIRST_ROWS = 15;
 const ranked = content.layers.filter((layer) => layer.areas);
 let rankedBy, showsAll = false;
@@ -8,9 +8,10 @@ function rankAreas(layer) {
   byId("rank-by").value = ranked.indexOf(layer);
   const { value, low, high } = layer.areas;
   const order = areas.map((_, i) => i).filter((i) => value[i] !== null)
-    .sort((a, b) => areas[b].isRanked - areas[a].isRanked || value[b] - value[a]);
+    .sort((a, b) => (content.ranksAreas ? areas[b].isRanked - areas[a].isRanked || value[b] - value[a] : compare(areas[a].name, areas[b].name)));
   const least = order.reduce((a, i) => Math.min(a, low[i]), Infinity), most = order.reduce((a, i) => Math.max(a, high[i]), -Infinity);
-  const percent = (v) => (100 * (v - least)) / (most - least || 1);
+  const span = Math.max(most - least, content.ranksAreas ? 0 : layer.limits[1] - layer.limits[0]) || 1;
+  const percent = (v) => 50 + (100 * (v - (least + most) / 2)) / span;
   const write = (of, v) => (v === null ? "–" : number(v, of.kind === "load" ? 0 : 1));
   const titled = (of) => (of.kind === "count" ? of.label : `${of.label}, ${of.unit}`);
   const columns = [
@@ -18,7 +19,8 @@ function rankAreas(layer) {
     ...content.headcounts.map(({ label, cells }) => [label, (i) => cells[i]]),
   ];
   const head = element("tr"), main = Object.assign(element("th", `${titled(layer)} (90% range)`), { colSpan: 2 });
-  head.append(element("th"), element("th", "Area"), main, ...columns.map(([label]) => element("th", label, "number wide")));
+  if (content.ranksAreas) head.append(element("th"));
+  head.append(element("th", "Area"), main, ...columns.map(([label]) => element("th", label, "number wide")));
   const rows = order.slice(0, showsAll ? undefined : FIRST_ROWS).map((i, place) => {
     const row = element("tr", "", areas[i].isRanked ? "" : "unranked"), name = element("th"), button = element("button", areas[i].name);
     button.onclick = () => { setShown("areas", true); goTo(areas[i].box, 1.3); };
@@ -30,7 +32,8 @@ function rankAreas(layer) {
     track.appendChild(element("div")).append(range, point);
     const figure = element("td", "", "number");
     figure.append(element("b", write(layer, value[i])), element("small", `${write(layer, low[i])} to ${write(layer, high[i])}`));
-    row.append(element("td", areas[i].isRanked ? place + 1 : "–", "rank"), name, track, figure, ...columns.map(([, cell]) => element("td", cell(i), "number wide")));
+    if (content.ranksAreas) row.append(element("td", areas[i].isRanked ? place + 1 : "–", "rank"));
+    row.append(name, track, figure, ...columns.map(([, cell]) => element("td", cell(i), "number wide")));
     return row;
   });
   byId("ranking").tHead.replaceChildren(head);

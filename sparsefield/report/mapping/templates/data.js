@@ -1,6 +1,7 @@
 // The page's data, and the helpers that the other scripts share. Users' names only ever go into textContent.
 const byId = (id) => document.getElementById(id);
 const content = JSON.parse(byId("content").textContent);
+const { compare } = new Intl.Collator("en", { numeric: true });
 const MISSING = -(2 ** 31);
 
 function element(tag, text = "", className = "") {

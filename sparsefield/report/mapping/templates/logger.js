@@ -49,7 +49,6 @@ function closeLogger() {
 }
 
 const options = content.loggers.map(({ name, tag }, i) => new Option(tag ? `${name} · ${tag}` : name, i));
-const { compare } = new Intl.Collator("en", { numeric: true });
 byId("logger").append(...options.sort((a, b) => compare(a.text, b.text)));
 byId("logger").onchange = (event) => (loggerCard.classList.contains("sheet") ? openLogger : showLogger)(+event.target.value);
 byId("record").ondblclick = () => chart.plot.reset.emit();

@@ -91,6 +91,11 @@ function goTo(box, room) {
   byId("viewer").scrollIntoView({ behavior: "smooth", block: "nearest" });
 }
 
+function goNear(x, y) {
+  const reach = (east - west) / 6;
+  goTo([x - reach, y - reach, x + reach, y + reach], 1);
+}
+
 const rings = areas.flatMap((area) => area.rings);
 const column = (items, key) => items.map((item) => item[key]);
 map.part("areas").data_source.data = { xs: column(rings, 0), ys: column(rings, 1) };
@@ -112,7 +117,7 @@ const zoom = (factor) => look(...middle(), perPixel() * factor);
 const nudge = (right, up) => look(middle()[0] + right * perPixel(), middle()[1] + up * perPixel(), perPixel());
 byId("zoom-in").onclick = () => zoom(0.6);
 byId("zoom-out").onclick = () => zoom(1 / 0.6);
-byId("zoom-all").onclick = () => fit(grid.box);
+byId("zoom-all").onclick = () => fit(content.view);
 mapBox.onkeydown = (event) => {
   const act = {
     "+": () => zoom(0.6), "=": () => zoom(0.6), "-": () => zoom(1 / 0.6),
@@ -123,16 +128,22 @@ mapBox.onkeydown = (event) => {
   act();
   showTip(mapBox.clientWidth / 2, mapBox.clientHeight / 2);
 };
-for (const [name, shown] of Object.entries({ loggers: content.loggers.length <= 400, sites: false, areas: true, streets: false })) {
+for (const [name, shown] of Object.entries({ loggers: true, sites: false, areas: true, streets: false })) {
   if (!byId(`show-${name}`)) continue;
   byId(`show-${name}`).onchange = (event) => setShown(name, event.target.checked);
   setShown(name, shown);
 }
 for (const button of document.querySelectorAll("[data-site]")) {
-  const [x, y] = content.sites[button.dataset.site], reach = (east - west) / 6;
-  button.onclick = () => { setShown("sites", true); goTo([x - reach, y - reach, x + reach, y + reach], 1); };
+  button.onclick = () => { setShown("sites", true); goNear(...content.sites[button.dataset.site]); };
 }
-fit(grid.box);
+for (const button of document.querySelectorAll("[data-patch]")) {
+  const patch = content.patches[button.dataset.patch];
+  button.onclick = () => {
+    map.part("patch").data_source.data = { xs: column(patch.rings, 0), ys: column(patch.rings, 1) };
+    goTo(patch.box, 2);
+  };
+}
+fit(content.view);
 resample();
 let shownWidth = mapBox.clientWidth;
 new ResizeObserver(() => {
