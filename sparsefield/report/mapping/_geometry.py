@@ -37,6 +37,13 @@ def lie_far(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return away > max(_FAR * np.quantile(away, 0.75, method="lower"), _NEVER_FAR_KM), away
 
 
+def share_of_plane(values: np.ndarray, points: np.ndarray) -> float:
+    """How much of the values' variance a steady gradient across the points explains."""
+    values = values - values.mean()
+    plane = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[0][:, :2]
+    return min(float(np.sum((values @ plane) ** 2) / (values @ values or 1)), 1.0)
+
+
 def first_view(
     box: list[float], lon: np.ndarray, lat: np.ndarray, mercator: Mercator
 ) -> list[float]:
@@ -79,8 +86,7 @@ def describe_polygons(
             thinned = shapely.simplify(shapes, factor * tolerance)
     described = []
     for shape in thinned:
-        seen = shape & frame
-        seen = frame if seen.is_empty else seen
+        seen = next(part for part in (shape & frame, shape, frame) if not part.is_empty)
         rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
         centre = seen.centroid if seen.contains(seen.centroid) else seen.point_on_surface()
         described.append(

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 
 from ..._utils import LEVEL
 from ...domain import on_sphere
-from ._loggers import own_layers, ranked_means
+from ._geometry import share_of_plane
+from ._loggers import own_layers, trusted_means
 from ._result import Layer, MappingResult
 
 _FEWEST_SITES = 6  # fewer leave a line's error unknown
@@ -21,7 +22,7 @@ _RISK = 0.05  # of calling any link clear, however many were tried, where there 
 _LEAST_CHANGE = 0.05  # degrees; less would be printed as 0.0
 _COPY = 0.999  # of a column's variance, explained by the position
 _LEAST_SERIAL = 100_000  # distinct whole numbers beyond this are codes, and measure nothing
-_ID_WORDS = re.compile(r"(?i)(?<![a-z])([fo]?id|nr|serial|code|index$(?<!.index))(?![a-z])")
+_ID_WORDS = re.compile(r"(?i)(?<![a-z])([fo]?id|nr|serial|code)(?![a-z])")
 _POSITION = re.compile(r"(?i)x|y|lat(itude)?|lon(g|gitude)?|lng|easting|northing")
 
 
@@ -58,7 +59,7 @@ def find_links(result: MappingResult) -> dict[str, list[Link]]:
         if (values := _usable(str(name), column, places)) is None:
             continue
         for layer in own_layers(result, "temperature"):
-            sites = pd.DataFrame({"x": values, "y": ranked_means(result, layer)}).dropna()
+            sites = pd.DataFrame({"x": values, "y": trusted_means(result, layer)}).dropna()
             if values.dtype.kind != "f":
                 sites = sites[sites.x.map(sites.x.value_counts()) >= _SMALLEST_CLASS]
             # A value that only one site departs from tells of that site, and not of the column.
@@ -85,9 +86,8 @@ def _usable(name: str, column: pd.Series, places: pd.DataFrame) -> pd.Series | N
         is_running = np.ptp(values) < 1.5 * len(values) or values.min() >= _LEAST_SERIAL
         if _ID_WORDS.search(name) or (values.is_unique and is_running):
             return None
-    at, centred = places.loc[values.index], (values - values.mean()).to_numpy()
-    plane = np.linalg.svd((at - at.mean()).to_numpy(), full_matrices=False)[0][:, :2]
-    return None if np.sum((centred @ plane) ** 2) > _COPY * (centred @ centred) else values
+    is_copy = share_of_plane(values.to_numpy(), places.loc[values.index].to_numpy()) > _COPY
+    return None if is_copy else values
 
 
 def _link(layer: Layer, sites: pd.DataFrame, places: pd.DataFrame, n_tries: int) -> Link:

@@ -99,18 +99,23 @@ def _by_tenth(result: MappingResult, layer: Layer) -> tuple[str, str] | None:
     # A patch has its own interval, which is narrower than those of its cells.
     if not _differ(layer, warm, cool, doubt if result.patches is None else 0):
         return None
-    areas = " No whole area stands out for sure." * (result.areas is not None)
+    grid, stations = result.grid, result.model.domain_
+    top = [grid.flatten(layer.value).argmax()]
+    assert stations.names is not None
+    nearest = stations.names[stations.nearest(grid.lon[top], grid.lat[top])[0][0]]
+    spot = f"The logger nearest to the warmest spot is {called(nearest, result.site_names)}."
+    spot += " No whole area stands out for sure." * (result.areas is not None)
     if layer.kind == "count":
         return (
             f"The warmest tenth of the map had about {warm:.0f} {layer.label.lower()} out of "
             f"{layer.maps.attrs['n_days']}, and the coolest tenth {_about(cool)}.",
-            _definition(result, layer) + areas,
+            f"{_definition(result, layer)} {spot}",
         )
     return (
         f"{_SUBJECTS.get(layer.name, 'It was')} {gap(warm, cool)} {layer.unit} warmer in the "
         "warmest tenth of the map than in the coolest.",
         f"The warmest tenth averaged {tenths(warm)} {layer.unit}, and the coolest "
-        f"{tenths(cool)} {layer.unit}.{areas}",
+        f"{tenths(cool)} {layer.unit}. {spot}",
     )
 
 

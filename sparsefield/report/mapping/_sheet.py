@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._utils import listed
 from ._links import Link
-from ._words import figure, tenths, when_of
+from ._words import figure, sentence_on, tenths
 
 _MOST_SHOWN, _MOST_TOLD = 8, 2
 _LEAST_SPAN = 1.0  # degrees up a picture, so that it does not magnify next to nothing
@@ -19,7 +19,7 @@ def tell_links(links: dict[str, list[Link]]) -> str:
         return ""
     clear = [name for name, found in links.items() if any(link.is_clear for link in found)]
     if not clear:
-        return f"No clear link shows between the sites' temperatures and {listed(links, 3)}."
+        return f"The sites' temperatures show no clear link with {listed(links, 3)}."
     sentences = [
         _sentence(name, min((x for x in links[name] if x.is_clear), key=lambda x: x.chance))
         for name in clear[:_MOST_TOLD]
@@ -38,11 +38,8 @@ def show_links(links: dict[str, list[Link]]) -> tuple[dict[str, list[dict[str, A
 
 def _sentence(name: str, link: Link) -> str:
     high, low = (x if isinstance(x, str) else figure(x) for x in (link.high, link.low))
-    words = (
-        f"{when_of(link.layer)}sites where {name} is {high} were {_change(link)} than those "
-        f"where it is {low}."
-    )
-    return words[0].upper() + words[1:]
+    words = f"sites where {name} is {high} were {_change(link)} than those where it is {low}."
+    return sentence_on(link.layer, words)
 
 
 def _change(link: Link) -> str:

@@ -24,9 +24,10 @@ def figure(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
-def when_of(layer: Layer) -> str:
-    """The opening of a sentence about a mean."""
-    return {"mean_night": "at night, ", "mean_day": "by day, "}.get(layer.name, "")
+def sentence_on(layer: Layer, words: str) -> str:
+    """A sentence that opens with the time of day of a mean, if that has one."""
+    words = {"mean_night": "at night, ", "mean_day": "by day, "}.get(layer.name, "") + words
+    return words[0].upper() + words[1:]
 
 
 def roughly(count: float) -> str:

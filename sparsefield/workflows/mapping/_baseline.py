@@ -8,6 +8,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 from ..._utils import LEVEL, REACH
+from ...report import share_of_plane
 from ._reading import FEWEST_LOGGERS
 
 _LEAST_GAIN = 0.03  # of the mean's error; a large network makes a smaller one sure, but not useful
@@ -34,21 +35,40 @@ class NetworkMean(BaseEstimator):
         return np.repeat(moments[..., None], target.n_nodes, axis=2)
 
 
-def beats_mean(truth: np.ndarray, own: np.ndarray, mean: np.ndarray, places: np.ndarray) -> bool:
-    """Whether the map's error at hidden loggers is usefully and surely below the mean's.
+def beats_mean(truth: np.ndarray, own: np.ndarray, mean: np.ndarray, points: np.ndarray) -> bool:
+    """Whether the map's error at hidden loggers is below the mean's, usefully and not by chance.
 
-    A place's errors persist, so each place counts as one pair, however many readings it has.
+    A place's errors persist, so each place counts once, however many readings it has.
     """
-    known = np.isfinite(truth)
     # A logger that reports nearly alone is predicted by neither, and would swamp the rest.
-    known &= known.sum(axis=1, keepdims=True) >= FEWEST_LOGGERS
-    squares = (np.where(known, truth - guess, 0) ** 2 for guess in (own, mean))
-    count, *sums = (np.bincount(places, part.sum(axis=0)) for part in (known, *squares))
-    ours, plain = (total[count > 0] for total in sums)
-    count = count[count > 0]
-    if len(count) < FEWEST_LOGGERS or ours.sum() >= (1 - _LEAST_GAIN) ** 2 * plain.sum():
+    rows = np.isfinite(truth).sum(axis=1) >= FEWEST_LOGGERS
+    truth = truth[rows]
+    parts = {
+        "count": np.isfinite(truth),
+        "own": (truth - own[rows]) ** 2,
+        "plain": (truth - mean[rows]) ** 2,
+        "departure": truth - np.nanmean(truth, axis=1, keepdims=True),
+    }
+    sums = pd.DataFrame({name: np.nansum(part, axis=0) for name, part in parts.items()})
+    sums = sums.groupby(list(points.round(6).T)).sum().query("count > 0")
+    if len(sums) <= FEWEST_LOGGERS or sums.own.sum() >= (1 - _LEAST_GAIN) ** 2 * sums.plain.sum():
         return False
-    gains, weights = np.sqrt(plain / count) - np.sqrt(ours / count), count / count.sum()
+    means = sums.div(sums["count"], axis=0)
+    gains = np.sqrt(means.plain) - np.sqrt(means.own)
+    paired = _chance_of_gain(gains.to_numpy(), sums["count"].to_numpy())
+    # A handful of pairs can hardly be sure of anything, though they may lie on a plain gradient.
+    sloping = _chance_of_gradient(means.departure.to_numpy(), sums.index.to_frame().to_numpy())
+    return bool(min(paired, sloping) < _RISK / 2)
+
+
+def _chance_of_gain(gains: np.ndarray, counts: np.ndarray) -> float:
+    """The p-value of a one-sided t-test, in which a place with few readings weighs little."""
+    weights = counts / counts.sum()
     gain, n_pairs = weights @ gains, max(1 / (weights @ weights), 2)
     error = np.linalg.norm(weights * (gains - gain)) * np.sqrt(n_pairs / (n_pairs - 1))
-    return bool(gain > stats.t.ppf(1 - _RISK, n_pairs - 1) * error)
+    return stats.t.sf(gain / max(float(error), 1e-12), n_pairs - 1)
+
+
+def _chance_of_gradient(values: np.ndarray, points: np.ndarray) -> float:
+    """The p-value of the F-test for a plane through the places' values."""
+    return (1 - share_of_plane(values, points)) ** ((len(values) - 3) / 2)

@@ -26,8 +26,8 @@ def validate(
     """Score a fitted model's method beside IDW and the mean, on readings that are not filled."""
     readings = readings.dropna("time", how="all")
     n_times, n_loggers = readings.shape
-    places, place_of = np.unique(model.domain_.points.round(6), axis=0, return_inverse=True)
-    if len(places) < _FEWEST_LOGGERS:
+    n_places = len(np.unique(model.domain_.points.round(6), axis=0))
+    if n_places < _FEWEST_LOGGERS:
         journal.skip("Testing the map", f"that needs loggers at {_FEWEST_LOGGERS} places or more.")
         return None
     n_folds = _FOLDS if n_loggers <= _LARGE_NETWORK else _FEWER_FOLDS
@@ -52,5 +52,5 @@ def validate(
         scores,
         f"The {n_loggers:,} loggers were dealt into {n_folds} groups. Each group was hidden in "
         f"turn, and its readings{when} were predicted by a map that was made without it.",
-        beats_mean(readings.values[rows], *guesses, place_of.ravel()),
+        beats_mean(readings.values[rows], *guesses, model.domain_.points),
     )
