@@ -2,7 +2,7 @@ from ._page import write_report as write_report
 from ._page import write_results as write_results
 from .mapping._answer import find_answer as find_answer
 from .mapping._geometry import lie_far as lie_far
-from .mapping._geometry import share_of_plane as share_of_plane
+from .mapping._geometry import off_plane as off_plane
 from .mapping._loggers import loggers_table as loggers_table
 from .mapping._page import check_tiles as check_tiles
 from .mapping._page import render_page as render_page

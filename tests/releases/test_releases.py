@@ -90,6 +90,7 @@ def test_pickled_results_and_stored_targets_go_on_giving_the_same_numbers(tmp_pa
             assert_allclose(values, ANSWERS["results"][name], rtol=1e-5, err_msg=name)
     assert loaded["model"].target_.n_nodes == results["nights"]["count"].size
     sf.report.write_results(results["study"], tmp_path)
+    assert "The areas, ranked" in sf.report.render_page(results["mapping"], {})
 
 
 @pytest.mark.parametrize("record", ["record.nc", "record.csv", "record.parquet"])

@@ -86,7 +86,7 @@ def test_a_winter_record_still_gives_an_answer():
 
 
 def test_fahrenheit_keeps_its_unit_and_gets_its_own_thresholds():
-    readings, sites = network(level=23.5, unit="°F")
+    readings, sites = network(level=23.5, unit="°F", n=10)
     readings["temperature °F"] = 1.8 * readings["temperature °F"] + 32
     result = run_mapping(readings, sites, areas=halves(sites), **QUICK)
     assert at_loggers(result, "tropical_nights")[[0, -1]].round().tolist() == [0, 3]

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,10 @@ from playwright.sync_api import sync_playwright
 import sparsefield as sf
 from sparsefield.cli import main
 from sparsefield.domain import read_features
+from sparsefield.report import render_page
 from tests.report.test_report import launch
+from tests.workflows.test_mapping import halves
+from tests.workflows.test_mapping_answer import mapped, town
 
 pytestmark = pytest.mark.xdist_group("mapping")
 
@@ -180,6 +184,13 @@ def test_layers_switch_and_the_pointer_reads_the_geotiff(browser, out):
     with page.expect_response(re.compile(r"https://tiles.invalid/\d+/\d+/\d+.png")):
         page.check("#show-streets")
     assert_tip_matches(page, out / "maps" / "uncertainty.tif", [1])
+
+    loggers = pd.read_csv(out / "loggers.csv", dtype={"station": str})
+    page.select_option("#sites-by", label="Mean day")
+    first = page.locator("#site-ranking tbody button").first
+    assert loggers.station[loggers.mean_day_rank.idxmin()] in first.inner_text()
+    first.click()
+    page.locator(".sheet #logger-facts", has_text=first.inner_text()).wait_for()
     assert not problems
     page.close()
 
@@ -196,4 +207,39 @@ def test_it_fits_a_phone_and_names_stay_text(browser, out):
     page.locator(".sheet #logger-facts", has_text=HOSTILE).wait_for()
     assert page.title() == page.inner_text("h1") == HOSTILE and HOSTILE in page.inner_text("#areas")
     assert page.locator("img").count() == 0 and not problems and not requests
+    page.close()
+
+
+def test_a_map_without_a_pattern_lists_its_areas_by_name_and_shows_every_logger(browser, tmp_path):
+    table, sites = town(n=20)
+    region = (7.41, 46.91, 7.44, 46.94)  # which leaves loggers out on every side
+    result = mapped(table, sites, areas=halves(sites), region=region)
+    result.areas.table.loc[result.areas.table.name == "West", "mean_night"] += 1
+    sheet = pd.DataFrame({HOSTILE: [HOSTILE[:30], "lawn"] * 10}, sites.station)
+    (tmp_path / "map.html").write_text(render_page(replace(result, sheet=sheet), {}), "utf-8")
+    page, problems, _ = open_page(browser, tmp_path, 375)
+    assert page.locator("#ranking tbody button").all_inner_texts() == ["East", "West"]
+    assert page.locator("#ranking .rank").count() == 0
+    box = page.locator("#map").bounding_box()
+    x, y = pixel_of(page, sites.lon.values, sites.lat.values, 4326)
+    assert (abs(x - box["x"] - box["width"] / 2) < box["width"] / 2).all()
+    assert (abs(y - box["y"] - box["height"] / 2) < box["height"] / 2).all()
+    assert page.locator("#site-ranking tbody button").count() == 15
+    page.click("#all-ranks")
+    assert page.locator("#site-ranking tbody button").count() == 20
+    assert page.inner_text("#columns h3") == HOSTILE and page.locator("img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375 and not problems
+    page.close()
+
+
+def test_a_patch_zooms_the_map(browser, tmp_path):
+    result = mapped(*town(n=30, slope=4))
+    (tmp_path / "map.html").write_text(render_page(result, {}), "utf-8")
+    page, problems, _ = open_page(browser, tmp_path, 1280)
+    before = page.get_attribute("#map", "data-view")
+    page.click("[data-patch='0']")
+    page.wait_for_selector(f"#map:not([data-view='{before}'])")
+    view = np.reshape(page.get_attribute("#map", "data-view").split(","), (2, 2)).astype(float)
+    lon, _ = pyproj.Transformer.from_crs(3857, 4326, always_xy=True).transform(*view.mean(axis=0))
+    assert lon > 7.44 and not problems
     page.close()

@@ -37,11 +37,11 @@ def lie_far(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return away > max(_FAR * np.quantile(away, 0.75, method="lower"), _NEVER_FAR_KM), away
 
 
-def share_of_plane(values: np.ndarray, points: np.ndarray) -> float:
-    """How much of the values' variance a steady gradient across the points explains."""
+def off_plane(values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """What is left of the values without their steady gradient across the points."""
     values = values - values.mean()
     plane = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[0][:, :2]
-    return min(float(np.sum((values @ plane) ** 2) / (values @ values or 1)), 1.0)
+    return values - plane @ (values @ plane)
 
 
 def first_view(

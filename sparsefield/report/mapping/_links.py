@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from ..._utils import LEVEL
 from ...domain import on_sphere
-from ._geometry import share_of_plane
+from ._geometry import off_plane
 from ._loggers import own_layers, trusted_means
 from ._result import Layer, MappingResult
 
@@ -21,6 +21,7 @@ _LOW_AND_HIGH = (0.1, 0.9)  # quantiles, so that one odd site does not set the s
 _RISK = 0.05  # of calling any link clear, however many were tried, where there is none
 _LEAST_CHANGE = 0.05  # degrees; less would be printed as 0.0
 _COPY = 0.999  # of a column's variance, explained by the position
+_SITES_PER_TYPO = 10
 _LEAST_SERIAL = 100_000  # distinct whole numbers beyond this are codes, and measure nothing
 _ID_WORDS = re.compile(r"(?i)(?<![a-z])([fo]?id|nr|serial|code)(?![a-z])")
 _POSITION = re.compile(r"(?i)x|y|lat(itude)?|lon(g|gitude)?|lng|easting|northing")
@@ -86,8 +87,18 @@ def _usable(name: str, column: pd.Series, places: pd.DataFrame) -> pd.Series | N
         is_running = np.ptp(values) < 1.5 * len(values) or values.min() >= _LEAST_SERIAL
         if _ID_WORDS.search(name) or (values.is_unique and is_running):
             return None
-    is_copy = share_of_plane(values.to_numpy(), places.loc[values.index].to_numpy()) > _COPY
-    return None if is_copy else values
+    return None if _is_position(values.to_numpy(), places.loc[values.index].to_numpy()) else values
+
+
+def _is_position(values: np.ndarray, points: np.ndarray) -> bool:
+    """Whether they lie on a plane, as any projection's coordinates do, but for a few typos."""
+    for _ in range(1 + len(values) // _SITES_PER_TYPO):
+        rest = off_plane(values, points)
+        if rest.var() < (1 - _COPY) * values.var():
+            return True
+        worst = np.abs(rest).argmax()
+        values, points = np.delete(values, worst), np.delete(points, worst, axis=0)
+    return False
 
 
 def _link(layer: Layer, sites: pd.DataFrame, places: pd.DataFrame, n_tries: int) -> Link:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._utils import convert_temperature, counted
 from ._geometry import containing
 from ._result import Layer, MappingResult
-from ._words import called, gap, sentence_on, tenths
+from ._words import gap, sentence_on, site_of, tenths
 
 _LOGGER_ERROR = 0.3  # °C, by which two sound loggers side by side may differ
 _NEARLY_ALL = 0.9  # of the days; a site with fewer has a count that cannot be compared
@@ -40,7 +40,7 @@ def loggers_table(result: MappingResult) -> pd.DataFrame:
     table = result.loggers.round(3).sort_values(f"{own_layers(result, 'temperature')[0].name}_rank")
     rows = pd.Index(result.record.station.values.astype(str)).get_indexer(table.index)
     lon, lat = result.record.lon.values[rows], result.record.lat.values[rows]
-    about = {"station": table.index, "site": [result.site_names.get(x, x) for x in table.index]}
+    about = {"station": table.index, "site": [site_of(x, result.site_names) for x in table.index]}
     about |= {"lon": lon, "lat": lat, "area": containing(result.areas, lon, lat)}
     whole = table.columns.difference([x.name for x in own_layers(result, "temperature")])
     table = table.astype({name: "Int64" for name in whole if not name.endswith("_recorded")})
@@ -128,7 +128,7 @@ def _site(result: MappingResult, means: pd.Series, trusted: pd.Series, end: str)
     """The site at one end, and also the first trusted one if that is another."""
     first, second = (getattr(x, end)() if len(x) else None for x in (means, trusted))
     named = {
-        x: f"{called(x, result.site_names)} at {tenths(means[x])} {result.unit}"
+        x: f"{site_of(x, result.site_names)} at {tenths(means[x])} {result.unit}"
         for x in (first, second)
         if x is not None
     }

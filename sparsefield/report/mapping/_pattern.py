@@ -8,7 +8,7 @@ from ..._utils import listed
 from ._geometry import containing
 from ._loggers import typical_level
 from ._result import Layer, MappingResult
-from ._words import called, distance, figure, gap, tenths
+from ._words import distance, figure, gap, site_of, tenths
 
 _SUBJECTS = {"mean_night": "Nights were", "mean_day": "Days were"}
 _SEEMS_BETTER = 0.95  # times the mean's error; the test could not confirm such a gain
@@ -31,7 +31,7 @@ def without_pattern(result: MappingResult) -> tuple[str, str]:
     if result.validation is None:
         headline = "The map could not be tested, and shows no place to be surely warmer."
     elif not result.is_uninformative:
-        headline = "No part of the map is surely warmer than another."
+        headline = "The map is too uncertain to name a warmest part."
     else:
         own, _, mean = result.validation.scores.rmse
         verdict = "not clearly better" if own < _SEEMS_BETTER * mean else "no better"
@@ -42,6 +42,16 @@ def without_pattern(result: MappingResult) -> tuple[str, str]:
             "shorter distances than those between the loggers."
         )
     return f"{headline} {typical_level(result)}".strip(), where
+
+
+def _doubt(result: MappingResult, below: Any, above: Any, is_cautious: bool) -> Any:
+    """Of a difference, from the reach of each side's interval towards the other.
+
+    A cautious interval for a mean is as wide as those of its cells, so on a tested map it is
+    enough that each side lies outside the other's.
+    """
+    is_enough = is_cautious and result.validation is not None
+    return np.maximum(below, above) if is_enough else np.hypot(below, above)
 
 
 def _differ(layer: Layer, high: float, low: float, doubt: float) -> bool:
@@ -60,7 +70,8 @@ def _by_area(result: MappingResult, layer: Layer) -> tuple[str, str] | None:
     if len(table := table.dropna(subset="value").sort_values("value", ascending=False)) < 2:
         return None
     top, last, rest = table.iloc[0], table.iloc[-1], table.iloc[1:]
-    doubt = np.hypot(top.value - top.value_low, rest.value_high - rest.value)
+    is_cautious = result.model.gaussian is None
+    doubt = _doubt(result, top.value - top.value_low, rest.value_high - rest.value, is_cautious)
     if not _differ(layer, top.value, last.value, doubt.iloc[-1]):
         return None
     first, coolest = top["name"], last["name"]
@@ -103,7 +114,7 @@ def _by_tenth(result: MappingResult, layer: Layer) -> tuple[str, str] | None:
     top = [grid.flatten(layer.value).argmax()]
     assert stations.names is not None
     nearest = stations.names[stations.nearest(grid.lon[top], grid.lat[top])[0][0]]
-    spot = f"The logger nearest to the warmest spot is {called(nearest, result.site_names)}."
+    spot = f"The logger nearest to the warmest spot is {site_of(nearest, result.site_names)}."
     spot += " No whole area stands out for sure." * (result.areas is not None)
     if layer.kind == "count":
         return (
@@ -120,12 +131,12 @@ def _by_tenth(result: MappingResult, layer: Layer) -> tuple[str, str] | None:
 
 
 def _outer_tenths(result: MappingResult, layer: Layer) -> tuple[float, float, float]:
-    """Their means, and the doubt of the difference between a cell of each."""
+    """Their means, and the doubt of the difference."""
     values, low, high = map(result.grid.flatten, (layer.value, layer.maps.low, layer.maps.high))
     order, size = np.argsort(values), max(1, len(values) // 10)
     cool, warm = order[:size], order[-size:]
-    doubt = np.hypot((values - low)[warm].mean(), (high - values)[cool].mean())
-    return values[cool].mean(), values[warm].mean(), doubt
+    reaches = (values - low)[warm].mean(), (high - values)[cool].mean()
+    return values[cool].mean(), values[warm].mean(), _doubt(result, *reaches, is_cautious=True)
 
 
 def _definition(result: MappingResult, nights: Layer) -> str:
@@ -146,7 +157,7 @@ def name_patches(result: MappingResult) -> list[dict[str, Any]]:
     for row, area in zip(table.itertuples(), areas, strict=True):
         is_around = row.logger_km <= np.sqrt(row.area_km2)
         place = "near" if is_around else f"{distance(row.logger_km)} from"
-        place += f" {called(row.logger, result.site_names)}{area and f', in {area}'}"
+        place += f" {site_of(row.logger, result.site_names)}{area and f', in {area}'}"
         value = f"{tenths(row.value)} {unit} ({tenths(row.low)} to {tenths(row.high)})"
         named.append({"place": place, "size": f"{figure(row.area_km2, 2)} km²", "value": value})
     return named

@@ -40,6 +40,11 @@ def called(station: object, site_names: dict[str, str]) -> str:
     return f"{site_names[code]} ({code})" if (code := str(station)) in site_names else code
 
 
+def site_of(station: object, site_names: dict[str, str]) -> str:
+    """By the name alone, where a code would clutter the answer."""
+    return site_names.get(str(station), str(station))
+
+
 def distance(km: float) -> str:
     return f"{float(f'{1000 * km:.2g}'):g} m" if km < 0.995 else f"{float(f'{km:.2g}'):g} km"
 

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 from ..._utils import LEVEL, REACH
-from ...report import share_of_plane
+from ...report import off_plane
 from ._reading import FEWEST_LOGGERS
 
 _LEAST_GAIN = 0.03  # of the mean's error; a large network makes a smaller one sure, but not useful
@@ -71,4 +71,5 @@ def _chance_of_gain(gains: np.ndarray, counts: np.ndarray) -> float:
 
 def _chance_of_gradient(values: np.ndarray, points: np.ndarray) -> float:
     """The p-value of the F-test for a plane through the places' values."""
-    return (1 - share_of_plane(values, points)) ** ((len(values) - 3) / 2)
+    left = off_plane(values, points).var() / values.var() if values.var() else 1.0
+    return left ** ((len(values) - 3) / 2)

@@ -66,7 +66,8 @@ def _note_shared(flags: pd.DataFrame, names: dict[str, str], journal: Journal) -
     """Note each fault or doubt that many loggers share in one line, and return all the others."""
 
     def some(stations: Any) -> str:
-        return f"{len(stations):,} loggers ({listed((called(x, names) for x in stations), _NAMED)})"
+        named = listed(called(x, names) for x in stations[:_NAMED])
+        return f"At {len(stations):,} loggers, such as {named}"
 
     rest, suspects = flags.copy(), flags.attrs.get("suspects", [])
     rest.attrs["suspects"], skipped = [], rest.attrs.pop("skipped", {})
@@ -82,8 +83,8 @@ def _note_shared(flags: pd.DataFrame, names: dict[str, str], journal: Journal) -
         if len(doubts) < _MANY_LOGGERS:
             rest.attrs["suspects"] += doubts
             continue
-        who = "each" if len({doubt["reason"] for doubt in doubts}) == 1 else "the first, for one,"
-        stations = [doubt["station"] for doubt in doubts]
+        stations, reasons = [x["station"] for x in doubts], {x["reason"] for x in doubts}
+        who = "each" if len(reasons) == 1 else f"for example, {called(stations[0], names)}"
         journal.note(f"{some(stations)}. Suspect, but kept: {who} {doubts[0]['reason']}.")
     rest.attrs["skipped"] = skipped
     return rest

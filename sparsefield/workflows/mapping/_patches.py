@@ -36,20 +36,14 @@ def find_patches(layer: Layer, grid: Domain, stations: Domain) -> pd.DataFrame |
         table = summarize_areas(layer.maps, named, name="name")
     table = table.rename(columns={layer.value.name: "value"})
     nodes = lattice.place(grid.to_xarray(np.arange(grid.n_nodes, dtype=float)))
-    hearts = [int(nodes[_heart(mask)]) for mask in masks]
-    table["lon"], table["lat"] = grid.lon[hearts], grid.lat[hearts]
-    nearest, table["logger_km"], _ = stations.nearest(grid.lon[hearts], grid.lat[hearts])
+    peaks = [int(nodes[mask][values[mask].argmax()]) for mask in masks]
+    table["lon"], table["lat"] = grid.lon[peaks], grid.lat[peaks]
+    nearest, table["logger_km"], _ = stations.nearest(grid.lon[peaks], grid.lat[peaks])
     assert stations.names is not None
     table["logger"] = stations.names[nearest]
     columns = ["logger", "logger_km", "lon", "lat", "area_km2", "value", "low", "high", "geometry"]
     table = table.loc[table.low > median, columns].head(_MOST_NAMED).reset_index(drop=True)
     return table if len(table) else None
-
-
-def _heart(mask: np.ndarray) -> tuple[int, int]:
-    """The patch's own cell that is nearest to its centre."""
-    cells = np.argwhere(mask)
-    return tuple(cells[np.linalg.norm(cells - cells.mean(axis=0), axis=1).argmin()])
 
 
 def _outline(mask: np.ndarray, lattice: Lattice) -> shapely.Geometry:

@@ -90,7 +90,7 @@ def run_mapping(
         The folder for `map.html` and the other files. It is written whole or not at all. It must
         be new, empty, or hold only the unchanged files of an earlier run.
     covariates : rasters as for `open_covariates`, or the Dataset that it gives, optional
-        They set the grid. Without them, it covers the areas or else the loggers.
+        They set the grid. Without them, it covers the loggers and the areas near them.
     areas : path or GeoJSON of polygons, optional
     population : path of a raster, or DataArray, optional
         People in each cell. It weights the areas' means and the choice of sites.
@@ -164,7 +164,7 @@ def run_mapping(
             )
         with journal.step("Laying out the grid", MAP):
             shapes = None if polygons is None else polygons.shapes
-            stations, options = Domain.from_field(sound), dict(covariate_options or {})
+            stations, options = Domain.from_field(raw), dict(covariate_options or {})
             grid, rasters = find_grid(
                 stations, covariates, options, resolution, region, shapes, journal
             )
@@ -193,7 +193,7 @@ def run_mapping(
                 layers, lead, reference, polygons, grid, people, journal
             )
             is_proven = validation is not None and validation.beats_mean
-            patches = find_patches(lead, grid, stations) if is_proven else None
+            patches = find_patches(lead, grid, model.domain_) if is_proven else None
         with journal.step("Choosing new sites", MAP):
             sites = suggest_sites(sound, grid, polygons, people, n_sites, dmin, journal)
         sheet = None
