@@ -6,10 +6,28 @@ import pandas as pd
 
 from ..._utils.time import Timeline, is_daily
 from ...domain import wrap_lon
+from ._result import Layer
 
 
 def tenths(value: float) -> str:
     return f"{round(value, 1) + 0.0:,.1f}".replace("-", "−")
+
+
+def gap(high: float, low: float) -> str:
+    """The difference that a reader finds between the two as they are printed."""
+    return tenths(round(high, 1) - round(low, 1))
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number of any size, to a few figures but with its whole part in full."""
+    text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value + 0.0:.{digits}g}"
+    return text.replace("-", "−")
+
+
+def sentence_on(layer: Layer, words: str) -> str:
+    """A sentence that opens with the time of day of a mean, if that has one."""
+    words = {"mean_night": "at night, ", "mean_day": "by day, "}.get(layer.name, "") + words
+    return words[0].upper() + words[1:]
 
 
 def roughly(count: float) -> str:
@@ -20,6 +38,11 @@ def roughly(count: float) -> str:
 def called(station: object, site_names: dict[str, str]) -> str:
     """A logger by the name of its site, where that is known, and by its code."""
     return f"{site_names[code]} ({code})" if (code := str(station)) in site_names else code
+
+
+def site_of(station: object, site_names: dict[str, str]) -> str:
+    """By the name alone, where a code would clutter the answer."""
+    return site_names.get(str(station), str(station))
 
 
 def distance(km: float) -> str:

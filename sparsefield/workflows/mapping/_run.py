@@ -29,8 +29,10 @@ from ._layers import (
     map_spell,
     uncertainty_of,
 )
+from ._loggers import summarize_loggers
 from ._output import write_result
 from ._period import keep_study_period, offsets_in_box
+from ._patches import find_patches
 from ._reading import Source, reporting
 from ._settings import takes_settings
 from ._validation import validate
@@ -87,7 +89,7 @@ def run_mapping(
         The folder for `map.html` and the other files. It is written whole or not at all. It must
         be new, empty, or hold only the unchanged files of an earlier run.
     covariates : rasters as for `open_covariates`, or the Dataset that it gives, optional
-        They set the grid. Without them, it covers the areas or else the loggers.
+        They set the grid. Without them, it covers the loggers and the areas near them.
     areas : path or GeoJSON of polygons, optional
     population : path of a raster, or DataArray, optional
         People in each cell. It weights the areas' means and the choice of sites.
@@ -175,7 +177,7 @@ def run_mapping(
             )
         with journal.step("Laying out the grid", MAP):
             shapes = None if polygons is None else polygons.shapes
-            stations, options = Domain.from_field(sound), dict(covariate_options or {})
+            stations, options = Domain.from_field(raw), dict(covariate_options or {})
             grid, rasters = find_grid(
                 stations, covariates, options, resolution, region, shapes, journal
             )
@@ -196,14 +198,18 @@ def run_mapping(
             lead, is_hatched = choose_lead(layers), unfamiliar is not None and unfamiliar.any()
             for layer in filter(None, [felt, uncertainty_of(first_mean(layers), bool(is_hatched))]):
                 layers[layer.name] = layer
+            loggers = summarize_loggers(model, sound, layers, heat.timezone)
         with journal.step("Testing at hidden loggers", MAP):
             validation = validate(model, sound, journal)
         with journal.step("Summing up the areas", AREAS):
             table, exposure = summarize_layers(
                 layers, lead, reference, polygons, grid, people, journal
             )
+            is_proven = validation is not None and validation.beats_mean
+            patches = find_patches(lead, grid, model.domain_) if is_proven else None
         with journal.step("Choosing new sites", MAP):
             sites = suggest_sites(sound, grid, polygons, people, n_sites, dmin, journal)
+        sheet = None
         result = MappingResult(
             title=title or "Heat map" + (f": {folder.name}" if folder else ""),
             method=method_name,
@@ -225,6 +231,9 @@ def run_mapping(
             else None,
             sites=sites,
             notes=journal.notes,
+            sheet=sheet,
+            loggers=loggers,
+            patches=patches,
         )
         if folder is not None:
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
