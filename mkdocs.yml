@@ -7,6 +7,7 @@ nav:
   - Tutorial: tutorial.md
   - Mapping a city:
       - One command: mapping.md
+      - Real projects: projects.md
       - What the page says: map-page.md
       - Station tables: tables.md
       - Cleaning a record: cleaning.md

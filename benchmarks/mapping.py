@@ -1,4 +1,4 @@
-"""Time, memory and page size of `sparsefield map` on four real projects."""
+"""Time, memory and page size of `sparsefield map` on real projects."""
 
 import argparse
 import os
@@ -24,6 +24,14 @@ RUNS = {
     "bern-tables": "bern/data_harmonized_*.csv --locations bern/Metadata_Logger.csv "
     "--timezone Europe/Zurich",
     "crowd": "networks/crowd.nc --areas areas/berlin_bezirke.geojson --timezone Europe/Berlin",
+    "parks": "{0}/loggers --locations {0}/temp_sensors_parks.csv --timezone America/Toronto "
+    "--locations {0}/temp_sensors_controls.csv".format("projects/montreal_parks"),
+    "alleys": "{0}/loggers --locations {0}/sites.csv --areas {0}/quartiers.zip --celsius "
+    "--timezone America/Toronto".format("projects/montreal_alleys"),
+    "chicago": "{0}/data.csv.gz --locations {0}/nodes.csv --areas {0}/ChiComArea.shp --stamps UTC "
+    "--value value_hrf --timezone America/Chicago".format("projects/chicago"),
+    "raleigh": "projects/raleigh/stations.csv --kind network --stamps UTC "
+    "--timezone America/New_York",
 }
 
 

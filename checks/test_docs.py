@@ -3,12 +3,14 @@
 import re
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from checks.blocks import ROOT, code_blocks, run
 from sparsefield.datasets import make_city, write_city_project
+from sparsefield.io import Options
 from tests.helpers import as_stations, make_field
 
 PAGES = [page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")] if code_blocks(page)]
@@ -41,7 +43,10 @@ def folder(tmp_path, project):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks(page, folder):
     blocks = code_blocks(page)
-    assert {language for language, _ in blocks} <= {"python", "sh"}
+    assert {language for language, _ in blocks} <= {"python", "sh", "csv", "toml"}
+    for language, text in blocks:
+        if language == "toml":
+            Options(layouts=tomllib.loads(text)["layout"])
     shell = "".join(text for language, text in blocks if language == "sh")
     # These checks run under make themselves, so here make only proves that it knows the target.
     shell = re.sub(r"^make ", f"make --dry-run --directory '{ROOT}' ", shell, flags=re.M)

@@ -140,10 +140,13 @@ def _boxes(
     for run in runs(calm[spell]):
         steps = np.arange(run.start, run.stop) + spell.start
         away = np.abs(level[steps] - typical(level[steps]))
-        steps = steps[
-            away <= max(4 * typical(away), min(_STILL.values()))
-        ]  # less the weather at its edges
-        run, length = slice(steps[0], steps[-1] + 1), len(steps) * hours.step
+        # Less the weather at its edges, which may pass through the room's temperature.
+        stays = runs(away <= max(4 * typical(away), min(_STILL.values())))
+        stays = [
+            stay for stay in stays if stay.stop - stay.start >= hours.steps(_HANDLING)
+        ] or stays
+        run = slice(steps[stays[0].start], steps[stays[-1].stop - 1] + 1)
+        length = (run.stop - run.start) * hours.step
         before, after = run.start - spell.start, spell.stop - run.stop
         near = hours.steps(max(_HANDLING, length / 2))
         is_still = still[run].sum() * hours.step >= min(length / 2, min(_STILL))

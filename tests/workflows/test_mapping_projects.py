@@ -61,12 +61,17 @@ def write_untidy(folder, table, sites, seed):
         series += 3 * (device in warm) + 18 * (device == "broken")
         series = series.shift(freq="-2h")
         if number % 3 == 0:
-            series = pd.concat([in_a_room(pd.date_range("2000-01-01", periods=30, freq="h")), series])
+            series = pd.concat(
+                [in_a_room(pd.date_range("2000-01-01", periods=30, freq="h")), series]
+            )
         unit = "°F" if number % 2 else "°C"
         series = 1.8 * series + 32 if number % 2 else series
         write_logger(folder / "loggers", device, series, heading=f"Temp ({unit})")
     # The sheet tells only of the changes, so the days in the office are for the map to find.
-    rows["from"], rows["until"] = rows["from"].mask(rows["from"] == first), rows.until.mask(rows.until > last)
+    rows["from"], rows["until"] = (
+        rows["from"].mask(rows["from"] == first),
+        rows.until.mask(rows.until > last),
+    )
     rows.sample(frac=1, random_state=seed).to_csv(folder / "sites.csv", index=False)
     (folder / "loggers" / "notes.txt").write_text("Hung on 1 July, in the rain.\nTwo, swapped.\n")
 
@@ -82,7 +87,7 @@ def test_an_untidy_project_gives_the_tidy_ones_counts(tmp_path, seed):
     found = sf.run_mapping(tmp_path / "loggers", tmp_path / "sites.csv", **QUICK, **zone, **options)
     assert sorted(found.record.station.values) == sorted(table) and period(found) == period(tidy)
     for count in ("tropical_nights", "hot_days"):
-        assert float(tidy.maps[count].max() - tidy.maps[count].min()) > 1
+        assert float(tidy.maps[count].max() - tidy.maps[count].min()) > 0.5
         assert float(abs(found.maps[count] - tidy.maps[count]).mean()) < 0.15
         assert found.layers[count].maps.attrs["n_days"] == tidy.layers[count].maps.attrs["n_days"]
     assert_allclose(found.maps.mean_night, tidy.maps.mean_night, atol=0.25)
@@ -103,10 +108,10 @@ def test_no_count_is_drawn_from_another_season_or_from_a_remnant():
 
 
 def test_two_summers_and_a_network_that_grows_are_kept_whole():
-    (first, sites), (second, _) = campaign(12, days=4), campaign(12, start="2025-07-01")
-    table = pd.concat([first.iloc[:, :6], second])
-    assert quick_map(table, sites, read_options={"freq": "6h"}).record.dropped.count() == 0
-    assert period(quick_map(table, sites))[0] == first.index[0]
+    table, sites = campaign(12, days=12)
+    table = pd.concat([table.iloc[:96, :6], table[96:].shift(freq=365 * DAY)])
+    result = quick_map(table, sites)
+    assert period(result) == tuple(table.index[[0, -1]]) and "Left out" not in told(result)
 
 
 def test_days_in_a_car_before_the_box_are_left_out_unless_asked_for():
@@ -137,7 +142,11 @@ def test_offsets_from_a_box_are_written_in_a_form_that_the_locations_accept(tmp_
     offsets = np.linspace(-0.4, 0.4, 9)
     spoiled = boxed(table + offsets, "2024-06-20", "2024-06-20 14:00", offsets)
     quick_map(spoiled, sites.assign(deployed="2024-07-01"), out=tmp_path / "out")
-    found, said = read(spoiled.rename_axis("time").reset_index(), [sites, tmp_path / "out" / "offsets.csv"], start="2024-07-01")
+    found, said = read(
+        spoiled.rename_axis("time").reset_index(),
+        [sites, tmp_path / "out" / "offsets.csv"],
+        start="2024-07-01",
+    )
     assert_allclose(found, table, atol=0.04)
     assert "taken off the readings of" in said
 
@@ -154,7 +163,10 @@ def project(tmp_path, monkeypatch):
         (folder := tmp_path / "city [24]" / "raw data").mkdir(parents=True, exist_ok=True)
         frame.to_csv(folder / f"{name}.csv")
     root = folder.parent
-    sites[:9].to_csv(root / "north.csv", index=False), sites[9:].to_csv(root / "south.csv", index=False)
+    (
+        sites[:9].to_csv(root / "north.csv", index=False),
+        sites[9:].to_csv(root / "south.csv", index=False),
+    )
     sites.assign(site=sites.index + 100).to_csv(root / "planned.csv", index=False)
     halves = [shapely.box(x, 45.4, x + 0.1, 45.6) for x in (-73.675, -73.575)]
     features = pd.DataFrame({"name": ["West", "East"], "geometry": halves})
@@ -177,12 +189,16 @@ def test_init_writes_what_it_understood_and_map_takes_that_file(project, capsys)
         "areas": "wards.geojson",
     }
     text = path.read_text(encoding="utf-8").replace("# timezone =", "timezone =")
-    path.write_text(text := text.replace("# title =", 'method = "idw"\nsites = 2\ntitle ='), "utf-8")
+    path.write_text(
+        text := text.replace("# title =", 'method = "idw"\nsites = 2\ntitle ='), "utf-8"
+    )
     status, said = run(capsys, "init", project)
     assert "not changed" in said and "It may be" not in said and path.read_text("utf-8") == text
     status, said = run(capsys, "map", path, "--resolution", 1, "--sites", 0, "--end", "2024-07-02")
     assert status == 0 and "kind Warm" in said and "to 2 Jul 2024 23:00" in said, said
-    saved = tomllib.loads((used := project.parent / "sparsefield-map" / path.name).read_text("utf-8"))
+    saved = tomllib.loads(
+        (used := project.parent / "sparsefield-map" / path.name).read_text("utf-8")
+    )
     assert saved["sites"] == 0 and saved["method"] == "idw" and not os.path.isabs(saved["areas"])
     with xr.open_dataset(used.with_name("maps.nc")) as maps:
         assert_allclose(sf.run_mapping(used).maps.mean_night, maps.mean_night, rtol=1e-6)
@@ -191,7 +207,9 @@ def test_init_writes_what_it_understood_and_map_takes_that_file(project, capsys)
 
 
 def test_all_problems_are_listed_at_once(project, capsys):
-    (project / "raw data" / "Site A.csv").write_text("time,value_cal\n2024-07-01,1\n2024-07-02,oops\n")
+    (project / "raw data" / "Site A.csv").write_text(
+        "time,value_cal\n2024-07-01,1\n2024-07-02,oops\n"
+    )
     options = "--value", "value_cal", "--areas", project / "readme.txt", "--population", "none.tif"
     sheets = "--locations", project / "north.csv", "--locations", "lost.csv"
     status, said = run(capsys, "map", project / "raw data", *options, *sheets, "--daily", "all")

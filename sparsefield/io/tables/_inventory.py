@@ -1,6 +1,6 @@
 """What a project's folder holds: readings, locations, rasters, shapes and other files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..._utils import Notes, Problems, muted
@@ -13,6 +13,7 @@ from .sites._site_table import Locations, SiteTable
 from .stations._naming import name_loggers
 from .stations._series import grouped
 from .text._files import Budget, File, walk
+from .text._table import choices_of
 
 _RASTERS = (".tif", ".tiff")
 _LARGEST_SHEET = 5_000_000  # bytes; a larger table holds readings
@@ -79,7 +80,11 @@ def _sort_tables(
     locations = Locations(list(sheets.values()), []) if sheets else None
     reader, wanted = FileReader(options, locations, Notes()), set(tables)
     sources = [file for file in find_sources(folder, []) if file.path in wanted]
-    records = reader.read_all(sources, Problems())
+    records = reader.read_all(sources, problems := Problems())
+    if choices := next(filter(None, map(choices_of, problems.errors)), None):
+        # Any of the columns in question will do to tell whose the files are.
+        reader = FileReader(replace(options, value=choices[0]), locations, Notes())
+        records = reader.read_all(sources, Problems())
     is_read = {f.path for f in sources if str(f) not in reader.skipped or str(f) in reader.unclear}
     found.readings = [path for path in tables if path in is_read]
     found.others += [path for path in tables if path not in is_read]

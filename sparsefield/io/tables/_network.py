@@ -16,7 +16,7 @@ from ._options import Options
 from .sites._dates import Recorded
 from .sites._deployments import Deployment, Devices, find_deployments, known_as, note_unplaced
 from .sites._kinds import take_off_kinds
-from .sites._placing import deploy, own_columns, take_off_offsets
+from .sites._placing import deploy, own_columns, renamed_loggers, take_off_offsets
 from .sites._site_table import Locations, location_sources
 from .sites._thermometers import combine
 from .stations._alignment import align, join_readouts
@@ -37,6 +37,7 @@ class FilesRead:
     records: list[TableRecord] = field(default_factory=list)  # without their series
     skipped: dict[str, str] = field(default_factory=dict)  # files, and why
     sheet: pd.DataFrame | None = None  # the locations' own columns, by station
+    renamed: dict[str, str] = field(default_factory=dict)  # loggers, and their sites
     kinds: dict[str, float] = field(default_factory=dict)  # the offsets that were taken off
     devices: pd.DataFrame | None = None  # for a map: each one's hourly means, wherever it was
 
@@ -71,13 +72,12 @@ def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
     data = _label(series, places, campaign, options, notes)
     if isinstance(readings, xr.DataArray):
         data = with_own_labels(data, readings)
-    sheet = (
-        own_columns(campaign.deployments).loc[data.station.values.astype(str)]
-        if campaign.deployments
-        else None
-    )
+    deployments, names = campaign.deployments or [], data.station.values.astype(str)
+    sheet = own_columns(deployments).loc[names] if deployments else None
     notes.warn()
-    return FilesRead(data, records, campaign.skipped, sheet, kinds, devices)
+    return FilesRead(
+        data, records, campaign.skipped, sheet, renamed_loggers(deployments), kinds, devices
+    )
 
 
 def read_campaign(readings: Any, locations: Any, options: Options, notes: Notes) -> Campaign:

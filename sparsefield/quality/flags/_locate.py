@@ -24,10 +24,12 @@ def locate_flags(
     encoding: str | None = None,
     dayfirst: bool | None = None,
     partial: bool = False,
+    renamed: dict[str, str] | None = None,
 ) -> pd.DataFrame:
     """The `row`, `column`, `kind` and `evidence` of each flagged reading.
 
     With `partial`, the data may be any part of what was checked, so rows need not match.
+    `renamed` gives the stations that other names stand for.
     """
     if isinstance(flags, str | os.PathLike):
         source, table = str(flags), read_flags(flags, encoding)
@@ -48,7 +50,8 @@ def locate_flags(
     table = table[~blank.time]
     if not len(table):
         return pd.DataFrame({"row": 0, "column": 0, "kind": "", "evidence": ""}, index=[])
-    table = table.assign(column=_columns(data.indexes["station"], table.station, source))
+    names = table.station.map(lambda name: (renamed or {}).get(str(name), name))
+    table = table.assign(column=_columns(data.indexes["station"], names, source))
     ways = ways_to_read(data, table, source, timezone, dayfirst)
     located = _best([_locate(data, way) for way in ways], source)
     lost = table.index.difference(located.index)
@@ -66,11 +69,15 @@ def locate_flags(
     return located[["row", "column"]].assign(**words.where(words.notna(), "").astype(str))
 
 
-def given_flags(readings: xr.DataArray, flags: Any, kind: str) -> pd.DataFrame:
+def given_flags(
+    readings: xr.DataArray, flags: Any, kind: str, renamed: dict[str, str] | None = None
+) -> pd.DataFrame:
     """A user's flags as a checker's table. `kind` is for the rows that name none."""
     data = as_readings(readings)
     values, keys = data.array.values, ["row", "column"]
-    located = locate_flags(data.array, flags).drop_duplicates(keys).sort_values(keys)
+    located = (
+        locate_flags(data.array, flags, renamed=renamed).drop_duplicates(keys).sort_values(keys)
+    )
     located = located[~np.isnan(values[located.row, located.column])]
     where = located.row.to_numpy(), located.column.to_numpy()
     words = located.kind.replace("", kind).to_numpy(), located.evidence.to_numpy()

@@ -14,6 +14,7 @@ from ...quality import check_network, drop_flagged, given_flags, summarize_flags
 from ...reconstructors import BaseReconstructor
 from ...report import called
 from ._journal import SKIPPED, Journal
+from ._period import without_remnants
 from ._reading import reporting, require_loggers, step_of
 
 _MANY_LOGGERS = 5  # with one kind of fault, from which a line for each would bury the other notes
@@ -31,14 +32,14 @@ class Checked:
 
 
 def check_readings(
-    raw: xr.DataArray, flags: Any, names: dict[str, str], journal: Journal
+    raw: xr.DataArray, flags: Any, names: dict[str, str], renamed: dict[str, str], journal: Journal
 ) -> Checked:
-    """With `check_network`, or by the user's own flags."""
+    """With `check_network`, or by the user's own flags, which may name a site's logger."""
     if flags is None:
         with muted():  # the summary tells which checks did not run
             flags = check_network(raw)
     else:
-        flags = given_flags(raw, flags, "In your flags")
+        flags = given_flags(raw, flags, "In your flags", renamed)
         journal.note("The flags that were given were applied, in place of the checks.")
     clean = drop_flagged(raw, flags)
     require_loggers(clean, "have sound readings")
@@ -56,6 +57,10 @@ def check_readings(
             journal.note(row.summary, SKIPPED)
         else:
             journal.note(f"{called(row.station, names)}. {row.summary}")
+    kept = without_remnants(clean, journal)
+    if kept is not clean:  # what a remnant read is left out, and is no fault
+        raw, clean = (data.sel(time=kept.time) for data in (raw, clean))
+        raw, clean = raw.copy(data=np.where(clean.isnull(), raw, kept)), kept
     found = summarize_flags(flags).query("status != 'skipped'")
     return Checked(
         raw, clean, flags, dict(zip(map(str, found.station), found.summary, strict=True))

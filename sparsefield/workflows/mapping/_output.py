@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..._utils import write_text
 from ...io import save, write_areas, write_maps, write_readings, write_sensors, write_table
 from ...quality import write_flags
 from ...report import MappingResult, find_answer, loggers_table, render_page
+from ._period import OFFSETS
+from ._settings import SETTINGS
 
 PAGE = "map.html"
 _SPREADSHEET_ROWS = 1_048_575
@@ -17,10 +20,21 @@ _SPREADSHEET_ROWS = 1_048_575
 Written = Iterator[tuple[str, str]]  # files, and what they hold
 
 
-def write_result(result: MappingResult, folder: Path, tiles: str | None) -> None:
+def write_result(
+    result: MappingResult,
+    folder: Path,
+    tiles: str | None,
+    settings: str,
+    offsets: pd.DataFrame | None,
+) -> None:
     """Fill an empty folder."""
     parts = (_write_maps, _write_record, _write_findings)
     files = {name: what for part in parts for name, what in part(result, folder)}
+    if offsets is not None:
+        write_table(offsets, folder / OFFSETS)
+        files[OFFSETS] = "How the devices differed in their box. It can be given as --locations."
+    write_text(folder / SETTINGS, settings)
+    files[SETTINGS] = "The settings that were used. Give it to sparsefield map to repeat the run."
     write_text(folder / PAGE, render_page(result, files, tiles))
 
 

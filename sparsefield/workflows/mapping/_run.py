@@ -31,10 +31,10 @@ from ._layers import (
 )
 from ._loggers import summarize_loggers
 from ._output import write_result
-from ._period import keep_study_period, offsets_in_box
 from ._patches import find_patches
+from ._period import keep_study_period, offsets_in_box
 from ._reading import Source, reporting
-from ._settings import takes_settings
+from ._settings import takes_settings, used_settings
 from ._validation import validate
 
 _N_STEPS = 11
@@ -169,7 +169,11 @@ def run_mapping(
                 raw.attrs["source"] = "synthetic"
         with journal.step("Checking the readings", FAULTS):
             names = site_names(files.sheet)
-            checked = check_readings(raw, flags, names, journal)
+            checked = check_readings(raw, flags, names, files.renamed, journal)
+            if reference is not None and files.renamed:
+                reference = [
+                    files.renamed.get(name, name) for name in map(str, np.ravel(reference))
+                ]
             # A covariate that the cells lack would flatter the validation, and help no map.
             sound = reporting(checked.clean).assign_attrs(covariates="")
             heat = heat_settings(
@@ -209,7 +213,6 @@ def run_mapping(
             patches = find_patches(lead, grid, model.domain_) if is_proven else None
         with journal.step("Choosing new sites", MAP):
             sites = suggest_sites(sound, grid, polygons, people, n_sites, dmin, journal)
-        sheet = None
         result = MappingResult(
             title=title or "Heat map" + (f": {folder.name}" if folder else ""),
             method=method_name,
@@ -231,13 +234,13 @@ def run_mapping(
             else None,
             sites=sites,
             notes=journal.notes,
-            sheet=sheet,
+            sheet=files.sheet,
             loggers=loggers,
             patches=patches,
         )
         if folder is not None:
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
-                write_result(result, scratch, tiles)
+                write_result(result, scratch, tiles, used_settings(arguments, folder), offsets)
     return result
 
 

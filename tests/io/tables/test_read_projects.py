@@ -31,7 +31,8 @@ def kml_point(x, y):
 def kml_outline(x, y):
     ring = " ".join(f"{a},{b}" for a, b in shapely.Point(x, y).buffer(1e-3).exterior.coords)
     inner = f"<LinearRing><coordinates>{ring}</coordinates></LinearRing>"
-    return f"<MultiGeometry><Polygon><outerBoundaryIs>{inner}</outerBoundaryIs></Polygon></MultiGeometry>"
+    polygon = f"<Polygon><outerBoundaryIs>{inner}</outerBoundaryIs></Polygon>"
+    return f"<MultiGeometry>{polygon}</MultiGeometry>"
 
 
 def wkt(shape):

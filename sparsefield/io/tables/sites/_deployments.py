@@ -33,6 +33,7 @@ class Deployment:
     """Times are nanoseconds as the readings hold them, and both ends belong to it."""
 
     device: str
+    own_name: str  # its station's, where the locations are a plain list
     site: str
     place: dict[str, float]
     source: str
@@ -117,7 +118,9 @@ def read_offsets(
     heading, at = table.header[index], rows.index.to_numpy()
     numbers = parse_numbers(table.columns[index].take(at))
     offsets, own = np.nan_to_num(numbers.values()), describe(f"temperature {heading}").unit
-    is_other = not temperature_unit(own) and re.search(r"[(\[] ?(\S{1,3}|feet|min\w*) ?[)\]]", heading)
+    is_other = not temperature_unit(own) and re.search(
+        r"[(\[] ?(\S{1,3}|feet|min\w*) ?[)\]]", heading
+    )
     if is_other or np.abs(offsets).max(initial=0) > _LARGEST_OFFSET:
         message = f"{table.source}: the column {heading!r} is not taken for offsets of temperature."
         notes.add("offsets", table.source, message)
@@ -170,7 +173,8 @@ def _deployments(
         is_own = devices[device][0].is_labelled or listed_as in devices
         deployment = Deployment(
             device,
-            device if is_own else listed_as,
+            own_name := device if is_own else listed_as,
+            own_name,
             positions[row],
             table.source,
             offset=offset,

@@ -60,6 +60,14 @@ def own_columns(deployments: list[Deployment]) -> pd.DataFrame:
     return table
 
 
+def renamed_loggers(deployments: list[Deployment]) -> dict[str, str]:
+    """The site of each logger that hung at only one, which has another name."""
+    sites = {deployment.site for deployment in deployments}
+    own = grouped(deployments, lambda deployment: deployment.own_name)
+    single = (same[0] for same in own if len({deployment.site for deployment in same}) == 1)
+    return {one.own_name: one.site for one in single if one.own_name not in sites}
+
+
 def site_names(sheet: pd.DataFrame | None) -> dict[str, str]:
     """A name in words for each station that is known by a code, if some column has such names."""
     if sheet is None or _are_words(sheet.index.to_series()):
