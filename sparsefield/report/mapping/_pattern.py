@@ -37,7 +37,7 @@ def without_pattern(result: MappingResult) -> tuple[str, str]:
         verdict = "not clearly better" if own < _SEEMS_BETTER * mean else "no better"
         headline = f"The map is {verdict} than the plain mean of all loggers."
         where = (
-            "These loggers do not show which parts of the map are warmer, so no "
+            "The map cannot tell which of its parts are warmer, so no "
             f"{'area' if result.areas else 'place'} is ranked. Places may still differ, over "
             "shorter distances than those between the loggers."
         )
