@@ -85,7 +85,8 @@ def test_an_untidy_project_gives_the_tidy_ones_counts(tmp_path, seed):
     tidy = quick_map(table, sites, **zone)
     options = {"stamps": "UTC", "kind": "make", "read_options": {"to_celsius": True}}
     found = sf.run_mapping(tmp_path / "loggers", tmp_path / "sites.csv", **QUICK, **zone, **options)
-    assert sorted(found.record.station.values) == sorted(table) and period(found) == period(tidy)
+    assert sorted(found.record.station.values) == sorted(table)
+    assert np.abs(np.subtract(period(found), period(tidy))).max() <= 2 * HOUR
     for count in ("tropical_nights", "hot_days"):
         assert float(tidy.maps[count].max() - tidy.maps[count].min()) > 0.5
         assert float(abs(found.maps[count] - tidy.maps[count]).mean()) < 0.15

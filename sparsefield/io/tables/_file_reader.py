@@ -15,7 +15,7 @@ from ._options import Options, StatedLayout
 from .dialects import adapt
 from .layout._finder import LayoutFinder
 from .layout._stated import stated_columns, stated_time
-from .sites._site_table import Locations
+from .sites._locations import Locations
 from .stations._labelled import is_labelled, labelled_record, options_for
 from .stations._records import RecordReader
 from .stations._series import TableRecord

@@ -7,9 +7,11 @@ from ..._utils import Notes, Problems, muted
 from ...domain import is_vector_file
 from ._file_reader import FileReader, find_sources
 from ._options import Options
+from .sites._dates import date_columns
 from .sites._deployments import known_as
+from .sites._locations import Locations
 from .sites._matching import Known, Unmatched, match_rows
-from .sites._site_table import Locations, SiteTable
+from .sites._site_table import SiteTable
 from .stations._naming import name_loggers
 from .stations._series import grouped
 from .text._files import Budget, File, walk
@@ -17,7 +19,7 @@ from .text._table import choices_of
 
 _RASTERS = (".tif", ".tiff")
 _LARGEST_SHEET = 5_000_000  # bytes; a larger table holds readings
-_ROWS_PER_PLACE = 3  # with more, it does too
+_ROWS_PER_PLACE, _ROWS_PER_DATED_PLACE = 3, 10  # with more, it does too
 
 
 @dataclass
@@ -64,10 +66,15 @@ def _as_sheet(path: Path, options: Options) -> SiteTable | None:
             sheet = SiteTable.read(path, options, Notes(), is_alone=False)
     except (ValueError, OSError):
         return None
-    if not sheet.columns:
+    cells = sheet.table.columns
+    if sheet.columns:
+        places = cells[sheet.columns["lon"]].join(cells[sheet.columns["lat"]], " ")
+    elif sheet.site_column is not None and date_columns(sheet.table):  # a log of deployments
+        places = cells[sheet.site_column]
+    else:
         return None
-    lon, lat = (sheet.table.columns[sheet.columns[axis]] for axis in ("lon", "lat"))
-    return sheet if len(lon) <= _ROWS_PER_PLACE * len(lon.join(lat, " ").texts) else None
+    rows_each = _ROWS_PER_DATED_PLACE if date_columns(sheet.table) else _ROWS_PER_PLACE
+    return sheet if len(places) <= rows_each * len(places.texts) else None
 
 
 def _sort_tables(
@@ -77,7 +84,8 @@ def _sort_tables(
     sheets: dict[Path, SiteTable],
     options: Options,
 ) -> None:
-    locations = Locations(list(sheets.values()), []) if sheets else None
+    joined = Locations.of(list(sheets.values()))
+    locations = joined if joined.sheets else None
     reader, wanted = FileReader(options, locations, Notes()), set(tables)
     sources = [file for file in find_sources(folder, []) if file.path in wanted]
     records = reader.read_all(sources, problems := Problems())
@@ -91,11 +99,15 @@ def _sort_tables(
     series = [one for record in records for one in record.series]
     name_loggers(series, locations.places_of if locations else lambda _: (), float("inf"), Notes())
     known = known_as({same[0].name: same for same in grouped(series, lambda one: one.name)})
-    placed = {path: _placed(sheet, known, options) for path, sheet in sheets.items()}
+    placed: dict[Path, set[str]] = {path: set() for path in sheets}
+    paths = {sheet.table.source: path for path, sheet in sheets.items()}
+    for sheet in joined.sheets:
+        placed[paths[sheet.table.source]] |= _placed(sheet, known, options)
+    needed = {paths[sheet.placed_by] for sheet in joined.sheets if sheet.placed_by}
     left = {name for names in placed.values() for name in names}
     for path in sorted(placed, key=lambda path: (-len(placed[path]), path in found.shapes)):
         # Where no file could be read, any table of positions may be the one.
-        if placed[path] & left or not (known or path in found.shapes):
+        if placed[path] & left or path in needed or not (known or path in found.shapes):
             found.locations.append(path)
             left -= placed[path]
         elif path not in found.shapes:

@@ -16,8 +16,8 @@ from ._options import Options
 from .sites._dates import Recorded
 from .sites._deployments import Deployment, Devices, find_deployments, known_as, note_unplaced
 from .sites._kinds import take_off_kinds
+from .sites._locations import Locations, location_sources
 from .sites._placing import deploy, own_columns, renamed_loggers, take_off_offsets
-from .sites._site_table import Locations, location_sources
 from .sites._thermometers import combine
 from .stations._alignment import align, join_readouts
 from .stations._labelled import with_own_labels

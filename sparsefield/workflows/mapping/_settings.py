@@ -139,7 +139,7 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is over the limit of 1 MB for a file of settings.")
     try:
         text = decode(path.read_bytes(), path, None).lstrip("\ufeff").rstrip("\x1a\0")
-        table = tomllib.loads("\n".join(text.splitlines()))
+        table = tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines()))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f'{path} is not valid TOML: {error}. Put text in plain "quotes", write paths with /, '

@@ -41,6 +41,21 @@ def test_a_swap_and_a_move_give_each_site_its_own_readings(tmp_path):
     assert said.startswith(f"{early.sum()} readings of 1 device outside") and "several" not in said
 
 
+def test_deployments_may_take_their_positions_from_another_row_or_file(tmp_path):
+    loggers = devices(tmp_path, T1=A[:"2024-07-05"], T2=A["2024-07-03":], T3=C)
+    log = pd.DataFrame({"site": ["mill", "mill", "yard"], "logger": ["T1", "T2", "T3"]})
+    log["from"], log["until"] = [None, "2024-07-05", None], ["2024-07-04", None, None]
+    sites = pd.DataFrame({"name": ["Yard", "Mill", "Quay"], "x": [7.5, 7.4, 7.6], "y": 46.9})
+    for locations in (
+        [sites.assign(trees=[1, 2, 3]), log],
+        log.assign(lon=[7.4, None, 7.5], lat=[46.9, None, 46.9], trees=[2, None, 1]),
+    ):
+        with pytest.warns(sf.DataWarning, match="72 readings of 2 devices outside") as caught:
+            found = sf.read_stations(loggers, locations, covariates="trees").sel(station="mill")
+        assert_allclose(found, A)
+        assert (found.lon, found.trees, len(caught)) == (7.4, 2, 1)
+
+
 def test_an_open_end_closes_at_the_next_move_and_the_day_of_a_move_is_neither_sites(tmp_path):
     loggers = devices(tmp_path, T1=A.where(A.index < "2024-07-04 11:00", B), T3=C)
     for until in ("", "2024-07-04"):

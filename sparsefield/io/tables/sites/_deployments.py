@@ -15,15 +15,12 @@ from ..stations._positions import SAME_PLACE, one_position_each
 from ..stations._series import StationSeries
 from ..text._cells import parse_numbers
 from ._dates import Recorded, date_columns, read_dates
+from ._locations import Locations
 from ._matching import Known, Matches, Unmatched, match_rows, suggest
-from ._site_table import Locations, SiteTable
+from ._site_table import SiteTable
 
 Devices = dict[str, list[StationSeries]]  # each one's thermometers
 
-# The likeliest heading of the sites' names goes first.
-_SITE_WORDS = ("site", "station|messstelle", "location|standort|place|plot|lieu|sitio|ort", "")
-_SITE_HEADINGS = [re.compile(rf"({word}) ?(id|name|code|nr|no|number)?") for word in _SITE_WORDS]
-_SITE_HEADINGS[-1] = re.compile("name")
 _REHUNG = 10 * SAME_PLACE  # by so much a site's position may be noted anew for its next device
 _LARGEST_OFFSET = 15.0  # degrees; a column with more holds another kind of offset
 
@@ -74,7 +71,8 @@ def find_deployments(
     for source, reason in unmatched:
         if len(unmatched) == len(locations.sheets):
             problems.add(reason)
-        notes.add("unused locations", source, f"{source} names none of the loggers.")
+        if source not in {sheet.placed_by for sheet in locations.sheets}:
+            notes.add("unused locations", source, f"{source} names none of the loggers.")
     problems.raise_any()
     placed = {deployment.device for deployment in found}
     lost = {name: known[name] for name in devices if name not in placed}
@@ -161,7 +159,7 @@ def _deployments(
     is_air = options.quantity == "temperature"
     offsets = read_offsets(sheet, rows, devices, unit, notes) if is_air else np.zeros(len(rows))
     kinds = None if options.kind is None else table.named(options.kind)
-    names, headings = _site_column(sheet), table.header
+    names, headings = sheet.site_column, table.header
     used = {sheet.columns["lon"], sheet.columns["lat"], sheet.offset_column, *date_columns(table)}
     others = {
         headings[i]: c.to_series().tolist() for i, c in enumerate(table.columns) if i not in used
@@ -184,12 +182,6 @@ def _deployments(
         )
         found.append(replace(deployment, **dates.get(row, {})))
     return found
-
-
-def _site_column(sheet: SiteTable) -> int | None:
-    headings = {i: plain_words(sheet.table.header[i]) for i in sheet.id_columns}
-    found = (i for usual in _SITE_HEADINGS for i, name in headings.items() if usual.fullmatch(name))
-    return next(found, None)
 
 
 def _name_sites(found: list[Deployment], devices: Devices, options: Options, notes: Notes) -> None:

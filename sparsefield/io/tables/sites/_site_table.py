@@ -4,20 +4,18 @@ import os
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from ...._utils import Notes, Problems, expand, loose_name
+from ...._utils import Notes, loose_name
 from ....domain import WKT, is_vector_file, parse_wkt, read_features
 from .._headings import plain_words, roles_of
 from .._options import Options
 from ..stations._positions import position_columns, read_positions, to_degrees
 from ..text._cells import Column, parse_numbers
-from ..text._files import Budget, File
 from ..text._header import undated_top
 from ..text._loading import read_table, require_header
 from ..text._table import NoReadings, Table
@@ -27,6 +25,9 @@ _OFFSET = re.compile(
     r"((temp|temperature|t|calibration|cal|sensor|logger|device) )?(offset|bias|correction)"
     r"( (deg ?)?[cfk])?"
 )
+# The likeliest heading of the sites' names goes first.
+_SITE_WORDS = ("site", "station|messstelle", "location|standort|place|plot|lieu|sitio|ort")
+_SITE_HEADINGS = [*(rf"({word}) ?(id|name|code|nr|no|number)?" for word in _SITE_WORDS), "name"]
 _FROM_SHAPES = ("geometry lon", "geometry lat")
 
 
@@ -37,6 +38,7 @@ class SiteTable:
     table: Table
     columns: dict[str, int]  # of lon, lat and the covariates; empty if there are no positions
     crs: Any
+    placed_by: str | None = None  # the file of its positions, if that is another
 
     @classmethod
     def read(
@@ -58,6 +60,12 @@ class SiteTable:
         found = [i for i, name in enumerate(names) if _OFFSET.fullmatch(name)]
         return next((i for i in found if parse_numbers(self.table.columns[i]).has_any), None)
 
+    @cached_property
+    def site_column(self) -> int | None:
+        names = {i: plain_words(self.table.header[i]) for i in self.id_columns}
+        found = (i for usual in _SITE_HEADINGS for i in names if re.fullmatch(usual, names[i]))
+        return next(found, None)
+
     @property
     def id_columns(self) -> list[int]:
         """Those that may name a device or a site."""
@@ -69,62 +77,6 @@ class SiteTable:
         places = read_positions(self.table, names.index.to_numpy(), self.columns)
         places = places.rename_axis("#").reset_index().set_axis(names[places.index])
         return to_degrees(places, self.crs, self.table.source, notes).set_index("#")
-
-
-@dataclass(frozen=True, eq=False)
-class Locations:
-    """All of the files. Those without positions give only offsets."""
-
-    sheets: list[SiteTable]
-    offsets: list[SiteTable]
-
-    @classmethod
-    def read(cls, given: Any, options: Options, notes: Notes) -> "Locations":
-        sources, problems, found = location_sources(given), Problems(), []
-        for source in sources:
-            with problems:
-                found.append(SiteTable.read(source, options, notes, len(sources) == 1))
-        for sheet in found:
-            if not sheet.columns and sheet.offset_column is None:
-                cure = "Name the columns as lon and lat."
-                lack = f"has no longitude and latitude among {sheet.table.headings}"
-                problems.add(ValueError(f"{sheet.table.source} {lack}. {cure}"))
-        for name in filter(None, [*options.covariates, options.location_id]):
-            if found and all(sheet.table.named(name) is None for sheet in found):
-                with problems:
-                    found[0].table.find("the locations", name)
-        problems.raise_any()
-        return cls([s for s in found if s.columns], [s for s in found if not s.columns])
-
-    @cached_property
-    def _places(self) -> dict[str, set[tuple[str, str]]]:
-        places: dict[str, set[tuple[str, str]]] = {}
-        for sheet in self.sheets:
-            cells = sheet.table.columns
-            lon, lat = (cells[sheet.columns[axis]].to_series() for axis in ("lon", "lat"))
-            for index in sheet.id_columns:
-                keys = cells[index].map(name_key).to_series()
-                for key, place in zip(keys, zip(lon, lat, strict=True), strict=True):
-                    places.setdefault(key, set()).add(place)
-        return places
-
-    def places_of(self, name: str | None) -> set[tuple[str, str]]:
-        """The positions, as written, of the rows in which any cell holds this name."""
-        return self._places.get(name_key(name), set()) if name else set()
-
-    def knows(self, name: str) -> bool:
-        return bool(self.places_of(name))
-
-
-def location_sources(given: Any) -> list[Any]:
-    """Each table or file once, with patterns expanded."""
-    sources: list[Any] = []
-    for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
-        sources += expand(item) if isinstance(item, str | os.PathLike) else [item]
-    budget = Budget()
-    for path in (source for source in sources if isinstance(source, Path)):
-        budget.admit(File(path, 0))  # only their number, since each format has its own limit
-    return list({s.resolve() if isinstance(s, Path) else id(s): s for s in sources}.values())
 
 
 def name_key(name: str) -> str:
