@@ -138,7 +138,7 @@ def _run_checks(
         drift = np.inf if "drift" in blocked else factors["drift"]
         flag_levels(state, around, model, factors["offset"], drift)
     judge_standing(state, around, factors["offset"])
-    flag_bursts(state, model, factors["spike"])
+    flag_bursts(state, around, model, factors["spike"])
     flag_spikes(state, model, factors["spike"])
     if "undeployed" not in blocked:
         name_undeployed(state, factors["undeployed"])

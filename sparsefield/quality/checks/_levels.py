@@ -7,6 +7,7 @@ import numpy as np
 from ..._utils import MEAN_TO_STD, mean, median, running_median, runs, typical
 from ._neighbours import Expectation, Surroundings
 from ._series import quick_part, shifted, stretches
+from ._shelter import is_sheltered
 from ._state import CheckState
 
 # Sizes are in *bars*: a station's bar is the change of level that is too much for it.
@@ -90,7 +91,9 @@ def judge_standing(state: CheckState, around: Surroundings, factor: float) -> No
         # Without heights, a cold station may be on a mountain.
         level_ground = np.isfinite(state.elevation[station]) and not around.apart[station]
         no_excuse = state.quantity == "temperature" and (standing > 0 or level_ground)
-        absurd = _ABSURD if no_excuse else _ABSURD_ANYWHERE
+        absurd = (
+            _ABSURD if no_excuse and not is_sheltered(state, around, station) else _ABSURD_ANYWHERE
+        )
         if abs(oddness[station]) > absurd and abs(standing) > state.weather:
             state.flag((station, slice(None)), "offset", f"{words} throughout")
         else:
@@ -141,7 +144,8 @@ def flag_drift(
     needed = max(_DRIFT * bar, _DRIFT_TOLERANCES * state.tolerance)
     needed *= max(_SEASON_WINDOWS * state.window / len(known), 1) ** 0.5
     excuse = around.shift_by_weather(station, known[ramp > 0.6], known[ramp < 0.3])
-    if abs(size) - max(excuse * np.sign(size), 0) < needed:
+    small = abs(size) - max(excuse * np.sign(size), 0) < needed
+    if small or is_sheltered(state, around, station, known[ramp > 0.3]):
         state.suspect(station, "drift", f"{evidence}, which may be weather or the season")
         return None
     drifted = abs(size) * ramp > min(_DRIFTED_BARS * bar, _DRIFTED_SHARE * abs(size))
@@ -209,7 +213,8 @@ def _judge(
     sound = blocks[rest][np.abs(blocks[rest]) < shift / 2]
     size = state.amount((shift - typical(sound)) * bar)
     evidence = f"{size} too {'high' if bar > 0 else 'low'} for {length}"
-    if cut or steady or shift > 2 * needed:
+    plain = steady or shift > 2 * needed
+    if cut or (plain and not is_sheltered(state, around, station, known[start:stop])):
         state.flag((station, slice(first, last)), "offset", evidence)
     else:
         state.suspect(station, "offset", f"seems {evidence}, which may be weather or the season")

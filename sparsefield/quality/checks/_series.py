@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._utils import running_mean
+from ..._utils import mean, running_mean
 
 
 def shifted(values: np.ndarray, steps: int) -> np.ndarray:
@@ -40,3 +40,10 @@ def stretches(evidence: np.ndarray, cost: float) -> np.ndarray:
 def quick_part(series: np.ndarray, window: int) -> np.ndarray:
     """What is left after a running mean, which an offset or a drift hardly changes."""
     return series - running_mean(series, window)
+
+
+def slope(own: np.ndarray, theirs: np.ndarray) -> float:
+    """The slope of one series on the other."""
+    theirs = np.where(np.isnan(own), np.nan, theirs)
+    theirs = theirs - mean(theirs)
+    return float(mean((own - mean(own)) * theirs) / max(mean(theirs**2), 1e-30))

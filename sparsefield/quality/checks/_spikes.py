@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._utils import mean, median, runs
-from ._neighbours import Expectation
+from ._neighbours import Expectation, Surroundings
 from ._series import shifted
+from ._shelter import is_sheltered
 from ._state import CheckState
 
 _SIGMAS, _BURST_SIGMAS = 6.5, 8.0  # high, since gusts and patches of sun give errors heavy tails
@@ -48,7 +49,7 @@ def _in_a_stir(state: CheckState, model: Expectation, residual: np.ndarray) -> n
     return (far.sum(axis=0) >= many) & (size < _STIR_SIZE * state.weather)
 
 
-def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
+def flag_bursts(state: CheckState, around: Surroundings, model: Expectation, factor: float) -> None:
     """Runs too short for the check of levels, which are far off and start and end at once."""
     residual = state.values - model.expected
     scale = np.maximum(model.scale(state, residual), state.tolerance / 3)
@@ -64,7 +65,9 @@ def flag_bursts(state: CheckState, model: Expectation, factor: float) -> None:
             edges = steps[[run.start, run.stop]]
             abrupt = not (edges < _ABRUPT * abs(shift)).any()
             at_an_end = np.isnan(edges).any()
-            if not (abrupt or at_an_end or size[run].max() > _HUGE):
+            blocks = np.unique(known[run] // state.clock.slots_per_block)
+            plain = at_an_end or size[run].max() > _HUGE
+            if not (abrupt or (plain and not is_sheltered(state, around, station, blocks))):
                 continue
             count, span = len(errors[run]), known[run.stop - 1] - known[run.start]
             hours = (span + 1) * state.clock.slot_hours

@@ -53,6 +53,9 @@ class CheckState(CheckedSeries):
     def blocks(self) -> np.ndarray:
         return self.clock.to_blocks(self.values)
 
+    def blocks_of(self, station: int) -> np.ndarray:
+        return self.clock.to_blocks(self.values[[station]])[0]
+
     def in_celsius(self, values: np.ndarray) -> np.ndarray:
         """Such values as the record holds, in °C, or NaN where they are no temperature."""
         if self.quantity != "temperature":
