@@ -6,7 +6,20 @@ from ..._utils import mean, median, ratio, runs, spread, typical
 from ...reconstructors import LEAST_STATIONS
 from ._neighbours import Surroundings
 from ._series import slope, stretches
-from ._shelter import DAMPED, ROOM, SHELTERED, Signs, degree_of, share_followed, swings, usual_swing
+from ._shelter import (
+    DAMPED,
+    LASTING,
+    LONG,
+    ROOM,
+    SHELTERED,
+    Stretch,
+    degree_of,
+    gain_of,
+    is_room,
+    is_smooth,
+    swings,
+    usual_swing,
+)
 from ._state import CheckState
 
 _DOUBT = "{}: a sheltered place, or indoors"
@@ -19,10 +32,7 @@ _FOLLOWS_WEATHER = 0.7  # a slope on the neighbours above which a warm station i
 _EDGE_COST = 0.08, 0.7  # for each block of a window, and fixed, so that a lull is no stretch
 _DAMPED_SIGMAS = 4  # below the other stations' shares of the swings, which makes a suspect
 _LEAST_BLOCKS, _LEAST_BLOCKS_ALONE = 6, 12  # more, if no time outdoors shows the contrast
-_WRONG = 2.5  # an error, in units of noise, that an ordinary place lacks
-_LASTING_WINDOWS = 1.5  # longer than a lull, so that a room needs no large error
-_CALM_WINDOWS = 4  # for which a place that is always sheltered may be as calm as a room
-_WRONG_DAILY = 1.5  # °C; without a daily wave, little but its level gives a room away
+_WRONG = 2.5  # an error, in units of noise, that an ordinary place lacks even in a lull
 _FLICKER_STEPS, _MOVED_STEPS = 1.5, 3  # a sensor between two steps, while the air passes several
 _BOX, _BOX_HOURS = (15, 30), 8  # °C of a store room, and longer than a lull outdoors
 _BOX_QUANTILE, _BOX_CONTRAST = 0.02, 0.25  # closer than they are outdoors, and no places show
@@ -48,7 +58,7 @@ def flag_rooms(state: CheckState, around: Surroundings, factor: float) -> None:
             long = np.isfinite(warmth).sum() >= state.window // 2
             if not long or typical(warmth) <= bar or follows:
                 continue
-            if typical(warmth) > _SEA_EXCESS or Signs.of(state, around, station, run).smooth:
+            if typical(warmth) > _SEA_EXCESS or is_smooth(state, around, station, run):
                 size = state.amount(typical(warmth) * degree)
                 evidence = f"at room temperature, {size} above its neighbours"
                 state.flag_blocks(station, run, "indoors", evidence)
@@ -57,33 +67,25 @@ def flag_rooms(state: CheckState, around: Surroundings, factor: float) -> None:
 def flag_indoors(state: CheckState, around: Surroundings, factor: float) -> None:
     """Stretches that follow only a small share of the neighbours' ups and downs."""
     values = state.blocks()
-    followed, size = swings(state, values, around.reference)
+    followed, size = moves = swings(state, values, around.reference)
     cost = _EDGE_COST[0] * state.window + _EDGE_COST[1]
     found = stretches((DAMPED / factor * size - followed) / usual_swing(state, size), cost)
     for station in np.flatnonzero(found.any(axis=1)).tolist():
-        series, reference = values[station], around.reference[station]
-        for run in runs(found[station]):
-            gain = float(
-                np.nansum(followed[station, run]) / max(np.nansum(size[station, run]), 1e-30)
-            )
-            outside = np.isfinite(series + reference) & ~found[station]
-            # Where most of a record is indoors, its usual level is the room's.
-            known = outside.sum() >= state.window
-            normal = typical((series - reference)[outside]) if known else -around.standing[station]
-            errors = series - reference - normal
-            rest = np.delete([followed[station], size[station]], run, axis=1)
-            always_damped = share_followed(state, *rest) < DAMPED
-            run = _trimmed(errors, run, 2 * around.noise)
-            verdict = _judge(
-                state, around, station, run, errors, gain * factor, known, always_damped
-            )
-            share = _share(gain)
-            if verdict == "suspect":
-                state.suspect(station, "indoors", _DOUBT.format(share))
-            elif verdict == "stuck":
-                state.flag_blocks(station, run, verdict, "flickers around one value")
-            elif verdict:
-                state.flag_blocks(station, run, verdict, share)
+        departures = values[station] - around.reference[station]
+        outside = np.isfinite(departures) & ~found[station]
+        # Where most of a record is indoors, its usual level is the room's.
+        also_outdoors = outside.sum() >= state.window
+        normal = typical(departures[outside]) if also_outdoors else -around.standing[station]
+        errors = departures - normal
+        least = max(state.window / 2, _LEAST_BLOCKS if also_outdoors else _LEAST_BLOCKS_ALONE)
+        for whole in runs(found[station]):
+            run = _trimmed(errors, whole, 2 * around.noise)
+            length = np.isfinite(errors[run]).sum()
+            if length >= least:
+                gain, error = gain_of(moves[:, station, whole]), np.sqrt(mean(errors[run] ** 2))
+                stretch = Stretch(station, run, gain, float(error), length / state.window)
+                otherwise = gain_of(np.delete(moves[:, station], whole, axis=1), state.window)
+                _judge(state, around, stretch, otherwise, factor)
     _suspect_damped(state, ratio(mean(followed), mean(size)), factor)
 
 
@@ -110,33 +112,23 @@ def _trimmed(errors: np.ndarray, run: slice, small: float) -> slice:
 
 
 def _judge(
-    state: CheckState,
-    around: Surroundings,
-    station: int,
-    run: slice,
-    errors: np.ndarray,
-    gain: float,
-    also_outdoors: bool,
-    always_damped: bool,
-) -> str | None:
-    series = state.blocks_of(station)[run]
-    reference = np.where(np.isnan(series), np.nan, around.reference[station, run])
-    least = _LEAST_BLOCKS if also_outdoors else _LEAST_BLOCKS_ALONE
-    if np.isfinite(reference).sum() < max(state.window / 2, least):
-        return None
-    error = float(np.sqrt(mean(errors[run] ** 2)))
-    lasts = np.isfinite(reference).sum() >= _LASTING_WINDOWS * state.window
-    if error < max(state.tolerance, 0 if lasts else _WRONG * around.noise):
-        return None
-    flicker = max(_FLICKER_STEPS * state.resolution[station], state.tolerance / 5)
-    if np.ptp(np.nanquantile(series, [0.05, 0.95])) <= flicker:
-        return "stuck" if np.nanstd(reference) > _MOVED_STEPS * state.resolution[station] else None
-    signs = Signs.of(state, around, station, run)
-    if signs.late is None and error < _WRONG_DAILY * degree_of(state, around):
-        return "suspect"
-    if always_damped and np.isfinite(reference).sum() < _CALM_WINDOWS * state.window:
-        return "suspect"
-    return "indoors" if signs.show_a_room(gain, lasts) else "suspect"
+    state: CheckState, around: Surroundings, stretch: Stretch, otherwise: float, factor: float
+) -> None:
+    """`otherwise` is the station's gain in the rest of its record."""
+    station, run, share = stretch.station, stretch.run, _share(stretch.gain)
+    if stretch.error < max(state.tolerance, _WRONG * around.noise * (stretch.windows < LASTING)):
+        return
+    series, step = state.blocks_of(station)[run], state.resolution[station]
+    # Between two coarse steps there is room for an island's weather.
+    flicker = min(max(_FLICKER_STEPS * step, state.tolerance / 5), degree_of(state, around) / 2)
+    moved = np.nanstd(around.reference[station, run][np.isfinite(series)]) > _MOVED_STEPS * step
+    calm_spell = otherwise < DAMPED and stretch.windows < LONG
+    if not calm_spell and moved and np.ptp(np.nanquantile(series, [0.05, 0.95])) <= flicker:
+        state.flag_blocks(station, run, "stuck", "flickers around one value")
+    elif not calm_spell and is_room(state, around, stretch, factor):
+        state.flag_blocks(station, run, "indoors", share)
+    else:
+        state.suspect(station, "indoors", _DOUBT.format(share))
 
 
 def flag_shared_room(state: CheckState, around: Surroundings, factor: float) -> None:

@@ -9,51 +9,51 @@ from ._neighbours import Surroundings
 from ._series import changes, quick_part, shifted, slope
 from ._state import CheckState
 
-# Shares of the neighbours' swings. A forest keeps about 0.7, and a shore or a summit may keep less.
-SHELTERED, DAMPED = 0.68, 0.5
-_OFFSHORE = 0.45  # for a while, as in a wind from the sea
-_SHUT_IN, _DEAF, _CONTRARY = 0.35, 0.1, -0.2  # what walls pass, next to none, and cooling by day
+# A *gain* is a share of the neighbours' swings. A forest keeps about 0.7, and a shore may keep 0.4.
+SHELTERED, DAMPED, _ONSHORE = 0.68, 0.5, 0.45  # the last for a while, as in a wind from the sea
+_SHUT_IN, _DEAF, _SEALED = 0.35, 0.1, 0.03  # what walls pass, next to none, and less than a buoy
+_CONTRARY = -0.2  # only a machine cools by day and lets the night warm
 _SWING_HOURS = 3  # over which the weather's change stands out from noise
+LASTING, LONG = 1.5, 4  # windows: longer than a lull, and than a calm spell at sea
 ROOM = 15, 35  # °C; below lie cellars and sheds, and the sea in winter
 _COOLED = 19.5  # °C; a room is no colder than both this and the air outside
 # Sizes in °C. Outdoor air is restless even over the sea.
-_SMOOTH, _JOLT = 0.14, 0.5  # the mean bend from hour to hour, and the most that one door adds
+_SMOOTH, _JOLT = 0.15, 0.5  # the mean bend from hour to hour, and the most that a door may add
 _STILL, _STILL_DAILY = 0.14, 0.2  # the mean ups and downs that the neighbours do not explain
+_ROUNDING, _LEAK = 0.12, 0.1  # what those gain from a sensor's step, and from local weather
 _HELD = 0.3  # the spread of daily means under a thermostat
+_OFF_DAILY = 1.5  # without a daily wave, a calm place is no room unless its level is wrong too
 _LATE_HOURS, _WALL_HOURS = 1.75, 4  # a delay that trees do not give, and one that walls do
-_OUTLIER = 4  # median errors, beyond which a block takes no part in a fit
 _WAVE_BLOCKS = 4  # a day, to show when its wave comes
+_OUTLIER = 4  # median errors, beyond which a block takes no part in a fit
 _WEATHER_IN_DEGREES, _NOISE_IN_DEGREES = 3, 0.5  # usual sizes, which give other units a scale
 
 
-def swings(state: CheckState, own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def swings(state: CheckState, own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """For each block, how far stations follow their neighbours' change, and that change's size."""
     lag = max(round(_SWING_HOURS / state.clock.block_hours), 1)
     own, theirs = changes(own, lag), changes(theirs, lag)
     size = np.where(np.isnan(own), np.nan, np.abs(theirs))
     slack = usual_swing(state, size) / 2
-    return np.clip(own * np.sign(theirs), -size - slack, 2 * size + slack), size
+    return np.stack([np.clip(own * np.sign(theirs), -size - slack, 2 * size + slack), size])
 
 
 def usual_swing(state: CheckState, size: np.ndarray) -> float:
     return max(typical(mean(size)), state.tolerance / 2)
 
 
-def share_followed(state: CheckState, followed: np.ndarray, size: np.ndarray) -> float:
-    """Of some of a station's `swings`. NaN where they are too few to tell."""
-    enough = np.isfinite(size).sum() >= state.window
-    return float(ratio(mean(followed), mean(size))) if enough else np.nan
+def gain_of(moves: np.ndarray, least: int = 1) -> float:
+    """Of some of one station's `swings`, or NaN of fewer than `least`."""
+    return float(ratio(*mean(moves))) if np.isfinite(moves[1]).sum() >= least else np.nan
 
 
 def is_sheltered(
     state: CheckState, around: Surroundings, station: int, blocks: slice | np.ndarray = slice(0)
 ) -> bool:
     """Whether its place may part it from its neighbours. A wrong level leaves the swings whole."""
-    followed, size = swings(state, state.blocks_of(station), around.reference[station])
-    rest = np.ones(len(size), dtype=bool)
-    rest[blocks] = False
-    then, otherwise = (share_followed(state, followed[at], size[at]) for at in (blocks, rest))
-    return then < _OFFSHORE or otherwise < SHELTERED
+    moves = swings(state, state.blocks_of(station), around.reference[station])
+    otherwise = gain_of(np.delete(moves, blocks, axis=1), state.window)
+    return otherwise < SHELTERED or gain_of(moves[:, blocks], state.window) < _ONSHORE
 
 
 def degree_of(state: CheckState, around: Surroundings) -> float:
@@ -63,75 +63,76 @@ def degree_of(state: CheckState, around: Surroundings) -> float:
     return max(state.weather / _WEATHER_IN_DEGREES, around.noise / _NOISE_IN_DEGREES)
 
 
+def is_smooth(state: CheckState, around: Surroundings, station: int, run: slice) -> bool:
+    """Whether it lacks the quick ups and downs of outdoor air."""
+    width, degree = state.clock.slots_per_block, degree_of(state, around)
+    slots = state.values[station].reshape(-1, width)[run].ravel()
+    bends = np.abs(changes(changes(slots, width), width))
+    most = max(_JOLT * degree, 2 * state.resolution[station])
+    return bool(mean(np.minimum(bends, most)) < _SMOOTH * degree)
+
+
 @dataclass(frozen=True)
-class Signs:
-    """The signs of a room in a stretch of one station's record.
+class Stretch:
+    """A part of a station's record that misses the swings.
 
     Attributes
     ----------
-    habitable : it is at room temperature, or its units do not say
-    smooth : it lacks the quick ups and downs of outdoor air
-    still : it has no weather of its own, beside what walls pass on
-    held : it keeps one level from day to day, whatever a compressor does within hours
-    late : its daily wave comes hours after the neighbours'; None if the steps do not show one
-    slow_gain : the share that it follows of their weather from day to day
+    error : its root mean square departure from what the neighbours suggest
+    windows : its length, without the gaps
     """
 
-    habitable: bool
-    smooth: bool
-    still: bool
-    held: bool
-    late: bool | None
-    slow_gain: float
+    station: int
+    run: slice
+    gain: float
+    error: float
+    windows: float
 
-    @classmethod
-    def of(cls, state: CheckState, around: Surroundings, station: int, run: slice) -> "Signs":
-        per_day, width = state.clock.blocks_per_day, state.clock.slots_per_block
-        degree, waves = degree_of(state, around), per_day >= _WAVE_BLOCKS
-        own, theirs = state.blocks_of(station)[run], around.reference[station, run]
-        pair = np.where(np.isnan(own + theirs), np.nan, [own, theirs]) / degree
-        slow = np.where(np.isnan(pair), np.nan, running_mean(pair, state.window))
-        slots = state.values[station].reshape(-1, width)[run].ravel() / degree
-        bend, step = changes(changes(slots, width), width), state.resolution[station] / degree
-        outside = state.in_celsius(theirs - np.nan_to_num(around.standing[station]))
-        low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
-        return cls(
-            habitable=not (high < np.clip(typical(outside), ROOM[0], _COOLED) or low > ROOM[1]),
-            smooth=bool(mean(np.minimum(np.abs(bend), max(_JOLT, 2 * step))) < _SMOOTH),
-            still=_own_weather(state, pair) < np.hypot(_STILL if waves else _STILL_DAILY, step / 5),
-            held=bool(spread(slow[0]) < _HELD),
-            late=_delay(pair, per_day) > _LATE_HOURS if waves else None,
-            slow_gain=slope(*slow),
-        )
 
-    def show_a_room(self, gain: float, lasts: bool) -> bool:
-        """`gain` is the share of the neighbours' swings that it follows."""
-        if self.late is None:
-            return self.habitable and self.still and max(gain, self.slow_gain) < _SHUT_IN
-        walled = (self.still or self.smooth) and (self.late or gain < _DEAF)
-        cooled = (self.held and gain < _DEAF) or gain < _CONTRARY
-        return self.habitable and (walled or (cooled and lasts))
+def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: float) -> bool:
+    """A room is fit to live in, and has either walls that still the air or a thermostat."""
+    station, run, gain = stretch.station, stretch.run, stretch.gain
+    own, theirs = state.blocks_of(station)[run], around.reference[station, run]
+    outside = typical(state.in_celsius(theirs - np.nan_to_num(around.standing[station])))
+    low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
+    if high < np.clip(outside, ROOM[0], _COOLED) or low > ROOM[1]:
+        return False
+    degree = degree_of(state, around)
+    pair = np.where(np.isnan(own + theirs), np.nan, [own, theirs]) / degree
+    inner = pair[:, 1:-1]  # the first and last blocks may be from outdoors
+    slow = np.where(np.isnan(inner), np.nan, running_mean(inner, state.window))
+    restless = factor * _own_weather(state, pair)
+    excuse = np.hypot(_ROUNDING * state.resolution[station], _LEAK * around.noise) / degree
+    if state.clock.blocks_per_day < _WAVE_BLOCKS:
+        shut_in = max(gain, slope(*slow)) < _SHUT_IN and stretch.error > _OFF_DAILY * degree
+        return shut_in and restless < np.hypot(_STILL_DAILY, excuse)
+    deaf = gain < _DEAF / factor
+    still = restless < np.hypot(_STILL, excuse) or is_smooth(state, around, station, run)
+    if still and (deaf or _delay(pair, state.clock.blocks_per_day) > _LATE_HOURS * factor):
+        return True
+    # A compressor, office hours and people make a room restless, but not as the weather would.
+    held = deaf and spread(slow[0]) < _HELD / factor
+    if stretch.windows >= LASTING and (held or gain < _CONTRARY * factor):
+        return True
+    weatherless = slope(*slow) * spread(slow[1]) < _HELD / factor
+    return bool(stretch.windows >= LONG and gain < _SEALED / factor and weatherless)
 
 
 def _own_weather(state: CheckState, pair: np.ndarray) -> float:
-    """What is left of a station's changes, given its neighbours', early or late, and the hour."""
-    clock, series = state.clock, list(pair)
-    if clock.blocks_per_day >= _WAVE_BLOCKS:
-        turn = 2 * np.pi * np.arange(pair.shape[1]) / clock.blocks_per_day
-        lag = max(round(_WALL_HOURS / clock.block_hours), 1)
-        behind_walls = running_mean(shifted(pair[1], lag), 2 * lag + 1)
-        series += [behind_walls, np.cos(turn), np.sin(turn)]
+    """What is left of a station's changes, given its neighbours', prompt or late, and the hour."""
+    per_day, hours, series = state.clock.blocks_per_day, state.clock.block_hours, list(pair)
+    if per_day >= _WAVE_BLOCKS:
+        turn, lag = 2 * np.pi * np.arange(pair.shape[1]) / per_day, round(_WALL_HOURS / hours)
+        series += [running_mean(shifted(pair[1], lag), 2 * lag + 1), np.cos(turn), np.sin(turn)]
     known = np.isfinite(pair[0])
-    means = running_mean(
-        np.where(known, series, np.nan), round(_SWING_HOURS / clock.block_hours) | 1
-    )
-    own, *causes = np.nan_to_num(quick_part(means, max(clock.blocks_per_day, 3) | 1)[:, known])
-    design, used = np.transpose(causes), np.ones(len(own), dtype=bool)
-    for _ in range(2):  # the second time without the way in, and an open window
-        left = np.abs(own - design @ np.linalg.lstsq(design[used], own[used], rcond=None)[0])
+    means = running_mean(np.where(known, series, np.nan), round(_SWING_HOURS / hours) | 1)
+    quick = np.nan_to_num(quick_part(means, max(per_day, 3) | 1)[:, known])
+    own, causes, used = quick[0], quick[1:].T, known[known]
+    for _ in range(2):  # the second time without the way in, or an open window
+        left = np.abs(own - causes @ np.linalg.lstsq(causes[used], own[used], rcond=None)[0])
         used = left <= _OUTLIER * typical(left)
-    # A short stretch is easy to fit.
-    return float(left[used].sum() / max(used.sum() - 2 * len(causes), 1e-30))
+    free = used.sum() - 2 * causes.shape[1]  # a short stretch is easy to fit
+    return float(left[used].sum() / free) if free > 0 else np.inf
 
 
 def _delay(pair: np.ndarray, per_day: int) -> float:

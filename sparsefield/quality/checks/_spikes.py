@@ -54,7 +54,7 @@ def flag_bursts(state: CheckState, around: Surroundings, model: Expectation, fac
     residual = state.values - model.expected
     scale = np.maximum(model.scale(state, residual), state.tolerance / 3)
     z = np.where(_in_a_stir(state, model, residual), np.nan, residual / scale / factor)
-    for station in np.flatnonzero((np.abs(z) > _BURST_SIGMAS).any(axis=1)):
+    for station in np.flatnonzero((np.abs(z) > _BURST_SIGMAS).any(axis=1)).tolist():
         known = np.flatnonzero(np.isfinite(z[station]))
         errors, size = residual[station, known], np.abs(z[station, known])
         steps = np.abs(np.diff(errors, prepend=np.nan, append=np.nan))

@@ -5,7 +5,6 @@ import numpy as np
 from ..._utils import count_around, mean, median, running_median, spread, typical
 from ._neighbours import Surroundings
 from ._series import quick_part
-from ._shelter import is_sheltered
 from ._state import CheckState
 
 _WEEK, _RECURRENCES = 7, 3  # sun returns at one time of day, though not on every day
@@ -72,7 +71,7 @@ def flag_sun(state: CheckState, around: Surroundings, factor: float) -> None:
         for step in range(1, round(_FLANK_HOURS / clock.block_hours) + 1):
             lit |= np.roll(near, step, axis=0) | np.roll(near, -step, axis=0)
         lit &= excess[station] > _LIT * bar
-        if peak > _CLEAR * bar and not is_sheltered(state, around, station):
+        if peak > _CLEAR * bar:
             blocks = lit.T.ravel()
             still = (residual[station] - baseline[station] > _STILL_WARM * bar).T.ravel()
             for _ in range(round(_COOLING_HOURS / clock.block_hours)):
