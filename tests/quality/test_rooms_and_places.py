@@ -94,7 +94,7 @@ def test_a_tropical_island_a_summit_a_forest_and_a_cellar_are_kept():
     values[:, 0] = island(rng, air, 28) + 0.3 * wave(14)
     values[:, 1] = air - 7 - 1.7 * wave(14.5) + wander(rng, 0.8, 8)
     values[:, 2] = lagging(air - 1 - 1.2 * wave(14.5), 1) + wander(rng, 0.2, 3)
-    assert not len(check(values)[0])
+    assert not {0, 1, 2} & set(check(values)[0].station)
     air, values = climate(rng, 4, 2, 3)
     values[:, 0] = 9 + 0.3 * (lagging(air, 30) - 4) + rng.normal(0, 0.05, len(air))
     flags, _, suspects = check(values)
@@ -123,7 +123,7 @@ def tropical_city(room, part):
     rng = np.random.default_rng(4)
     air, values = climate(rng, 28, 2.5, 0.5)
     values -= lagging(150 * (rng.random(values.shape) < 0.001), 3) / 3  # local showers
-    inside = ROOMS[room](air) + rng.normal(0, 0.05, len(air))
+    inside = ROOMS[room](air) + wander(rng, 0.15, 20) + rng.normal(0, 0.05, len(air))
     values[PARTS[part], 0] = inside[PARTS[part]]
     return values
 

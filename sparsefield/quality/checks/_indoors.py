@@ -127,7 +127,7 @@ def _judge(
         state.flag_blocks(station, run, "stuck", "flickers around one value")
     elif not calm_spell and is_room(state, around, stretch, factor):
         state.flag_blocks(station, run, "indoors", share)
-    else:
+    elif stretch.windows >= LONG or not otherwise > SHELTERED:
         state.suspect(station, "indoors", _DOUBT.format(share))
 
 

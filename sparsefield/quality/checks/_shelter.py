@@ -11,16 +11,17 @@ from ._state import CheckState
 
 # A *gain* is a share of the neighbours' swings. A forest keeps about 0.7, and a shore may keep 0.4.
 SHELTERED, DAMPED, _ONSHORE = 0.68, 0.5, 0.45  # the last for a while, as in a wind from the sea
-_SHUT_IN, _DEAF, _SEALED = 0.35, 0.1, 0.03  # what walls pass, next to none, and less than a buoy
+_SHUT_IN, _SHUT_IN_DAILY = 0.25, 0.35  # what walls pass, of hours' changes and of days'
+_DEAF, _SEALED = 0.1, 0.03  # next to none, and less than any daily wave at sea
 _CONTRARY = -0.2  # only a machine cools by day and lets the night warm
 _SWING_HOURS = 3  # over which the weather's change stands out from noise
 LASTING, LONG = 1.5, 4  # windows: longer than a lull, and than a calm spell at sea
 ROOM = 15, 35  # °C; below lie cellars and sheds, and the sea in winter
-_COOLED = 19.5  # °C; a room is no colder than both this and the air outside
+_SET_POINT = 19  # °C; a thermostat is set no lower, so a colder room is warmer than outdoors
 # Sizes in °C. Outdoor air is restless even over the sea.
 _SMOOTH, _JOLT = 0.15, 0.5  # the mean bend from hour to hour, and the most that a door may add
-_STILL, _STILL_DAILY = 0.14, 0.2  # the mean ups and downs that the neighbours do not explain
-_ROUNDING, _LEAK = 0.12, 0.1  # what those gain from a sensor's step, and from local weather
+_STILL = 0.14  # the mean ups and downs that the neighbours do not explain
+_ROUNDING, _LEAK = 0.12, 0.1  # what they gain from a sensor's step, and from local weather
 _HELD = 0.3  # the spread of daily means under a thermostat
 _OFF_DAILY = 1.5  # without a daily wave, a calm place is no room unless its level is wrong too
 _LATE_HOURS, _WALL_HOURS = 1.75, 4  # a delay that trees do not give, and one that walls do
@@ -53,7 +54,7 @@ def is_sheltered(
     """Whether its place may part it from its neighbours. A wrong level leaves the swings whole."""
     moves = swings(state, state.blocks_of(station), around.reference[station])
     otherwise = gain_of(np.delete(moves, blocks, axis=1), state.window)
-    return otherwise < SHELTERED or gain_of(moves[:, blocks], state.window) < _ONSHORE
+    return otherwise < SHELTERED or gain_of(moves[:, blocks], state.window // 2) < _ONSHORE
 
 
 def degree_of(state: CheckState, around: Surroundings) -> float:
@@ -95,27 +96,27 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     own, theirs = state.blocks_of(station)[run], around.reference[station, run]
     outside = typical(state.in_celsius(theirs - np.nan_to_num(around.standing[station])))
     low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
-    if high < np.clip(outside, ROOM[0], _COOLED) or low > ROOM[1]:
+    if high < np.clip(outside, ROOM[0], _SET_POINT) or low > ROOM[1]:
         return False
     degree = degree_of(state, around)
     pair = np.where(np.isnan(own + theirs), np.nan, [own, theirs]) / degree
     inner = pair[:, 1:-1]  # the first and last blocks may be from outdoors
     slow = np.where(np.isnan(inner), np.nan, running_mean(inner, state.window))
-    restless = factor * _own_weather(state, pair)
     excuse = np.hypot(_ROUNDING * state.resolution[station], _LEAK * around.noise) / degree
-    if state.clock.blocks_per_day < _WAVE_BLOCKS:
-        shut_in = max(gain, slope(*slow)) < _SHUT_IN and stretch.error > _OFF_DAILY * degree
-        return shut_in and restless < np.hypot(_STILL_DAILY, excuse)
-    deaf = gain < _DEAF / factor
-    still = restless < np.hypot(_STILL, excuse) or is_smooth(state, around, station, run)
-    if still and (deaf or _delay(pair, state.clock.blocks_per_day) > _LATE_HOURS * factor):
+    still = factor * _own_weather(state, pair) < np.hypot(_STILL, excuse)
+    slow_gain, per_day = slope(*slow), state.clock.blocks_per_day
+    passed, deaf = factor * max(gain, slow_gain), factor * gain < _DEAF
+    if per_day < _WAVE_BLOCKS:
+        return bool(still and passed < _SHUT_IN_DAILY and stretch.error > _OFF_DAILY * degree)
+    walled = deaf or passed < _SHUT_IN or _delay(pair, per_day) > factor * _LATE_HOURS
+    if walled and (still or is_smooth(state, around, station, run)):
         return True
     # A compressor, office hours and people make a room restless, but not as the weather would.
-    held = deaf and spread(slow[0]) < _HELD / factor
-    if stretch.windows >= LASTING and (held or gain < _CONTRARY * factor):
-        return True
-    weatherless = slope(*slow) * spread(slow[1]) < _HELD / factor
-    return bool(stretch.windows >= LONG and gain < _SEALED / factor and weatherless)
+    if high < _SET_POINT or stretch.windows < LASTING:
+        return False
+    held = deaf and factor * spread(slow[0]) < _HELD
+    weatherless = factor * gain < _SEALED and factor * slow_gain * spread(slow[1]) < _HELD
+    return bool(held or gain < factor * _CONTRARY or (weatherless and stretch.windows >= LONG))
 
 
 def _own_weather(state: CheckState, pair: np.ndarray) -> float:
