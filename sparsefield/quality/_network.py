@@ -17,7 +17,7 @@ from .checks._indoors import flag_indoors, flag_rooms, flag_shared_room, name_un
 from .checks._levels import flag_levels, judge_standing
 from .checks._neighbours import Expectation, Surroundings
 from .checks._requirements import KINDS, obstacles, skipped_in_words, unchecked_stations
-from .checks._spikes import flag_bursts, flag_spikes
+from .checks._spikes import flag_bursts, flag_spikes, flag_wild
 from .checks._state import CheckState
 from .checks._sun import flag_sun
 from .checks._timing import flag_clocks
@@ -130,6 +130,8 @@ def _run_checks(
         for kind, check in checks:
             if kind not in blocked:
                 check(state, around, factors[kind])
+        around = Surroundings.of(state)
+    if flag_wild(state, factors["spike"]):
         around = Surroundings.of(state)
     if "sun" not in blocked:
         flag_sun(state, around, factors["sun"])

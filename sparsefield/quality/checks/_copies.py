@@ -12,6 +12,7 @@ from ._state import CheckState
 
 COPY_BLOCKS, _COPY_CHANGES = 12, 20  # a shorter or calmer run can be equal by chance
 _SURE_CHANGES, _SURE_SHARE = 100, 0.9  # so many, or so much of the record, cannot
+_MOSTLY, _ROUNDING = 0.8, 0.1  # of the readings are the very same; and of the tolerance
 _WORSE_FIT = 1.1  # unless the first station fits clearly worse, the second is the copy
 
 
@@ -22,6 +23,8 @@ def flag_copies(state: CheckState, around: Surroundings | None, factor: float) -
         series = state.values[first, shared]
         copied = np.zeros(state.clock.n_slots, dtype=bool)
         equal = series == state.values[second, shared]
+        if equal.mean() > _MOSTLY:  # two exports of one record may round a reading differently
+            equal = np.abs(series - state.values[second, shared]) < _ROUNDING * state.tolerance
         for run in runs(equal):
             changes = np.count_nonzero(np.diff(series[run]))
             length = run.stop - run.start

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..._utils import mean, median, runs
+from ..._utils import MAD_TO_STD, mean, median, runs
+from ...reconstructors import LEAST_STATIONS
 from ._neighbours import Expectation, Surroundings
 from ._series import shifted
 from ._shelter import is_sheltered
@@ -14,7 +15,22 @@ _OWN_BEND, _BEND_BLOCKS = 0.25, 8  # a leap's share that is the station's own; b
 _STIR_SIGMAS, _STIR_SHARE, _STIR_STATIONS = 4, 0.2, 6  # so many so far off at once is weather
 _STIR_SIZE = 3  # times the weather's standard deviation, which no storm explains
 _ABRUPT, _HUGE = 0.6, 2.5 * _BURST_SIGMAS  # share of a burst in each edge, unless it is this large
+_WILD, _WILD_SPREADS = 25.0, 15  # °C and the network's spreads, from it and from its usual place
 _SPIKE_STEPS, _SPIKE_HOURS = 3, 3  # a burst that is longer in both is called an offset
+
+
+def flag_wild(state: CheckState, factor: float) -> bool:
+    """Temperatures so far from all others that no place explains them, and whether there are any.
+
+    In a short record a few of them would pass for the station's usual error, and hide each other.
+    """
+    celsius = state.in_celsius(state.values)
+    away = celsius - median(celsius.T, LEAST_STATIONS)
+    bar = factor * np.maximum(_WILD, _WILD_SPREADS * MAD_TO_STD * median(np.abs(away).T))
+    is_wild = (np.abs(away) > bar) & (np.abs(away - median(away)[:, None]) > bar)
+    if is_wild.any():
+        state.flag(is_wild, "spike", "too far from all other stations for any place or weather")
+    return bool(is_wild.any())
 
 
 def flag_spikes(state: CheckState, model: Expectation, factor: float) -> None:

@@ -256,3 +256,9 @@ def test_start_and_end_are_on_the_local_clock_and_an_end_takes_in_its_day():
     ):
         with pytest.raises(ValueError, match=message):
             sf.read_stations(TABLE.reset_index(), **period)
+
+
+def test_a_devices_sites_of_other_years_are_passed_over():
+    sites = pd.DataFrame({"logger": "Site A", "lon": [7.4, 7.5], "lat": 46.9})
+    found = sf.read_stations(A.reset_index(), sites.assign(since=["2021-05-01", "2023-05-01"]))
+    assert found.station.values.tolist() == ["Site A"] and found.lon.item() == 7.5

@@ -12,7 +12,7 @@ from .._headings import describe, plain_words
 from .._options import Options
 from ..stations._naming import aliases_of, file_stem
 from ..stations._positions import SAME_PLACE, one_position_each
-from ..stations._series import StationSeries
+from ..stations._series import StationSeries, grouped
 from ..text._cells import parse_numbers
 from ._dates import Recorded, date_columns, read_dates
 from ._locations import Locations
@@ -42,8 +42,12 @@ class Deployment:
     label: str | None = None  # what the locations call the site
     remarks: dict[str, str] = field(default_factory=dict)  # the row's other cells
 
-    def overlaps(self, other: "Deployment") -> bool:
-        return self.first <= other.last and other.first <= self.last
+    def holds(self, times: np.ndarray) -> np.ndarray:
+        return (times >= self.first) & (times <= self.last)
+
+    def distance(self, other: "Deployment") -> float:
+        """In degrees."""
+        return max(abs(self.place[axis] - other.place[axis]) for axis in ("lon", "lat"))
 
 
 def find_deployments(
@@ -77,8 +81,15 @@ def find_deployments(
     placed = {deployment.device for deployment in found}
     lost = {name: known[name] for name in devices if name not in placed}
     note_unplaced(devices, list(lost), suggest(lost, spare), notes)
-    _name_sites(found, devices, options, notes)
-    _close_gaps(found)
+    _close_open_ends(found)
+    is_plain = not options.kind and _is_plain_list(found, devices)
+    # A device's sites of other years are no sites of this record.
+    in_use = [d for d in found if any(d.holds(one.times).any() for one in devices[d.device])]
+    used = {deployment.device for deployment in in_use}
+    found = in_use + [deployment for deployment in found if deployment.device not in used]
+    if not is_plain:
+        _name_sites(found, notes)
+    _share_no_moment(found)
     return found
 
 
@@ -96,8 +107,8 @@ def known_as(devices: Devices) -> dict[str, Known]:
 
 def note_unplaced(devices: Devices, names: list[str], suggestion: str, notes: Notes) -> None:
     """Of those that have any reading. It is an error if no such device is left."""
-    reporting = [n for n, parts in devices.items() if any(p.has_readings for p in parts)]
-    lost = [name for name in names if name in set(reporting)]
+    reporting = {n for n, parts in devices.items() if any(p.has_readings for p in parts)}
+    lost = [name for name in names if name in reporting]
     if len(lost) == len(reporting):
         source = next(iter(devices.values()))[0].source
         raise ValueError(f"No station with readings in {source} has a location.{suggestion}")
@@ -184,50 +195,47 @@ def _deployments(
     return found
 
 
-def _name_sites(found: list[Deployment], devices: Devices, options: Options, notes: Notes) -> None:
-    """Rows of one name and one position are one site.
-
-    Where the locations are only a list of positions, a station keeps its logger's name.
-    """
+def _sites(found: list[Deployment]) -> dict[str, list[list[Deployment]]]:
+    """By name. Rows of one name and one position are one site."""
     groups: dict[str, list[list[Deployment]]] = {}
     for deployment in sorted(found, key=lambda deployment: deployment.first):
-        sites = groups.setdefault(deployment.label or deployment.site, [])
+        sites = groups.setdefault(deployment.label or deployment.own_name, [])
         if site := next((site for site in sites if _belongs(deployment, site)), None):
             site.append(deployment)
         else:
             sites.append([deployment])
-    n_sites = sum(map(len, groups.values()))
-    n_pairs = sum(len({d.device for d in site}) for sites in groups.values() for site in sites)
-    is_one_to_one = n_sites == n_pairs == len({deployment.device for deployment in found})
-    if (
-        is_one_to_one
-        and not options.kind
-        and not any(_changes(d, devices[d.device]) for d in found)
-    ):
-        return
+    return groups
+
+
+def _belongs(deployment: Deployment, site: list[Deployment]) -> bool:
+    away = deployment.distance(site[0])
+    if not SAME_PLACE < away <= _REHUNG:
+        return away <= SAME_PLACE
+    return all(o.first < deployment.first and o.last <= deployment.first + DAY.value for o in site)
+
+
+def _is_plain_list(found: list[Deployment], devices: Devices) -> bool:
+    """Whether the rows only give each logger its position, so that it keeps its own name."""
+    sites = [site for sites in _sites(found).values() for site in sites]
+    n_pairs = sum(len({deployment.device for deployment in site}) for site in sites)
+    is_one_to_one = len(sites) == n_pairs == len({deployment.device for deployment in found})
+    is_whole = all(d.holds(one.times[[0, -1]]).all() for d in found for one in devices[d.device])
+    return is_one_to_one and is_whole and not any(deployment.offset for deployment in found)
+
+
+def _name_sites(found: list[Deployment], notes: Notes) -> None:
+    groups = _sites(found)
     for name, sites in groups.items():
         _refuse_undated_moves(sites)
-        own = [site[0].site for site in sites]
-        is_told_apart = len(set(own)) == len(own) and not set(own) & set(groups)
+        own = [site[0].own_name for site in sites]
+        is_told_apart = len(set(own)) == len(own) and not any(each in groups for each in own)
         for number, site in enumerate(sites, 1):
-            several = site[0].site if is_told_apart else f"{name} #{number}"
+            several = site[0].own_name if is_told_apart else f"{name} #{number}"
             for deployment in site:
                 deployment.site = name if len(sites) == 1 else several
         if len(sites) > 1 and not is_told_apart:
             message = f"{name} has {len(sites)} positions, which are the sites {name} #1 and so on."
             notes.add("moved", name, message)
-
-
-def _belongs(deployment: Deployment, site: list[Deployment]) -> bool:
-    away = max(abs(deployment.place[axis] - site[0].place[axis]) for axis in ("lon", "lat"))
-    is_next = deployment.first > max(other.first for other in site)
-    is_next &= all(other.last <= deployment.first + DAY.value for other in site)
-    return away <= (_REHUNG if is_next else SAME_PLACE)
-
-
-def _changes(deployment: Deployment, parts: list[StationSeries]) -> bool:
-    is_cut = any(p.times[0] < deployment.first or p.times[-1] > deployment.last for p in parts)
-    return is_cut or bool(deployment.offset)
 
 
 def _refuse_undated_moves(sites: list[list[Deployment]]) -> None:
@@ -237,17 +245,21 @@ def _refuse_undated_moves(sites: list[list[Deployment]]) -> None:
         one_position_each(places, undated[0].source)
 
 
-def _close_gaps(found: list[Deployment]) -> None:
-    """An open end closes when the device goes elsewhere, and a shared moment is the later's."""
-    by_device: dict[str, list[Deployment]] = {}
-    for deployment in found:
-        by_device.setdefault(deployment.device, []).append(deployment)
-    starts = {(key, d.first) for d in found for key in ((d.device,), d.site)}
-    for deployment in found:
-        own, first = by_device[deployment.device], deployment.first
-        later = [d for d in own if d.first > first and d.site != deployment.site]
-        if deployment.last == LATEST and later:
-            move = min(later, key=lambda other: other.first)
-            deployment.last = move.first + move.first_is_day * DAY.value - 1
-        if {((deployment.device,), deployment.last), (deployment.site, deployment.last)} & starts:
-            deployment.last -= deployment.last > first
+def _close_open_ends(found: list[Deployment]) -> None:
+    """When the device goes elsewhere. If only that day is known, it belongs to both."""
+    for own in grouped(found, lambda deployment: deployment.device):
+        for one in (deployment for deployment in own if deployment.last == LATEST):
+            moves = [d for d in own if d.label != one.label or d.distance(one) > SAME_PLACE]
+            if later := [move for move in moves if move.first > one.first]:
+                move = min(later, key=lambda other: other.first)
+                one.last = move.first + move.first_is_day * DAY.value - 1
+
+
+def _share_no_moment(found: list[Deployment]) -> None:
+    """The moment at which a device or a site changes belongs to what follows."""
+    devices, sites = {(d.device, d.first) for d in found}, {(d.site, d.first) for d in found}
+    for one in found:
+        if one.last > one.first and (
+            (one.device, one.last) in devices or (one.site, one.last) in sites
+        ):
+            one.last -= 1

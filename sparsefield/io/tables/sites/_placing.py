@@ -28,7 +28,7 @@ def deploy(
     outside: dict[str, int] = {}
     for one in series:
         name, own = one.name, by_device[one.name]
-        masks = [(one.times >= d.first) & (one.times <= d.last) for d in own]
+        masks = [deployment.holds(one.times) for deployment in own]
         is_twice = _at_two_sites(one, own, masks, notes)
         is_outside = ~np.any(masks, axis=0) & ~np.isnan(one.values)
         outside[name] = outside.get(name, 0) + int(is_outside.sum())
