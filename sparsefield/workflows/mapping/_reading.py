@@ -30,6 +30,7 @@ from ...io import FilesRead, NoReadings, Options, as_stations, read_network
 from ._journal import Journal
 
 FEWEST_LOGGERS = 3
+_OF_DATES = ("start", "end", "stamps", "kind")
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,10 @@ class Source:
         if isinstance(self.readings, xr.DataArray):
             given = as_stations(self.readings)
             if not isinstance(given.array.indexes.get("time"), pd.DatetimeIndex):
+                if stated := [name for name in _OF_DATES if options.get(name) is not None]:
+                    raise ValueError(
+                        f"{stated[0]} needs readings with dates of the usual calendar."
+                    )
                 return FilesRead(given.array.compute())  # no step applies
             # Bare stamps are judged as the totals judge them.
             if zone_of(given.array) is None and not options.get("stamps"):
