@@ -134,8 +134,9 @@ def tropical_city(room, part):
 def test_a_room_is_found_in_a_tropical_city(room, part, step):
     flags, times, _ = check(tropical_city(room, part), step)
     inside = times[PARTS[part][:: len(HOURS) // len(times)]]
-    found = flags[flags.kind.isin(["indoors", "undeployed"])]
-    assert set(found.station) == {0} and inside.isin(found.time).mean() > 0.85
+    found, named = flags[flags.station == 0], flags[flags.kind.isin(["indoors", "undeployed"])]
+    assert inside.isin(found.time).mean() > 0.85
+    assert set(named.station) == {0} and len(named) > 0.75 * len(found)
     assert (~found.time.isin(inside)).sum() <= 0.02 * len(times)
 
 

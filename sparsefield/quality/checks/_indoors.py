@@ -12,11 +12,12 @@ from ._shelter import (
     LONG,
     ROOM,
     SHELTERED,
+    SMOOTH,
     Stretch,
     degree_of,
     gain_of,
     is_room,
-    is_smooth,
+    roughness,
     swings,
     usual_swing,
 )
@@ -27,7 +28,9 @@ _LOOKALIKES = ("indoors", "offset", "spike", "stuck")
 _BEFORE, _AFTER = "seems to be from before it was hung", "seems to be from after it was taken down"
 _ROOM_SWING = 2.0  # °C that a room strays either way
 _ROOM_EXCESS, _ROOM_SIGMAS = 6.0, 6  # in °C and in places' spreads: warmer than any street
-_SEA_EXCESS = 12.0  # °C above the land; a sea at room temperature seldom holds an island there
+_SEA_EXCESS = (
+    12.0  # °C above the land; a sea at room temperature seldom holds an island there all day
+)
 _FOLLOWS_WEATHER = 0.7  # a slope on the neighbours above which a warm station is outdoors
 _EDGE_COST = 0.08, 0.7  # for each block of a window, and fixed, so that a lull is no stretch
 _DAMPED_SIGMAS = 4  # below the other stations' shares of the swings, which makes a suspect
@@ -58,7 +61,8 @@ def flag_rooms(state: CheckState, around: Surroundings, factor: float) -> None:
             long = np.isfinite(warmth).sum() >= state.window // 2
             if not long or typical(warmth) <= bar or follows:
                 continue
-            if typical(warmth) > _SEA_EXCESS or is_smooth(state, around, station, run):
+            beyond_sea = typical(warmth) > _SEA_EXCESS and len(warmth) >= state.window
+            if beyond_sea or roughness(state, around, station, run) < SMOOTH:
                 size = state.amount(typical(warmth) * degree)
                 evidence = f"at room temperature, {size} above its neighbours"
                 state.flag_blocks(station, run, "indoors", evidence)

@@ -19,11 +19,11 @@ LASTING, LONG = 1.5, 4  # windows: longer than a lull, and than a calm spell at 
 ROOM = 15, 35  # °C; below lie cellars and sheds, and the sea in winter
 _SET_POINT = 19  # °C; a thermostat is set no lower, so a colder room is warmer than outdoors
 # Sizes in °C. Outdoor air is restless even over the sea.
-_SMOOTH, _JOLT = 0.15, 0.5  # the mean bend from hour to hour, and the most that a door may add
+SMOOTH, _ROUGH, _JOLT = 0.15, 0.3, 0.5  # roughness in rooms, outdoors, and the most a door may add
 _STILL = 0.14  # the mean ups and downs that the neighbours do not explain
 _ROUNDING, _LEAK = 0.12, 0.1  # what they gain from a sensor's step, and from local weather
 _HELD = 0.3  # the spread of daily means under a thermostat
-_OFF_DAILY = 1.5  # without a daily wave, a calm place is no room unless its level is wrong too
+_OFF_DAILY = 2.5  # in daily means a shore can be as calm as a room, but not so far off
 _LATE_HOURS, _WALL_HOURS = 1.75, 4  # a delay that trees do not give, and one that walls do
 _WAVE_BLOCKS = 4  # a day, to show when its wave comes
 _OUTLIER = 4  # median errors, beyond which a block takes no part in a fit
@@ -64,13 +64,13 @@ def degree_of(state: CheckState, around: Surroundings) -> float:
     return max(state.weather / _WEATHER_IN_DEGREES, around.noise / _NOISE_IN_DEGREES)
 
 
-def is_smooth(state: CheckState, around: Surroundings, station: int, run: slice) -> bool:
-    """Whether it lacks the quick ups and downs of outdoor air."""
+def roughness(state: CheckState, around: Surroundings, station: int, run: slice) -> float:
+    """Its quick ups and downs, as the mean bend from hour to hour in °C."""
     width, degree = state.clock.slots_per_block, degree_of(state, around)
     slots = state.values[station].reshape(-1, width)[run].ravel()
     bends = np.abs(changes(changes(slots, width), width))
     most = max(_JOLT * degree, 2 * state.resolution[station])
-    return bool(mean(np.minimum(bends, most)) < _SMOOTH * degree)
+    return float(mean(np.minimum(bends, most))) / degree
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,9 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     """A room is fit to live in, and has either walls that still the air or a thermostat."""
     station, run, gain = stretch.station, stretch.run, stretch.gain
     own, theirs = state.blocks_of(station)[run], around.reference[station, run]
-    outside = typical(state.in_celsius(theirs - np.nan_to_num(around.standing[station])))
+    outside = theirs - np.nan_to_num(around.standing[station])
     low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
-    if high < np.clip(outside, ROOM[0], _SET_POINT) or low > ROOM[1]:
+    if high < np.clip(typical(state.in_celsius(outside)), ROOM[0], _SET_POINT) or low > ROOM[1]:
         return False
     degree = degree_of(state, around)
     pair = np.where(np.isnan(own + theirs), np.nan, [own, theirs]) / degree
@@ -108,8 +108,9 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     passed, deaf = factor * max(gain, slow_gain), factor * gain < _DEAF
     if per_day < _WAVE_BLOCKS:
         return bool(still and passed < _SHUT_IN_DAILY and stretch.error > _OFF_DAILY * degree)
-    walled = deaf or passed < _SHUT_IN or _delay(pair, per_day) > factor * _LATE_HOURS
-    if walled and (still or is_smooth(state, around, station, run)):
+    rough, late = factor * roughness(state, around, station, run), _delay(pair, per_day) / factor
+    walled = deaf or late > _LATE_HOURS or (passed < _SHUT_IN and rough < _ROUGH)
+    if walled and (still or rough < SMOOTH):
         return True
     # A compressor, office hours and people make a room restless, but not as the weather would.
     if high < _SET_POINT or stretch.windows < LASTING:

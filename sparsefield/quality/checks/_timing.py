@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._utils import mean, running_sum, runs, typical
 from ._neighbours import Surroundings
-from ._series import changes, shifted, stretches
+from ._series import changes, shifted, slope, stretches
+from ._shelter import DAMPED
 from ._state import CheckState
 
 # What a shift may leave of the misfit. Shade and thick walls can pass for an hour, but not more.
@@ -55,6 +56,8 @@ def flag_clocks(state: CheckState, around: Surroundings, factor: float) -> None:
             for run in runs(mask):
                 long = np.isfinite(gain[run]).sum() >= state.window
                 follows = _correlation(own[span][station, run], moved[run]) > _FOLLOWS
+                # A wrong clock leaves the swings whole. An island's fit some shift by chance.
+                follows &= slope(own[span][station, run], moved[run]) > DAMPED
                 detail = np.abs(own[1][station] - shifted(theirs[1][station], lag))[run]
                 follows &= np.nansum(_LEFT_OF_DETAIL * misfit[1][station, run] - detail) > 0
                 if long and follows and np.nansum(gain[run]) > _COST:
