@@ -23,7 +23,7 @@ SMOOTH, _ROUGH, _JOLT = 0.15, 0.3, 0.5  # roughness in rooms, outdoors, and the 
 _STILL = 0.14  # the mean ups and downs that the neighbours do not explain
 _ROUNDING, _LEAK = 0.12, 0.1  # what they gain from a sensor's step, and from local weather
 _HELD = 0.3  # the spread of daily means under a thermostat
-_OFF_DAILY = 2.5  # in daily means a shore can be as calm as a room, but not so far off
+_OFF, _FAR_OFF = 1.5, 2.5  # errors that calm shores lack in daily means, for long and briefly
 _LATE_HOURS, _WALL_HOURS = 1.75, 4  # a delay that trees do not give, and one that walls do
 _WAVE_BLOCKS = 4  # a day, to show when its wave comes
 _OUTLIER = 4  # median errors, beyond which a block takes no part in a fit
@@ -107,7 +107,8 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     slow_gain, per_day = slope(*slow), state.clock.blocks_per_day
     passed, deaf = factor * max(gain, slow_gain), factor * gain < _DEAF
     if per_day < _WAVE_BLOCKS:
-        return bool(still and passed < _SHUT_IN_DAILY and stretch.error > _OFF_DAILY * degree)
+        off = stretch.error / degree > (_OFF if stretch.windows >= LONG else _FAR_OFF)
+        return bool(still and off and passed < _SHUT_IN_DAILY)
     rough, late = factor * roughness(state, around, station, run), _delay(pair, per_day) / factor
     walled = deaf or late > _LATE_HOURS or (passed < _SHUT_IN and rough < _ROUGH)
     if walled and (still or rough < SMOOTH):
