@@ -16,6 +16,7 @@ _ROOM, _TOGETHER = (14, 33), 1.0
 _CALM, _CALM_SHARE, _LONG_CALM = 3.0, 0.35, 48  # a day's range, its share of the usual, and hours
 _STILL = {12: 0.35, 48: 1.5}  # for some hours, a range that the open air does not keep so long
 _QUIET, _QUIET_HOURS, _QUIET_RANGE = 0.1, 8, 1.5  # of the usual stir among loggers; rain has 0.12
+_QUIET_DAY = 0.17  # the same over a whole day, however the level swings; rain has 0.2
 _HANDLING = 6  # hours in which loggers are started, fetched or read out
 _FAR, _FAR_SIGMAS, _FAR_HOURS = 2.0, 4, 3  # from its usual place among the others
 # Shares of the loggers that are so far off. Weather reaches 0.2, and fetching all passes 0.4.
@@ -109,7 +110,8 @@ def box_offsets(table: pd.DataFrame) -> tuple[pd.Series, pd.Index] | None:
     wander = median(np.abs(departures - offsets[:, None]))
     # One that hung outdoors or lay in another room does not keep its distance.
     is_there = (wander <= max(3 * typical(wander), 0.05)) & (np.abs(offsets) < 2 * _CALM)
-    if is_there.sum() < _FEWEST:
+    is_stuck = not typical(np.abs(np.diff(hours.values[is_boxed].T)))
+    if is_stuck or is_there.sum() < _FEWEST:
         return None
     return pd.Series(offsets, table.columns)[is_there], table.index[is_boxed[hours.rows]]
 
@@ -119,17 +121,20 @@ def _steadiness(hours: Hours) -> tuple[np.ndarray, np.ndarray]:
     day = hours.swing(24)
     if (is_outdoors := day > _CALM).sum() < hours.steps(12):
         return np.zeros(len(day), dtype=bool), np.zeros(len(day), dtype=bool)
-    window = pd.DataFrame(hours.departures).rolling(max(hours.steps(_QUIET_HOURS), 3))
-    stir = median(window.std().to_numpy())
-    is_quiet = (stir < _QUIET * typical(stir[is_outdoors])) & (
-        hours.swing(_QUIET_HOURS) <= _QUIET_RANGE
-    )
-    still = hours.covered(is_quiet, _QUIET_HOURS)
-    for length, swing in _STILL.items():
-        still |= hours.covered(hours.swing(length) <= swing, length)
-    calm = hours.covered(day <= min(_CALM, _CALM_SHARE * typical(day[is_outdoors])), 24)
+
+    def is_quiet(length: int, share: float) -> np.ndarray:
+        window = pd.DataFrame(hours.departures).rolling(max(hours.steps(length), 3))
+        stir = median(window.std().to_numpy())
+        return stir < share * typical(stir[is_outdoors])
+
     is_room = (hours.level >= _ROOM[0]) & (hours.level <= _ROOM[1])
-    return (calm | still) & is_room, still & is_room
+    is_steady = hours.swing(_QUIET_HOURS) <= np.where(is_room, _QUIET_RANGE, min(_STILL.values()))
+    still = hours.covered(is_quiet(_QUIET_HOURS, _QUIET) & is_steady, _QUIET_HOURS)
+    still |= hours.covered(is_quiet(24, _QUIET_DAY), 24)
+    for length, swing in _STILL.items():
+        still |= hours.covered(hours.swing(length) <= swing, length) & is_room
+    calm = hours.covered(day <= min(_CALM, _CALM_SHARE * typical(day[is_outdoors])), 24)
+    return (calm & is_room) | still, still
 
 
 def _boxes(

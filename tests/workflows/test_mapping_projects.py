@@ -104,7 +104,7 @@ def test_no_count_is_drawn_from_another_season_or_from_a_remnant():
     result = quick_map(untidy, sites)
     assert period(result) == tuple(table.index[[0, -1]]) and result.maps.tropical_nights.max() < 0.5
     assert result.layers["tropical_nights"].maps.attrs["n_days"] == 6
-    assert "another season: 2,160 readings of Site A" in told(result)
+    assert "another season with few readings: 2,160 readings of Site A" in told(result)
     assert "fewer than 4 of the usual 12 loggers report: 4 Jul 2024 12:00 to" in told(result)
 
 

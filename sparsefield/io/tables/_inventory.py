@@ -6,6 +6,7 @@ from pathlib import Path
 from ..._utils import Notes, Problems, muted
 from ...domain import is_vector_file
 from ._file_reader import FileReader, find_sources
+from ._headings import QUANTITIES, describe
 from ._options import Options
 from .sites._dates import date_columns
 from .sites._deployments import known_as
@@ -31,6 +32,7 @@ class Inventory:
     shapes: list[Path] = field(default_factory=list)
     rasters: list[Path] = field(default_factory=list)
     idle: list[Path] = field(default_factory=list)  # tables of positions that place no further one
+    rivals: list[Path] = field(default_factory=list)  # those of them that name loggers
     others: list[Path] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)  # of the columns that were not read
 
@@ -49,7 +51,7 @@ def take_inventory(folder: Path, options: Options) -> Inventory:
             sheets[path] = sheet
         if is_shapes:
             found.shapes.append(path)
-        elif path not in sheets:
+        elif path not in sheets or path.suffix.lower() == ".xlsx":  # which may hold both
             (tables if file.may_be_table else found.others).append(path)
     if not tables:  # one moment's readings, with their positions
         tables = [path for path in sheets if path not in found.shapes][:1]
@@ -69,10 +71,14 @@ def _as_sheet(path: Path, options: Options) -> SiteTable | None:
     cells = sheet.table.columns
     if sheet.columns:
         places = cells[sheet.columns["lon"]].join(cells[sheet.columns["lat"]], " ")
-    elif sheet.site_column is not None and date_columns(sheet.table):  # a log of deployments
-        places = cells[sheet.site_column]
-    else:
+    elif sheet.offset_column is not None:
+        return sheet if len(sheet.table.lines) <= _ROWS_PER_PLACE * len(cells[0].texts) else None
+    elif sheet.site_column is None or any(
+        describe(n).quantity in QUANTITIES for n in sheet.table.header
+    ):
         return None
+    else:  # it may tell which device hung at which site
+        places = cells[sheet.site_column]
     rows_each = _ROWS_PER_DATED_PLACE if date_columns(sheet.table) else _ROWS_PER_PLACE
     return sheet if len(places) <= rows_each * len(places.texts) else None
 
@@ -88,14 +94,16 @@ def _sort_tables(
     locations = joined if joined.sheets else None
     reader, wanted = FileReader(options, locations, Notes()), set(tables)
     sources = [file for file in find_sources(folder, []) if file.path in wanted]
+    if len(sources) > 1:  # beside others, a workbook of sites is seldom one of readings too
+        sources = [file for file in sources if file.path not in sheets] or sources
     records = reader.read_all(sources, problems := Problems())
     if choices := next(filter(None, map(choices_of, problems.errors)), None):
         # Any of the columns in question will do to tell whose the files are.
         reader = FileReader(replace(options, value=choices[0]), locations, Notes())
         records = reader.read_all(sources, Problems())
-    is_read = {f.path for f in sources if str(f) not in reader.skipped or str(f) in reader.unclear}
+    is_read = {f.path for f in sources if str(f) not in reader.skipped.keys() - reader.unclear}
     found.readings = [path for path in tables if path in is_read]
-    found.others += [path for path in tables if path not in is_read]
+    found.others += [path for path in tables if path not in is_read and path not in sheets]
     series = [one for record in records for one in record.series]
     name_loggers(series, locations.places_of if locations else lambda _: (), float("inf"), Notes())
     known = known_as({same[0].name: same for same in grouped(series, lambda one: one.name)})
@@ -105,13 +113,15 @@ def _sort_tables(
         placed[paths[sheet.table.source]] |= _placed(sheet, known, options)
     needed = {paths[sheet.placed_by] for sheet in joined.sheets if sheet.placed_by}
     left = {name for names in placed.values() for name in names}
-    for path in sorted(placed, key=lambda path: (-len(placed[path]), path in found.shapes)):
+    dated = {path for path, sheet in sheets.items() if date_columns(sheet.table)}
+    for path in sorted(placed, key=lambda p: (-len(placed[p]), p not in dated, p in found.shapes)):
         # Where no file could be read, any table of positions may be the one.
         if placed[path] & left or path in needed or not (known or path in found.shapes):
             found.locations.append(path)
             left -= placed[path]
         elif path not in found.shapes:
             found.idle.append(path)
+            found.rivals += [path] * bool(_placed(sheets[path], known, options))
     headings = [name for record in records for name in record.left_out]
     headings += [name for path in found.locations for name in sheets[path].table.header]
     found.headings = list(dict.fromkeys(headings))

@@ -19,7 +19,7 @@ from .sites._kinds import take_off_kinds
 from .sites._locations import Locations, location_sources
 from .sites._placing import deploy, own_columns, renamed_loggers, take_off_offsets
 from .sites._thermometers import combine
-from .stations._alignment import align, join_readouts
+from .stations._alignment import align, join_readouts, on_one_clock
 from .stations._labelled import with_own_labels
 from .stations._naming import name_loggers
 from .stations._positions import one_position_each, to_degrees
@@ -61,12 +61,15 @@ def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
     campaign = read_campaign(readings, locations, options, notes)
     records, unit, clock = campaign.records, campaign.unit, campaign.clock
     is_mapped = options.is_for_map and records[0].is_timed
-    devices = _side_by_side(campaign.devices) if is_mapped else None
+    for table in campaign.locations.offsets if campaign.locations else ():
+        if options.quantity == "temperature":
+            take_off_offsets(campaign.devices, table, unit, notes)
+    devices = _side_by_side(campaign) if is_mapped else None
     series, places = _at_sites(campaign, is_mapped, options, notes)
     if options.start is not None or options.end is not None:
         series = within(series, *options.period.in_nanoseconds(clock))
     if is_mapped:
-        series = drop_stray_days(series, clock, notes)
+        series = drop_stray_days(series, clock, None not in (options.start, options.end), notes)
     kinds = take_off_kinds(series, places, options.kind, unit, clock, notes) if options.kind else {}
     series = combine(series, places, unit, notes)
     data = _label(series, places, campaign, options, notes)
@@ -139,7 +142,7 @@ def _devices(
     for parts in grouped(series, lambda one: (one.name, one.channel)):
         joined = parts[0]
         with problems:
-            joined = join_readouts(parts, tolerance)
+            joined = join_readouts(on_one_clock(parts), tolerance)
         devices.setdefault(joined.name, []).append(joined)
     return devices
 
@@ -152,16 +155,18 @@ def _recorded(
     orders = {record.date_order for record in records} - {None, "ymd"}
     dayfirst = orders.pop() == "dmy" if len(orders) == 1 else None
     firsts, lasts = zip(*(known.span for known in known_as(devices).values()), strict=True)
-    dayfirst = dayfirst if options.dayfirst is None else options.dayfirst
-    return Recorded(clock, dayfirst, (min(firsts), max(lasts)))
+    return Recorded(clock, (min(firsts), max(lasts)), options.dayfirst, dayfirst)
 
 
-def _side_by_side(devices: Devices) -> pd.DataFrame:
-    single = {name: parts[0] for name, parts in devices.items() if len(parts) == 1}
+def _side_by_side(campaign: Campaign) -> pd.DataFrame:
+    """Without the offsets that the locations give already."""
+    single = {name: parts[0] for name, parts in campaign.devices.items() if len(parts) == 1}
     if not single:
         return pd.DataFrame()
     table = SideBySide.of(list(single.values()))
-    return pd.DataFrame(table.values.T, table.times, list(single))
+    offsets = {deployment.device: deployment.offset for deployment in campaign.deployments or ()}
+    values = table.values.T - [offsets.get(name, 0) for name in single]
+    return pd.DataFrame(values, table.times, list(single))
 
 
 def _at_sites(
@@ -169,9 +174,6 @@ def _at_sites(
 ) -> tuple[list[StationSeries], pd.DataFrame | None]:
     """The series under their sites' names, and the sites' positions if any is known."""
     devices, deployments = campaign.devices, campaign.deployments
-    for sheet in campaign.locations.offsets if campaign.locations else ():
-        if options.quantity == "temperature":
-            take_off_offsets(devices, sheet, campaign.unit, notes)
     if deployments is None:
         places = _own_places(devices, campaign.records, options, notes)
         if places is not None:

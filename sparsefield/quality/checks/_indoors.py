@@ -28,9 +28,7 @@ _LOOKALIKES = ("indoors", "offset", "spike", "stuck")
 _BEFORE, _AFTER = "seems to be from before it was hung", "seems to be from after it was taken down"
 _ROOM_SWING = 2.0  # °C that a room strays either way
 _ROOM_EXCESS, _ROOM_SIGMAS = 6.0, 6  # in °C and in places' spreads: warmer than any street
-_SEA_EXCESS = (
-    12.0  # °C above the land; a sea at room temperature seldom holds an island there all day
-)
+_SEA_EXCESS = 12.0  # °C above the land, at which no sea holds an island all day
 _FOLLOWS_WEATHER = 0.7  # a slope on the neighbours above which a warm station is outdoors
 _EDGE_COST = 0.08, 0.7  # for each block of a window, and fixed, so that a lull is no stretch
 _DAMPED_SIGMAS = 4  # below the other stations' shares of the swings, which makes a suspect
@@ -87,9 +85,9 @@ def flag_indoors(state: CheckState, around: Surroundings, factor: float) -> None
             length = np.isfinite(errors[run]).sum()
             if length >= least:
                 gain, error = gain_of(moves[:, station, whole]), np.sqrt(mean(errors[run] ** 2))
-                stretch = Stretch(station, run, gain, float(error), length / state.window)
                 otherwise = gain_of(np.delete(moves[:, station], whole, axis=1), state.window)
-                _judge(state, around, stretch, otherwise, factor)
+                sizes = float(error), float(mean(errors[run])), length / state.window
+                _judge(state, around, Stretch(station, run, gain, otherwise, *sizes), factor)
     _suspect_damped(state, ratio(mean(followed), mean(size)), factor)
 
 
@@ -115,10 +113,7 @@ def _trimmed(errors: np.ndarray, run: slice, small: float) -> slice:
     return slice(start, len(errors) if (known >= run.stop).sum() <= 3 else wrong[-1] + 1)
 
 
-def _judge(
-    state: CheckState, around: Surroundings, stretch: Stretch, otherwise: float, factor: float
-) -> None:
-    """`otherwise` is the station's gain in the rest of its record."""
+def _judge(state: CheckState, around: Surroundings, stretch: Stretch, factor: float) -> None:
     station, run, share = stretch.station, stretch.run, _share(stretch.gain)
     if stretch.error < max(state.tolerance, _WRONG * around.noise * (stretch.windows < LASTING)):
         return
@@ -126,12 +121,12 @@ def _judge(
     # Between two coarse steps there is room for an island's weather.
     flicker = min(max(_FLICKER_STEPS * step, state.tolerance / 5), degree_of(state, around) / 2)
     moved = np.nanstd(around.reference[station, run][np.isfinite(series)]) > _MOVED_STEPS * step
-    calm_spell = otherwise < DAMPED and stretch.windows < LONG
+    calm_spell = stretch.otherwise < DAMPED and stretch.windows < LONG
     if not calm_spell and moved and np.ptp(np.nanquantile(series, [0.05, 0.95])) <= flicker:
         state.flag_blocks(station, run, "stuck", "flickers around one value")
     elif not calm_spell and is_room(state, around, stretch, factor):
         state.flag_blocks(station, run, "indoors", share)
-    elif stretch.windows >= LONG or not otherwise > SHELTERED:
+    elif stretch.windows >= LONG or not stretch.otherwise > SHELTERED:
         state.suspect(station, "indoors", _DOUBT.format(share))
 
 

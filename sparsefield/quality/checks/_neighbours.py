@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._utils import MAD_TO_STD, MEAN_TO_STD, chunks, mean, median, running_median, spread, typical
 from ..._utils.time import DAY
+from ...domain import wrap_lon
 from ...io import StationData
 from ...reconstructors import (
     LEAST_STATIONS,
     NEAREST,
     Neighbourhood,
+    coordinate_of,
     find_neighbourhood,
     median_of,
     sample_of,
@@ -22,6 +24,7 @@ _ALIKE = 12  # of the nearest, since distance alone does not tell who shares a s
 _RIDGE, _RIDGE_BLOCKS = 0.1, 20  # alike neighbours need shrinking, and in a short record more
 _DAYS_OF_HABIT, _LEAST_DAYS = 21, 5  # a habit changes with the season, and one day makes none
 _APART, _STEEP = 200, 20.0  # metres of height that give other weather, and that show a lapse rate
+_ENCLOSING, _BESIDE = 3, 0.03  # stations within so many degrees of arc, or some 3 km
 _PULL, _OUTLIER, _GROSS = 3, 5, 8  # median errors that cap a neighbour, a fit and a scale
 _LEAST_ERROR = 0.7  # of the usual error, so that a quiet station or hour is not held to too little
 
@@ -35,12 +38,14 @@ class Surroundings(Neighbourhood):
     standing : how far that level is above theirs, after allowing for height
     standing_spread : how much `standing` differs from place to place
     apart : whether it lies far above or below them
+    enclosed : whether several stand so near that no sea or summit can part it from them
     contrast : for each block, how strongly the stations' usual levels show; 1 as a rule
     """
 
     standing: np.ndarray
     standing_spread: float
     apart: np.ndarray
+    enclosed: np.ndarray
     contrast: np.ndarray
 
     @classmethod
@@ -57,6 +62,7 @@ class Surroundings(Neighbourhood):
             standing=standing,
             standing_spread=max(float(np.nan_to_num(spread(standing))), state.tolerance / 2),
             apart=np.abs(median(heights)) > _APART,
+            enclosed=_are_enclosed(state, nearest),
             contrast=1 + np.nan_to_num(median((departures / level[odd, None]).T)),
         )
 
@@ -86,6 +92,14 @@ def most_alike(quick: np.ndarray, candidates: np.ndarray, count: int) -> np.ndar
         # A neighbour that is often silent is of less use, and may have been seen in calm days only.
         distance[rows] = mean(gaps) * ((own + 1) / (shared + 1))
     return np.take_along_axis(candidates, np.argsort(distance)[:, :count], 1)
+
+
+def _are_enclosed(state: CheckState, nearest: np.ndarray) -> np.ndarray:
+    lon, lat = (coordinate_of(state.stations, axis) for axis in ("lon", "lat"))
+    east = wrap_lon(lon[nearest] - lon[:, None]) * np.cos(np.radians(lat))[:, None]
+    is_near = np.hypot(east, lat[nearest] - lat[:, None]) < _BESIDE
+    is_near &= ~(np.abs(state.elevation[nearest] - state.elevation[:, None]) > _APART / 2)
+    return is_near.sum(axis=1) >= _ENCLOSING
 
 
 def _standing(differences: np.ndarray, heights: np.ndarray) -> np.ndarray:

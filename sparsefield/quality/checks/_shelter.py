@@ -22,6 +22,7 @@ _SET_POINT = 19  # °C; a thermostat is set no lower, so a colder room is warmer
 SMOOTH, _ROUGH, _JOLT = 0.15, 0.3, 0.5  # roughness in rooms, outdoors, and the most a door may add
 _STILL = 0.14  # the mean ups and downs that the neighbours do not explain
 _ROUNDING, _LEAK = 0.12, 0.1  # what they gain from a sensor's step, and from local weather
+_EXPOSED, _WARMER = 0.8, 1.0  # the gain of a place in the open, and what walls add to its level
 _HELD = 0.3  # the spread of daily means under a thermostat
 _OFF, _FAR_OFF = 1.5, 2.5  # errors that calm shores lack in daily means, for long and briefly
 _LATE_HOURS, _WALL_HOURS = 1.75, 4  # a delay that trees do not give, and one that walls do
@@ -54,7 +55,7 @@ def is_sheltered(
     """Whether its place may part it from its neighbours. A wrong level leaves the swings whole."""
     moves = swings(state, state.blocks_of(station), around.reference[station])
     otherwise = gain_of(np.delete(moves, blocks, axis=1), state.window)
-    return otherwise < SHELTERED or gain_of(moves[:, blocks], state.window // 2) < _ONSHORE
+    return otherwise < DAMPED or gain_of(moves[:, blocks], state.window // 2) < _ONSHORE
 
 
 def degree_of(state: CheckState, around: Surroundings) -> float:
@@ -79,14 +80,18 @@ class Stretch:
 
     Attributes
     ----------
+    otherwise : the station's gain in the rest of its record
     error : its root mean square departure from what the neighbours suggest
+    warmth : the mean of that departure
     windows : its length, without the gaps
     """
 
     station: int
     run: slice
     gain: float
+    otherwise: float
     error: float
+    warmth: float
     windows: float
 
 
@@ -96,9 +101,15 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     own, theirs = state.blocks_of(station)[run], around.reference[station, run]
     outside = theirs - np.nan_to_num(around.standing[station])
     low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
-    if high < np.clip(typical(state.in_celsius(outside)), ROOM[0], _SET_POINT) or low > ROOM[1]:
+    is_warm = not high < np.clip(typical(state.in_celsius(outside)), ROOM[0], _SET_POINT)
+    is_enclosed, degree = around.enclosed[station], degree_of(state, around)
+    if low > ROOM[1] or not (is_warm or (is_enclosed and state.clock.blocks_per_day > 1)):
         return False
-    degree = degree_of(state, around)
+    # A place does not change its nature for long, or apart from the stations right beside it.
+    is_lasting = stretch.windows >= (LASTING if is_enclosed else LONG)
+    is_changed = stretch.otherwise > _EXPOSED and stretch.warmth > factor * _WARMER * degree
+    if is_warm and is_lasting and is_changed and not around.apart[station]:
+        return True
     pair = np.where(np.isnan(own + theirs), np.nan, [own, theirs]) / degree
     inner = pair[:, 1:-1]  # the first and last blocks may be from outdoors
     slow = np.where(np.isnan(inner), np.nan, running_mean(inner, state.window))
@@ -106,12 +117,16 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     still = factor * _own_weather(state, pair) < np.hypot(_STILL, excuse)
     slow_gain, per_day = slope(*slow), state.clock.blocks_per_day
     passed, deaf = factor * max(gain, slow_gain), factor * gain < _DEAF
+    # Trees damp the daily wave, but only walls keep out the weather that those beside it have.
+    is_aloof = factor * gain < DAMPED and factor * slow_gain < SHELTERED
+    if is_warm and is_enclosed and is_aloof and stretch.windows >= LONG:
+        return True
     if per_day < _WAVE_BLOCKS:
         off = stretch.error / degree > (_OFF if stretch.windows >= LONG else _FAR_OFF)
         return bool(still and off and passed < _SHUT_IN_DAILY)
     rough, late = factor * roughness(state, around, station, run), _delay(pair, per_day) / factor
     walled = deaf or late > _LATE_HOURS or (passed < _SHUT_IN and rough < _ROUGH)
-    if walled and (still or rough < SMOOTH):
+    if walled and ((still and is_warm) or rough < SMOOTH):
         return True
     # A compressor, office hours and people make a room restless, but not as the weather would.
     if high < _SET_POINT or stretch.windows < LASTING:

@@ -13,9 +13,10 @@ from ._journal import PERIOD, Journal
 from ._reading import step_of
 
 OFFSETS = "offsets.csv"
+_LEAST_OFFSET = 0.05  # °C; less is not worth a table
 _ABSENCES = {
     TRANSIT: "when loggers were being hung or fetched",
-    BOX: "when the loggers lay together at a room's steady temperature, as in a box",
+    BOX: "when the loggers lay together and read alike, as in a box",
 }
 
 
@@ -69,6 +70,8 @@ def offsets_in_box(
     if devices is None or not (found := box_offsets(devices)):
         return None
     offsets, times = found
+    if offsets.abs().max() < _LEAST_OFFSET:
+        return None
     ends = Timeline.of(times[[0, -1]], zone_of(data)).local
     journal.note(
         f"{counted(len(offsets), 'device')} seem to have lain in one box between "

@@ -30,6 +30,7 @@ _LEAST_KIND_OFFSET = 0.3  # degrees; less is not worth changing the readings una
 _MOST_LISTED, _MOST_TRIED = 3, 6
 _DISTRICTS = 0.5, 0.2  # the least share of the loggers that they hold, and of the loggers' ground
 _DOUBTS = {"unplaced", "copies", "two sites", "assumed unit", "far", "location id", "vague zone"}
+_DOUBTS |= {"unused dates", "unplaced rows", "offsets"}
 
 Attempt = tuple[FilesRead | None, list[Exception], Journal]
 
@@ -82,6 +83,11 @@ def survey_folder(folder: Path, given: dict[str, Any]) -> Survey:
         survey.settle("readings", _patterns(folder, files.readings, files.idle))
     if "locations" not in given and files.locations:
         survey.settle("locations", files.locations)
+        for path in files.rivals:
+            survey.questions.append(
+                f"locations: {path.name} names loggers too, and is not used. Add it if it gives "
+                "their offsets or, with columns from and until in each table, another period."
+            )
     _choose_rasters(survey, files.rasters)
     found = _read(survey)
     if found is None:

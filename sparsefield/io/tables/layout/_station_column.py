@@ -26,6 +26,7 @@ _INTERLEAVED = 0.55  # of a step: a second logger's readings cut it to a half or
 _ONE_WAY = 0.9  # the mean sign of a counter's steps, whereas readings go up and down
 _IDS = {"station", "other_id", "serial"}
 _MOST_ASKED = 2000  # of a column's names, whether the locations know them
+_SITE = re.compile(r"(site|station|location|plot|standort) ?(id|name|code)?$")
 _THERMOMETER = re.compile(
     r"sensor|logger|device|probe|channel|thermometer|instrument|serial|fuhler"
 )
@@ -77,7 +78,14 @@ def located_station_column(
 
     to_beat = 0 if usual is None else n_known(usual)
     if usual is not None and 2 * to_beat > min(table.columns[usual].n_distinct, _MOST_ASKED):
-        return usual
+        # Rows that name both a device and its site tell of the device's moves themselves.
+        is_device = _THERMOMETER.search(plain_words(table.header[usual]))
+        sites = [i for i in free if is_device and _SITE.match(plain_words(table.header[i]))]
+        cells = table.columns[usual]
+        moved = (
+            i for i in sites if len(pd.unique(cells.pairs(table.columns[i]))) > len(cells.texts)
+        )
+        return next((i for i in moved if 2 * n_known(i) > table.columns[i].n_distinct), usual)
     ids = [i for i in free if i != usual and _holds_ids(table.columns[i])]
     is_text = {i: parse_number(table.columns[i].sample[0]) is None for i in ids}
     # Whole numbers without such a name may be readings that happen to be stations' numbers too.

@@ -22,6 +22,8 @@ from ._site_table import SiteTable
 Devices = dict[str, list[StationSeries]]  # each one's thermometers
 
 _REHUNG = 10 * SAME_PLACE  # by so much a site's position may be noted anew for its next device
+_HEIGHT = re.compile(r"height|hohe|depth|hauteur|altura")
+_FACTOR = 0.1  # corrections that all lie so near to 1 are factors
 _LARGEST_OFFSET = 15.0  # degrees; a column with more holds another kind of offset
 
 
@@ -32,7 +34,7 @@ class Deployment:
     device: str
     own_name: str  # its station's, where the locations are a plain list
     site: str
-    place: dict[str, float]
+    place: dict[str, float]  # empty if its row has none, as for days in the office
     source: str
     first: int = EARLIEST
     last: int = LATEST
@@ -42,11 +44,17 @@ class Deployment:
     label: str | None = None  # what the locations call the site
     remarks: dict[str, str] = field(default_factory=dict)  # the row's other cells
 
+    @property
+    def is_dated(self) -> bool:
+        return (self.first, self.last) != (EARLIEST, LATEST)
+
     def holds(self, times: np.ndarray) -> np.ndarray:
         return (times >= self.first) & (times <= self.last)
 
     def distance(self, other: "Deployment") -> float:
         """In degrees."""
+        if not (self.place and other.place):
+            return np.inf
         return max(abs(self.place[axis] - other.place[axis]) for axis in ("lon", "lat"))
 
 
@@ -78,15 +86,17 @@ def find_deployments(
         if source not in {sheet.placed_by for sheet in locations.sheets}:
             notes.add("unused locations", source, f"{source} names none of the loggers.")
     problems.raise_any()
+    _close_open_ends(found)
+    found = _placed_once(found, notes)
     placed = {deployment.device for deployment in found}
     lost = {name: known[name] for name in devices if name not in placed}
     note_unplaced(devices, list(lost), suggest(lost, spare), notes)
-    _close_open_ends(found)
-    is_plain = not options.kind and _is_plain_list(found, devices)
     # A device's sites of other years are no sites of this record.
     in_use = [d for d in found if any(d.holds(one.times).any() for one in devices[d.device])]
-    used = {deployment.device for deployment in in_use}
+    used = {deployment.device: deployment for deployment in in_use}
+    has_moved = any(d.distance(used.get(d.device, d)) > SAME_PLACE for d in found)
     found = in_use + [deployment for deployment in found if deployment.device not in used]
+    is_plain = not (options.kind or has_moved) and _is_plain_list(found, devices)
     if not is_plain:
         _name_sites(found, notes)
     _share_no_moment(found)
@@ -97,7 +107,7 @@ def known_as(devices: Devices) -> dict[str, Known]:
     return {
         name: Known(
             [alias for one in parts for alias in aliases_of(one)],
-            [file_stem(path) for one in parts for path in one.paths],
+            [name for one in parts for name in (*one.device.aliases, *map(file_stem, one.paths))],
             # Not from the very first reading, which an unset clock may put decades back.
             (min(p.times[len(p.times) // 20] for p in parts), max(p.times[-1] for p in parts)),
         )
@@ -127,14 +137,15 @@ def read_offsets(
     heading, at = table.header[index], rows.index.to_numpy()
     numbers = parse_numbers(table.columns[index].take(at))
     offsets, own = np.nan_to_num(numbers.values()), describe(f"temperature {heading}").unit
-    is_other = not temperature_unit(own) and re.search(
-        r"[(\[] ?(\S{1,3}|feet|min\w*) ?[)\]]", heading
-    )
+    has_unit = re.search(r"[(\[] ?(\S{1,3}|feet|min\w*) ?[)\]]", heading)
+    is_factor = np.abs(offsets - 1).max(initial=0) < _FACTOR
+    is_hours = bool(table.find("zone")) and not (offsets % 0.5).any()
+    is_other = not temperature_unit(own) and (has_unit or (is_factor and len(at) > 2) or is_hours)
     if is_other or np.abs(offsets).max(initial=0) > _LARGEST_OFFSET:
         message = f"{table.source}: the column {heading!r} is not taken for offsets of temperature."
-        notes.add("offsets", table.source, message)
+        notes.add("offsets", table.source, f"{message} If it holds them, add (°C) to its name.")
         return np.zeros(len(rows))
-    numbers.refuse_unreadable(table.source, heading, table.lines[at])
+    numbers.refuse_unreadable(table.source, heading, table.lines[at], numbers.column.matches(r"\d"))
     is_added = "correction" in plain_words(heading)
     if offsets.any():
         notes.add(
@@ -165,8 +176,9 @@ def _deployments(
 ) -> list[Deployment]:
     table, rows = sheet.table, matches.devices
     places = sheet.positions(rows[~rows.index.duplicated()], notes)
-    rows = rows[rows.index.isin(places.index)]
-    dates = read_dates(table, places.index, recorded, notes).to_dict("index") if recorded else {}
+    dates = (
+        read_dates(table, rows.index.unique(), recorded, notes).to_dict("index") if recorded else {}
+    )
     is_air = options.quantity == "temperature"
     offsets = read_offsets(sheet, rows, devices, unit, notes) if is_air else np.zeros(len(rows))
     kinds = None if options.kind is None else table.named(options.kind)
@@ -184,7 +196,7 @@ def _deployments(
             device,
             own_name := device if is_own else listed_as,
             own_name,
-            positions[row],
+            positions.get(row, {}),
             table.source,
             offset=offset,
             kind=None if kinds is None else table.columns[kinds][row] or None,
@@ -193,6 +205,22 @@ def _deployments(
         )
         found.append(replace(deployment, **dates.get(row, {})))
     return found
+
+
+def _placed_once(found: list[Deployment], notes: Notes) -> list[Deployment]:
+    """Those with a position, less undated ones that only repeat a device's place."""
+    kept = set()
+    for own in grouped(found, lambda deployment: deployment.device):
+        richest = sorted(own, key=lambda d: (not d.is_dated, not d.offset, not d.label))
+        for index, one in enumerate(richest):
+            is_repeat = any(one.distance(other) <= SAME_PLACE for other in richest[:index])
+            kept |= {id(one)} if one.place and (one.is_dated or not is_repeat) else set()
+        placed = {(one.label, one.first) for one in own if one.place}
+        for one in (d for d in own if placed and d.is_dated and (d.label, d.first) not in placed):
+            where = f"{one.device} at {one.label or 'a site'}, which has no position"
+            message = f"{one.source} puts {where}. Its readings of that time are left out."
+            notes.add("unplaced rows", one.device, message)
+    return [deployment for deployment in found if id(deployment) in kept]
 
 
 def _sites(found: list[Deployment]) -> dict[str, list[list[Deployment]]]:
@@ -208,10 +236,18 @@ def _sites(found: list[Deployment]) -> dict[str, list[list[Deployment]]]:
 
 
 def _belongs(deployment: Deployment, site: list[Deployment]) -> bool:
+    if _height(deployment) != _height(site[0]) and deployment.device != site[0].device:
+        return False
     away = deployment.distance(site[0])
     if not SAME_PLACE < away <= _REHUNG:
         return away <= SAME_PLACE
     return all(o.first < deployment.first and o.last <= deployment.first + DAY.value for o in site)
+
+
+def _height(deployment: Deployment) -> list[str]:
+    """Thermometers up a mast that report at once measure different air."""
+    remarks = () if deployment.last < LATEST else deployment.remarks.items()
+    return [cell for heading, cell in remarks if _HEIGHT.search(plain_words(heading))]
 
 
 def _is_plain_list(found: list[Deployment], devices: Devices) -> bool:
@@ -219,7 +255,8 @@ def _is_plain_list(found: list[Deployment], devices: Devices) -> bool:
     sites = [site for sites in _sites(found).values() for site in sites]
     n_pairs = sum(len({deployment.device for deployment in site}) for site in sites)
     is_one_to_one = len(sites) == n_pairs == len({deployment.device for deployment in found})
-    is_whole = all(d.holds(one.times[[0, -1]]).all() for d in found for one in devices[d.device])
+    # The very first and last readings are often taken in the hand, and make no difference.
+    is_whole = all(d.holds(one.times[1:-1]).all() for d in found for one in devices[d.device])
     return is_one_to_one and is_whole and not any(deployment.offset for deployment in found)
 
 
@@ -239,7 +276,7 @@ def _name_sites(found: list[Deployment], notes: Notes) -> None:
 
 
 def _refuse_undated_moves(sites: list[list[Deployment]]) -> None:
-    undated = [d for site in sites for d in site if (d.first, d.last) == (EARLIEST, LATEST)]
+    undated = [d for site in sites for d in site if not d.is_dated]
     if len(sites) > 1 and undated:
         places = pd.DataFrame([d.place for d in undated], [d.device for d in undated])
         one_position_each(places, undated[0].source)

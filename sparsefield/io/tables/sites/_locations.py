@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...._utils import Notes, Problems, expand
+from ...._utils import Notes, Problems, expand, loose_name
 from .._options import Options
+from ..text._cells import Column
 from ..text._files import Budget, File
 from ._dates import date_columns
 from ._site_table import SiteTable, name_key
@@ -58,7 +59,7 @@ class Locations:
             cells = sheet.table.columns
             lon, lat = (cells[sheet.columns[axis]].to_series() for axis in ("lon", "lat"))
             for index in sheet.id_columns:
-                keys = _keys(sheet, index)
+                keys = cells[index].map(name_key).to_series()
                 for key, place in zip(keys, zip(lon, lat, strict=True), strict=True):
                     places.setdefault(key, set()).add(place)
         return places
@@ -83,7 +84,7 @@ def location_sources(given: Any) -> list[Any]:
 
 
 def _keys(sheet: SiteTable, index: int) -> pd.Series:
-    return sheet.table.columns[index].map(name_key).to_series()
+    return sheet.table.columns[index].map(loose_name).to_series()
 
 
 def _placed_rows(sheet: SiteTable, index: int) -> pd.Series:
@@ -108,7 +109,7 @@ def _with_repeated_positions(sheet: SiteTable) -> SiteTable:
 
 
 def _joined(log: SiteTable, sheet: SiteTable) -> tuple[SiteTable, SiteTable] | None:
-    """The rows of a table without positions that a sheet places, and the rest of that sheet."""
+    """A table without positions, with those that a sheet gives it, and the rest of that sheet."""
     dates = date_columns(log.table)
     named = [i for i in log.id_columns if i not in dates] if dates else []
     named = named if log.site_column is None else [log.site_column]
@@ -120,13 +121,18 @@ def _joined(log: SiteTable, sheet: SiteTable) -> tuple[SiteTable, SiteTable] | N
     if not any(map(len, found.values())):
         return None
     rows = max(found.values(), key=pd.Series.nunique)
-    own = log.table.take(np.isin(np.arange(len(log.table.lines)), rows.index))
+    own = log.table
+    places = rows.reindex(range(len(own.lines)), fill_value=-1)  # a row without one is blank
     added = [i for i, name in enumerate(sheet.table.header) if own.named(name) is None]
     added = sorted({*added, *sheet.columns.values()})
     table = replace(
         own,
         header=own.header + [sheet.table.header[i] for i in added],
-        columns=own.columns + [sheet.table.columns[i].take(rows.to_numpy()) for i in added],
+        columns=own.columns
+        + [
+            Column.of(sheet.table.columns[i].to_series().reindex(places, fill_value=""))
+            for i in added
+        ],
     )
     columns = {name: len(own.header) + added.index(i) for name, i in sheet.columns.items()}
     rest = sheet.table.take(~np.isin(np.arange(len(sheet.table.lines)), rows))

@@ -14,6 +14,7 @@ from ...._utils import Notes, listed, option
 from ....domain import Domain
 from .._headings import roles_of
 from .._options import Options
+from ._dates import date_columns
 from ._site_table import SiteTable, name_key
 
 _MOST_COMPARED = 500  # names searched for near misses, since each is compared with each
@@ -30,7 +31,7 @@ class Known:
     """What a device may be found by."""
 
     aliases: Sequence[str] = ()
-    files: Sequence[str] = ()  # those of its aliases that each name one file
+    sure: Sequence[str] = ()  # those that are no mere part of a name: label, number and files
     span: tuple[int, int] = (0, 0)
 
 
@@ -52,7 +53,8 @@ def match_rows(
     chosen = None if stated is None else table.named(stated)
     columns = sheet.id_columns if chosen is None else [chosen]
     cells = {i: table.columns[i].to_series() for i in columns}
-    found = {i: spellings.match(cells[i]) for i in columns}
+    is_dated = bool(date_columns(table))
+    found = {i: spellings.match(cells[i], is_dated) for i in columns}
     rows = {i: _rows(cells[i], found[i]) for i in columns}
     usual = table.find("station")
     rank = {i: (_n_told_apart(found[i]), i in usual) for i in columns}
@@ -145,16 +147,19 @@ class _Spellings:
         for name, alias in aliases:
             self.sharers.setdefault(name_key(alias), {}).setdefault(name, alias)
 
-    def match(self, column: pd.Series) -> Found:
+    def match(self, column: pd.Series, is_dated: bool) -> Found:
+        """A device has one spelling, unless rows have dates and so may each be of another time."""
         keys = {cell: name_key(cell) for cell in column.unique() if cell}
         found = [(cell, cell, cell) for cell in keys if cell in self.devices]
         taken = {device: alias for _, device, alias in found}
         counts = Counter(keys.values())
-        loose = [(c, self.by_key.get(key)) for c, key in keys.items() if counts[key] == 1]
+        loose = [
+            (c, self.by_key.get(key)) for c, key in keys.items() if is_dated or counts[key] == 1
+        ]
         # A device's own name before its aliases, and a longer alias before a part of it.
         ranked = [(cell, *match) for cell, match in loose if match and cell not in self.devices]
         for cell, device, alias in sorted(ranked, key=lambda m: (m[1] != m[2], -len(m[2]))):
-            if device not in taken or {taken[device], alias} <= set(self.devices[device].files):
+            if device not in taken or (is_dated and alias in (device, *self.devices[device].sure)):
                 found.append((cell, device, alias))
                 taken.setdefault(device, alias)
         owners = {cell: device for cell, device, _ in found}

@@ -113,7 +113,8 @@ def _note_outside(
     names = sorted(filter(outside.get, outside), key=lambda name: -outside[name])
     source = deployments[0].source
     if not sites:
-        raise ValueError(f"No reading lies within the deployments in {source}. Check their dates.")
+        cure = "Check the columns from and until, which must give a device one site at a time."
+        raise ValueError(f"No reading lies within the deployments in {source}. {cure}")
     if names:
         called = {d.device: d.site for d in deployments if d.device in names}
         most = listed((f"{called[name]} ({outside[name]:,})" for name in names), 5)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import tzinfo
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,25 @@ from ...._utils.time import (
     duration_in_words,
     nanoseconds,
     network_step,
+    own_step,
 )
 from .._options import Options
 from ..text._cells import MAX_CELLS
+from ._naming import SEAM
 from ._series import StationSeries
 
 _SHORTEST_FOR_HOURS = 2 * DAY  # a shorter record has too few hours to learn from
 _LONGEST_AUTO = pd.Timedelta(days=7)  # slower records are by the month, which is no fixed step
+
+
+def on_one_clock(parts: list[StationSeries]) -> list[StationSeries]:
+    """A read-out that runs on from one which ignores summer time keeps that one's offset."""
+    for a, b in pairwise(sorted(parts, key=lambda one: one.times[0])):
+        if a.ignores_summer and a.offset is not None and b.offset is not None:
+            moved = b.times + (b.offset - a.offset)
+            if moved[0] - a.times[-1] <= SEAM * (own_step(a.times) or 0):
+                b.times, b.offset, b.ignores_summer = moved, a.offset, True
+    return parts
 
 
 def join_readouts(parts: list[StationSeries], tolerance: float) -> StationSeries:

@@ -39,7 +39,7 @@ _NO_NAME = re.compile(
 )
 _EDGE = "-_ .,"
 _SHARED_STAMPS = 0.5  # where two read-outs overlap; with fewer in common they are of two clocks
-_SEAM = 1.5  # steps from one file to the next, within which no reading is missing
+SEAM = 1.5  # steps from one file to the next, within which no reading is missing
 
 Group = list[StationSeries]
 Places = Callable[[str | None], Collection[Hashable]]  # the positions that a name has
@@ -187,7 +187,7 @@ def _join_periods(
         return groups
     for a, b in pairwise(series):
         step = min(own_step(a.times) or DAY.value, DAY.value)
-        is_seamless = b.times[0] - a.times[-1] <= _SEAM * step
+        is_seamless = b.times[0] - a.times[-1] <= SEAM * step
         if not (is_seamless and a.times[0] < b.times[0] and a.times[-1] < b.times[-1]):
             return groups
     if not _are_one(series, tolerance):

@@ -54,8 +54,9 @@ class RecordReader:
         else:
             groups = None if stations is None else stations.codes
             stamps, lines = part(layout.time.stamps), table.lines[kept]
+            is_one = len(layout.values) == 1 and (stations is None or len(stations.texts) == 1)
             times = read_times(
-                table, layout.time, stamps, lines, groups, self.options, self.notes, hint
+                table, layout.time, stamps, lines, groups, self.options, self.notes, hint, is_one
             )
         if layout.names:
             series = self._wide(times.values, kept)
@@ -67,6 +68,8 @@ class RecordReader:
             series = list(self._long(times.values, kept, stations, units, kinds, channels))
             if needs_positions:
                 self._place(series, stations, rows)
+        for one in series if len(series) == 1 else ():
+            one.offset, one.ignores_summer = times.offset, times.ignores_summer
         self._note_repeats()
         return TableRecord(
             table.source,

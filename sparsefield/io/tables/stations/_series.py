@@ -53,6 +53,8 @@ class StationSeries:
     kind: str | None = None
     logger: str = ""  # the device's name, once `name` is its site's
     joined: tuple[PurePath, ...] = ()  # the files of further read-outs
+    offset: int | None = None  # of a logger's first stamp, in a zone that has summer time
+    ignores_summer: bool = False
 
     @property
     def paths(self) -> tuple[PurePath, ...]:

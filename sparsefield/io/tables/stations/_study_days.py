@@ -59,7 +59,7 @@ def drop_unset_clocks(series: list[StationSeries], notes: Notes) -> list[Station
 
 
 def drop_stray_days(
-    series: list[StationSeries], clock: tzinfo | None, notes: Notes
+    series: list[StationSeries], clock: tzinfo | None, is_stated: bool, notes: Notes
 ) -> list[StationSeries]:
     """Readings that lie weeks from any campaign. Its very ends are found later, to the hour."""
     reported = [one.times[~np.isnan(one.values)] for one in series]
@@ -70,7 +70,8 @@ def drop_stray_days(
     reach = max(_BREAK * DAY.value // size // 2, 2)
     spells = _spells(days[counts >= quorum_of(counts)[1]], 2 * reach)
     weights = [counts[np.isin(days, spell)].sum() for spell in spells]
-    kept = (s for s, w in zip(spells, weights, strict=True) if w >= _LEAST_CAMPAIGN * max(weights))
+    least = 0 if is_stated else _LEAST_CAMPAIGN * max(weights)
+    kept = (spell for spell, weight in zip(spells, weights, strict=True) if weight >= least)
     edges = size * np.ravel([(spell[0] - reach, spell[-1] + reach + 1) for spell in kept])
     for gap in range(0, len(edges) + 1, 2):
 
@@ -79,7 +80,9 @@ def drop_stray_days(
 
         if len(stray := np.concatenate([times[is_stray(times)] for times in reported])):
             first, last = Timeline.of(pd.DatetimeIndex([stray.min(), stray.max()]), clock).local
-            message = f"Left out, as from another season: {_tally(series, is_stray)}"
+            message = (
+                f"Left out, as from another season with few readings: {_tally(series, is_stray)}"
+            )
             notes.add(
                 f"study period: {gap}", "", f"{message}, {first:%Y-%m-%d} to {last:%Y-%m-%d}."
             )

@@ -20,12 +20,13 @@ def loggers_to_utc(
     zone: tzinfo,
     stations: np.ndarray | None,
     place: Callable[[int], str],
+    is_one_logger: bool,
 ) -> tuple[np.ndarray, list[str]]:
     """As `to_utc`, but a station that plainly ignores the changes keeps its first offset.
 
     It also gives those offsets.
     """
-    is_fixed = _ignoring(times, codes, zone, stations) if is_local.all() else None
+    is_fixed = _ignoring(times, codes, zone, stations, is_one_logger) if is_local.all() else None
     if is_fixed is None:
         return to_utc(times, codes, is_local, zone, stations, place), []
     values, groups = times[codes], np.zeros(len(codes), int) if stations is None else stations
@@ -41,7 +42,11 @@ def loggers_to_utc(
 
 
 def _ignoring(
-    times: np.ndarray, codes: np.ndarray, zone: tzinfo, stations: np.ndarray | None
+    times: np.ndarray,
+    codes: np.ndarray,
+    zone: tzinfo,
+    stations: np.ndarray | None,
+    is_one_logger: bool,
 ) -> np.ndarray | None:
     """A mask of those stations' rows, if there are any."""
     index = pd.DatetimeIndex(times.view("M8[ns]"))
@@ -67,6 +72,6 @@ def _ignoring(
         else:
             in_autumn |= is_around & (during > _RUNS_ON[0] * before)
             follows |= is_around & (during >= _RUNS_ON[1] * before)
-    # Beside stations that repeat autumn's hour, one that does not may have been down for it.
-    is_fixed = (in_spring | (in_autumn & ~follows.any())) & ~follows
+    # A table of several stations may have lost autumn's repeated hour when it was put together.
+    is_fixed = (in_spring | (in_autumn & is_one_logger)) & ~follows
     return is_fixed[groups] if is_fixed.any() else None

@@ -205,6 +205,8 @@ class Times:
     values: np.ndarray
     clock: tzinfo | None  # the user's, if the values are UTC; None if they are as written
     order: str | None  # of day, month and year, if this file had to and could settle it
+    offset: int | None = None  # of the first stamp, in a zone that has summer time
+    ignores_summer: bool = False
 
 
 def read_times(
@@ -216,6 +218,7 @@ def read_times(
     options: Options,
     notes: Notes,
     hint: str | None,
+    is_one_logger: bool,
 ) -> Times:
     """The times of `stamps`, which are the usable rows of `cells`."""
 
@@ -255,16 +258,24 @@ def read_times(
                 f"{option('timezone')}."
             )
         return Times(times[stamps.codes], None, dated.order)
-    values, offsets = loggers_to_utc(times, stamps.codes, is_local, zone, stations, place)
+    values, offsets = loggers_to_utc(
+        times, stamps.codes, is_local, zone, stations, place, is_one_logger
+    )
     if offsets:
         notes.add(
             "summer time",
             table.source,
             f"{table.source} runs on through a change of the clocks, so it ignores summer time. "
-            f"It is read at {listed(offsets)} throughout, as the clocks stood at its start. For "
-            f"another offset, set {option('stamps')}.",
+            f"It is read at {listed(offsets)} throughout, as the clocks stood at its start. If "
+            f"that is wrong, give its offset as {option('stamps')}.",
         )
-    return Times(values, given or table.clock or zone, dated.order)
+    first = int(values.argmin())
+    assumed = (
+        None
+        if zone.utcoffset(None) is not None
+        else int(times[stamps.codes[first]] - values[first])
+    )
+    return Times(values, given or table.clock or zone, dated.order, assumed, bool(offsets))
 
 
 def _usual_offset(fields: Stamps) -> tzinfo:
