@@ -138,6 +138,15 @@ def test_a_weekend_in_the_office_is_left_out_and_a_day_of_rain_is_not():
     assert period(quick_map(table, sites))[1] == table.index[-1]
 
 
+@pytest.mark.parametrize(("level", "swing"), [(0.1, 0), (24, 1.75)])
+def test_an_ice_bath_and_an_office_that_warms_by_day_are_left_out(level, swing):
+    table, sites = campaign(12, days=14)
+    times = table["2024-07-12":].index
+    room = pd.DataFrame({name: in_a_room(times, k, level) for k, name in enumerate(table)})
+    table["2024-07-12":] = room.add(swing * np.sin(times.hour.to_numpy() * np.pi / 12), axis=0)
+    assert times[0] - DAY / 2 < period(quick_map(table, sites))[1] < times[0]
+
+
 def test_offsets_from_a_box_are_written_in_a_form_that_the_locations_accept(tmp_path):
     table, sites = campaign(9, start="2024-07-01 15:00")
     offsets = np.linspace(-0.4, 0.4, 9)

@@ -262,3 +262,45 @@ def test_a_devices_sites_of_other_years_are_passed_over():
     sites = pd.DataFrame({"logger": "Site A", "lon": [7.4, 7.5], "lat": 46.9})
     found = sf.read_stations(A.reset_index(), sites.assign(since=["2021-05-01", "2023-05-01"]))
     assert found.station.values.tolist() == ["Site A"] and found.lon.item() == 7.5
+
+
+@pytest.mark.parametrize("row", ["Office,T1,,", "Quay,t1,7.43,46.93", "Quay,T1 (moved),7.43,46.93"])
+def test_any_row_of_a_move_ends_the_stay_before_it(tmp_path, row):
+    path = sheet(tmp_path, "mill,T1,2024-07-01 00:00,", "yard,T3,,")
+    path.write_text(f"{path.read_text()}\n{row},2024-07-05 12:00,")
+    found, _ = read(devices(tmp_path, T1=A, T3=C), path)
+    same(found.mill, A[:"2024-07-05 11:00"])
+
+
+def test_dotted_dates_have_the_day_first_beside_american_loggers(tmp_path):
+    american = {"T1": A, "T3": C}
+    for name, one in american.items():
+        american[name] = one.set_axis(one.index.strftime("%m/%d/%y %I:%M:%S %p"))
+    path = sheet(tmp_path, "mill,T1,03.07.2024,05.07.2024", "yard,T3,,")
+    found, _ = read(devices(tmp_path, **american), path)
+    same(found.mill, A["2024-07-03":"2024-07-05"])
+
+
+def test_rows_that_name_both_a_device_and_its_site_follow_the_site():
+    rows = TABLE.stack().rename("temp").rename_axis(["time", "site"]).reset_index()
+    is_swapped = (rows.time >= "2024-07-05") & (rows.index % 4 < 2)
+    rows["sensor_id"] = [f"T{k}" for k in (rows.index % 4) ^ is_swapped.to_numpy()]
+    found, _ = read(rows, SITES.assign(device=["T0", "T1", "T2", "T3"]))
+    assert_allclose(found[list(TABLE)], TABLE)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"timezone": "Europe/Zurich", "offset": 2},
+        {"correction": [1.01, 0.99, 1, 1.02]},
+        {"collection_date": "2024-07-03"},
+        {"tot": [41200, 38000, 45480, 800]},
+        {"start": 1990, "end": 2024},
+        {"start": "1650-01-01", "end": "9999-12-31"},
+        {"from": "08:00", "to": "18:00"},
+    ],
+)
+def test_columns_that_only_look_like_deployments_change_nothing(columns):
+    found, _ = read(TABLE.reset_index(), SITES.assign(**columns))
+    assert_allclose(found[list(TABLE)], TABLE)

@@ -196,3 +196,11 @@ def test_a_layout_may_state_wide_and_long_tables_and_workbooks(tmp_path):
     TABLE.stack().to_csv(tmp_path / "long.csv", header=False)
     long = {"header_row": 0, "station": 2, "value": 3}
     assert_allclose(read(tmp_path / "long.csv", layouts=long)[0], TABLE)
+
+
+def test_later_read_outs_keep_the_clock_of_a_logger_that_ignores_summer_time(tmp_path):
+    readings = campaign(1, days=21, start="2024-10-15")[0].iloc[:, 0]
+    write_logger(tmp_path, "T1_2024-10-29", readings[:"2024-10-29"])
+    write_logger(tmp_path, "T1_2024-11-04", readings["2024-10-30":])
+    found, _ = read(tmp_path, timezone="Europe/Zurich")
+    assert list(found.index) == list(readings.index - pd.Timedelta("2h"))
