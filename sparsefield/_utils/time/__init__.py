@@ -2,7 +2,7 @@
 
 from ._local_clock import on_local_clock, seem_utc
 from ._nearest_zone import nearest_zone
-from ._period import EARLIEST, LATEST, Period
+from ._period import EARLIEST, LATEST, StatedPeriod
 from ._spellings import (
     DAY,
     HOUR,

@@ -16,14 +16,14 @@ _WHOLE = re.compile(r"\d{4}(-\d\d?){0,2}")  # a year, a month or a day
 
 
 @dataclass(frozen=True)
-class Period:
+class StatedPeriod:
     """Its first and last moments, on the local clock unless they state a zone. None is open."""
 
     first: pd.Timestamp | None
     last: pd.Timestamp | None
 
     @classmethod
-    def of(cls, start: Any, end: Any) -> "Period":
+    def of(cls, start: Any, end: Any) -> "StatedPeriod":
         """An `end` without a time of day takes in all of that day, month or year."""
         period = cls(_moment("start", start), _moment("end", end))
         first, last = period.in_nanoseconds("UTC")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import Problems, check_count, listed, option, unknown_key
-from ..._utils.time import Period, parse_duration, parse_zone
+from ..._utils.time import StatedPeriod, parse_duration, parse_zone
 from ._headings import QUANTITIES
 
 Heading = str | int  # a column's name, or its number from 1
@@ -157,8 +157,8 @@ class Options:
         return parse_zone(self.stamps) if self.stamps else self.zone
 
     @property
-    def period(self) -> Period:
-        return Period.of(self.start, self.end)
+    def period(self) -> StatedPeriod:
+        return StatedPeriod.of(self.start, self.end)
 
     def layout_of(self, path: PurePath) -> StatedLayout:
         """The first that covers a file, or one that states nothing."""

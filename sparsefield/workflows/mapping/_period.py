@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._utils import convert_temperature, counted, listed, option, runs
-from ..._utils.time import Period, Timeline, is_daily, timeline_of, zone_of
+from ..._utils.time import StatedPeriod, Timeline, is_daily, timeline_of, zone_of
 from ...io import quorum_of
 from ...quality import BOX, TRANSIT, box_offsets, find_absence
 from ...report import moment
@@ -20,7 +20,7 @@ _ABSENCES = {
 }
 
 
-def keep_study_period(data: xr.DataArray, stated: Period, journal: Journal) -> xr.DataArray:
+def keep_study_period(data: xr.DataArray, stated: StatedPeriod, journal: Journal) -> xr.DataArray:
     """Without the days in a box or in transit, unless a stated end takes them in."""
     timeline = timeline_of(data)
     if timeline is None or not isinstance(timeline.stamps, pd.DatetimeIndex):

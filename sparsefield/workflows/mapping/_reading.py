@@ -17,7 +17,7 @@ from ..._utils import (
     warn,
 )
 from ..._utils.time import (
-    Period,
+    StatedPeriod,
     is_daily,
     on_local_clock,
     timeline_of,
@@ -42,8 +42,8 @@ class Source:
     options: dict[str, Any]
 
     @property
-    def period(self) -> Period:
-        return Period.of(self.options.get("start"), self.options.get("end"))
+    def period(self) -> StatedPeriod:
+        return StatedPeriod.of(self.options.get("start"), self.options.get("end"))
 
     def temperature(self, journal: Journal) -> FilesRead:
         if self.options.get("quantity", "temperature") != "temperature":

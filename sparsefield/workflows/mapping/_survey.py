@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from ..._utils import Problems, counted, listed, muted, parts_of, progress_bar
-from ..._utils.time import Period, is_daily, nearest_zone, seem_utc, timeline_of
+from ..._utils.time import StatedPeriod, is_daily, nearest_zone, seem_utc, timeline_of
 from ...domain import Domain, inside
 from ...io import FilesRead, Inventory, Options, choices_of, describe_data, take_inventory
 from ._areas import Polygons
@@ -220,7 +220,7 @@ def _describe(survey: Survey) -> None:
         return
     with journal.noting():
         data = keep_study_period(
-            found.data, Period.of(settings.get("start"), settings.get("end")), journal
+            found.data, StatedPeriod.of(settings.get("start"), settings.get("end")), journal
         )
     facts = describe_data(data)
     survey.facts = {"Files read": f"{len(found.records):,}"}
