@@ -39,7 +39,7 @@ def climate(rng, level, swing, weather):
     return air, air[:, None] + rng.normal(0, 0.5, STATIONS) + wander(rng, 0.5, 3, STATIONS)
 
 
-def check(values, step="1h", resolution=0.1, **options):
+def check(values, step="1h", resolution=0.1, places=None, **options):
     """The flags, the times that were checked, and the suspects."""
     table = pd.DataFrame(
         values, pd.Timestamp("2024-01-01") + pd.to_timedelta(HOURS * 60, "min").round("min")
@@ -47,7 +47,7 @@ def check(values, step="1h", resolution=0.1, **options):
     table = table.resample(step).mean() if step == "1D" else table.asfreq(step)
     table = (table / resolution).round() * resolution
     readings = xr.DataArray(table, dims=("time", "station"), attrs={"units": "degC"})
-    flags = check_network(readings, **options)
+    flags = check_network(readings.assign_coords(places or {}), **options)
     return flags, table.index, {suspect["station"] for suspect in flags.attrs["suspects"]}
 
 
@@ -99,6 +99,17 @@ def test_a_tropical_island_a_summit_a_forest_and_a_cellar_are_kept():
     values[:, 0] = 9 + 0.3 * (lagging(air, 30) - 4) + rng.normal(0, 0.05, len(air))
     flags, _, suspects = check(values)
     assert not len(flags) and 0 in suspects
+
+
+@pytest.mark.parametrize(("spacing", "is_flagged"), [(0.005, True), (0.3, False)])
+def test_a_shed_is_told_from_an_island_by_the_stations_beside_it(spacing, is_flagged):
+    rng = np.random.default_rng(2)
+    air, values = climate(rng, 2, 2, 3)
+    values[:, 0] = island(rng, air, 8)
+    north, east = np.divmod(np.arange(STATIONS), 4)
+    places = {"lon": ("station", 13 + spacing * east), "lat": ("station", 52 + spacing * north)}
+    flags, times, _ = check(values, places=places)
+    assert ((flags.station == 0).sum() > len(times) / 2) == is_flagged
 
 
 def test_an_island_s_sudden_offset_is_still_found():

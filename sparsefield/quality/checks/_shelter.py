@@ -23,6 +23,7 @@ SMOOTH, _ROUGH, _JOLT = 0.15, 0.3, 0.5  # roughness in rooms, outdoors, and the 
 _STILL = 0.14  # the mean ups and downs that the neighbours do not explain
 _ROUNDING, _LEAK = 0.12, 0.1  # what they gain from a sensor's step, and from local weather
 _EXPOSED, _WARMER = 0.8, 1.0  # the gain of a place in the open, and what walls add to its level
+_UNHEATED = 3.0  # what a shed gains on the street in winter, and no pier on the quay beside it
 _HELD = 0.3  # the spread of daily means under a thermostat
 _OFF, _FAR_OFF = 1.5, 2.5  # errors that calm shores lack in daily means, for long and briefly
 _LATE_HOURS, _WALL_HOURS = 1.75, 4  # a delay that trees do not give, and one that walls do
@@ -103,12 +104,13 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
     is_warm = not high < np.clip(typical(state.in_celsius(outside)), ROOM[0], _SET_POINT)
     is_enclosed, degree = around.enclosed[station], degree_of(state, around)
-    if low > ROOM[1] or not (is_warm or (is_enclosed and state.clock.blocks_per_day > 1)):
-        return False
+    is_shed = gain < DAMPED and typical(own - outside) > factor * _UNHEATED * degree
+    if low > ROOM[1] or not is_warm or (is_enclosed and is_shed):
+        return bool(is_enclosed and is_shed)
     # A place does not change its nature for long, or apart from the stations right beside it.
     is_lasting = stretch.windows >= (LASTING if is_enclosed else LONG)
     is_changed = stretch.otherwise > _EXPOSED and stretch.warmth > factor * _WARMER * degree
-    if is_warm and is_lasting and is_changed and not around.apart[station]:
+    if is_lasting and is_changed and not around.apart[station]:
         return True
     pair = np.where(np.isnan(own + theirs), np.nan, [own, theirs]) / degree
     inner = pair[:, 1:-1]  # the first and last blocks may be from outdoors
@@ -119,14 +121,14 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     passed, deaf = factor * max(gain, slow_gain), factor * gain < _DEAF
     # Trees damp the daily wave, but only walls keep out the weather that those beside it have.
     is_aloof = factor * gain < DAMPED and factor * slow_gain < SHELTERED
-    if is_warm and is_enclosed and is_aloof and stretch.windows >= LONG:
+    if is_enclosed and is_aloof and stretch.windows >= LONG:
         return True
     if per_day < _WAVE_BLOCKS:
         off = stretch.error / degree > (_OFF if stretch.windows >= LONG else _FAR_OFF)
         return bool(still and off and passed < _SHUT_IN_DAILY)
     rough, late = factor * roughness(state, around, station, run), _delay(pair, per_day) / factor
     walled = deaf or late > _LATE_HOURS or (passed < _SHUT_IN and rough < _ROUGH)
-    if walled and ((still and is_warm) or rough < SMOOTH):
+    if walled and (still or rough < SMOOTH):
         return True
     # A compressor, office hours and people make a room restless, but not as the weather would.
     if high < _SET_POINT or stretch.windows < LASTING:

@@ -74,7 +74,7 @@ def offsets_in_box(
         return None
     ends = Timeline.of(times[[0, -1]], zone_of(data)).local
     journal.note(
-        f"{counted(len(offsets), 'device')} seem to have lain in one box between "
+        f"{counted(len(offsets), 'device')} seem to have lain in one box at times between "
         f"{ends[0]:%Y-%m-%d} and {ends[1]:%Y-%m-%d}. They read from {offsets.min():+.2f} to "
         f"{offsets.max():+.2f} °C against their median, as {OFFSETS} lists. That is not taken off. "
         f"If they did share their air, give a copy of that file as further {option('locations')}.",
