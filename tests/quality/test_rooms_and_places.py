@@ -101,11 +101,13 @@ def test_a_tropical_island_a_summit_a_forest_and_a_cellar_are_kept():
     assert not len(flags) and 0 in suspects
 
 
-@pytest.mark.parametrize(("spacing", "is_flagged"), [(0.005, True), (0.3, False)])
-def test_a_shed_is_told_from_an_island_by_the_stations_beside_it(spacing, is_flagged):
+@pytest.mark.parametrize(
+    ("spacing", "showers", "is_flagged"), [(0.005, 0, True), (0.3, 0, False), (0.005, 0.3, False)]
+)
+def test_a_shed_is_told_from_an_island_and_from_a_pier(spacing, showers, is_flagged):
     rng = np.random.default_rng(2)
     air, values = climate(rng, 2, 2, 3)
-    values[:, 0] = island(rng, air, 8)
+    values[:, 0] = 8 + 0.3 * (air - 2) + wander(rng, showers, 0.2)
     north, east = np.divmod(np.arange(STATIONS), 4)
     places = {"lon": ("station", 13 + spacing * east), "lat": ("station", 52 + spacing * north)}
     flags, times, _ = check(values, places=places)

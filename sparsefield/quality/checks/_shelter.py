@@ -103,7 +103,8 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     outside = theirs - np.nan_to_num(around.standing[station])
     low, high = state.in_celsius(np.nanquantile(own, [0.1, 0.9]))
     is_warm = not high < np.clip(typical(state.in_celsius(outside)), ROOM[0], _SET_POINT)
-    is_enclosed, degree = around.enclosed[station], degree_of(state, around)
+    degree, rough = degree_of(state, around), factor * roughness(state, around, station, run)
+    is_enclosed = around.enclosed[station] and rough < _ROUGH  # a pier feels every shower
     is_shed = gain < DAMPED and typical(own - outside) > factor * _UNHEATED * degree
     if low > ROOM[1] or not is_warm or (is_enclosed and is_shed):
         return bool(is_enclosed and is_shed)
@@ -126,7 +127,7 @@ def is_room(state: CheckState, around: Surroundings, stretch: Stretch, factor: f
     if per_day < _WAVE_BLOCKS:
         off = stretch.error / degree > (_OFF if stretch.windows >= LONG else _FAR_OFF)
         return bool(still and off and passed < _SHUT_IN_DAILY)
-    rough, late = factor * roughness(state, around, station, run), _delay(pair, per_day) / factor
+    late = _delay(pair, per_day) / factor
     walled = deaf or late > _LATE_HOURS or (passed < _SHUT_IN and rough < _ROUGH)
     if walled and (still or rough < SMOOTH):
         return True
