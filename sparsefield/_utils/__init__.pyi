@@ -64,6 +64,7 @@ from .units import percent_per_unit as percent_per_unit
 from .units import same_unit as same_unit
 from .units import split_scale as split_scale
 from .units import temperature_unit as temperature_unit
+from .units import why_not_air as why_not_air
 from .warning import Notes as Notes
 from .warning import caught as caught
 from .warning import muted as muted

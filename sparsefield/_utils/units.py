@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import numpy as np
+
 AIR_LIMITS = (-90.0, 60.0)  # °C, just beyond the coldest and the hottest air on record
 MOST_TOO_HOT = 0.2  # of a record's readings; if more are hotter than air gets, they are not °C
 WETTEST = 110.0  # percent: a wet sensor of humidity reads over 100
@@ -70,6 +72,24 @@ def convert_temperature(values: Any, source: object, target: object) -> Any:
     scale, offset = _FROM_CELSIUS[source_unit]
     new_scale, new_offset = _FROM_CELSIUS[target_unit]
     return (values - offset) * (new_scale / scale) + new_offset
+
+
+def why_not_air(values: np.ndarray, label: object) -> str | None:
+    """What is wrong with values that are no air's: in their unit or, without one, in any.
+
+    A few faulty ones do not count, and those of another quantity are not judged.
+    """
+    unit = temperature_unit(label)
+    known = values[np.isfinite(values)]
+    if not known.size or (label and unit is None):
+        return None
+    for candidate in [unit] if unit else _FROM_CELSIUS:
+        low, high = convert_temperature(np.array(AIR_LIMITS), "degC", candidate)
+        if np.mean((known < low) | (known > high)) <= MOST_TOO_HOT:
+            return None
+    low, high = np.quantile(known, [0.1, 0.9])
+    where = f"in {display_unit(unit)}" if unit else "in any unit"
+    return f"most values lie from {low:g} to {high:g}, which is no air temperature {where}"
 
 
 def display_unit(label: object) -> str:

@@ -17,6 +17,7 @@ from .layout._finder import LayoutFinder
 from .layout._stated import stated_columns, stated_time
 from .sites._locations import Locations
 from .stations._labelled import is_labelled, labelled_record, options_for
+from .stations._marks import apply_marks
 from .stations._records import RecordReader
 from .stations._series import TableRecord
 from .text._files import Budget, File, find_files
@@ -148,6 +149,7 @@ class FileReader:
             layout = LayoutFinder(table, time, options, self.is_located, notes, is_alone).find()
         else:
             layout = stated_columns(table, time, stated, options)
+        table = apply_marks(table, layout, notes)
         record = RecordReader(table, layout, options, notes).read(hint, self.locations is None)
         for one in record.series if stated.units and record.quantity != "humidity" else ():
             one.unit = stated.units

@@ -109,6 +109,11 @@ class Column:
         codes, used = pd.factorize(self.codes[rows])
         return Column(codes.astype(self.codes.dtype), self.texts.take(used))
 
+    def without(self, rows: np.ndarray) -> "Column":
+        """With the cells of a mask emptied."""
+        codes, used = pd.factorize(np.where(rows, len(self.texts), self.codes.astype(np.int32)))
+        return Column.from_codes(codes, pa.concat_arrays([self.texts, pa.array([""])]).take(used))
+
     def join(self, other: "Column", separator: str) -> "Column":
         """Each row's two cells as one."""
         codes, pairs = pd.factorize(self.pairs(other))

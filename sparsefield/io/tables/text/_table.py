@@ -31,6 +31,16 @@ def choices_of(error: Exception) -> list[str]:
     return vars(error).get("choices", [])
 
 
+@dataclass(frozen=True, eq=False)
+class Marked:
+    """Values that a format's own flags mark. They are counted in a note if their column is read."""
+
+    lines: np.ndarray  # of `Table.lines`
+    reason: str  # goes on from "3 values", as in "failed the service's checks"
+    headings: Sequence[str] = ()  # in lower case; by default of all columns
+    is_dropped: bool = True
+
+
 @dataclass(frozen=True)
 class Habits:
     """What a format's documentation says, and its files do not."""
@@ -42,6 +52,7 @@ class Habits:
     missing: Sequence[Any] = ()
     label: str | None = None
     serial: str | None = None
+    marked: Sequence[Marked] = ()
     is_standard_time: bool = False  # the stamps are local, and never in summer time
     unit_varies: bool = False  # the service exports in several units, and does not say which
 
