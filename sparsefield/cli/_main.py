@@ -75,4 +75,5 @@ def _explain(error: Exception) -> str:
 
 
 def _say(kind: str, message: str) -> None:
-    typer.echo(f"{kind}: {' '.join(message.split())}", err=True)
+    lines = (" ".join(line.split()) for line in message.split("\n    "))  # indented ones stay lines
+    typer.echo(f"{kind}: " + "\n    ".join(lines), err=True)

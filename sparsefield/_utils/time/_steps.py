@@ -65,6 +65,7 @@ class StepGrid:
     first: int
     step: int
     count: int
+    early: int = 0  # by how much each is labelled before its middle
 
     @classmethod
     def over(cls, first: int, last: int, step: int, phase: int = 0) -> "StepGrid":
@@ -72,9 +73,20 @@ class StepGrid:
         start = (first - phase + step // 2) // step * step + phase
         return cls(start, step, (last - start + step // 2) // step + 1)
 
+    @classmethod
+    def for_stations(cls, stations: list[np.ndarray], step: pd.Timedelta) -> "StepGrid":
+        """As `over`. Readings that are daily already keep their day, whatever their hour."""
+        first, last = min(int(t[0]) for t in stations), max(int(t[-1]) for t in stations)
+        if step != DAY or not is_daily(network_step(stations[:_STATIONS_ASKED]) or step / 2):
+            return cls.over(first, last, step.value)
+        turns = np.concatenate(stations[:_STATIONS_ASKED]) % step.value / step.value
+        hour = round(np.angle(np.exp(2j * np.pi * turns).sum()) * 12 / np.pi) % 24
+        phase = hour * 3600 * _SECOND
+        return replace(cls.over(first, last, step.value, phase), early=phase)
+
     @property
     def times(self) -> np.ndarray:
-        return self.first + self.step * np.arange(self.count)
+        return self.first - self.early + self.step * np.arange(self.count)
 
     def means(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:
         """One station's mean in each step, NaN where it has no reading."""
@@ -97,7 +109,7 @@ def resample(
     in_days = not step % DAY
     times = nanoseconds(timeline.local if in_days else timeline.stamps)
     order = np.argsort(times, kind="stable")
-    grid = StepGrid.over(int(times.min()), int(times.max()), step.value)
+    grid = StepGrid.for_stations([times[order]], step)
     _require_room(grid.count, 8.0 * values.shape[1])
     means = np.column_stack([grid.means(times[order], column[order]) for column in values.T])
     stamps = pd.DatetimeIndex(grid.times.view("M8[ns]"))

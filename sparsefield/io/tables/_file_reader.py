@@ -14,17 +14,20 @@ from ._headings import QUANTITIES, VALUE, describe, roles_of
 from ._options import Options, StatedLayout
 from .dialects import adapt
 from .layout._finder import LayoutFinder
+from .layout._offer import offered_layout
 from .layout._stated import stated_columns, stated_time
 from .sites._locations import Locations
 from .stations._labelled import is_labelled, labelled_record, options_for
 from .stations._marks import apply_marks
+from .stations._plausibility import without_channels
 from .stations._records import RecordReader
 from .stations._series import TableRecord
 from .text._files import Budget, File, find_files
 from .text._header import find_dated_rows, find_top
-from .text._loading import first_rows, read_table, require_header
-from .text._table import NoReadings, NotMeasured, choices_of, with_choices
+from .text._loading import first_lines, read_table, require_header
+from .text._table import NoReadings, NotMeasured, Table, Unsure, choices_of, with_choices
 from .times._date_order import OpenOrder
+from .times._stamps import looks_like_date
 
 _FEWEST_TIMES = 4  # of a table that names no quantity, to count beside those that do
 _NOTES = re.compile(
@@ -65,6 +68,7 @@ class FileReader:
         self.skipped: dict[str, str] = {}
         self.strays: dict[str, ValueError] = {}
         self.failed: dict[str, ValueError] = {}
+        self._unsure: dict[int, File] = {}  # by the error's identity
 
     @property
     def unclear(self) -> set[str]:
@@ -153,11 +157,16 @@ class FileReader:
         record = RecordReader(table, layout, options, notes).read(hint, self.locations is None)
         for one in record.series if stated.units and record.quantity != "humidity" else ():
             one.unit = stated.units
+        if layout.names and stated.value is None and record.quantity != "humidity":
+            record.series = without_channels(record, options.units, self.is_located, notes)
+        _note_table_above(table, notes)
         record.notes = notes
         return record
 
     def _set_aside(self, source: Any, error: ValueError) -> None:
         """As a stray, if it was only found in a folder and is no table of readings."""
+        if isinstance(source, File) and isinstance(error, Unsure):
+            self._unsure[id(error)] = source
         if not isinstance(source, File):
             self.failed[str(len(self.failed))] = error
         elif isinstance(error, NotMeasured) or (
@@ -172,8 +181,9 @@ class FileReader:
             self.failed[str(source)] = error
 
     def _is_note(self, file: File) -> bool:
-        if self._layout_of(file) != StatedLayout() or (rows := first_rows(file)) is None:
+        if self._layout_of(file) != StatedLayout() or (head := first_lines(file)) is None:
             return False
+        rows = head.rows
         if _NOTES.search(file.full_path.stem) and len(rows) < 10 * _FEWEST_ROWS:
             return True
         n_measured = sum(any(re.fullmatch(r"-?\d+[.,]\d+", c) for c in row) for row in rows)
@@ -205,15 +215,14 @@ class FileReader:
             first.setdefault(kind, error)
             alike.add(kind, source, str(error))
         for kind, message in alike.summed_up().items():
-            error, is_first = first[kind], message == str(first[kind])
-            problems.add(error if is_first else _reworded(error, message))
+            problems.add(self._reworded(first[kind], message))
         if not has_records and not self.failed:
             error = max(
                 self.strays.values() or [NoReadings("The layouts skip every file.")],
                 key=lambda error: (bool(choices_of(error)), isinstance(error, NotMeasured)),
             )
             message = f"None of the {n_files} files holds readings of {wanted}. {error}"
-            problems.add(error if n_files <= 1 else _reworded(error, message))
+            problems.add(self._reworded(error, str(error) if n_files <= 1 else message))
         elif self.skipped:
             self.notes.add(
                 "skipped",
@@ -223,10 +232,19 @@ class FileReader:
                 f"{next(iter(self.skipped.values()))}",
             )
 
+    def _reworded(self, error: ValueError, message: str) -> ValueError:
+        file = self._unsure.get(id(error))
+        if file is not None and self._layout_of(file).header_row is None:
+            message += offered_layout(file)
+        kind = type(error) if isinstance(error, Unsure) else ValueError
+        return error if message == str(error) else with_choices(kind(message), choices_of(error))
 
-def _reworded(error: ValueError, message: str) -> ValueError:
-    kind = type(error) if isinstance(error, NoReadings) else ValueError
-    return with_choices(kind(message), choices_of(error))
+
+def _note_table_above(table: Table, notes: Notes) -> None:
+    n_dated = sum(len(row) > 1 and looks_like_date(row[0]) for row in table.preamble)
+    if n_dated >= _FEWEST_TIMES:
+        message = f"{n_dated} dated lines above the header are not read."
+        notes.add("table above", table.source, f"{table.source}: {message}")
 
 
 def _has_readings(rows: list[list[str]]) -> bool:

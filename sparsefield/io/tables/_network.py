@@ -22,6 +22,7 @@ from .sites._thermometers import combine
 from .stations._alignment import align, join_readouts, on_one_clock
 from .stations._labelled import with_own_labels
 from .stations._naming import name_loggers
+from .stations._plausibility import doubt_values
 from .stations._positions import one_position_each, to_degrees
 from .stations._series import SideBySide, StationSeries, TableRecord, grouped, settle_units
 from .stations._study_days import drop_stray_days, drop_unset_clocks, within
@@ -102,6 +103,8 @@ def read_campaign(readings: Any, locations: Any, options: Options, notes: Notes)
         _check_joinable(records, options)
     with problems:
         unit, tolerance = settle_units(records, options, notes)
+        for record in records:
+            doubt_values(record, unit, notes)
     if problems.errors:  # then read-outs may only seem to differ
         tolerance = np.inf
     devices = _devices(records, placing, tolerance, notes, problems)

@@ -54,7 +54,8 @@ def _as_text(survey: Survey, folder: Path) -> str:
     lines = [*_commented(_TOP.splitlines()), "#"]
     understood = [f"{topic}: {words}" for topic, words in survey.facts.items()] + survey.notes
     for title, items in (("Open questions", survey.questions), ("Understood", understood)):
-        wrapped = (textwrap.wrap(f"- {item}", 96, subsequent_indent="  ") for item in items)
+        lines_of = (line for item in items for line in f"- {item}".splitlines())
+        wrapped = (textwrap.wrap(line, 96, subsequent_indent="  ") for line in lines_of)
         lines += _commented([f"{title}:", *sum(wrapped, []), ""] if items else [])
     lines[-1] = ""
     for key in KEYS:

@@ -57,7 +57,7 @@ TABLES = {
     "text with offsets": table(TIMES.strftime("%Y-%m-%dT%H:%M-03:00")),
     "Float64": table(dtype="Float64"),
     "Int64": table(dtype="Int64"),
-    "objects": table(dtype=object, units="K"),
+    "objects": table(dtype=object, units="degC"),
 }
 
 
@@ -79,7 +79,8 @@ def test_a_long_table_keeps_its_units_and_clock():
 def test_stated_units_win_and_the_input_is_not_changed(given):
     before = given.values.copy()
     assert_allclose(sf.read_stations(given, to_celsius=True), (before - 32) / 1.8)
-    assert_allclose(sf.read_stations(given, units="K", to_celsius=True), before - 273.15)
+    with pytest.warns(sf.DataWarning, match="no air temperature"):
+        assert_allclose(sf.read_stations(given, units="K", to_celsius=True), before - 273.15)
     assert_array_equal(given.values, before)
     with pytest.raises(ValueError, match="no readings of humidity"):
         sf.read_stations(given, quantity="humidity")

@@ -21,8 +21,9 @@ from .._headings import (
 from .._options import Options
 from ..stations._positions import position_columns
 from ..text._cells import MISSING_CODES, Column, parse_number, parse_numbers
-from ..text._table import NoReadings, NotMeasured, Table, with_choices
-from ..times._stamps import looks_like_date
+from ..text._table import NoReadings, NotMeasured, Table, Unsure, with_choices
+from ..times._clock_column import holds_clocks
+from ..times._stamps import has_clock, looks_like_date
 from ..times._time_columns import TimeCells
 from ._meanings import candidates, column_meanings, find_named, meaning_of, pick
 from ._preamble import find_device
@@ -38,6 +39,7 @@ from ._station_column import (
 
 _NO_READINGS = {"station", "serial", "row", "unit", "zone"}
 _CHANNELS = (OTHER, "humidity", "dew_point")
+_SLOTS_OF_A_DAY = (24, 48, 96, 144, 288, 1440)
 _PEERS = 20  # columns that are compared with
 _REACH = 5  # degrees by which a station's median may lie outside those of its peers, at least
 _SPREAD = 3  # and the factor by which it may vary more or less
@@ -81,6 +83,8 @@ class LayoutFinder:
         self.stated = None
         if options.value is not None:
             self.stated = find_named({i: table.header[i] for i in self.free}, str(options.value))
+            if self.stated is None and options.value in table.own_line:
+                self.stated = table.named(options.value)
         self.numeric = [i for i in self.free if i == self.stated or self._may_be_readings(i)]
         self.meanings = column_meanings(table, self.numeric)
         self.unnamed_hold = self._quantity_of_unnamed(is_alone)
@@ -152,6 +156,11 @@ class LayoutFinder:
         positions = position_columns(table, lon, lat, ())
         self.taken |= {i for i in map(table.named, options.covariates) if i is not None}
         stations = None if station is None else table.columns[station]
+        if stations is None and positions and self._is_on_the_move(positions):
+            self.note(
+                "moves", "the logger moves, and its positions are no degrees, so none is used."
+            )
+            self.taken, positions = self.taken | set(positions.values()), {}
         if stations is None and positions:
             stations = self._stations_by_position(positions)
         if stations is None and self.time is None:
@@ -191,7 +200,27 @@ class LayoutFinder:
             free = [i for i in self.free if self.meanings.get(i, Meaning()).quantity is None]
         aside = {element, *(i for role in ("unit", "lon", "lat") for i in self.table.find(role))}
         free = [i for i in free if i not in aside and [i] != self.numeric]
-        return inferred_station_column(self.table, stamps, free)
+        free = [i for i in free if not holds_clocks(self.table.columns[i])]
+        found = inferred_station_column(self.table, stamps, free)
+        if found is not None and self.table.columns[found].n_distinct in _SLOTS_OF_A_DAY:
+            name, sample = self.table.header[found], self.table.columns[found].sample
+            if sample[0].isdigit() and not has_clock(stamps.sample[0]):
+                raise Unsure(
+                    f"{self.table.source}: the column {name!r} may number the stations, or the "
+                    f"times of a day. Name it as {option('station')}, or write those as times."
+                )
+        return found
+
+    def _is_on_the_move(self, positions: dict[str, int]) -> bool:
+        """With a receiver's raw numbers, which have a scale of their own."""
+        lat, stamps = self.table.columns[positions["lat"]], self.time and self.time.stamps
+        if (
+            self.options.crs is not None
+            or not stamps
+            or ROWS_PER_TIME * len(stamps.texts) < len(lat)
+        ):
+            return False
+        return lat.n_distinct > _PEERS and bool((np.abs(parse_numbers(lat).worth) > 360).any())
 
     def _stations_by_position(self, positions: dict[str, int]) -> Column | None:
         lon, lat = (self.table.columns[positions[axis]] for axis in ("lon", "lat"))

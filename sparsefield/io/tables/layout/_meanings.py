@@ -21,7 +21,7 @@ from .._headings import (
     unit_of,
     with_unit,
 )
-from ..text._table import Table, with_choices
+from ..text._table import Table, Unsure, with_choices
 
 
 def column_meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
@@ -104,7 +104,7 @@ def pick(
         return found[units.index("degC")]  # one reading in several units
     if len(found) > 1:
         choices = [names[key] for key in found]
-        error = ValueError(
+        error = Unsure(
             f"{source}: any of {listed(choices)} could be the {quantity.replace('_', ' ')}. Name "
             f"one as {option('value')}."
         )

@@ -74,7 +74,7 @@ class SiteTable:
 
     def positions(self, names: pd.Series, notes: Notes) -> pd.DataFrame:
         """Degrees and covariates of those rows that have a position. Messages use `names`."""
-        places = read_positions(self.table, names.index.to_numpy(), self.columns)
+        places = read_positions(self.table, names.index.to_numpy(), self.columns, self.crs)
         places = places.rename_axis("#").reset_index().set_axis(names[places.index])
         return to_degrees(places, self.crs, self.table.source, notes).set_index("#")
 

@@ -101,7 +101,10 @@ def _on_steps(
     # Daily readings keep their hour, so that those of noon are not moved into the next day.
     phase = first % step.value if is_own_step and step >= DAY else 0
     is_shared = phase and all((one.times % step.value == phase).all() for one in series)
-    grid = StepGrid.over(first, last, step.value, phase if is_shared else 0)
+    if is_shared:
+        grid = StepGrid.over(first, last, step.value, phase)
+    else:
+        grid = StepGrid.for_stations([one.times for one in series], step)
     _check_size(
         grid.count,
         series,

@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ...._utils import Notes, listed
+from ...._utils import Notes, listed, mean
 from ...._utils.time import DAY, own_step
 from .._headings import describe
 from ._series import StationSeries, first_conflict, grouped
@@ -39,6 +39,7 @@ _NO_NAME = re.compile(
 )
 _EDGE = "-_ .,"
 _SHARED_STAMPS = 0.5  # where two read-outs overlap; with fewer in common they are of two clocks
+_SAME = 0.05  # degrees that rounding leaves between two exports
 SEAM = 1.5  # steps from one file to the next, within which no reading is missing
 
 Group = list[StationSeries]
@@ -60,7 +61,7 @@ def name_loggers(
         if same[0].device.serial:
             groups += _by_label(same)
         else:
-            groups += _by_label_or_file(same, is_located, tolerance)
+            groups += _by_label_or_file(same, is_located, tolerance, notes)
     groups = [part for group in groups for part in _by_place(group, places_of)]
     groups = _join_periods(groups, is_located, tolerance, notes)
     taken = {one.name for one in series if one.is_named}
@@ -109,12 +110,28 @@ def _are_one(group: Group, tolerance: float) -> bool:
     for one in ordered[1:]:
         if one.times[0] <= latest.times[-1]:
             shared = one.times[one.times <= latest.times[-1]]
-            if len(shared) > 2 and np.isin(shared, latest.times).mean() < _SHARED_STAMPS:
+            is_own_clock = len(shared) > 2 and np.isin(shared, latest.times).mean() < _SHARED_STAMPS
+            if is_own_clock and not _is_same_curve(one, latest, tolerance):
                 return False
             if first_conflict(one, latest, tolerance) is not None:
                 return False
         latest = max(latest, one, key=lambda series: series.times[-1])
     return True
+
+
+def _is_same_curve(one: StationSeries, other: StationSeries, tolerance: float) -> bool:
+    """An app may count each export's steps from its start, so that two share no stamp."""
+    if not (one.path and other.path and one.path.parent == other.path.parent):
+        return False
+    is_alike = short_name(one.path) == short_name(other.path)
+    other = other.where(~np.isnan(other.values))
+    if not is_alike or len(other.times) < 3:
+        return False
+    gaps = one.values - np.interp(one.times, other.times, other.values, np.nan, np.nan)
+    restless = max(float(np.abs(np.diff(other.values, 2)).mean()), tolerance)
+    return bool(
+        abs(mean(gaps)) <= max(restless / 2, _SAME) and mean(np.abs(gaps)) <= restless + _SAME
+    )
 
 
 def _doubt_shared_headings(series: list[StationSeries], tolerance: float) -> None:
@@ -153,7 +170,7 @@ def _by_place(group: Group, places_of: Places) -> list[Group]:
 
 
 def _by_label_or_file(
-    series: Group, is_located: Callable[[str], bool], tolerance: float
+    series: Group, is_located: Callable[[str], bool], tolerance: float, notes: Notes
 ) -> list[Group]:
     def first_key(one: StationSeries) -> str:
         if one.path is None:
@@ -165,6 +182,10 @@ def _by_label_or_file(
     def split(group: Group, keys: list[Callable[[StationSeries], Hashable]]) -> list[Group]:
         if not keys or not group[0].path or _are_one(group, tolerance):
             return [group]
+        if len(keys) == 1:
+            sources = listed([one.source for one in group], 4)
+            message = f"{sources} have one name, but differ where they overlap. Each is a station."
+            notes.add("rivals", group[0].source, message)
         return [part for same in grouped(group, keys[0]) for part in split(same, keys[1:])]
 
     finer: list[Callable[[StationSeries], Hashable]] = [

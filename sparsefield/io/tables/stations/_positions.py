@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,19 @@ from ..text._table import Table
 _NO_POSITION = (-999, -9999, -999.9, -99999)
 _PLACEHOLDERS = (0, 1, -1, 99, -99, 999, 9999)
 _SEXAGESIMAL = re.compile(
-    r"(?P<before>[nsewo])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)\s*[°º]?\s*"
-    r"(?:(?P<minutes>\d+(?:[.,]\d+)?)\s*['′’]\s*(?:(?P<seconds>\d+(?:[.,]\d+)?)\s*(?:[\"″”]|'')?)?)?"
-    r"\s*(?P<after>[nsewo])?",
+    r"(?P<before>[nsewo])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)"
+    r"(?:(?:\s*[°º:d]\s*|[\s-]+)(?P<minutes>[0-5]?\d(?:[.,]\d+)?)"
+    r"(?:(?:\s*['′’:m]\s*|[\s-]+)(?P<seconds>(?:[0-5]?\d|60)(?:[.,]\d+)?))?)?"
+    r"\s*(?:[°º'′’\"″”]+|(?<=m\d\d)s(?=.))?\s*(?P<after>[nsewo])?",
     re.IGNORECASE,
 )
+# As in aviation's 465706N and a receiver's 4657.100N. The hemisphere tells them from metres.
+_PACKED = {
+    axis: re.compile(
+        rf"(?=.*[a-z])([{sides}]?)({degrees})([0-5]\d)([0-5]\d)?(\.\d+)? ?([{sides}]?)", re.I
+    )
+    for axis, sides, degrees in (("lon", "ew", r"[01]?\d\d"), ("lat", "ns", r"[0-8]\d"))
+}
 SAME_PLACE = 1e-4  # degrees, or some 10 m, by which rounding may move a station
 # A wrong sign or digit throws a station this much farther out than three quarters of them are.
 _FAR_DEGREES, _FAR_RADII = 2, 50
@@ -52,9 +61,14 @@ def position_columns(
     return columns
 
 
-def read_positions(table: Table, rows: np.ndarray, columns: dict[str, int]) -> pd.DataFrame:
+def read_positions(
+    table: Table, rows: np.ndarray, columns: dict[str, int], crs: Any = None
+) -> pd.DataFrame:
     """`lon`, `lat` and covariates as written, for those of some rows that have a position."""
     cells = {name: table.columns[index].take(rows) for name, index in columns.items()}
+    spellings = ((axis, text) for axis in _PACKED for text in cells[axis].spellings if text)
+    if crs is None and all(_PACKED[axis].fullmatch(text) for axis, text in spellings):
+        cells |= {axis: cells[axis].map(partial(_unpacked, axis)) for axis in _PACKED}
     cells |= {axis: cells[axis].map(_decimal_degrees) for axis in ("lon", "lat")}
     values = {}
     for name, column in cells.items():
@@ -93,7 +107,7 @@ def own_positions(
         column = replace(table.columns[index], codes=table.columns[index].codes[rows])
         is_new |= ~pd.Series(stations.pairs(column)).duplicated().to_numpy()
     names = stations.take(is_new).to_series(np.flatnonzero(rows)[is_new])
-    places = read_positions(table, names.index.to_numpy(), columns).rename(index=names)
+    places = read_positions(table, names.index.to_numpy(), columns, options.crs).rename(index=names)
     if table.habits.name:  # a service refines a station's position over the years
         return places.groupby(level=0, sort=False).last().to_dict("index")
     return one_position_each(places, table.source).to_dict("index")
@@ -139,6 +153,13 @@ def _placeholders(xy: np.ndarray, is_degrees: bool) -> np.ndarray:
     for row in np.flatnonzero(is_round):
         is_round[row] = np.linalg.norm(others - xy[row], axis=1).min() > reach
     return is_round
+
+
+def _unpacked(axis: str, text: str) -> str:
+    if (match := _PACKED[axis].fullmatch(text)) is None:
+        return text
+    before, *parts, decimals, after = match.groups("")
+    return f"{':'.join(filter(None, parts))}{decimals}{before}{after}"
 
 
 def _decimal_degrees(text: str) -> str:

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...._utils import Notes, counted, option
+from ...._utils import Notes, counted, listed, option
 from .._headings import OTHER, QUANTITIES, Meaning, split_unit, unit_of
 from .._options import Options
 from .._writing import unguard
 from ..layout._finder import TableLayout
 from ..layout._preamble import Device, find_device, stated_position, stated_unit
 from ..text._cells import Column, Numbers, parse_numbers, usual_codes
-from ..text._table import NoReadings, NotMeasured, Table
-from ..times._stamps import looks_like_date, looks_like_serial
+from ..text._table import NoReadings, NotMeasured, Table, Unsure
+from ..times._stamps import has_clock, looks_like_date, looks_like_serial
 from ..times._time_columns import Times, read_times
 from ._positions import own_positions
 from ._series import StationSeries, TableRecord
 
 _MOST_UNITS = 100  # a column with more spellings holds something else, such as units' numbers
+_MOST_GARBLED, _LONG = 0.005, 1000  # of a column's numbers, and too many to mend by hand
+_LOST_TIMES = 4  # differing readings for each date, from which on they need a time of day
 _MOST_DEVICES = 500  # columns whose serial numbers are sought, since each search reads the preamble
 
 
@@ -70,6 +72,7 @@ class RecordReader:
                 self._place(series, stations, rows)
         for one in series if len(series) == 1 else ():
             one.offset, one.ignores_summer = times.offset, times.ignores_summer
+        self._refuse_lost_times(series, int(rows.sum()))
         self._note_repeats()
         return TableRecord(
             table.source,
@@ -81,6 +84,7 @@ class RecordReader:
             format=table.habits.name,
             columns=[] if layout.names else [table.header[self.first]],
             left_out=layout.left_out,
+            used=self._used,
             is_guess=layout.is_guess,
             unit_varies=table.habits.unit_varies,
         )
@@ -130,7 +134,7 @@ class RecordReader:
         if layout.time is not None:
             rows &= self._has_time(layout.time.stamps, has_reading)
         for index, numbers in self.numbers.items():
-            numbers.refuse_unreadable(source, table.header[index], table.lines, rows)
+            self._pass_garbled(numbers, table.header[index], rows)
             if (row := numbers.first_row(numbers.sheet_errors, rows)) is not None:
                 self.notes.add(
                     "sheet errors",
@@ -155,6 +159,22 @@ class RecordReader:
         # A logger's other rows are events, off its clock; a service pads its last month.
         is_plain = layout.names or layout.stations is not None or len(table.header) == 2
         return rows if is_plain and not table.habits.name else rows & has_reading
+
+    def _pass_garbled(self, numbers: Numbers, heading: str, rows: np.ndarray) -> None:
+        """A rare cell that is no number is a fault in transmission. More are one of the format."""
+        table = self.table
+        if (row := numbers.first_row(numbers.unreadable, rows)) is None:
+            return
+        count = int((numbers.unreadable[numbers.column.codes] & rows).sum())
+        n_numbers = np.isfinite(numbers.values()[rows]).sum()
+        if count > _MOST_GARBLED * n_numbers or n_numbers < _LONG:
+            numbers.refuse_unreadable(table.source, heading, table.lines, rows)
+        self.notes.add(
+            "garbled",
+            table.source,
+            f"{table.source}: {counted(count, 'cell', 'is/are')} no number and left out of "
+            f"{heading!r}, first {numbers.column[row][:40]!r} in line {table.lines[row]}.",
+        )
 
     def _has_time(self, stamps: Column, has_reading: np.ndarray) -> np.ndarray:
         """All rows but remarks among the readings, and summaries such as "Max" below them."""
@@ -261,6 +281,31 @@ class RecordReader:
         for one in series:
             one.positions = list(filter(None, [places.get(one.name)]))
 
+    @property
+    def _used(self) -> str:
+        header, time = self.table.header, self.layout.time
+        values, times = (
+            listed([repr(header[i]) for i in columns], 6)
+            for columns in (self.layout.values, time.used if time else ())
+        )
+        return f"The readings are from {values}" + (
+            f", and the times from {times}." if time else "."
+        )
+
+    def _refuse_lost_times(self, series: list[StationSeries], n_rows: int) -> None:
+        n_times = sum(len(one.times) for one in series[: 1 if self.layout.names else None])
+        n_differing, time = sum(repeat[1] for repeat in self.repeats), self.layout.time
+        if n_rows < _LOST_TIMES * n_times or 2 * n_differing <= n_times:
+            return
+        if time is None or not any(map(has_clock, time.stamps.sample)):
+            lack = "and no time of day" if time else "since it has no column of times"
+            raise Unsure(
+                f"{self.table.source} has about {round(n_rows / n_times)} different readings for "
+                f"each time and station, {lack}. {self._used} Its columns are "
+                f"{self.table.headings}. Name the one that tells them apart as {option('time')} or "
+                f"{option('station')}."
+            )
+
     def _note_repeats(self) -> None:
         if self.repeats:
             counts, differing, firsts = zip(*self.repeats, strict=True)
@@ -269,8 +314,9 @@ class RecordReader:
                 self.table.source,
                 f"{self.table.source}: {counted(sum(counts), 'repeated time stamp', 'is/are')} "
                 f"merged, first {pd.Timestamp(min(firsts))}; {sum(differing)} had different "
-                f"readings, which are averaged. If the clocks went back, set {option('timezone')}; "
-                f"if they are of several loggers, name their column as {option('station')}.",
+                f"readings, which are averaged. {self._used} If the clocks went back, set "
+                f"{option('timezone')}; if they are of several loggers, name their column as "
+                f"{option('station')}.",
             )
 
 

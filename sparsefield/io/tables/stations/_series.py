@@ -132,6 +132,7 @@ class TableRecord:
     format: str = ""
     columns: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    used: str = ""  # a sentence on the columns that were read
     is_guess: bool = False
     unit_varies: bool = False
     notes: Notes = field(default_factory=Notes)

@@ -263,6 +263,8 @@ def parse_number(text: str) -> float | None:
         return None
     digits = match[1]
     if "," in digits and "." in digits:  # the earlier mark groups thousands
+        if not re.fullmatch(r"[-+]?\d{1,3}([.,])(\d{2,3}\1)*\d{3}[.,]\d*", digits):
+            return None
         digits = digits.replace(min(",.", key=digits.index), "")
     try:
         number = float(digits.replace(",", "."))

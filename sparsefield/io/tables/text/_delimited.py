@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from ._aligned import spaced_rows
 from ._cells import MAX_COLUMNS, Column, check_shape, clean_text, encode
 
 HEAD_LINES = 400
-_BLOCK = 2**21
+_HEAD_SIZE, _BLOCK = 2**19, 2**21
 _MANY_COLUMNS = 30
 
 
@@ -38,10 +39,14 @@ class _SplitRows:
 
 def read_head(text: TextIO) -> Head:
     """The top of a file, split by its likeliest delimiter."""
-    lines = clean_text(text.read(2**16) + text.readline(_BLOCK)).split("\n")
-    while len(lines) < 40 and (line := text.readline(_BLOCK)):  # very wide tables
-        lines.insert(-1, clean_text(line).removesuffix("\n"))
-    lines = [line + "\n" for line in lines[:HEAD_LINES]]
+    lines: list[str] = []
+    size = 0
+    while len(lines) < (HEAD_LINES if size < _HEAD_SIZE else 40) and (
+        line := text.readline(_BLOCK)
+    ):
+        lines.append(line)
+        size += len(line)
+    lines = [line + "\n" for line in clean_text("".join(lines)).split("\n")[:HEAD_LINES]]
     delimiter = _find_delimiter(lines)
     found = [(n, [cell.strip() for cell in row]) for n, row in _rows(lines, delimiter, 1)]
     filled = [(n, row) for n, row in found if any(row)]
@@ -96,7 +101,8 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def _rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
     if delimiter == " ":
-        lines = [line.strip() + "\n" for line in lines]
+        yield from spaced_rows(lines, first_line)
+        return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = first_line
     for row in reader:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._headings import QUANTITIES, VALUE, describe, plain_words, roles_of, unit_of
+from .._headings import QUANTITIES, VALUE, describe, kind_of, plain_words, roles_of, unit_of
 from ..times._stamps import looks_like_date
 from ._cells import Column
 from ._table import NoReadings, Table
@@ -36,6 +36,9 @@ def find_top(rows: list[list[str]]) -> Top:
     start, column = find_dated_rows(rows)
     if start is None:
         return undated_top(rows)
+    if (later := _later_header(rows, start)) is not None:
+        top = find_top(rows[later:])
+        return Top(later + (top.header or 0), later + top.start)
     body = rows[start : start + _RUN]
     filled = {i for row in body for i, cell in enumerate(row) if cell}
     above = [i for i in range(start) if not _is_data(rows[i], column)]
@@ -57,6 +60,18 @@ def find_top(rows: list[list[str]]) -> Top:
     while start - 1 > header and _is_data(rows[start - 1], column, may_lack_time=True):
         start -= 1
     return Top(header, start)
+
+
+def _later_header(rows: list[list[str]], start: int) -> int | None:
+    """That of a longer table below a small one with dates, such as a list of alarms."""
+    for index in range(start + 1, (start + len(rows)) // 2):
+        row = rows[index]
+        if row[0][:1].isdigit() or row in rows[:start] or _dated(row):
+            continue
+        is_header = len(row) > 1 and any("time" in roles_of(cell) for cell in row[:3])
+        if is_header and not any(map(_NUMBER.fullmatch, row[:_WIDTH])):
+            return index if find_dated_rows(rows[index:])[0] else None
+    return None
 
 
 def find_dated_rows(rows: list[list[str]]) -> tuple[int | None, int]:
@@ -174,23 +189,33 @@ def fit_header(table: Table, first_rows: list[list[str]], delimiter: str) -> Tab
 
 
 def join_header_rows(table: Table) -> Table:
-    """Where names repeat, complete them from the row above or below."""
-    names = [name for name in table.header if name]
-    if len(set(names)) == len(names):
-        return table
-    for rows, is_above in ((table.preamble[-1:], True), (table.subheader[:1], False)):
+    """Complete the names from the rows above and below, where they repeat or those are jargon."""
+    header, width = table.header, len(table.header)
+    for rows, is_above in ((table.preamble[:-4:-1], True), (table.subheader[:2], False)):
         for row in rows:
-            other = (row + [""] * len(table.header))[: len(table.header)]
-            if is_above and not other[0]:  # a merged cell holds for the columns to its right
-                for index in range(1, len(other)):
+            names, other = [name for name in header if name], (row + [""] * width)[:width]
+            is_unique = len(set(names)) == len(names)
+            if is_above and not other[0] and not is_unique:  # a merged cell holds to its right
+                for index in range(1, width):
                     other[index] = other[index] or other[index - 1]
             if 2 * sum(map(bool, other)) < len(names) or all(unit_of(c) for c in other[1:] if c):
-                continue
-            pairs = zip(other, table.header, strict=True)
-            header = [" ".join(pair if is_above else pair[::-1]).strip() for pair in pairs]
-            if len(set(header)) > len(set(table.header)):
-                return replace(table, header=header)
-    return table
+                break
+            pairs = zip(other, header, strict=True)
+            joined = [" ".join(pair if is_above else pair[::-1]).strip() for pair in pairs]
+            is_better = len(set(joined)) > len(set(header))
+            if not (is_above and _is_jargon(other) if is_unique else is_better):
+                break
+            header = joined
+            if len(set(joined) - {""}) == sum(map(bool, joined)):
+                return replace(table, header=header, own_line=table.header * is_unique)
+    return replace(table, header=header)
+
+
+def _is_jargon(row: list[str]) -> bool:
+    """Whether a row holds the first words of headings, such as "Max" and "Soil"."""
+    words = [word for cell in row[:_WIDTH] for word in plain_words(cell).split()]
+    is_known = [kind_of(word) is not None and not word.isdigit() for word in words]
+    return not row[0] and not _is_units(row) and sum(is_known) > 0.7 * len(words)
 
 
 def split_positions(table: Table) -> Table:

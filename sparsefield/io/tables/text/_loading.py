@@ -56,17 +56,24 @@ def read_table(
     return replace(split_positions(table), path=file.full_path)
 
 
-def first_rows(file: File) -> Rows | None:
+def first_lines(file: File) -> Head | None:
     """The top of a text file or a workbook, however it is encoded. None if it cannot be opened."""
     try:
         with file.open() as stream:
             start = stream.read(2**16)
             if start.startswith(b"PK\x03\x04"):
-                return read_sheet(stream, str(file), None, bool, Notes())[:HEAD_LINES]
-    except ValueError:
+                return _head_of(read_sheet(stream, str(file), None, bool, Notes())[:HEAD_LINES])
+        if start.startswith((b"PAR1", b"\x89HDF", b"CDF", b"\xd0\xcf")):
+            return None
+        text = start.replace(b"\0", b"").replace(b'"', b"").decode(errors="replace")
+        return read_head(io.StringIO(text, None))
+    except (ValueError, csv.Error):
         return None
-    text = start.replace(b"\0", b"").replace(b'"', b"").decode("latin-1")
-    return None if start.startswith(b"PAR1") else read_head(io.StringIO(text, None)).rows
+
+
+def _head_of(rows: Rows) -> Head:
+    lines = [number for number, row in enumerate(rows, 1) if any(row)]
+    return Head([rows[number - 1] for number in lines], lines)
 
 
 def require_header(table: Table) -> Table:
@@ -149,12 +156,11 @@ def _from_rows(rows: Rows, source: str, way: TopFinder | StatedLayout) -> Table:
     if isinstance(way, StatedLayout):
         columns = [Column.of(cells) for cells in zip_longest(*rows, fillvalue="")]
         return _below_stated_header(source, columns, np.arange(len(rows)) + 1, way)
-    lines = [number for number, row in enumerate(rows, 1) if any(row)]
-    filled = [rows[number - 1] for number in lines]
-    head = Head(filled[:HEAD_LINES], lines[:HEAD_LINES])
+    whole = _head_of(rows)
+    head = Head(whole.rows[:HEAD_LINES], whole.lines[:HEAD_LINES])
     top = _find_top(head, source, way)
-    columns = [Column.of(cells) for cells in zip_longest(*filled[top.start :], fillvalue="")]
-    return _assemble(source, head, top, columns, np.array(lines[top.start :]))
+    columns = [Column.of(cells) for cells in zip_longest(*whole.rows[top.start :], fillvalue="")]
+    return _assemble(source, head, top, columns, np.array(whole.lines[top.start :]))
 
 
 def _from_frame(frame: pd.DataFrame, source: str, way: TopFinder | StatedLayout) -> Table:

@@ -13,7 +13,11 @@ from .._headings import Meaning, roles_of, squeezed
 from ._cells import Column
 
 
-class NoReadings(ValueError):
+class Unsure(ValueError):
+    """The reader cannot tell how a table is meant, and a stated layout would."""
+
+
+class NoReadings(Unsure):
     """A file is no table of readings at all. In a folder it is a stray."""
 
 
@@ -70,6 +74,7 @@ class Table:
     path: PurePath | None = None
     clock: tzinfo | None = None  # the user's, where typed times or labels tell it
     habits: Habits = Habits()
+    own_line: Sequence[str] = ()  # the header before the words above it were joined on
 
     @property
     def names(self) -> list[str]:
@@ -97,7 +102,7 @@ class Table:
         if str(name) in self.header:
             return self.header.index(str(name))
         alike = (i for i, own in enumerate(self.header) if squeezed(own) == squeezed(name))
-        return next(alike, None)
+        return next(alike, self.own_line.index(name) if name in self.own_line else None)
 
     def below_header(self, column: int) -> list[str]:
         """A column's cells in the rows between the header and the data."""

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ..text._table import Unsure
 from ._stamps import DAY_NS, SECOND, Stamps, full_year
 
 INVALID = np.iinfo(np.int64).min
@@ -20,7 +21,7 @@ _MONTH_STARTS = (
 _CURE = "Set dayfirst to True or False (--dayfirst or --monthfirst)."
 
 
-class OpenOrder(ValueError):
+class OpenOrder(Unsure):
     """Nothing in a file tells day from month, though its neighbours may."""
 
 
@@ -79,8 +80,8 @@ def _read_as(stamps: Stamps, order: str) -> np.ndarray:
         np.where(stamps.style > 0, stamps.parts[written], stamps.parts[settled])
         for settled, written in enumerate(_PLACES[order])
     )
-    if stamps.short_year.any():
-        year = np.where(stamps.short_year, full_year(year), year)
+    if (is_short := stamps.short_year & (stamps.style > 0)).any():
+        year[is_short] = full_year(year[is_short])
     return _assemble(year, month, day, stamps.clock)
 
 
@@ -170,7 +171,7 @@ def _by_spelling(
     year, month, day = stamps.parts
     # A spreadsheet misreads what it can and writes that as ISO: 05/01/09 may become 2005-01-09.
     misread = [(year, day, month)]
-    if stamps.short_year.any():
+    if stamps.short_year[stamps.style > 0].any():
         misread += [(full_year(day), year % 100, month), (full_year(day), month, year % 100)]
     turned = [_assemble(*parts, stamps.clock) for parts in misread]
     ways = [[readings["dmy"], *([readings["mdy"]] if s else turned)] for s in styles.tolist()]

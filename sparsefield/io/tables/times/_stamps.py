@@ -6,6 +6,7 @@ of all its stamps are then read together.
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._zones import ABBREVIATIONS
 
 SECOND, DAY_NS = 10**9, 86_400 * 10**9
 NO_OFFSET = np.iinfo(np.int32).min
+_YEARS_AHEAD = 10  # for forecasts and the planned end of a deployment
 
 _MONTHS = (
     "jan|ene|gen feb|fev mar|mrz|mrt|maa a[pvb]r ma[yig]|mei jun|juin|giu jul|juil|lug "
@@ -65,7 +67,9 @@ class Stamps:
 
     parts: np.ndarray  # (3, n): year, month and day where `style` is 0, else as written
     style: np.ndarray  # one number for each way of writing a date whose order is open
-    short_year: np.ndarray  # whether the year has two digits, and so may come first
+    short_year: (
+        np.ndarray
+    )  # whether the year has two digits, and so may come first if `style` is open
     clock: np.ndarray  # nanoseconds since midnight, or -1 if there is no such time
     offset: np.ndarray  # minutes east of UTC, or NO_OFFSET
     readable: np.ndarray
@@ -121,6 +125,8 @@ def parse_stamps(texts: pa.Array) -> Stamps:
             _read_spelled(_Digits(match, data, starts[rows]), stamps, place)
         if match := _COUNT.fullmatch(shape):
             _read_count(_Digits(match, data, starts[rows]), stamps, rows)
+    if (is_settled := stamps.short_year & (stamps.style == 0)).any():
+        stamps.parts[0, is_settled] = full_year(stamps.parts[0, is_settled])
     return stamps
 
 
@@ -174,8 +180,8 @@ def _read_spelled(digits: _Digits, stamps: Stamps, rows: np.ndarray | slice) -> 
         stamps.style[rows] = 2 * ord(digits.text("mark")[0]) + (len(third) == 4)
         stamps.short_year[rows] = len(third) < 4
     else:
-        year = c if len(third) == 4 else full_year(c)
-        stamps.parts[:, rows] = (year, b, a) if first.isdigit() else (year, a, b)
+        stamps.parts[:, rows] = (c, b, a) if first.isdigit() else (c, a, b)
+        stamps.short_year[rows] = len(third) < 4
     hour, minute, seconds = (digits.number(group) for group in ("hour", "minute", "second"))
     if half := digits.text("half") or digits.text("early"):
         is_late = bool(re.fullmatch(_AFTERNOON, half, re.IGNORECASE))
@@ -215,5 +221,12 @@ def _read_count(digits: _Digits, stamps: Stamps, rows: np.ndarray) -> None:
 
 
 def full_year(short: np.ndarray) -> np.ndarray:
-    """Two-digit years as those from 1969 to 2068."""
-    return short + np.where(short < 69, 2000, 1900)
+    """Two-digit years in the order of their rows. None lies far ahead, and a record runs on."""
+    latest = date.today().year + _YEARS_AHEAD
+    years = latest - (latest - short) % 100
+    steps = (np.diff(short) + 50) % 100 - 50
+    is_in_order = (steps >= 0).all() or (steps <= 0).all()
+    if not len(steps) or not is_in_order or np.abs(steps).max() > 1:
+        return years
+    since = np.append(0, np.cumsum(steps))
+    return since + (years[since.argmax()] - since.max())

@@ -12,12 +12,14 @@ from .._headings import describe, roles_of
 from .._options import Options
 from ..layout._preamble import stated_zone
 from ..text._cells import Column, parse_numbers
-from ..text._table import Table
+from ..text._table import Table, Unsure
+from ._clock_column import SHEET_EPOCH, clock_columns, padded, time_of_day
 from ._date_order import settle_order
 from ._stamps import (
     NO_OFFSET,
     SECOND,
     Stamps,
+    full_year,
     has_clock,
     looks_like_date,
     looks_like_serial,
@@ -26,9 +28,9 @@ from ._stamps import (
 from ._summer_time import loggers_to_utc
 from ._zones import StatedZone, standard_time
 
-_CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
+_DOUBTFUL_BEFORE = 1969  # other programs read such two-digit years as a century later
+_CLOCK_PARTS = ("hour", "minute", "second")
 _PART_NAMES = ("year", "month", "day", "hour", "minute")
-_SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")
 _MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
@@ -46,13 +48,13 @@ def find_time(table: Table, stated: str | None) -> TimeCells | None:
     """A column of stamps, a date and a time of day apart, or a column for each part."""
     dated = [i for i, column in enumerate(table.columns) if _holds_dates(table, i)]
     named = table.find("time", stated)
-    parts = _part_columns(table)
+    parts = _part_columns(table, dated)
     first = (named if stated else [i for i in dated if i in named] or dated)[:1]
     spare = {i for i in dated if "time" in roles_of(table.header[i])} | set(parts.values())
     spare |= {i for i, name in enumerate(table.names) if name in _PART_NAMES}
     if not first and "year" in parts:
         dates = _dates_from_parts(table, parts)
-        used = list(parts.values())
+        used = [parts[part] for part in parts if part not in _CLOCK_PARTS]
     elif first := first or named[:1]:
         dates, used = table.columns[first[0]], first
     else:
@@ -61,9 +63,9 @@ def find_time(table: Table, stated: str | None) -> TimeCells | None:
     if any(map(has_clock, dates.sample)):
         is_midnight = all(_MIDNIGHT.search(text) for text in dates.sample)
         if not is_midnight or not all(_MIDNIGHT.search(t) for t in dates.spellings if t):
-            return TimeCells(dates, used, {*used, *spare, *_clock_columns(table, used)[:1]})
+            return TimeCells(dates, used, {*used, *spare, *clock_columns(table, used)[:1]})
         plain = dates.map(lambda text: _MIDNIGHT.sub("", text))  # how a workbook gives a day
-    clock, more = _time_of_day(table, used, parts)
+    clock, more = time_of_day(table, plain, used, parts)
     if clock is not None:
         dates = plain.map(_serial_as_date).join(clock, " ")
     return TimeCells(dates, used + more, {*used, *more, *spare})
@@ -74,7 +76,7 @@ def _holds_dates(table: Table, index: int) -> bool:
     if "time" in roles:
         found = any(looks_like_date(text) or looks_like_serial(text) for text in sample)
         # A workbook gives a time of day as one on the day from which it counts.
-        return found and not (index > 0 and all(map(_SHEET_EPOCH.match, sample)))
+        return found and not (index > 0 and all(map(SHEET_EPOCH.match, sample)))
     is_id = bool(roles & {"station", "other_id", "serial"})
     return any(looks_like_date(text) and not (is_id and text.isdigit()) for text in sample)
 
@@ -94,7 +96,7 @@ def _is_humidity(table: Table, index: int) -> bool:
     return meaning.unit == "%" or 24 < most <= 100
 
 
-def _part_columns(table: Table) -> dict[str, int]:
+def _part_columns(table: Table, dated: list[int]) -> dict[str, int]:
     """The columns of the year, month, day and so on. Those of the date come all or none."""
     limits = {"year": 2250, "month": 12, "day": 31, "day_of_year": 366}
     limits |= {"hour": 2400, "minute": 59, "second": 60}
@@ -104,98 +106,47 @@ def _part_columns(table: Table) -> dict[str, int]:
         if part in follows and follows[part] not in parts:
             break
         free = [i for i in table.find(part) if i not in parts.values()]
+        if part == "hour":
+            dates = {*dated, *parts.values()}
+            terse = [i for i in table.find("terse hour") if i - 1 in dates]
+            free += [i for i in terse if parse_numbers(table.columns[i]).worth.max() <= 24]
         free = [i for i in free if not _is_humidity(table, i)]
+        # Of a local and a universal clock, each part comes from the year's.
+        whose = table.names[parts["year"]][:3] if "year" in parts else ""
+        free = [i for i in free if table.names[i].startswith(whose)] + free
         if part in follows:  # "min" may be a minimum, unless it follows the hour
             free = [i for i in free if i - 1 in parts.values() or table.names[i] == part]
         for index in [i for i in free if _whole_numbers(table.columns[i], most)][:1]:
             parts[part] = index
-    if not ({"year", "month", "day"} <= set(parts) or {"year", "day_of_year"} <= set(parts)):
-        return {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
-    return parts
-
-
-def _padded(column: Column) -> Column:
-    return column.map(lambda text: text.partition(".")[0].zfill(2) if text else "")
+    is_monthly = set(parts) == {"year", "month"} and table.columns[parts["month"]].n_distinct > 1
+    if (
+        is_monthly
+        or {"year", "month", "day"} <= set(parts)
+        or {"year", "day_of_year"} <= set(parts)
+    ):
+        return parts
+    return {part: parts[part] for part in _CLOCK_PARTS if part in parts}
 
 
 def _dates_from_parts(table: Table, parts: dict[str, int]) -> Column:
-    def in_full(year: str) -> str:
-        return ("20" if year < "69" else "19") + year if len(year) == 2 else year
-
     def from_ordinal(text: str) -> str:
         if not re.fullmatch(r"[12]\d{3}-\d{1,3}", text):
             return text.strip("-")
         return str(date(int(text[:4]), 1, 1) + timedelta(int(text[5:]) - 1))
 
-    cells = {part: _padded(table.columns[index]) for part, index in parts.items()}
-    years = cells["year"].map(in_full)
-    if "month" in cells and "day" in cells:
-        return years.join(cells["month"], "-").join(cells["day"], "-").map(lambda t: t.strip("-"))
-    return years.join(cells["day_of_year"], "-").map(from_ordinal)
+    cells = {part: padded(table.columns[index]) for part, index in parts.items()}
+    short = [text for text in cells["year"].spellings if re.fullmatch(r"\d\d", text)]
+    in_full = dict(zip(short, map(str, full_year(np.array(short, dtype=int))), strict=True))
+    years = cells["year"].map(lambda text: in_full.get(text, text))
+    if "day_of_year" in cells and not {"month", "day"} <= set(cells):
+        return years.join(cells["day_of_year"], "-").map(from_ordinal)
+    months = years.join(cells["month"], "-")
+    days = months.join(cells["day"], "-") if "day" in cells else months.map(lambda t: f"{t}-01")
+    return days.map(lambda text: "" if text == "--01" else text.strip("-"))
 
 
 def _serial_as_date(text: str) -> str:
     return str(date(1899, 12, 30) + timedelta(int(text[:5]))) if looks_like_serial(text) else text
-
-
-def _clock_columns(table: Table, used: list[int]) -> list[int]:
-    """Columns of times of day, the likeliest first."""
-    found = [
-        i
-        for i, column in enumerate(table.columns)
-        if i not in used
-        and any(_CLOCK.fullmatch(_SHEET_EPOCH.sub("", text)) for text in column.sample[:5])
-        and not re.search("duration|elapsed|dauer|max|min|sunrise|sunset|gust", table.names[i])
-    ]
-    return sorted(found, key=lambda i: not roles_of(table.header[i]) & {"time", "hour"})
-
-
-def _time_of_day(
-    table: Table, used: list[int], parts: dict[str, int]
-) -> tuple[Column | None, list[int]]:
-    for index in _clock_columns(table, used)[:1]:
-        clock = table.columns[index].map(lambda text: _SHEET_EPOCH.sub("", text))
-        for half in table.columns[index + 1 : index + 2]:
-            if half.sample and {text.lower() for text in half.sample} <= {"am", "pm"}:
-                return clock.join(half, " "), [index, index + 1]
-        return clock, [index]
-    named = [i for i in table.find("time") if i not in used and table.columns[i].sample]
-    for index in [parts["hour"]] if "hour" in parts else named[:1]:
-        later = [parts[part] for part in ("minute", "second") if part in parts]
-        if later:
-            clock = _padded(table.columns[index])
-            for other in later:
-                clock = clock.join(_padded(table.columns[other]), ":")
-            return clock.map(lambda text: text.strip(":")), [index, *later]
-        if (spelled := _numbers_as_clock(table.columns[index], "hour" in parts)) is not None:
-            return spelled, [index]
-    return None, []
-
-
-def _numbers_as_clock(column: Column, is_hour: bool) -> Column | None:
-    """Hours, HHMM, HHMMSS, HH.MM, decimal hours, or a spreadsheet's fraction of a day."""
-    number = re.compile(r"(\d{1,6}(?:[.,]\d+)?)(?: ?(?:utc|z|h))?", re.IGNORECASE)
-    if len(column.texts) > 90_000 or not all(map(number.fullmatch, column.sample[:3])):
-        return None
-    found = {t: m[1].replace(",", ".") for t in column.spellings if (m := number.fullmatch(t))}
-    values = np.array([float(text) for text in found.values()])
-    if (values % 1 == 0).all():
-        most = max(values.max(), 10 ** (max(len(t.partition(".")[0]) for t in found.values()) - 1))
-        hhmmss = values * (10_000 if most <= 24 else 100 if most <= 2400 else 1)
-        seconds = hhmmss // 10_000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100
-        if (hhmmss // 100 % 100 > 59).any():
-            return None
-    elif values.max() <= 1 and not is_hour:
-        seconds = np.round(values * 86_400)
-    elif all(re.fullmatch(r"\d\d?\.[0-5]\d", t) for t in found.values()) and not is_hour:
-        seconds = values // 1 * 3600 + np.round(values % 1 * 100) * 60
-    else:
-        seconds = np.round(values * 60) * 60
-    if seconds.max() > 86_400:
-        return None
-    clocks = [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.astype(int)]
-    spelled = dict(zip(found, clocks, strict=True))
-    return column.map(lambda text: spelled.get(text, text))
 
 
 @dataclass(frozen=True)
@@ -233,12 +184,12 @@ def read_times(
             raise ValueError(
                 f"{place(code)} names no one zone. Remove it, and set {option('timezone')}."
             )
-        raise ValueError(
-            f"{place(code)} is not a date. Write it like 2024-07-31 14:00, or remove it."
-        )
+        raise Unsure(f"{place(code)} is not a date. Write it like 2024-07-31 14:00, or remove it.")
     dated = settle_order(fields, options.dayfirst, place, hint)
     if dated.remark:
         notes.add("date order", table.source, dated.remark)
+    if fields.short_year.any():
+        _note_century(table.source, dated.times, notes)
     is_local = fields.offset == NO_OFFSET
     times = dated.times
     if not is_local.all():
@@ -276,6 +227,13 @@ def read_times(
         else int(times[stamps.codes[first]] - values[first])
     )
     return Times(values, given or table.clock or zone, dated.order, assumed, bool(offsets))
+
+
+def _note_century(source: str, times: np.ndarray, notes: Notes) -> None:
+    first, last = (int(str(t.astype("M8[ns]"))[:4]) for t in (times.min(), times.max()))
+    if first < _DOUBTFUL_BEFORE or last > date.today().year + 1:
+        message = f"{source}: its years have two digits, and are read as {first} to {last}."
+        notes.add("century", source, f"{message} If that is wrong, write them with four.")
 
 
 def _usual_offset(fields: Stamps) -> tzinfo:
