@@ -19,7 +19,7 @@ from .layout._stated import stated_columns, stated_time
 from .sites._locations import Locations
 from .stations._labelled import is_labelled, labelled_record, options_for
 from .stations._marks import apply_marks
-from .stations._plausibility import without_channels
+from .stations._plausibility import doubt_layout, without_channels
 from .stations._records import RecordReader
 from .stations._series import TableRecord
 from .text._files import Budget, File, find_files
@@ -151,6 +151,7 @@ class FileReader:
             )
         if stated.value is None:
             layout = LayoutFinder(table, time, options, self.is_located, notes, is_alone).find()
+            doubt_layout(table, layout, self.is_located, notes)
         else:
             layout = stated_columns(table, time, stated, options)
         table = apply_marks(table, layout, notes)

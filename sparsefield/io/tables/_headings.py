@@ -31,17 +31,18 @@ _ROLES = {
     "counter": r"no|nr|n|num|number|rec|seq|sequence|sample|scan|line|(record|reading) (no|number)",
     "unit": r"(.* )?(units?|einheit|unite|unidad|eenheid|uom)( of measure(ment)?)?",
     "zone": r"time ?zone|tz|zeitzone|utc offset|clock",
-    "year": rf"{_WHOSE}(years?|yr|y|yy|(.* )?yyyy|jahr|jaar|an|annee|anno|ano|ar|aar|rok|vuosi|yıl"
-    "|год|年|년)",
-    "month": rf"{_WHOSE}(months?|mo|mon|mth|mnth|mm|m|monat|maand|mois|mes|mese|kuukausi|kk|mesic"
-    "|man[ae]d|miesiac|ay|месяц|月|월)",
-    "day": rf"{_WHOSE}(days?|dy|dd|d|day of month|tag|dag|jour|dia|giorno|paiva|pv|den|dzien|gun"
+    "year": rf"{_WHOSE}(years?|yr|y|yy|(.* )?yyyy|jahr|jaar|an|annee|anno|ano|ar|aar|rok"
+    "|vuosi|yıl|год|年|년)",
+    "month": rf"{_WHOSE}(months?|mo|mon|mth|mnth|mm|m|monat|maand|mois|mes|mese|kuukausi"
+    "|kk|mesic|man[ae]d|miesiac|ay|месяц|月|월)",
+    "day": rf"{_WHOSE}(day|dy|dd|d|day of month|tag|dag|jour|dia|giorno|paiva|pv|den|dzien|gun"
     "|день|日|일)",
     "day_of_year": r"doy|day of year|julian day|jday|yday",
-    "hour": rf"{_WHOSE}(hours?|hrs?|hh|hh24|hhmm|hrmn|stunde|uur|heure|hora|ora|timme|tunti|klo"
-    r"|godzina|hodina|saat|час|時|时|시)( (utc|gmt|lst|local|of day|min|minute))?",
+    "hour": rf"{_WHOSE}(hours?|hrs?|hh|hh24|hhmm|hrmn|stunde|uur|heure|hora|ora|timme"
+    r"|tunti|klo|godzina|hodina|saat|час|時|时|시)"
+    r"( (utc|gmt|lst|local|of day|min|minute|ending))?",
     "terse hour": r"h|std|ut",  # right after the date; elsewhere a height or a deviation
-    "minute": rf"{_WHOSE}(minute[ns]?|mins?|mn|mm|minuu?t[aot]?i?|mi( .*)?|dakika|минута|分|분)",
+    "minute": rf"{_WHOSE}(minute[ns]?|mins?( past)?|mn|mm|minuu?t[aot]?i?|mi( .*)?|dakika|минута|分|분)",
     "second": r"seconds?|sec|ss|sekunde|秒",
 }
 _ROLE_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import Notes, Problems, option
+from ..._utils import Notes, Problems, listed, option
 from ..._utils.time import DAILY_MEANS, DAY, is_daily, network_step, with_zone
 from ._file_reader import FileReader, find_sources
 from ._options import Options
@@ -184,6 +184,8 @@ def _at_sites(
                 devices, [name for name in devices if name not in places.index], "", notes
             )
         series = [one for parts in devices.values() for one in parts]
+        if places is None and (empty := [one.name for one in series if not one.has_readings]):
+            notes.add("empty", "", f"Left out for holding no readings: {listed(empty, 8)}.")
         series = [
             s for s in series if (s.has_readings if places is None else s.name in places.index)
         ]

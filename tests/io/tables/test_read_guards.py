@@ -97,6 +97,30 @@ def test_a_record_that_lost_its_dates_is_not_a_moment():
         sf.read_stations(table)
 
 
+def test_hours_across_the_columns_and_loggers_with_times_of_their_own_are_refused():
+    days = HOURLY.iloc[:, 0].groupby([HOURLY.index.date, HOURLY.index.strftime("%H:%M")]).mean()
+    with pytest.raises(ValueError, match="seem to be hours"):
+        sf.read_stations(days.unstack().rename_axis(index="date", columns=None).reset_index())
+    beside = HOURLY.reset_index()
+    beside.insert(2, "time 2", beside.time)
+    assert read(beside)[0].shape == HOURLY.shape
+    with pytest.raises(ValueError, match="times of their own"):
+        sf.read_stations(beside.assign(**{"time 2": beside.time + pd.Timedelta("7h")}))
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (HOURLY.assign(quay=np.nan), "holding no readings: quay"),
+        (pd.DataFrame({"temp": A, "temp_flag": A.index.hour // 23}), "'temp_flag' (0 and 1)"),
+        (pd.DataFrame({"temp": (A * 10).round()}), "may be tenths"),
+        (HOURLY.set_axis([0, 15, 30, 45], axis=1).stack().rename("temp"), "taken for stations"),
+    ],
+)
+def test_what_is_passed_over_or_guessed_is_said(table, words):
+    assert words in read(table.reset_index())[1]
+
+
 def test_rare_garbled_cells_are_gaps_and_common_ones_an_error(tmp_path):
     cells = A.astype(str)
     cells.iloc[[5, 700]] = "2\x7f.1", "21.4,21.5"

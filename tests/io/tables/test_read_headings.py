@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import sparsefield as sf
 from tests.campaigns import campaign, read
 
 AIR = campaign(1, days=3, start="2024-07-14")[0].iloc[:, 0].round(1)
@@ -112,6 +113,34 @@ def test_times_in_parts_under_any_usual_names(tmp_path, names, year):
     is_air(read(written(tmp_path, f"{names},temp", *rows))[0], times)
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("year,month,day,hour", "{0:%Y,%b,%d,%H}"),
+        ("Day,Month,Year,Time", "{0:%d,%B,%Y,%H:%M}"),
+        ("date,period", "{0:%Y-%m-%d,%H:%M}-{1:%H:%M}"),
+        ("run time,valid time", "2024-07-13 00:00,{0}"),
+        ("download date,timestamp", "2024-07-23,{0}"),
+    ],
+)
+def test_the_time_of_the_reading_goes_before_others(tmp_path, header, row):
+    rows = [f"{row.format(t, t + TIMES.freq)},{v}" for t, v in AIR.items()]
+    is_air(read(written(tmp_path, f"{header},temp", *rows))[0])
+
+
+def test_a_remark_among_the_first_rows_costs_none_of_them(tmp_path):
+    rows = [f"{t},{v}" for t, v in AIR.items()]
+    is_air(read(written(tmp_path, "time,temp", *rows[:3], "Restarted", *rows[3:]))[0])
+
+
+@pytest.mark.parametrize("second", ["time,rh,temp", "time,temp (°F),rh"])
+def test_a_second_header_with_other_columns_is_refused(tmp_path, second):
+    rows = [f"{t},{v},61" for t, v in AIR.items()]
+    is_air(read(written(tmp_path, "time,temp,rh", *rows[:50], "time,temp,wind", *rows[50:]))[0])
+    with pytest.raises(ValueError, match="line 52: a second header"):
+        sf.read_stations(written(tmp_path, "time,temp,rh", *rows[:50], second, *rows[50:]))
+
+
 def test_a_year_and_a_month_alone_are_months(tmp_path):
     months = pd.date_range("2020-01", periods=30, freq="MS")
     rows = [f"{t.year},{t.month},{v}" for t, v in zip(months, AIR, strict=False)]
@@ -158,6 +187,12 @@ def test_the_hour_of_an_extreme_is_not_the_rows_time(tmp_path, header, form):
 def test_the_hour_of_an_extreme_within_an_hour_is_not_taken_before_the_rows_own(tmp_path):
     rows = [f"{t:%Y-%m-%d},{t.hour},{v},9.5,{t.hour}:{t.day + 9}" for t, v in AIR.items()]
     is_air(read(written(tmp_path, "date,hour,temp,wind,time", *rows))[0])
+
+
+def test_hours_of_sunshine_are_no_time_of_day(tmp_path):
+    days = pd.date_range("2024-05-01", periods=len(AIR))
+    rows = [f"{t:%Y-%m-%d},{v},{t.day % 13}" for t, v in AIR.set_axis(days).items()]
+    is_air(read(written(tmp_path, "date,temp,hours", *rows))[0], days)
 
 
 def test_the_hour_of_a_daily_visit_is_the_rows_time(tmp_path):

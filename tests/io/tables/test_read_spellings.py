@@ -130,8 +130,9 @@ def test_what_a_spreadsheet_leaves_behind(read, tmp_path):
     for row in [("Device", "MX"), ("Started", NIGHT[0]), ("Interval", 60)]:
         (book["Details"] if "Details" in book else book.create_sheet("Details")).append(row)
     book.save(tmp_path / "a.xlsx")
-    with pytest.warns(sf.DataWarning, match="formulas.*C2"):
+    with pytest.warns(sf.DataWarning, match="formulas.*C2|no readings: Quay") as caught:
         assert sf.read_stations(tmp_path / "a.xlsx").shape == (30, 1)
+    assert len(caught) == 2
 
 
 @pytest.mark.parametrize(

@@ -202,13 +202,16 @@ class LayoutFinder:
         free = [i for i in free if i not in aside and [i] != self.numeric]
         free = [i for i in free if not holds_clocks(self.table.columns[i])]
         found = inferred_station_column(self.table, stamps, free)
-        if found is not None and self.table.columns[found].n_distinct in _SLOTS_OF_A_DAY:
-            name, sample = self.table.header[found], self.table.columns[found].sample
-            if sample[0].isdigit() and not has_clock(stamps.sample[0]):
-                raise Unsure(
-                    f"{self.table.source}: the column {name!r} may number the stations, or the "
-                    f"times of a day. Name it as {option('station')}, or write those as times."
-                )
+        if found is None or not (numbers := self.table.columns[found]).sample[0].isdigit():
+            return found
+        name, cure = repr(self.table.header[found]), f"Name it as {option('station')}"
+        if numbers.n_distinct in _SLOTS_OF_A_DAY and not has_clock(stamps.sample[0]):
+            raise Unsure(
+                f"{self.table.source}: the column {name} may number the stations, or the times of "
+                f"a day. {cure}, or write those as times."
+            )
+        if not any(map(self.is_located, numbers.sample)):
+            self.note("numbers", f"the numbers under {name} are taken for stations. {cure} if so.")
         return found
 
     def _is_on_the_move(self, positions: dict[str, int]) -> bool:

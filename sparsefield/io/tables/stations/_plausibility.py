@@ -1,13 +1,20 @@
-"""The last look at what was read: is it air, and is each column of a wide table a station?"""
+"""The last look at a table: is what was read air, are its stations stations, and is that all?"""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 
 from ...._utils import WETTEST, Notes, listed, median, option, temperature_unit, why_not_air
-from ..text._table import Unsure, with_choices
+from .._headings import plain_words, squeezed
+from ..layout._finder import TableLayout
+from ..text._table import Table, Unsure, with_choices
+from ..times._stamps import has_clock, looks_like_date
 from ._series import StationSeries, TableRecord, degree_of
 
+_SLOTS = (24, 31, 48)
+_SLOT = re.compile(r"((h|hr|hour|d|day)\W?)?\d\d?(:\d\d(:00)?)?h?", re.IGNORECASE)
+_FLAGS = re.compile(r"\b(flags?|qc|qa|quality|qualitat|kvalitet|validity)\b")
 _SAMPLE, _FEWEST_ROWS = 500, 12
 _FEW_COLUMNS = 8  # among so few, one other channel makes it likely that all are channels
 _FAR, _APART = 35.0, 8.0  # °C between two columns' levels: more than climates, and than places
@@ -21,6 +28,9 @@ def doubt_values(record: TableRecord, unit: str | None, notes: Notes) -> None:
     values = np.concatenate([one.values[:: 1 + len(one.values) // _SAMPLE] for one in some])
     if record.quantity != "humidity":
         problem = why_not_air(values, unit)
+        # Kelvin has decimals, and tenths of a degree have none.
+        if unit is None and why_not_air(values, "degF") and not np.nan_to_num(values % 1).any():
+            problem = problem or "its values are too high for °C or °F, and may be tenths"
     else:
         is_outside = (values < 0) | (values > WETTEST)
         is_wrong = 2 * is_outside.sum() > np.isfinite(values).sum()
@@ -29,6 +39,56 @@ def doubt_values(record: TableRecord, unit: str | None, notes: Notes) -> None:
         cure = f"Name the right column as {option('value')}, or set {option('units')}."
         parts = f"{record.source}: {problem}.", record.used, cure
         notes.add("not air", record.source, " ".join(filter(None, parts)))
+
+
+def refuse_second_header(table: Table, layout: TableLayout, has_reading: np.ndarray) -> None:
+    """Files that were pasted together may have other columns, or other units, further down."""
+    for time in layout.time.used[:1] if layout.time else ():
+        is_header = table.columns[time].equals(table.header[time])
+        for row in np.flatnonzero(is_header[:-1] & has_reading[1:]).tolist():
+            for index in layout.values:
+                name, own = table.columns[index][row], table.header[index]
+                if name and squeezed(name) not in squeezed(own) and table.header[time]:
+                    raise ValueError(
+                        f"{table.source}, line {table.lines[row]}: a second header has {name!r} "
+                        f"where the first has {own!r}. Split the file there."
+                    )
+
+
+def doubt_layout(
+    table: Table, layout: TableLayout, is_located: Callable[[str], bool], notes: Notes
+) -> None:
+    """Refuse or note what a guessed layout passes over: further times, and flags."""
+    source, first, last = table.source, min(layout.values), max(layout.values)
+    if layout.time is not None and layout.names:
+        own = table.columns[layout.time.used[0]]
+        for index in (i for i in layout.time.taken if first < i < last):
+            other = table.columns[index]
+            is_dated = any(map(looks_like_date, other.sample)) and index not in layout.time.used
+            if is_dated and not (
+                other.texts.equals(own.texts) and (other.codes == own.codes).all()
+            ):
+                raise ValueError(
+                    f"{source}: the columns after {table.header[index]!r} seem to have times of "
+                    "their own. Give each logger a file, or put them below each other."
+                )
+        names = list(layout.names.values())
+        is_slots = len(names) in _SLOTS and all(map(_SLOT.fullmatch, names))
+        if (
+            is_slots
+            and not any(map(has_clock, layout.time.stamps.sample))
+            and not is_located(names[0])
+        ):
+            said = f"{source}: the columns {listed(names, 3)} seem to be hours or days"
+            if not names[0].isdigit():
+                raise Unsure(f"{said}, and no stations. Give each time a row of its own.")
+            notes.add("slots", source, f"{said}, but each is read as a station.")
+    elif not table.habits.name and last + 1 < len(table.header):
+        flags, name = table.columns[last + 1], table.header[last + 1]
+        if _FLAGS.search(plain_words(name)) and len(flags.texts) > 1:
+            message = f"the marks under {name!r} ({listed(flags.sample, 4)}) are not applied"
+            cure = "Remove the rows that they call bad."
+            notes.add("own flags", source, f"{source}: {message}. {cure}")
 
 
 def without_channels(

@@ -18,6 +18,7 @@ from ..text._cells import Column, Numbers, parse_numbers, usual_codes
 from ..text._table import NoReadings, NotMeasured, Table, Unsure
 from ..times._stamps import has_clock, looks_like_date, looks_like_serial
 from ..times._time_columns import Times, read_times
+from ._plausibility import refuse_second_header
 from ._positions import own_positions
 from ._series import StationSeries, TableRecord
 
@@ -133,6 +134,8 @@ class RecordReader:
             rows &= ~layout.stations.equals("")
         if layout.time is not None:
             rows &= self._has_time(layout.time.stamps, has_reading)
+            if not rows.all():
+                refuse_second_header(table, layout, has_reading)
         for index, numbers in self.numbers.items():
             self._pass_garbled(numbers, table.header[index], rows)
             if (row := numbers.first_row(numbers.sheet_errors, rows)) is not None:

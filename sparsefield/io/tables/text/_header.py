@@ -56,6 +56,9 @@ def find_top(rows: list[list[str]]) -> Top:
     header = max(headings, key=rank)
     if len(rows[header]) < 2 and len(filled) > 1:
         return Top(None, start)
+    # A remark may part the first few readings from the rest.
+    early = (i for i in range(header + 1, start) if _is_data(rows[i], column))
+    start = next((i for i in early if any(map(_NUMBER.fullmatch, rows[i][column + 1 :]))), start)
     # Rows of readings that lack a time stamp are data too, and get reported as such.
     while start - 1 > header and _is_data(rows[start - 1], column, may_lack_time=True):
         start -= 1
@@ -66,7 +69,7 @@ def _later_header(rows: list[list[str]], start: int) -> int | None:
     """That of a longer table below a small one with dates, such as a list of alarms."""
     for index in range(start + 1, (start + len(rows)) // 2):
         row = rows[index]
-        if row[0][:1].isdigit() or row in rows[:start] or _dated(row):
+        if row[0][:1].isdigit() or _dated(row) or set(row) in map(set, rows[:start]):
             continue
         is_header = len(row) > 1 and any("time" in roles_of(cell) for cell in row[:3])
         if is_header and not any(map(_NUMBER.fullmatch, row[:_WIDTH])):
@@ -165,7 +168,12 @@ def drop_remarks(table: Table) -> Table:
     if (is_short := second.equals("")).any():
         dropped = dropped | (is_short & first.matches("^#"))
     if len(table.header) > 1 and any(table.header[:2]):
-        dropped = dropped | (first.equals(table.header[0]) & second.equals(table.header[1]))
+        is_header = first.equals(table.header[0]) & second.equals(table.header[1])
+        for name, column in (
+            zip(table.header, table.columns, strict=False) if is_header.any() else ()
+        ):
+            is_header &= column.equals(name) | column.equals("")
+        dropped = dropped | is_header
     if dropped.all():
         raise NoReadings(f"{table.source} holds no table: it has no rows below its header.")
     return table.take(~dropped)

@@ -11,6 +11,7 @@ from ..text._table import Table
 
 SHEET_EPOCH = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]")
 _CLOCK = re.compile(r"(?:\w\w ?)?\d{1,2}[:h](?:\d\d|\d[:m]).*")
+_INTERVAL = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)")
 _EXTREME = re.compile(r"max|min(?!ut)|gust|racha|boe|\b(high|low|peak|extreme|h?t[xn])")
 _OTHER_TIME = re.compile(r"duration|elapsed|dauer|sunrise|sunset")
 _MOST_IDS = 6  # columns that are tried as the stations' names
@@ -46,7 +47,9 @@ def time_of_day(
     # One that stands among the readings may belong to the reading before it.
     apart = {i for i in found if any(_is_reading(table, k, own) for k in range(min(used), i))}
     for index in sorted(found, key=apart.__contains__):
-        if index in apart and _follows_extreme(table, index) and _is_daily(table, dates, own):
+        is_count = index not in clocks and table.columns[index].n_distinct > 2  # as of sunshine
+        is_doubtful = index in apart and (is_count or _follows_extreme(table, index))
+        if is_doubtful and _is_daily(table, dates, own):
             continue
         if index in clocks:
             return _spelled(table, index)
@@ -88,6 +91,9 @@ def _is_daily(table: Table, dates: Column, own: set[int]) -> bool:
 
 def _spelled(table: Table, index: int) -> tuple[Column, list[int]]:
     clock = table.columns[index].map(lambda text: SHEET_EPOCH.sub("", text))
+    # The end of an interval would pass for an offset from UTC.
+    if len({span[2] for text in clock.sample if (span := _INTERVAL.fullmatch(text))}) > 2:
+        clock = clock.map(lambda text: _INTERVAL.sub(r"\1", text))
     for half in table.columns[index + 1 : index + 2]:
         if half.sample and {text.lower() for text in half.sample} <= {"am", "pm"}:
             return clock.join(half, " "), [index, index + 1]

@@ -134,12 +134,12 @@ def parse_stamps(texts: pa.Array) -> Stamps:
 def _match(shape: str) -> re.Match[str] | None:
     for pattern in (_SPELLED, _COMPACT, _SAS, _CTIME):
         match = pattern.fullmatch(shape)
-        if match and all(part.isdigit() or _month(part) for part in match.group("a", "b")):
+        if match and all(part.isdigit() or month_of(part) for part in match.group("a", "b")):
             return match if match["a"].isdigit() or match["b"].isdigit() else None
     return None
 
 
-def _month(name: str) -> int | None:
+def month_of(name: str) -> int | None:
     return next((i for i, names in enumerate(_MONTH_PATTERNS, 1) if names.match(fold(name))), None)
 
 
@@ -157,7 +157,7 @@ class _Digits:
         text = self.text(group)[:most]
         value: np.ndarray = np.zeros(len(self.starts), dtype=np.int32 if most < 10 else np.int64)
         if not text.isdigit():
-            return value + (_month(text) or 0) if text else value
+            return value + (month_of(text) or 0) if text else value
         first = len(self.match.string[: self.match.start(group)].encode())
         for place in range(first, first + len(text)):
             value *= 10

@@ -23,6 +23,7 @@ from ._stamps import (
     has_clock,
     looks_like_date,
     looks_like_serial,
+    month_of,
     parse_stamps,
 )
 from ._summer_time import loggers_to_utc
@@ -31,6 +32,7 @@ from ._zones import StatedZone, standard_time
 _DOUBTFUL_BEFORE = 1969  # other programs read such two-digit years as a century later
 _CLOCK_PARTS = ("hour", "minute", "second")
 _PART_NAMES = ("year", "month", "day", "hour", "minute")
+_NOT_MEASURED_AT = re.compile(r"(^|[\W_])(run|issue|init|reference|download|export|install|update)")
 _MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
@@ -49,7 +51,8 @@ def find_time(table: Table, stated: str | None) -> TimeCells | None:
     dated = [i for i, column in enumerate(table.columns) if _holds_dates(table, i)]
     named = table.find("time", stated)
     parts = _part_columns(table, dated)
-    first = (named if stated else [i for i in dated if i in named] or dated)[:1]
+    first = named if stated else [i for i in dated if i in named] or dated
+    first = sorted(first, key=lambda i: bool(_NOT_MEASURED_AT.search(table.names[i])))[:1]
     spare = {i for i in dated if "time" in roles_of(table.header[i])} | set(parts.values())
     spare |= {i for i, name in enumerate(table.names) if name in _PART_NAMES}
     if not first and "year" in parts:
@@ -116,7 +119,10 @@ def _part_columns(table: Table, dated: list[int]) -> dict[str, int]:
         free = [i for i in free if table.names[i].startswith(whose)] + free
         if part in follows:  # "min" may be a minimum, unless it follows the hour
             free = [i for i in free if i - 1 in parts.values() or table.names[i] == part]
-        for index in [i for i in free if _whole_numbers(table.columns[i], most)][:1]:
+        fitting = [i for i in free if _whole_numbers(table.columns[i], most)]
+        if part == "month":
+            fitting += [i for i in free if any(map(month_of, table.columns[i].sample[:1]))]
+        for index in fitting[:1]:
             parts[part] = index
     is_monthly = set(parts) == {"year", "month"} and table.columns[parts["month"]].n_distinct > 1
     if (
