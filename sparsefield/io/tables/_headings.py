@@ -42,7 +42,8 @@ _ROLES = {
     r"|tunti|klo|godzina|hodina|saat|час|時|时|시)"
     r"( (utc|gmt|lst|local|of day|min|minute|ending))?",
     "terse hour": r"h|std|ut",  # right after the date; elsewhere a height or a deviation
-    "minute": rf"{_WHOSE}(minute[ns]?|mins?( past)?|mn|mm|minuu?t[aot]?i?|mi( .*)?|dakika|минута|分|분)",
+    "minute": rf"{_WHOSE}(minute[ns]?|mins?( past)?|mn|mm|minuu?t[aot]?i?|mi( .*)?"
+    "|dakika|минута|分|분)",
     "second": r"seconds?|sec|ss|sekunde|秒",
 }
 _ROLE_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
