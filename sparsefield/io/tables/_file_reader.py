@@ -12,7 +12,7 @@ import xarray as xr
 from ..._utils import Notes, Problems, counted, listed, progress_bar
 from ._headings import QUANTITIES, VALUE, describe, roles_of
 from ._options import Options, StatedLayout
-from .dialects import adapt
+from .dialects import adapt, table_top
 from .layout._finder import LayoutFinder
 from .layout._stated import stated_columns, stated_time
 from .sites._locations import Locations
@@ -21,7 +21,7 @@ from .stations._marks import apply_marks
 from .stations._records import RecordReader
 from .stations._series import TableRecord
 from .text._files import Budget, File, find_files
-from .text._header import find_dated_rows, find_top
+from .text._header import find_dated_rows
 from .text._loading import first_rows, read_table, require_header
 from .text._table import NoReadings, NotMeasured, choices_of, with_choices
 from .times._date_order import OpenOrder
@@ -137,7 +137,7 @@ class FileReader:
     ) -> TableRecord:
         notes, stated = Notes(), self._layout_of(source)
         options = stated.applied_to(options)
-        top = find_top if stated.header_row is None else stated
+        top = table_top if stated.header_row is None else stated
         table = read_table(source, notes, options.encoding, options.sheet, _has_readings, top)
         table = require_header(adapt(table) if stated.header_row is None else table)
         time = stated_time(table, stated, options)

@@ -1,12 +1,14 @@
-"""The files of loggers, and of the platforms that collect their readings."""
+"""The files of loggers, and this package's own."""
 
 import re
 from dataclasses import replace
 
 from ...._utils.time import CLOCK, region_zone
-from .._headings import QUANTITIES, Meaning, coded, describe, kind_of, roles_of
+from .._headings import Meaning, describe, roles_of
+from ..layout._preamble import stated_value
 from ..layout._station_column import is_counter
 from ..text._table import Habits, Table
+from ._flags import Verdict, flagged
 
 
 def toa5(table: Table) -> Table | None:
@@ -33,6 +35,7 @@ def lascar(table: Table) -> Table | None:
 
 _TOMST_HEADER = ["#", "time", "quarter hours", "T1", "T2", "T3", "moisture", "shake", "error flag"]
 _TOMST_NO_SENSOR = -200
+_TOMST_CODES = {Verdict.FAILED: "1", Verdict.DOUBTFUL: r"[2-9]|[1-9]\d+"}
 
 
 def tomst(table: Table) -> Table | None:
@@ -58,6 +61,7 @@ def tomst(table: Table) -> Table | None:
         meanings={name: Meaning("temperature", "degC", qualifiers=(name,)) for name in sensors},
         missing=(_TOMST_NO_SENSOR,),
         serial=serial[1] if serial else None,
+        marked=flagged(table, _TOMST_HEADER.index("error flag"), _TOMST_CODES),
     )
     return replace(table, header=[*_TOMST_HEADER, ""][: len(table.columns)], habits=habits)
 
@@ -74,39 +78,23 @@ def ibutton(table: Table) -> Table | None:
     return replace(table, header=header)
 
 
-def home_assistant(table: Table) -> Table | None:
-    """Home Assistant's history: an entity's name holds both the station and the quantity.
+_HOBO_TITLE = r"(titre|titulo|titel|titolo) d\w+ \w+|diagrammtitel|plot tit(le|el)|\w+标题"
+_HOBO_EVENT = re.compile(r"(?i)((coupler )?(at|de)tached|host connect(ed)?|stopped) ?(\(.*)?")
 
-    Further columns are the attributes of thermostats, which are no readings.
-    """
-    if table.names[:3] != ["entity_id", "state", "last_changed"]:
+
+def hobo(table: Table) -> Table | None:
+    """Onset's HOBO: the logger's name is the title of a plot, and events have columns."""
+    title = stated_value(table, _HOBO_TITLE)
+    header = ["event" if _HOBO_EVENT.fullmatch(name) else name for name in table.header]
+    if not title and header == table.header:
         return None
-    entities, states, stamps = table.columns[:3]
-    elements = entities.map(_entity_quantity)
-    if not set(elements.spellings) & set(QUANTITIES):
-        return None
-    columns = [entities.map(_entity_station), elements, states, stamps]
-    return replace(table, header=["station", "element", "value", "time"], columns=columns)
+    return replace(table, header=header).with_habits(label=title)
 
 
-def _entity_quantity(entity: str) -> str:
-    quantity = describe(entity).quantity
-    return str(quantity) if quantity in QUANTITIES and entity.startswith("sensor.") else "other"
-
-
-def _entity_station(entity: str) -> str:
-    """``sensor.mill_temperature_2`` as ``sensor.mill_2``."""
-    domain, _, name = entity.replace("dew_point", "dewpoint").partition(".")
-    words = [word for word in name.split("_") if kind_of(word) not in QUANTITIES]
-    return f"{domain}.{'_'.join(words)}" if words else entity
-
-
-def sensor_community(table: Table) -> Table | None:
-    """The archive of Sensor.Community: °C and UTC."""
-    if table.names[:6] != ["sensor_id", "sensor_type", "location", "lat", "lon", "timestamp"]:
-        return None
-    meanings = coded(temperature="temperature", humidity="humidity")
-    return replace(table, habits=Habits("Sensor.Community", zone="UTC", meanings=meanings))
+def elitech(table: Table) -> Table | None:
+    """Loggers for freight, such as Elitech's, may be known by the description of their trip."""
+    trip = stated_value(table, "trip description")
+    return replace(table, preamble=[["description", trip], *table.preamble]) if trip else None
 
 
 def tidy(table: Table) -> Table | None:
@@ -120,4 +108,4 @@ def tidy(table: Table) -> Table | None:
     return replace(table, header=table.header[:-1], columns=table.columns[:-1], clock=clock)
 
 
-LOGGERS = (tidy, toa5, lascar, tomst, ibutton, home_assistant, sensor_community)
+LOGGERS = (tidy, toa5, lascar, tomst, ibutton, hobo, elitech)

@@ -1,42 +1,37 @@
-"""The files of weather services and archives, other than NOAA's."""
+"""The files of national weather services, other than NOAA's and the DWD's."""
 
 import re
 from collections import defaultdict
 from dataclasses import replace
 
 from .._headings import Meaning, coded
-from ..text._cells import parse_number
-from ..text._table import Habits, Table
+from ..layout._preamble import stated_value
+from ..text._table import Habits, Marked, Table
+from ._flags import Verdict, flagged, flagged_beside, flagged_by_name
 
-_DWD_MEANINGS = coded(
-    temperature="tt_tu tt_10 tt tt_std tt_ter tmk txk tnk tx_10 tn_10 "
-    "lufttemperatur lufttemperatur_maximum lufttemperatur_minimum",
-    humidity="rf_tu rf_10 rf_std rf_ter upm rel_feuchte",
-    dew_point="td td_10 td_std",
-)
-
-
-def dwd(table: Table) -> Table | None:
-    """The Climate Data Center of Deutscher Wetterdienst: coded columns, in °C and UTC."""
-    if table.names[:2] != ["stations_id", "mess_datum"]:
-        return None
-    stamps = table.columns[1]
-    is_daily = len(stamps[0]) == 8
-    if len(stamps[0]) == 12 and stamps[0].isdigit():
-        # Ten-minute readings are in Central European Time up to the end of 1999.
-        table = table.with_column(1, stamps.map(lambda s: s + "+01:00" if "1" < s < "2000" else s))
-    habits = Habits("DWD", zone=None if is_daily else "UTC", meanings=_DWD_MEANINGS)
-    return replace(table, habits=habits)
+# M, N and Y stand for a missing value, and ^ for one from incomplete data.
+_ECCC_CODES = {Verdict.FAILED: "[MNY]", Verdict.DOUBTFUL: "D", Verdict.ESTIMATED: r"[EBF^]"}
 
 
 def eccc(table: Table) -> Table | None:
-    """Environment and Climate Change Canada: local standard time, and rows for hours to come."""
-    if not {"station name", "climate id", "longitude (x)"} <= set(table.names):
-        return None
+    """Environment and Climate Change Canada: local standard time, and rows for hours to come.
+
+    Older downloads have the station above the header, and the API has names of its own.
+    """
+    names = table.names
+    if {"climate_identifier", "local_date"} <= set(names):
+        marked = flagged_by_name(table, "{}_flag", _ECCC_CODES)
+        return table.with_habits(marked=marked, is_standard_time="local_hour" in names)
     # Names recur across the country, so the number tells stations apart.
-    serial = table.columns[table.names.index("climate id")][0]
-    is_hourly = any(name.startswith("time") for name in table.names)  # a date is a local day
-    return replace(table, habits=Habits("ECCC", serial=serial, is_standard_time=is_hourly))
+    if {"station name", "climate id", "longitude (x)"} <= set(names):
+        serial: str | None = table.columns[names.index("climate id")][0]
+    elif not (serial := stated_value(table, "climate (id|identifier)")):
+        return None
+    flags = [i for i, name in enumerate(names) if name.endswith(" flag")]
+    marked = flagged_beside(table, flags, 1, _ECCC_CODES)
+    is_hourly = any(name.startswith("time") for name in names)  # a date is a local day
+    habits = Habits("ECCC", serial=serial, marked=marked, is_standard_time=is_hourly)
+    return replace(table, habits=habits)
 
 
 _KNMI_MEANINGS = {
@@ -72,8 +67,15 @@ def meteo_france(table: Table) -> Table | None:
     """Météo-France's climatological data: coded columns, in °C, and in UTC but for overseas."""
     if table.names[:2] != ["num_poste", "nom_usuel"]:
         return None
-    is_utc = "aaaammjjhh" in table.names and not table.columns[0].matches(r"^9[78]\d{6}").any()
-    habits = Habits("Météo-France", zone="UTC" if is_utc else None, meanings=_FRANCE_MEANINGS)
+    is_timed = any(name.startswith("aaaammjjhh") for name in table.names)
+    is_overseas = bool(table.columns[0].matches(r"^9[78]\d{6}").any())
+    habits = Habits(
+        "Météo-France",
+        zone="UTC" if is_timed and not is_overseas else None,
+        meanings=_FRANCE_MEANINGS,
+        marked=flagged_by_name(table, "q{}", {Verdict.DOUBTFUL: "2"}),
+        is_standard_time=is_timed and is_overseas,
+    )
     return replace(table, habits=habits)
 
 
@@ -110,82 +112,90 @@ _MIDAS_MEANINGS = coded(
     dew_point="dewpoint",
     humidity="rltv_hum",
 )
+# Of a code's five digits, the second tells of an estimate, and the third is the value's status.
+_MIDAS_CODES = {Verdict.DOUBTFUL: r"\d*1\d\d", Verdict.ESTIMATED: r"\d*([12]\d|[345])\d\d"}
+_MIDAS_MORNING = "had the stamp of the morning after the day whose maximum is given"
 
 
 def midas(table: Table) -> Table | None:
     """The Met Office's MIDAS Open: UTC, and one station under an id for each kind of report."""
     if not {"src_id", "id_type", "met_domain_name"} <= set(table.names):
         return None
-    if "version_num" in table.names:  # version 1 is the one that was checked
-        is_checked = table.columns[table.names.index("version_num")].equals("1")
-        table = table.take(is_checked) if is_checked.any() else table
+    marked = flagged_by_name(table, "{}_q", _MIDAS_CODES)
+    versions = table.named("version_num")  # 1 is the one that was checked
+    if versions is not None and table.columns[versions].equals("1").any():
+        marked += flagged(table, versions, {Verdict.SUPERSEDED: "[02-9]"})
+    if {"ob_end_time", "ob_hour_count"} <= set(table.names):
+        ends, hours = (
+            table.columns[table.names.index(n)] for n in ("ob_end_time", "ob_hour_count")
+        )
+        lines = table.lines[ends.matches(" (0|10)") & hours.equals("24")]
+        marked.append(Marked(lines, _MIDAS_MORNING, ["max_air_temp"], is_dropped=False))
     renamed = {"src_id": "station", "id": "", "id_type": ""}
     header = [renamed.get(name.lower(), name) for name in table.header]
     # The preamble's "location" has a scope before its two numbers.
     places = [row[2:4] for row in table.preamble if row[0] == "location" and len(row) > 3]
     preamble = [["latitude", lat, "longitude", lon] for lat, lon in places]
-    habits = Habits("MIDAS Open", zone="UTC", meanings=_MIDAS_MEANINGS)
+    habits = Habits("MIDAS Open", zone="UTC", meanings=_MIDAS_MEANINGS, marked=marked)
     return replace(table, header=header, preamble=preamble, habits=habits)
 
 
-_METEOSTAT_WEATHER = ["prcp", "snow", "wdir", "wspd", "wpgt", "pres", "tsun"]
-_METEOSTAT_HOURLY = ["date", "hour", "temp", "dwpt", "rhum", *_METEOSTAT_WEATHER, "coco"]
-_METEOSTAT_DAILY = ["date", "tavg", "tmin", "tmax", *_METEOSTAT_WEATHER]
-_METEOSTAT_HEADERS = {len(header): header for header in (_METEOSTAT_HOURLY, _METEOSTAT_DAILY)}
-_METEOSTAT_MEANINGS = coded(temperature="temp tavg tmin tmax", dew_point="dwpt", humidity="rhum")
+_IRISH_MEANINGS = coded(temperature="temp maxtp mintp", dew_point="dewpt", humidity="rhum")
 
 
-def meteostat(table: Table) -> Table | None:
-    """Meteostat's bulk files: °C and UTC, named for the station, and at first without a header."""
-    header = table.header
-    if not {"year", "temp", "temp_source"} <= set(table.names):
-        if any(header) or not re.fullmatch(r"\d{4}-\d\d-\d\d", table.columns[0][0]):
-            return None
-        is_named = table.path and re.fullmatch(r"[0-9A-Z]{5}\.csv(\.gz)?", table.path.name)
-        if not is_named or len(table.columns) not in _METEOSTAT_HEADERS:
-            return None
-        header = _METEOSTAT_HEADERS[len(table.columns)]
-    zone = "UTC" if "hour" in header else None
-    habits = Habits("Meteostat", zone=zone, meanings=_METEOSTAT_MEANINGS)
-    return replace(table, header=header, habits=habits)
-
-
-_IEM_ELEMENTS = {"tmpf", "tmpc", "dwpf", "dwpc", "relh"}
-
-
-def iem(table: Table) -> Table | None:
-    """Airport reports from the Iowa Environmental Mesonet, where M marks a gap."""
-    if table.names[:2] != ["station", "valid"] or not _IEM_ELEMENTS & set(table.names):
+def met_eireann(table: Table) -> Table | None:
+    """Met Éireann: °C, hours in UTC, and an indicator before each temperature."""
+    if table.names[:2] != ["date", "ind"] or not set(_IRISH_MEANINGS) & set(table.names):
         return None
-    # The zone is chosen at the download and not written down, so none is assumed.
-    return replace(table, habits=Habits("IEM ASOS", missing=("M",)))
+    flags = [i for i, name in enumerate(table.names) if name == "ind"]
+    marked = flagged_beside(table, flags, -1, {Verdict.ESTIMATED: "[23]"})
+    zone = "UTC" if "temp" in table.names else None
+    return replace(table, habits=Habits("Met Éireann", zone, _IRISH_MEANINGS, marked=marked))
 
 
-_EPW_HEADER = ["year", "month", "day", "hour", "", "", "dry bulb", "dew point", "humidity"]
-_EPW_MEANINGS = {
-    "dry bulb": Meaning("temperature", "degC"),
-    "dew point": Meaning("dew_point", "degC"),
-    "humidity": Meaning("humidity", "%"),
-}
-
-
-def epw(table: Table) -> Table | None:
-    """EnergyPlus weather: no header, and hours 1 to 24 in the first line's standard time."""
-    place = table.preamble[0] if table.preamble else []
-    if any(table.header) or len(place) < 10 or place[0].upper() != "LOCATION":
+def smhi(table: Table) -> Table | None:
+    """SMHI: a colour for each value's quality, and days that start on the evening before."""
+    names = table.names
+    if "kvalitet" not in names or not any(name.endswith("tid (utc)") for name in names):
         return None
-    lat, lon, hours_east, elevation = place[6:10]
-    if (east := parse_number(hours_east)) is None or len(table.columns) < len(_EPW_HEADER):
+    flags = [i for i, name in enumerate(names) if name == "kvalitet"]
+    marked = flagged_beside(table, flags, 1, {Verdict.FAILED: "R", Verdict.DOUBTFUL: "Y"})
+    for index, name in enumerate(names if "representativt dygn" in names else ()):
+        if name.endswith("tid (utc)"):  # the start or the end, which would be taken for the day
+            table = table.with_column(index, table.columns[index].map(lambda _: ""))
+    return table.with_habits(marked=marked)
+
+
+def bom(table: Table) -> Table | None:
+    """Australia's Bureau of Meteorology: a letter for each value's quality, and two clocks."""
+    flags = [i for i, name in enumerate(table.names) if name.startswith("quality of ")]
+    if not flags or "station number" not in table.names:
         return None
-    hours, minutes = divmod(round(60 * abs(east)), 60)
-    zone = f"{'-' if east < 0 else '+'}{hours:02}:{minutes:02}"
-    return replace(
-        table,
-        header=_EPW_HEADER,
-        columns=table.columns[: len(_EPW_HEADER)],
-        preamble=[["latitude", lat], ["longitude", lon], ["elevation", elevation]],
-        habits=Habits("EPW", zone=zone, meanings=_EPW_MEANINGS, missing=(99.9,), label=place[1]),
+    marked = flagged_beside(table, flags, 1, {Verdict.FAILED: "[WI]", Verdict.DOUBTFUL: "S"})
+    clock = next((name for name in table.names if "format in " in name), "")
+    return table.with_habits(marked=marked, is_standard_time=clock.endswith("standard time"))
+
+
+# The columns that follow a value, in words that the general reader knows.
+_JMA_WORDS = {"品質情報": "quality", "均質番号": "code", "現象なし情報": "flag"}
+_JMA_CODES = {Verdict.FAILED: "[01]", Verdict.DOUBTFUL: "2", Verdict.ESTIMATED: "[45]"}
+
+
+def jma(table: Table) -> Table | None:
+    """The Japan Meteorological Agency: a value's quality is told in columns of the same name."""
+    word = re.compile("|".join(_JMA_WORDS))
+    rows = [table.header, *table.subheader]
+    if not any(word.search(" ".join(row)) for row in rows):
+        return None
+    about = {i: m[0] for row in rows for i, cell in enumerate(row) if (m := word.search(cell))}
+    header, *below = (
+        [word.sub(lambda m: f" {_JMA_WORDS[m[0]]}", c).strip() for c in r] for r in rows
     )
+    table, marked, value = replace(table, header=header, subheader=below), [], ""
+    for index, name in enumerate(table.names):
+        value = value if index in about else name
+        marked += flagged(table, index, _JMA_CODES, value) if about.get(index) == "品質情報" else []
+    return table.with_habits(marked=marked)
 
 
-SERVICES = (dwd, eccc, knmi, meteo_france, meteoswiss, midas, meteostat, iem, epw)
+SERVICES = (eccc, knmi, meteo_france, meteoswiss, midas, met_eireann, smhi, bom, jma)

@@ -14,13 +14,11 @@ _THING = (
 )
 _LABEL = re.compile(
     rf"({_THING})s? ?(name|namn|label|title|alias)|name|label|station|site|location|standort|alias"
-    r"|estacao|estacion|(titre|titulo|titel|titolo) d\w+ \w+|diagrammtitel|plot titel|\w+标题"
+    r"|estacao|estacion"
 )
-_NUMBER = re.compile(
-    rf"({_THING}|climate)s? ?(id|identifier|no|nr|number|nummer|code)|id|mac( address)?"
-)
+_NUMBER = re.compile(rf"({_THING})s? ?(id|identifier|no|nr|number|nummer|code)|id|mac( address)?")
 _DEGREES = re.compile(r"\b(latitude|longitude)[:=\s]+(-?\d+\.\d+(?:\s*°?\s*[nsew]\b)?)", re.I)
-_ALIAS = re.compile(r"description|title|device|logger|sensor|comment|trip description")
+_ALIAS = re.compile(r"description|title|device|logger|sensor|comment")
 _SERIAL_IN_HEADING = re.compile(r"(?:S/N|\bSN|serial(?: no\.?| number)?)[:# ]\s*([\w-]+)", re.I)
 
 
@@ -51,6 +49,11 @@ def find_device(table: Table, column: int) -> Device:
     return Device(labels[0] if labels else None, serial, (*labels, *serials, *others))
 
 
+def stated_value(table: Table, key: str) -> str | None:
+    """What the preamble has under the first key whose plain words fit a pattern."""
+    return next((value for own, value in _pairs(table) if value and re.fullmatch(key, own)), None)
+
+
 def stated_position(table: Table) -> dict[str, float]:
     """The longitude and latitude in degrees, and any elevation; or nothing."""
     found: dict[str, float] = {}
@@ -69,10 +72,6 @@ def stated_zone(table: Table, columns: list[int]) -> StatedZone | None:
     for index in table.find("zone"):
         texts += table.columns[index].sample * (table.columns[index].n_distinct == 1)
     texts += [name for name in table.header if plain_words(name).startswith("timezone ")]
-    for key, value in _pairs(table):  # the offset that was applied goes before the zone's name
-        if key == "utc offset seconds" and re.fullmatch(r"-?\d{1,5}", value):
-            hours, minutes = divmod(abs(int(value)) // 60, 60)
-            texts.append(f"UTC{'-' if value[0] == '-' else '+'}{hours:02}:{minutes:02}")
     texts += [value for key, value in _pairs(table) if re.search(r"time ?zone|^tz$|zeitzone", key)]
     if found := next(filter(None, map(zone_in, texts)), None):
         return found

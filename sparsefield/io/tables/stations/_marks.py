@@ -10,21 +10,29 @@ from ..text._table import NotMeasured, Table
 
 def apply_marks(table: Table, layout: TableLayout, notes: Notes) -> Table:
     """The table with an empty cell for each dropped value of the columns that are read."""
-    for marked in table.habits.marked:
-        rows = np.isin(table.lines, marked.lines) & (True if layout.rows is None else layout.rows)
-        for index in layout.values:
-            if marked.headings and table.names[index] not in marked.headings:
-                continue
-            column = table.columns[index]
-            numbers = parse_numbers(column, [*usual_codes(), *table.habits.missing])
-            has_value = np.isfinite(numbers.values())
-            if not (count := int((rows & has_value).sum())):
-                continue
-            said = f"{table.source}: {counted(count, 'value')} {marked.reason}"
-            if marked.is_dropped and count == has_value.sum():
-                raise NotMeasured(f"{said}, and it has no others.")
-            outcome = "Such values are left out" if marked.is_dropped else "Such values are kept"
-            notes.add(f"marked: {marked.reason}", table.source, f"{said}. {outcome}.")
+    if not table.habits.marked:
+        return table
+    names, counts = table.names, dict[tuple[str, bool], int]()
+    is_any_left = False
+    for index, meaning in layout.values.items():
+        column, missing = table.columns[index], [*usual_codes(meaning.unit), *table.habits.missing]
+        has_value = np.isfinite(parse_numbers(column, missing).values())
+        has_value &= True if layout.rows is None else layout.rows
+        own = [m for m in table.habits.marked if not m.headings or names[index] in m.headings]
+        for marked in sorted(own, key=lambda m: not m.is_dropped):  # what is gone is not kept
+            rows = np.isin(table.lines, marked.lines)
+            kind = marked.reason, marked.is_dropped
+            counts[kind] = counts.get(kind, 0) + int((rows & has_value).sum())
             if marked.is_dropped:
-                table = table.with_column(index, column.without(rows))
+                column = column.without(rows)
+                has_value &= ~rows
+        table = table.with_column(index, column)
+        is_any_left |= bool(has_value.any())
+    for (reason, is_dropped), count in counts.items():
+        if count:
+            said = f"{table.source}: {counted(count, 'value')} {reason}"
+            if not is_any_left:
+                raise NotMeasured(f"{said}, and no usable one is left.")
+            outcome = "left out" if is_dropped else "kept"
+            notes.add(f"marked: {reason}", table.source, f"{said}. Such values are {outcome}.")
     return table

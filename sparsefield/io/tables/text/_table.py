@@ -45,7 +45,7 @@ class Marked:
 class Habits:
     """What a format's documentation says, and its files do not."""
 
-    name: str = ""
+    name: str = ""  # of a format whose columns are channels, and never stations
     zone: str | None = None
     # By the lower-case name of a column or element. If given, no other is read unasked.
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
@@ -111,3 +111,6 @@ class Table:
 
     def with_column(self, index: int, column: Column) -> "Table":
         return replace(self, columns=[*self.columns[:index], column, *self.columns[index + 1 :]])
+
+    def with_habits(self, **habits: Any) -> "Table":
+        return replace(self, habits=replace(self.habits, **habits))

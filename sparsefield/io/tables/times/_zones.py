@@ -92,6 +92,12 @@ def zone_in(text: str) -> StatedZone | None:
     return StatedZone(long[0], None) if long and "local" not in long[1] else None
 
 
+def offset_name(hours_east: float) -> str:
+    """An offset from UTC as in ``-03:30``."""
+    hours, minutes = divmod(round(60 * abs(hours_east)), 60)
+    return f"{'-' if hours_east < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def standard_time(zone: tzinfo, time: int) -> tzinfo:
     """The offset that a zone has at about a time in nanoseconds, less any summer time."""
     moment = pd.Timestamp(time, tz="UTC").tz_convert(zone)
