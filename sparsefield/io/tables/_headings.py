@@ -66,16 +66,16 @@ _KINDS = {
     r"|stdev|stddev|sd|deviation|dev|error|err"
     r"|uncert(ainty)?|offset|source|attributes|code|count"
     r"|trend|delta|diff|difference|setpoint|filled|flagged|valid|accuracy|calibration|qn"
-    r"|accumulation|kvalitet|品質情報|均質番号|現象なし情報",
+    r"|accumulation|kvalitet",
     "other": r"light|lux|lum|intensity|illuminance|par|uvi?|solar|radiation|rad|irradiance|sun"
     r"|sunshine|\w*strahlung|volts?|voltage|vbat+|vcc|vdd|bat+v?|batter(y|ie|ia)|spannung|power"
     r"|current|charge|signal|rssi|snr|pressure|press?|baro\w*|\w*druck|\w*druk|pression|presion"
     r"|slp|qnh|qff|wind(speed|dir|direction|gust|richt\w+|geschw\w+|snelheid)?|speed|gust|wspd|wdir"
     r"|direction|dir|rain(fall)?|precip\w*|prcp|niederschlag\w*|neerslag\w*|snow|snwd|visibility"
-    r"|cloud|moisture|vwc|vpd|vapou?r|co|voc|tvoc|noise|counter|fcnt|frame|events?|coupler"
-    r"|button|host|connected|stopped|attached|detached|version|firmware|interval|duration"
-    r"|elapsed|uptime|height|depth|eor|checksum|latitude|longitude|altitude|elevation",
-    "medium": rf"{_MEDIUM}|({_MEDIUM}|p)({_TEMPERATURE})[cf]?|tsoil|sst|tempinf|humidityin",
+    r"|cloud|moisture|vwc|vpd|vapou?r|co|voc|tvoc|noise|counter|frame|events?"
+    r"|button|connected|version|firmware|interval|duration"
+    r"|elapsed|uptime|height|depth|checksum|latitude|longitude|altitude|elevation",
+    "medium": rf"{_MEDIUM}|({_MEDIUM}|p)({_TEMPERATURE})[cf]?|tsoil|sst",
     "value": r"values?|readings?|wert|messwert|valeur|valor|valore|waarde|hodnota|val"
     r"|state|result|obs|field",
     "terse temperature": r"t|ta|tt|tc|tf|tl|tx|tn|tm",
@@ -86,7 +86,7 @@ _KINDS = {
     "filler": r"air|luft|aire|ar|aria|ambient|amb|dry|bulb|bulbo|seco|rel|relative|relativa|point"
     r"|pt|punto|ponto|de|del|do|du|der|of|the|l|ch|chan|channel|kanal|probe|sensor|data|smp"
     r"|sample|inst|deg|degrees?|percent|percentage|pct|hourly|daily|level|total|tot|rate|hpa|mm|mv"
-    r"|decoded|x?payload|measured|measurement|logger|device"
+    r"|measured|measurement|logger|device"
     r"|oc|ilman|suhteellinen|vzduchu|powietrza|воздуха",
 }
 _KIND_PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
