@@ -49,7 +49,7 @@ _SPELLED = re.compile(
 )
 _COMPACT = re.compile(
     r"(?P<a>\d{4})(?P<b>\d\d)(?P<c>\d\d)"
-    rf"(?:[t _-]?(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d))?)?{_ZONE}|z)?",
+    rf"(?:[t _:-]?(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d))?)?{_ZONE}|z)?",
     re.IGNORECASE,
 )
 _SAS = re.compile(rf"(?P<a>\d\d)(?P<b>[a-z]{{3}})(?P<c>\d{{4}}|\d\d){_CLOCK}{_ZONE}", re.IGNORECASE)
