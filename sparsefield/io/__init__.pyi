@@ -28,6 +28,7 @@ from .grids._geotiff import HUGE as HUGE
 from .grids._geotiff import Tiff as Tiff
 from .grids._geotiff import is_tiff as is_tiff
 from .grids._variables import load_valid as load_valid
+from .grids._variables import value_names as value_names
 from .grids._writing import MAP_SUFFIXES as MAP_SUFFIXES
 from .grids._writing import write_maps as write_maps
 from .models._files import load as load

@@ -14,10 +14,12 @@ import xarray as xr
 from ..._utils import first_bytes, require_memory
 from ..._utils.time import time_dim, with_zone, zone_of
 from ...domain import CRS_ATTRIBUTES, MAPPING_MARKERS, axis_role, find_axes, find_crs, placed_dims
-from ._times import at_valid_time, decode_cf
+from ._forecasts import at_valid_time, one_member, role_of
+from ._times import decode_cf
 from ._variables import choose_variable, damaged, load_valid
 from ._wrf import is_wrf, wrf_field
 
+UNDATED = "snapshot"  # in our NetCDF files, the dimension of times that are no dates
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _SIGNATURES = (*_CLASSIC, b"CDF\x05", b"\x89HDF")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
@@ -68,13 +70,20 @@ def _pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.
     timed = [name for name in fields if time_dim(dataset[name])] or fields
     if not fields:
         raise ValueError(f"{path} holds no field: no variable has two dimensions or more.")
-    data = at_valid_time(dataset[choose_variable(variable, fields, timed, path)], path)
+    data = dataset[choose_variable(variable, fields, timed, path)]
+    data = at_valid_time(one_member(data, path), path)
     data = _with_file_attributes(data, dataset)
     time = time_dim(data)
     placed = placed_dims(data)
     if placed:
         single = [dim for dim, n in data.sizes.items() if n == 1 and dim not in {*placed, time}]
         data = data.squeeze(single)
+        further = [str(dim) for dim in data.dims if dim not in {*placed, time}]
+        if further and (time or "time" in data.coords):
+            raise ValueError(
+                f"{data.name!r} of {path} has the further dimensions {further}, besides time and "
+                "place. Keep one of each, with xarray or CDO."
+            )
     if time is None and data.ndim == 2 and len(placed) != 1:
         data = data.expand_dims("time")
     elif time != "time":
@@ -126,14 +135,18 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
             dataset = decode_cf(raw)
         except ValueError:  # such as "months since": the numbers still give the order
             dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+    if UNDATED in dataset.dims and "time" not in dataset.dims and UNDATED not in dataset.coords:
+        dataset = dataset.swap_dims({UNDATED: "time"})
     mappings = {str(v.attrs.get("grid_mapping")) for v in dataset.data_vars.values()}
     for name in list(dataset.variables):
         item = dataset[name]
         is_mapping = name in mappings or MAPPING_MARKERS & set(item.attrs)
         if is_mapping and item.size == 1:
             dataset = dataset.drop_vars([name]).assign_coords({name: ((), 0, item.attrs)})
-        elif name in dataset.data_vars and axis_role(name, item) and not time_dim(item):
-            dataset = dataset.set_coords([name])
+        elif name in dataset.data_vars:
+            is_position = axis_role(name, item) and not time_dim(item)
+            if is_position or (role_of(name, item) and (item.dtype.kind == "M" or not item.ndim)):
+                dataset = dataset.set_coords([name])
     return dataset
 
 

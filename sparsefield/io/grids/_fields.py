@@ -1,5 +1,7 @@
 """Open a history of fields from files of any known format, or read written maps back."""
 
+import re
+import tempfile
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -12,15 +14,16 @@ import xarray as xr
 from ..._utils import PathLike, chunks, expand, listed, progress_bar, require_memory, warn
 from ..._utils.time import with_zone, zone_of
 from ...domain import as_polygon, find_axes, find_positions, inside
+from ._archives import PACKED_SUFFIXES, is_archive, unpack
 from ._cf import is_cf, open_cf, open_dataset
+from ._doubts import doubt_field, mask_codes
 from ._geotiff import Tiff, date_by_name, is_tiff, open_geotiff
 from ._grib import is_grib, open_grib
 from ._joining import check_same_grid, common_zone, has_named_stations, join_parts
 from ._variables import NoSuchVariable, in_units, load_valid
 
 MAX_FILES = 20_000
-_GRID_SUFFIXES = {".nc", ".nc4", ".cdf", ".netcdf", ".zarr", ".tif", ".tiff"}
-_GRID_SUFFIXES |= {".grib", ".grb", ".grib2", ".grb2"}
+_GRID_SUFFIXES = {*PACKED_SUFFIXES, ".zarr", ".tif", ".tiff"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet"}
 _COMPANIONS = (".xml", ".ovr", ".msk", ".tfw", ".prj", ".idx", ".dbf", ".cpg", ".qml", ".aux")
 # How each format is told, and how it is opened.
@@ -41,7 +44,8 @@ def open_field(
     ----------
     paths : file, folder, glob pattern, or a list of them
         Files on one grid, or of named stations, joined in order of time. A GeoTIFF is dated by
-        its bands' descriptions or by its name. GRIB needs the extra ``grib``.
+        its bands' descriptions or by its name. NetCDF and GRIB may be zipped. GRIB needs the
+        extra ``grib``.
     variable : str, optional
         Needed where a file holds several fields. WRF and GRIB default to the 2 m temperature.
     region : (west, south, east, north) in degrees, a polygon or a file of them, optional
@@ -58,7 +62,7 @@ def open_field(
     """
     files, polygon = list_grid_files(paths), None if region is None else as_polygon(region)
     with ExitStack() as stack:
-        parts = _open_all(files, variable, stack)
+        parts = _open_all(_unpacked(files, stack), variable, stack)
         (first_file, first), *_ = parts.items()
         stations = len(parts) > 1 and all(map(has_named_stations, parts.values()))
         window: dict[str, Any] = {}
@@ -73,8 +77,15 @@ def open_field(
             "Reading these files",
             "Cut out a smaller area with region.",
         )
+        codes: dict[float, Path] = {}
         for file, part in progress_bar(list(parts.items()), "Reading"):
-            parts[file] = in_units(load_valid(part, file), units, to_celsius)
+            part = load_valid(part, file)
+            for code in mask_codes(part.values, units or part.attrs.get("units")):
+                codes.setdefault(code, file)
+            parts[file] = in_units(part, units, to_celsius)
+    if codes:
+        found = listed(f"{code:g} in {file}" for code, file in list(codes.items())[:4])
+        warn(f"Codes of {first.name!r} that are not marked as no data are taken as such: {found}.")
     field = with_zone(join_parts(parts), common_zone(parts))
     if stations:
         window, mask = _find_window(field, polygon)
@@ -84,7 +95,21 @@ def open_field(
     if not any(np.isfinite(snapshot).any() for snapshot in field.values):
         where = "" if polygon is None else " in the region"
         raise ValueError(f"{first_file} has no valid cell{where}: every value is missing.")
+    doubt_field(field, first_file)
     return field
+
+
+def _unpacked(files: dict[Path, bool], stack: ExitStack) -> dict[Path, bool]:
+    """With each zip's files in its place, which count as those of a folder do."""
+    found: dict[Path, bool] = {}
+    for file, in_folder in files.items():
+        if is_archive(file):
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            found |= dict.fromkeys(unpack(file, scratch), True)
+        else:
+            found[file] = in_folder
+        _check_count(len(found))
+    return found
 
 
 def _open_all(
@@ -150,13 +175,15 @@ def read_maps(source: PathLike) -> xr.Dataset:
 
 
 def _read_bands(path: Path) -> xr.Dataset:
-    """A band's description starts with the name of its variable."""
-    names = [(text.split() or ["mean"])[0] for text in Tiff(path).descriptions]
+    """A band's description is the name of its variable, and then its time."""
+    texts = Tiff(path).descriptions
+    names = [re.sub(r"(^| )\d[\d:. -]*( UTC)?$", "", text) or "mean" for text in texts]
     maps = xr.Dataset()
     for name in dict.fromkeys(names):
         with open_geotiff(path, name) as layer:
             dated = "time" in layer.coords
             maps[name] = (layer if dated or len(layer) > 1 else layer[0]).load()
+            maps.attrs |= {key: layer.attrs[key] for key in ("n_days",) if key in layer.attrs}
     return with_zone(maps, zone_of(maps))
 
 
@@ -171,7 +198,7 @@ def open_variable(path: Path, variable: str | None) -> AbstractContextManager[xr
 def file_kind(path: Path) -> Literal["grid", "table"] | None:
     """Whether a file or a folder is for `open_field` or for `read_stations`, if it tells."""
     # A failed download is no grid by its content, but is best explained as one.
-    if _is_grid(path) or path.suffix.lower() in _GRID_SUFFIXES:
+    if _is_grid(path) or is_archive(path) or path.suffix.lower() in _GRID_SUFFIXES:
         return "grid"
     grids, others = _search(path, for_verdict=True) if path.is_dir() else ([], [path])
     n_tables = sum(map(_is_table, others))
@@ -218,7 +245,9 @@ def _search(folder: Path, for_verdict: bool = False) -> tuple[list[Path], list[P
             entries = entries[:MAX_FILES]
         else:
             _check_count(count)
-        found = {entry: _is_grid(entry) for entry in sorted(entries)}
+        found = {e: _is_grid(e) or (e.suffix != ".zip" and is_archive(e)) for e in sorted(entries)}
+        if not any(found.values()):  # beside grids, a zip is what they came in
+            found = {entry: is_archive(entry) for entry in found}
         others += [entry for entry, is_grid in found.items() if not is_grid and entry.is_file()]
         if any(found.values()) or (for_verdict and any(map(_is_table, others))):
             return [entry for entry, is_grid in found.items() if is_grid], others
@@ -250,5 +279,5 @@ def _check_count(count: int) -> None:
 def _unknown(name: str) -> ValueError:
     return ValueError(
         f"{name} is not a NetCDF, GRIB or GeoTIFF file. A failed download often leaves an empty "
-        "file or a web page; an archive must be unpacked; station tables go to read_stations."
+        "file or a web page; other archives must be unpacked; station tables go to read_stations."
     )

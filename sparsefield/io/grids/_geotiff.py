@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 import pyproj
 import xarray as xr
-from xarray.core import indexing
 
 from ..._utils import first_bytes, require_memory, warn
 from ..._utils.time import CLOCK, Timeline, with_zone, zone_of
 from ...domain import LAT, LON, Transform, grid_coords, lonlat_transformer
-from ._times import decode_cf, find_dates
+from ._lazy import lazily
+from ._times import band_times, decode_cf, find_dates, month_number
 from ._variables import choose_variable, damaged
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 HUGE = 1e30  # the largest floats mark no data, though their tag is often rounded or lost
+NUMBER_TAGS = ("threshold", "n_days")  # what heat's maps need to be summarised
+_NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 # Reading values makes GDAL open masks and overviews beside the file, with any driver.
 _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
 
@@ -57,6 +59,11 @@ class Tiff:
         if self.colours[:3] == ["red", "green", "blue"]:
             raise ValueError(f"{self.path} is a colour picture. Export the values behind it.")
         return [band for band, colour in enumerate(self.colours) if colour != "alpha"]
+
+    def packing(self, band: int) -> dict[str, Any]:
+        """How a band is stored, in the words of xarray's encoding."""
+        scaling = {"scale_factor": self._scales[band], "add_offset": self._offsets[band]}
+        return {"dtype": self.stored, "_FillValue": self._nodata[band], **scaling}
 
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
         """A window of some bands, counted from 0, as floats (bands, rows, columns) with NaN."""
@@ -99,14 +106,28 @@ def open_geotiff(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
         coords["time"] = time
     tags = tiff.tags | tiff.band_tags[bands[0]]
     stated = [text for key, text in tags.items() if key.lower() in ("units", "unit")]
-    attrs = {"units": units} if (units := tiff.units[bands[0]] or "".join(stated[:1])) else {}
+    units = tiff.units[bands[0]] or "".join(stated[:1])
+    attrs: dict[str, Any] = {"units": units} if units else {}
     if "crs" in coords:
         attrs["grid_mapping"] = "crs"
     zone = zone_of(xr.Dataset(coords=coords, attrs=tags))
     if tiff.descriptions[bands[0]].endswith("UTC"):
         zone = tags.get(CLOCK, "UTC")
-    values = xr.Variable(("time", *dims), indexing.LazilyIndexedArray(_LazyBands(tiff, bands)))
-    yield with_zone(xr.DataArray(values, coords, name=variable or "value", attrs=attrs), zone)
+    attrs |= {"long_name": tags["long_name"]} if "long_name" in tags else {}
+    for key in {*NUMBER_TAGS, "valid_range", "valid_min", "valid_max"} & set(tags):
+        if numbers := [float(n) for n in re.findall(_NUMBER, tags[key])]:
+            whole = [int(n) if n.is_integer() else n for n in numbers]
+            attrs[key] = whole if len(whole) > 1 else whole[0]
+
+    def read(window: list[slice]) -> np.ndarray:
+        steps, rows, columns = window
+        return tiff.read(bands[steps], rows, columns)[:, :: rows.step, :: columns.step]
+
+    sizes = dict(zip(("time", *dims), (len(bands), *tiff.shape), strict=True))
+    name = variable or "value"
+    data = xr.DataArray(lazily(read, sizes, tiff.dtype), coords, name=name, attrs=attrs)
+    data.encoding = tiff.packing(bands[0]) | {"bands": [tiff.descriptions[band] for band in bands]}
+    yield with_zone(data, zone)
 
 
 def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
@@ -120,38 +141,21 @@ def date_by_name(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
             found = find_dates(names) if depth == 1 or len(set(names)) > 1 else None
             if found and (depth == 1 or found[0].is_unique):
                 return {f: _dated(parts[f], found[0][[i]]) for i, f in enumerate(files)}
-    if len(parts) > 1:
+    stacks = {f: band_times(f.stem, parts[f].encoding["bands"]) for f in files if len(parts[f]) > 1}
+    dated = {f: _dated(parts[f], times) for f, times in stacks.items() if times is not None}
+    files = [file for file in files if file not in dated]
+    if files and len(parts) > 1:
         lacking = [f for f in files if len(parts[f]) > 1 or not re.search(r"\d{4}", f.stem)]
         raise ValueError(
             f"{(lacking or files)[0]} has no date like the others'. Name each file, or describe "
             "each band, as in 2024-07-31. Rasters of land cover or terrain go to open_covariates."
         )
-    if len(parts[files[0]]) > 1:
-        warn(f"The bands of {files[0]} have no dates, so they are taken in order.")
-    return {}
+    return dated
 
 
 def _dated(part: xr.DataArray, date: pd.DatetimeIndex) -> xr.DataArray:
     """A date in a name is on the user's clock, where the file states one."""
     return part.assign_coords(time=Timeline(date, zone_of(part)).from_local(date).stamps)
-
-
-class _LazyBands(xr.backends.BackendArray):
-    """Bands that are read only when asked for, and only in the window asked for."""
-
-    def __init__(self, tiff: Tiff, bands: list[int]) -> None:
-        self.tiff, self.bands = tiff, bands
-        self.shape, self.dtype = (len(bands), *tiff.shape), tiff.dtype
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        spans = [k if isinstance(k, slice) else slice(k, k + 1) for k in key]
-        values = self.tiff.read(self.bands[spans[0]], spans[1], spans[2])
-        values = values[:, :: spans[1].step, :: spans[2].step]
-        return values[tuple(slice(None) if isinstance(k, slice) else 0 for k in key)]
 
 
 def _choose_bands(tiff: Tiff, variable: str | None) -> tuple[list[int], Any]:
@@ -161,9 +165,11 @@ def _choose_bands(tiff: Tiff, variable: str | None) -> tuple[list[int], Any]:
     found = find_dates([tiff.descriptions[band] for band in dated]) if dated else None
     rests = dict(zip(dated, found[1], strict=True)) if found else {}
     names = [_variable_name(rests.get(band, tiff.descriptions[band])) for band in bands]
+    if variable not in names:  # steps without dates are numbered
+        names = [re.sub(r" \d+$", "", name) for name in names]
     known = list(dict.fromkeys(names))
     one_series = found and len(dated) == len(bands) and found[0].is_unique
-    counted = len({re.sub(r"\d+", "", name) for name in known}) == 1
+    counted = len({re.sub(r"\d+", "", month_number(name)) for name in known}) == 1
     if len(known) > 1 and (variable in known or not (one_series or (counted and not found))):
         name = choose_variable(variable, known, known, tiff.path)
         bands = [band for band, own in zip(bands, names, strict=True) if own == name]

@@ -11,10 +11,12 @@ import xarray as xr
 from ..._utils import first_bytes
 from ..._utils.time import with_zone
 from ...domain import with_projection
+from ._forecasts import VERSION
 from ._variables import choose_variable, damaged
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
 _KEYS = ("cfVarName", "shortName", "typeOfLevel", "level", "validityDate", "validityTime")
+_OPTIONAL_KEYS = ("number", VERSION)
 
 
 def is_grib(path: Path) -> bool:
@@ -41,8 +43,12 @@ def open_grib(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
                 f"{data.attrs.get('GRIB_gridType')}). Regrid it to longitude and latitude."
             )
         data = data.rename(valid_time="time", latitude="lat", longitude="lon")
-        data = data.drop_vars([n for n, c in data.coords.items() if not c.ndim and n != "time"])
+        scalars = {name for name, c in data.coords.items() if not c.ndim}
+        data = data.drop_vars(scalars - {"time", "number"})
         data = data if "time" in data.dims else data.expand_dims("time")
+        if messages[VERSION].nunique() > 1 or first[VERSION] == "0005":
+            in_order = messages.sort_values(["validityDate", "validityTime"])
+            data.coords[VERSION] = "time", in_order[VERSION].to_numpy(str)
         kept = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
         data.attrs, data.encoding = kept, {}
         data = with_zone(data, "UTC")
@@ -63,6 +69,9 @@ def _list_messages(path: Path) -> pd.DataFrame:
             while (message := eccodes.codes_grib_new_from_file(file)) is not None:
                 try:
                     row = {key: eccodes.codes_get(message, key) for key in _KEYS}
+                    for key in _OPTIONAL_KEYS:
+                        if eccodes.codes_is_defined(message, key):
+                            row[key] = eccodes.codes_get(message, key, str)
                     if eccodes.codes_get(message, "gridType").startswith(("lambert", "polar")):
                         row["projString"] = eccodes.codes_get(message, "projString")
                     rows.append(row)
@@ -72,7 +81,7 @@ def _list_messages(path: Path) -> pd.DataFrame:
         raise damaged(path, error) from None
     if not rows:
         raise damaged(path, "no whole message")
-    return pd.DataFrame(rows, columns=[*_KEYS, "projString"])
+    return pd.DataFrame(rows, columns=[*_KEYS, *_OPTIONAL_KEYS, "projString"])
 
 
 def _choose(messages: pd.DataFrame, variable: str | None, path: Path) -> pd.DataFrame:
@@ -89,6 +98,8 @@ def _choose(messages: pd.DataFrame, variable: str | None, path: Path) -> pd.Data
         raise ValueError(
             f"{path} holds {name} on several levels: {levels[:8]}. Keep one, with grib_copy."
         )
+    if chosen.number.nunique() > 1:
+        raise ValueError(f"{path} holds {name} of several members. Keep one, with grib_copy.")
     if chosen.duplicated(["validityDate", "validityTime"]).any():
         raise ValueError(
             f"{path} holds {name} more than once for one time, from several forecasts or members. "

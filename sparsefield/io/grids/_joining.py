@@ -11,6 +11,7 @@ import xarray as xr
 from ..._utils import listed, option, require_memory, same_unit, warn
 from ..._utils.time import zone_of
 from ...domain import axis_role, find_crs, grid_mapping_name
+from ._forecasts import PADDED, VERSION, is_preliminary, member_of
 
 _SAME_PLACE_DEGREES = 1e-3  # about 100 m, which covers positions rounded to three decimals
 # Of a cell, in positions with one and two dimensions. Models in single precision let them wander.
@@ -26,6 +27,12 @@ def has_named_stations(part: xr.DataArray) -> bool:
 
 def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
     """One field in order of time, from parts that are in memory."""
+    members = {member_of(part): file for file, part in parts.items() if member_of(part)}
+    if len(members) > 1:
+        raise ValueError(
+            f"{listed(members.values(), 2)} are of different ensemble members. Give those of one."
+        )
+    parts = _final_snapshots(parts)
     (first_file, field), *others = parts.items()
     by_name = all(map(has_named_stations, parts.values())) and any(
         not part.indexes[part.dims[1]].equals(field.indexes[field.dims[1]]) for _, part in others
@@ -37,7 +44,9 @@ def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
     if by_name:
         return _join_stations(parts)
     if others:
-        fields = list(parts.values())
+        # A service's files differ in their further coordinates from one generation to the next.
+        shared = set.intersection(*(set(part.coords) for part in parts.values()))
+        fields = [part.drop_vars(set(part.coords) - shared) for part in parts.values()]
         field = xr.concat(fields, "time", coords="minimal", compat="override", join="override")
     time = field.indexes.get("time")
     if time is None:
@@ -47,9 +56,24 @@ def join_parts(parts: dict[Path, xr.DataArray]) -> xr.DataArray:
         files = [str(file) for file, part in parts.items() if stamp in part.indexes["time"]]
         raise ValueError(
             f"The files overlap: {stamp} occurs twice, in {' and '.join(files[:2])}. "
-            "Give each period of one variable once."
+            "Give each period of one variable, and of one forecast, once."
         )
     return field if time.is_monotonic_increasing else field.sortby("time")
+
+
+def _final_snapshots(parts: dict[Path, xr.DataArray]) -> dict[Path, xr.DataArray]:
+    """Without the padding of runs, and without ERA5T where another file has the final ERA5."""
+    parts = dict(parts)
+    for file, part in parts.items():
+        if part.attrs.pop(PADDED, False) and (held := part.notnull().any(part.dims[1:])).any():
+            parts[file] = part[held.values]
+    early = {file: is_preliminary(part) for file, part in parts.items() if "time" in part.indexes}
+    if any(flags.any() for flags in early.values()):
+        final = np.concatenate([parts[file].time.values[~flags] for file, flags in early.items()])
+        for file, flags in early.items():
+            if (replaced := flags & np.isin(parts[file].time.values, final)).any():
+                parts[file] = parts[file][~replaced]
+    return {file: part.drop_vars(VERSION, errors="ignore") for file, part in parts.items()}
 
 
 def common_zone(parts: dict[Path, xr.DataArray]) -> str | None:

@@ -1,5 +1,7 @@
 """A file's variable: which one is meant, which of its values are valid, and in what units."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
 
 import netCDF4
@@ -8,6 +10,7 @@ import xarray as xr
 
 from ..._utils import convert_temperature, option, split_scale, temperature_unit, warn
 
+_COMPANIONS = ("std", "low", "high", "exceedance_probability", "unfamiliar")
 _RANGES = ("valid_", "actual_")
 _MOST_CODES = 3  # a few may fill most of a grid; more different values mean that a range is wrong
 
@@ -21,15 +24,23 @@ def damaged(path: object, cause: object) -> ValueError:
     return ValueError(f"{path} is damaged or cut short ({cause}). Fetch it again.")
 
 
+def value_names(names: Collection[str]) -> list[str]:
+    """The variables of maps, without those that only tell how sure another one is."""
+    values = [name for name in names if name not in _COMPANIONS]
+    owners = {name: re.sub("_(low|high|std)$", "", name) for name in values}
+    return [n for n in values if owners[n] == n or owners[n] not in values] or list(names)
+
+
 def choose_variable(variable: str | None, names: list[str], usual: list[str], path: Path) -> str:
     """The one of `names` that was asked for, or else the only `usual` one."""
-    if variable is None and len(usual) > 1:
+    values = value_names(usual)
+    if variable is None and len(values) > 1:
         raise ValueError(
             f"{path} holds several variables: {usual}. Name one as {option('variable')}."
         )
     if variable is not None and variable not in names:
         raise NoSuchVariable(f"{path} has no variable {variable!r}. It holds {usual}.")
-    return variable or usual[0]
+    return variable or values[0]
 
 
 def load_valid(part: xr.DataArray, file: object) -> xr.DataArray:

@@ -170,8 +170,3 @@ def test_a_forecast_is_dated_by_the_time_that_it_is_for(tmp_path, run, step, is_
     found = reopened(data if is_stated else data.drop_vars("valid_time"), tmp_path)
     assert_array_equal(found["time"], data["valid_time"].values.ravel())
     assert_allclose(found, data.values.reshape(-1, 3, 3))
-
-
-def test_several_runs_of_several_steps_are_refused(tmp_path):
-    with pytest.raises(ValueError, match="Keep one run"):
-        reopened(forecasts(), tmp_path)
