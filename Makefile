@@ -6,7 +6,7 @@ TORCH ?= torch>=2.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs check-docs check-install
+.PHONY: demo test lint docs check-docs check-cf check-install
 
 demo: $(VENV)/.installed
 	$(BIN)/sparsefield demo
@@ -22,9 +22,12 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build --strict
 
-# Slower checks: every example and code block, and installs outside the checkout.
+# Slower checks: every example and code block, the CF conventions, and installs outside the checkout.
 check-docs: docs
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 checks/test_docs.py
+
+check-cf: $(VENV)/.installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q checks/test_cf.py
 
 check-install: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 checks/test_install.py

@@ -42,15 +42,18 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path, and move what was written there onto `path` if all went well."""
-    target = Path(path).resolve()
+def atomic_path(path: PathLike, replaces_folder: bool = False) -> Iterator[Path]:
+    """Yield a scratch path, and move what was written there onto `path` if all went well.
+
+    Whoever sets `replaces_folder` has made sure that all in that folder is their own.
+    """
+    target = Path(os.path.expanduser(path)).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=".writing-", dir=target.parent))
     scratch, previous = folder / target.name, folder / f"{target.name}.previous"
     try:
         yield scratch
-        if scratch.is_dir() and target.is_dir():  # a folder cannot be renamed over another
+        if replaces_folder and target.is_dir():  # a folder cannot be renamed over another
             target.rename(previous)
         elif target.is_dir():
             raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")

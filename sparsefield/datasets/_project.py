@@ -83,7 +83,7 @@ def write_city_project(
     ...     sorted(path.name for path in write_city_project(folder, days=2).iterdir())
     ['districts.gpkg', 'loggers', 'population.tif', 'rasters', 'sites.csv']
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     days, n_loggers = check_count("days", days), check_count("n_loggers", n_loggers, 8)
     if n_loggers > 1000:
         raise ValueError(f"n_loggers must be at most 1,000, got {n_loggers:,}.")

@@ -35,7 +35,7 @@ class Cache:
 
     @classmethod
     def at(cls, folder: str | os.PathLike[str] | None) -> "Cache":
-        return cls(None if folder is None else Path(folder).resolve())
+        return cls(None if folder is None else Path(folder).expanduser().resolve())
 
     def key(self, *parts: Any) -> str:
         """A digest of some values, of our code, and of the user's code that they reach."""

@@ -1,5 +1,6 @@
 """Write maps as the CF conventions or GeoTIFF ask, whole or not at all."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,9 +20,11 @@ from ..._utils import (
     listed,
     progress_bar,
     require_memory,
+    temperature_unit,
     warn,
 )
 from ..._utils.time import in_utc, time_dim, timeline_of, with_zone, zone_of
+from ..._version import __version__
 from ...domain import (
     FALSE_ORIGIN,
     LAT,
@@ -39,7 +42,9 @@ from ...domain import (
     km_per_crs_unit,
     one_map,
 )
-from ._geotiff import Tiff
+from ._cf import UNDATED
+from ._geotiff import NUMBER_TAGS, Tiff
+from ._zarr import require_own_store
 
 MAP_SUFFIXES = (".nc", ".zarr", ".tif", ".tiff")
 _MAX_BANDS = 65_535
@@ -63,13 +68,16 @@ def write_maps(maps: xr.Dataset, path: PathLike) -> None:
     if not isinstance(maps, xr.Dataset):
         raise TypeError(f"maps must be a Dataset, not {type(maps).__name__}.")
     maps = in_utc(maps)
-    with atomic_path(path) as scratch:
+    with atomic_path(path, replaces_folder=suffix == ".zarr") as scratch:
         if suffix == ".zarr":
+            store, folder = as_cf(maps), Path(os.path.expanduser(path))
+            require_own_store(folder, store.variables)
             with watched(maps):
-                as_cf(maps).to_zarr(scratch, consolidated=False)
+                store.to_zarr(scratch, consolidated=False)
+            require_own_store(folder, store.variables)  # which may have taken hours
         elif suffix == ".nc":
             with watched(maps):
-                as_cf(maps).to_netcdf(scratch, engine="netcdf4")
+                _for_netcdf(as_cf(maps)).to_netcdf(scratch, engine="netcdf4")
         else:
             try:
                 _write_geotiff(maps, scratch)
@@ -111,6 +119,8 @@ def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
             file.write(lattice.place(layer, np.float32), band)
             file.set_band_description(band, _describe(maps, name, steps))
             file.set_band_unit(band, str(layer.attrs.get("units") or ""))
+            said = maps.attrs | layer.attrs
+            file.update_tags(band, **{k: said[k] for k in ("long_name", *NUMBER_TAGS) if k in said})
     _check_place(Tiff(path).crs, lattice)
 
 
@@ -213,13 +223,19 @@ def as_cf(maps: xr.Dataset) -> xr.Dataset:
         maps = _as_stations(maps, axes.dims[0])
     for name, variable in maps.variables.items():
         variable.attrs = _storable(variable.attrs)
+        if unit := temperature_unit(variable.attrs.get("units")):
+            variable.attrs["units"] = unit  # UDUNITS lacks "deg F", and takes "C" for coulombs
+        if "standard_name" not in variable.attrs:
+            variable.attrs.setdefault("long_name", str(name).replace("_", " "))
         variable.encoding = _encoding(variable, is_coordinate=name in maps.coords)
         if variable.attrs.get("bounds") not in maps.variables:
             variable.attrs.pop("bounds", None)
         if variable.dtype.kind == "b":
             variable.attrs.setdefault("flag_values", np.array([0, 1], np.int8))
             variable.attrs.setdefault("flag_meanings", "false true")
-    maps.attrs = {"Conventions": "CF-1.8", **_storable(maps.attrs)}
+    maps.attrs = {**_storable(maps.attrs), "Conventions": "CF-1.8"}
+    history = [str(maps.attrs.get("history", "")), f"Written by sparsefield {__version__}"]
+    maps.attrs["history"] = "\n".join(history).strip()
     if any(_stored(v).kind == "u" or _stored(v) == np.int64 for v in maps.variables.values()):
         maps.attrs["Conventions"] = "CF-1.9"  # the first to allow these types
     return maps
@@ -249,6 +265,8 @@ def _with_grid_mapping(maps: xr.Dataset, grid: xr.DataArray, axes: Axes) -> xr.D
         layer.attrs.pop("grid_mapping", None)
         if name and set(axes.dims) <= set(layer.dims):
             layer.attrs["grid_mapping"] = name
+    if name:
+        _complete_mapping(maps[name].attrs)
     if name and crs is not None and crs.is_projected and axes.x and axes.y:
         for role, axis in (("x", axes.x), ("y", axes.y)):
             for key, text in axis_attributes(role, crs).items():
@@ -260,11 +278,40 @@ def _with_grid_mapping(maps: xr.Dataset, grid: xr.DataArray, axes: Axes) -> xr.D
     return maps
 
 
+def _complete_mapping(attrs: dict[Any, Any]) -> None:
+    """Add what pyproj leaves out, and checkers of CF ask for."""
+    if "azimuth_of_central_line" in attrs:
+        attrs.setdefault("azimuth", attrs["azimuth_of_central_line"])
+    if attrs.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in attrs:
+        pole = np.copysign(90.0, attrs["standard_parallel"])
+        attrs.setdefault("latitude_of_projection_origin", pole)
+
+
+def _for_netcdf(maps: xr.Dataset) -> xr.Dataset:
+    """Without what Zarr's readers take, but CF does not allow."""
+    for name, index in maps.indexes.items():
+        # An axis is numbers in order. Labels are characters, of which xarray makes an index again.
+        is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+        kind = maps[name].dtype.kind
+        if pd.api.types.is_string_dtype(index) or (kind in "iu" and not is_ordered):
+            labels = xr.Variable(name, index.to_numpy(str), maps[name].attrs, {"dtype": "S1"})
+            maps = maps.assign_coords({name: labels})
+    for layer in maps.data_vars.values():
+        mapping = maps[name].attrs if (name := layer.attrs.get("grid_mapping")) else {}
+        is_nameless = "crs_wkt" in mapping and "grid_mapping_name" not in mapping
+        if is_nameless and (code := pyproj.CRS(mapping["crs_wkt"]).to_epsg(100)):
+            del layer.attrs["grid_mapping"]  # CF lacks this projection, and GDAL reads a code too
+            layer.attrs["crs"] = f"EPSG:{code}"
+    if "time" in maps.dims and not ((timeline := timeline_of(maps)) and timeline.is_dated):
+        maps = maps.swap_dims(time=UNDATED)  # CF's axis of time has dates
+    return maps
+
+
 def _as_stations(maps: xr.Dataset, dim: str) -> xr.Dataset:
     for variable in maps.variables.values():
         variable.attrs.pop("cf_role", None)
     if not any(name == "time" or c.dtype.kind == "M" for name, c in maps.coords.items()):
-        return maps.assign_attrs(featureType="point")
+        return maps  # each of CF's feature types has a time
     if dim not in maps.coords:
         maps = maps.assign_coords({dim: np.arange(maps.sizes[dim])})
     maps[dim].attrs["cf_role"] = "timeseries_id"

@@ -71,7 +71,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     for layer in _LAYERS_WITH_MODELS:  # their classes register as they are imported
         importlib.import_module(layer)
-    path = Path(path)
+    path = Path(path).expanduser()
     require_memory(2.0 * path.stat().st_size, f"Loading {path}", "Use a larger machine.")
     damaged = f"{path} is damaged, or is not a sparsefield model. Copy it again, or refit."
     try:

@@ -162,6 +162,8 @@ def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
     for name, variable in list(data.items()):
         attrs = _storable(variable.attrs)
         attrs.setdefault("long_name", str(name).replace("_", " "))
+        if unit := temperature_unit(attrs.get("units")):
+            attrs["units"] = unit  # as UDUNITS spells it
         if variable.dtype == bool:
             attrs |= {"flag_values": np.array([0, 1], "i1"), "flag_meanings": f"not_{name} {name}"}
             data[name] = variable.astype("i1")
@@ -184,6 +186,7 @@ def _write_time_series(data: xr.Dataset, zone: str | None, path: Path) -> None:
     encoding: dict = {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
     encoding |= {name: {"_FillValue": None} for name in _POSITIONS if name in data.coords}
     encoding["time"] = {"units": f"{unit} since 1970-01-01", "dtype": "i8"}
+    data["time"] = data.time.astype("M8[ns]")  # xarray spoils stamps that are coarser than the unit
     with_zone(data, zone).to_netcdf(path, encoding=encoding)
 
 
