@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._utils import REACH
+from .._utils import REACH, listed, warn
 from .._utils.time import time_dim
 from ..domain import Domain, one_map
-from ..io import read_maps
+from ..io import read_maps, value_names
 from ..reconstructors import BaseReconstructor, Readings
 from ._errors import COHERENCE, BetweenNodes, Coherence, coherence_of, places_of
 
 _HALF_NORMAL = 1 / np.sqrt(2 * np.pi)  # the mean of max(u, 0)
-_TOTALS = ("count", "degree_hours")  # which are never negative
+_COUNTS = ("count", "tropical_nights", "hot_days")
+_TOTALS = (*_COUNTS, "degree_hours")  # which are never negative
 _SAME_CELL_KM = 1e-3  # positions that went through a file differ by rounding
 
 
@@ -61,6 +62,7 @@ class MapInput:
         elif not isinstance(maps, xr.Dataset):
             raise TypeError(f"maps must be a Dataset or a path, not {type(maps).__name__}.")
         name = _value_of(maps)
+        maps = _with_own_range(maps, name)
         template, time = one_map(maps), time_dim(maps[name])
         if extra := set(maps[name].dims) - {time, *template.dims}:
             raise ValueError(f"The maps have the further dimensions {extra}. Select one of each.")
@@ -73,12 +75,17 @@ class MapInput:
 
     @property
     def is_uncertain(self) -> bool:
-        return "std" in self.maps or {"low", "high"} <= set(self.maps)
+        others = set(self.maps) - {self.name}
+        return "std" in others or {"low", "high"} <= others
+
+    @property
+    def is_count(self) -> bool:
+        return self.name in _COUNTS
 
     @property
     def limits(self) -> tuple[float, float]:
         """What a value cannot pass."""
-        most = self.maps.attrs.get("n_days", np.inf) if self.name == "count" else np.inf
+        most = self.maps.attrs.get("n_days", np.inf) if self.is_count else np.inf
         return 0.0 if self.name in _TOTALS else -np.inf, float(most)
 
     def cells(self, step: int) -> Cells:
@@ -91,7 +98,7 @@ class MapInput:
         value = read(self.name)
         if "std" not in maps and self.is_uncertain:
             return Cells.between(value, read("low"), read("high"))
-        std = read("std") if "std" in maps else 0 * value
+        std = read("std") if self.is_uncertain else 0 * value
         return Cells(value, value, std, std)
 
     def error_draws(
@@ -129,11 +136,25 @@ class MapInput:
 
 
 def _value_of(maps: xr.Dataset) -> str:
-    companions = ("std", "low", "high", "exceedance_probability", "unfamiliar")
-    names = [str(n) for n, layer in maps.items() if n not in companions and layer.ndim]
-    names = [name for name in names if name in ("mean", "count")] or names
+    names = value_names([str(name) for name, layer in maps.items() if layer.ndim])
+    layers = [name for name in names if f"{name}_low" in maps]
+    if len(layers) > 1:  # all those of a run
+        first = "mean" if "mean" in layers else layers[0]
+        warn(
+            f"The maps hold the layers {listed(names)}, of which {first} is summarised. For "
+            "another, give its file in the folder maps, or select it with its _low and _high."
+        )
+        return first
+    names = [name for name in names if name in ("mean", "count")] or layers or names
     if len(names) != 1:
         raise ValueError(
             f"The maps hold {list(maps)}. Keep one value, with its `std` or its `low` and `high`."
         )
     return names[0]
+
+
+def _with_own_range(maps: xr.Dataset, name: str) -> xr.Dataset:
+    """A run's files name the ends of a layer's interval after the layer."""
+    ends = ("low", "high", "std")
+    own = {f"{name}_{end}": end for end in ends if f"{name}_{end}" in maps}
+    return maps.drop_vars(ends, errors="ignore").rename_vars(own) if own else maps
