@@ -20,6 +20,10 @@ from ..domain import as_floats
 from ..io import units_of
 
 _FARTHEST_FROM_AIR = (-100.0, 100.0)  # °C
+_APART = (
+    "The temperature and the humidity share no time and place. Put them on the same stamps, and "
+    "give their stations the same names."
+)
 # Rothfusz's regression: rows are powers of °F, and columns powers of the humidity in percent.
 _ROTHFUSZ = (
     (-42.379, 10.14333127, -5.481717e-2),
@@ -145,7 +149,7 @@ def _apply(name: str, temperature: Any, humidity: Any, units: str | None) -> Any
             compute, *inputs, join="inner", dask="parallelized", output_dtypes=[float]
         )
         if not index.size and all(x.size for x in labelled):
-            raise ValueError("The temperature and the humidity share no time and place.")
+            raise ValueError(_APART)
         # What describes the places and the clock still holds, and what describes values does not.
         kept = ("grid_mapping", "crs", "covariates")
         index.attrs = {key: value for key, value in labelled[0].attrs.items() if key in kept}
@@ -153,7 +157,11 @@ def _apply(name: str, temperature: Any, humidity: Any, units: str | None) -> Any
         index = index.rename(name).assign_attrs(long_name=name.replace("_", " "), units=unit)
         return with_zone(index, zone_of(labelled[0]))
     if tables := [x for x in inputs if isinstance(x, pd.Series | pd.DataFrame)]:
-        inputs = temperature.align(humidity) if len(tables) == 2 else inputs
+        if len(tables) == 2:
+            pairs = zip(temperature.axes, humidity.axes, strict=False)
+            if any(len(a) and len(b) and not a.isin(b).any() for a, b in pairs):
+                raise ValueError(_APART)
+            inputs = temperature.align(humidity)
         table = inputs[0] if len(tables) == 2 else tables[0]
         result = pd.DataFrame(compute(*inputs), *table.axes)
         result = result if table.ndim == 2 else result[0].rename(name)

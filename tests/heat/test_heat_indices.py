@@ -126,3 +126,13 @@ def test_a_zone_on_only_one_of_the_two_records_is_reported(air):
     models = sf.IDW().fit(warm), sf.IDW().fit(moist)
     with pytest.warns(sf.DataWarning, match="Only one of"):
         map_heat_stress(*models, warm[:30].assign_attrs(timezone="UTC"), moist[20:])
+
+
+@pytest.mark.parametrize("index", [sf.humidex, sf.heat_index])
+def test_tables_that_share_no_time_or_no_station_are_refused(index):
+    warmth = pd.DataFrame(30.0, pd.date_range("2024-07-01", periods=3), ["a", "b"])
+    later = (2 * warmth).shift(freq="12h")
+    for pair in ((warmth, later), (warmth.a, later.a), (warmth, warmth.add_prefix("rh_"))):
+        with pytest.raises(ValueError, match="share no time and place"):
+            index(*pair)
+    assert index(warmth, 2 * warmth[["a"]][1:]).count().sum() == 2
