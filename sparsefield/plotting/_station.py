@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import dates
 
 from .._utils import PathLike, check_count, counted, listed
-from .._utils.time import Timeline, zone_of
+from .._utils.time import Timeline, outages, zone_of
 from ..quality import KINDS, as_readings, locate_flags, neighbours_of
 from . import _style as style
 
@@ -60,6 +60,12 @@ def plot_station(
         located = located[located.column == column]
         kinds[located.row] = located.kind.replace("", "flagged")
     time, zone = _axis(data)
+    # Where all stations were silent, the record has no row that would break the lines.
+    rows = np.flatnonzero(outages(_as_numbers(time))) + 1
+    middles = time[rows - 1] + (time[rows] - time[rows - 1]) / 2
+    time = time.append(middles).sort_values()
+    values, own = (np.insert(v, rows, np.nan, axis=0) for v in (values, own))
+    kinds = np.insert(kinds, rows, np.array(None))
     others = pd.DataFrame(values[:, neighbours_of(record, column)[:neighbours]], time)
     others = others.apply(_bridged)
     centre = others.median(axis=1).to_numpy() if difference else np.zeros(len(own))
@@ -87,23 +93,28 @@ def plot_station(
 
 def _axis(data: xr.DataArray) -> tuple[pd.Index, Any]:
     time = data.indexes["time"]
+    if isinstance(time, xr.CFTimeIndex):
+        return pd.Index((time - time[0]) / pd.Timedelta(days=1)), None
     if not isinstance(time, pd.DatetimeIndex):
         return (time if time.dtype.kind in "iuf" else pd.RangeIndex(len(time))), None
     aware = pd.DatetimeIndex(Timeline(time, zone_of(data)).aware)
     return aware, aware.tz
 
 
+def _as_numbers(index: pd.Index) -> np.ndarray:
+    return np.asarray(index.asi8 if isinstance(index, pd.DatetimeIndex) else index, dtype=float)
+
+
 def _bridged(series: pd.Series) -> pd.Series:
     """Joined across the rows of other loggers' stamps, but not across its own gaps."""
-    index = series.index
-    place = np.asarray(index.asi8 if isinstance(index, pd.DatetimeIndex) else index, dtype=float)
+    place = _as_numbers(series.index)
     known = np.flatnonzero(series.notna())
     if len(known) < 2:
         return series
-    gaps = np.diff(place[known])
-    gap = gaps[np.clip(np.searchsorted(known, np.arange(len(place))) - 1, 0, len(gaps) - 1)]
+    gaps = outages(place[known])
+    is_out = gaps[np.clip(np.searchsorted(known, np.arange(len(place))) - 1, 0, len(gaps) - 1)]
     line = np.interp(place, place[known], series.values[known], np.nan, np.nan)
-    return series.where(series.notna() | (gap > 1.5 * np.median(gaps)), line)
+    return series.where(series.notna() | is_out, line)
 
 
 def _mark(ax: Any, time: pd.Index, values: np.ndarray, kinds: np.ndarray) -> None:

@@ -109,3 +109,16 @@ def test_maps_show_sensors_outlines_the_clock_and_the_unfamiliar(domain, clock, 
     assert left.get_xlim()[1] == grid.x.max() + 0.5
     hatched = right.collections[-1]
     assert hatched.hatches[0] and hatched.get_paths()[0].vertices[:, 0].min() > np.median(grid.x)
+
+
+@pytest.mark.parametrize("difference", [False, True])
+@pytest.mark.parametrize("zone", [None, "Europe/Zurich"])
+def test_lines_break_where_the_whole_network_was_silent(zone, difference):
+    hours = np.r_[0:40, 90:130, 130:190:3]  # an outage, and later a slower pace
+    time = pd.Timestamp("2024-07-01", tz=zone) + pd.to_timedelta(hours, "h")
+    table = pd.DataFrame(np.random.default_rng(0).normal(20, 1, (100, 3)), time, list("abc"))
+    for line in sf.plotting.plot_station(
+        table[~time.duplicated()], "a", difference=difference
+    ).lines:
+        x, y = line.get_xydata().T
+        assert np.diff(x)[np.isfinite(np.diff(y))].max() == pytest.approx(3 / 24)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._utils import REACH, counted
-from ..._utils.time import HOUR, Timeline, is_daily, timeline_of, usual_step
+from ..._utils.time import HOUR, Timeline, is_daily, outages, timeline_of, usual_step
 from ...domain import wrap_lon
 from .._html import ramp
 from ._geometry import Mercator, containing, describe_grid, describe_polygons, first_view
@@ -171,6 +171,16 @@ def thinning(result: MappingResult) -> int:
     return stride
 
 
+def _chart_rows(result: MappingResult) -> tuple[np.ndarray, np.ndarray]:
+    """The record's rows in the chart, and the repeats among them that break it at an outage."""
+    rows = np.arange(0, result.record.sizes["time"], thinning(result))
+    if result.timeline is not None:
+        stamps = pd.DatetimeIndex(result.timeline.stamps).asi8
+        spells = np.r_[0, outages(stamps).cumsum()][rows]
+        rows = np.sort(np.r_[rows, rows[:-1][np.diff(spells) > 0]])
+    return rows, np.r_[False, np.diff(rows) == 0]
+
+
 def describe_records(result: MappingResult, mercator: Mercator) -> dict[str, Any]:
     record, timeline = result.record, result.timeline
     lon, lat = record.lon.values, record.lat.values
@@ -178,7 +188,11 @@ def describe_records(result: MappingResult, mercator: Mercator) -> dict[str, Any
         record[name].values for name in ("temperature", "std", "filled", "dropped")
     )
     state = np.where(filled, _FILLED, np.where(np.isnan(value), _EMPTY, _KEPT))
-    rows = slice(None, None, thinning(result))
+    rows, is_blank = _chart_rows(result)
+
+    def charted(values: np.ndarray, blank: float = np.nan) -> np.ndarray:
+        return np.where(is_blank, blank, values[rows])
+
     times = pd.DatetimeIndex(np.arange(len(value)) if timeline is None else timeline.local)[rows]
     where = containing(result.areas, lon, lat)
     x, y = mercator.forward(lon, lat)
@@ -190,7 +204,7 @@ def describe_records(result: MappingResult, mercator: Mercator) -> dict[str, Any
             _tally(value[:, i], state[:, i], int(n_dropped[i]), result.unit),
             result.findings.get(name, ""),
         ]
-        shown, reach, faults = value[rows, i], REACH * std[rows, i], dropped[rows, i]
+        shown, reach, faults = (charted(v) for v in (value[:, i], REACH * std[:, i], dropped[:, i]))
         loggers.append(
             {
                 "name": called(name, result.site_names),
@@ -202,10 +216,10 @@ def describe_records(result: MappingResult, mercator: Mercator) -> dict[str, Any
                 "facts": " ".join(facts).strip(),
                 "values": pack_range(shown, shown - reach, shown + reach, 0.05),
                 "dropped": pack_range(faults, faults, faults, 0.05),
-                "state": pack(state[rows, i]),
+                "state": pack(charted(state[:, i], _EMPTY)),
             }
         )
-    usual = pd.DataFrame(value[rows]).median(axis=1).to_numpy()
+    usual = np.where(is_blank, np.nan, pd.DataFrame(value[rows]).median(axis=1))
     shared = {
         "start": times[0].timestamp() * 1000,
         "minutes": pack(np.rint((times - times[0]) / pd.Timedelta(minutes=1))),
