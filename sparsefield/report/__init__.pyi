@@ -4,7 +4,6 @@ from .mapping._answer import find_answer as find_answer
 from .mapping._geometry import lie_far as lie_far
 from .mapping._geometry import off_plane as off_plane
 from .mapping._loggers import loggers_table as loggers_table
-from .mapping._page import check_tiles as check_tiles
 from .mapping._page import render_page as render_page
 from .mapping._result import Areas as Areas
 from .mapping._result import Exposure as Exposure
@@ -12,6 +11,7 @@ from .mapping._result import Layer as Layer
 from .mapping._result import MappingResult as MappingResult
 from .mapping._result import Sites as Sites
 from .mapping._result import Validation as Validation
+from .mapping._streets import check_tiles as check_tiles
 from .mapping._words import called as called
 from .mapping._words import distance as distance
 from .mapping._words import moment as moment

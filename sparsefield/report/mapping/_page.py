@@ -1,7 +1,6 @@
 """Fill the map page's template."""
 
 from typing import Any
-from urllib.parse import urlsplit
 
 from bokeh import models
 from bokeh.embed import json_item
@@ -19,32 +18,21 @@ from ._pattern import find_pattern, name_patches
 from ._payload import as_payload, thinning
 from ._result import MappingResult
 from ._sheet import show_links
+from ._streets import Streets
 from ._words import distance, period, position
 
-# OpenStreetMap's own server refuses pages that are opened from a file, which send no referrer.
-_TILES = "https://basemaps.cartocdn.com/light_all/{z}/{x}/{y}.png"
-_TILE_CREDIT = "© OpenStreetMap contributors, © CARTO"
 _MOST_EFFECTS = 10
 _INK, _SOFT, _GROUND = "#1b2733", "#55626f", "#eceef0"
 _FILLED, _FAULTY, _SITE = "#0072b2", "#d55e00", "#00664f"
 
 
-def check_tiles(tiles: str | None) -> None:
-    """Refuse a street map's address that a page could not use."""
-    if tiles is None:
-        return
-    has_fields = all(f"{{{axis}}}" in tiles.lower() for axis in "xyz")
-    parts = urlsplit(tiles)
-    is_plain = all(letter.isalnum() or letter in ".-:" for letter in parts.netloc)
-    if not (parts.scheme in ("http", "https") and parts.netloc and is_plain and has_fields):
-        raise ValueError(f"tiles must be an address like {_TILES}, not {tiles!r}.")
-
-
 def render_page(result: MappingResult, files: dict[str, str], tiles: str | None = None) -> str:
     """The page as text. `files` tells what lies beside it."""
-    payload, address = as_payload(result), tiles or _TILES
-    payload["plots"] = {"map": map_plot(address, len(payload["loggers"])), "record": record_plot()}
-    server = urlsplit(address)
+    payload, streets = as_payload(result), Streets.at(tiles)
+    payload["plots"] = {
+        "map": map_plot(streets.address, len(payload["loggers"])),
+        "record": record_plot(),
+    }
     effects, effects_note = _effects(result)
     links, links_note = show_links(find_links(result))
     environment = templates_of(__package__)
@@ -65,9 +53,7 @@ def render_page(result: MappingResult, files: dict[str, str], tiles: str | None 
         sites=_sites(result),
         spacing=result.sites and distance(result.sites.dmin),
         files=files,
-        tile_origin=f"{server.scheme}://{server.netloc}",
-        tile_host=server.hostname,
-        tile_credit=_TILE_CREDIT if tiles is None else f"Street map: {server.hostname}",
+        streets=streets,
         bokeh=Resources(mode="inline", components=["bokeh"]).js_raw[0],
         version=__version__,
     )

@@ -128,6 +128,12 @@ mapBox.onkeydown = (event) => {
   act();
   showTip(mapBox.clientWidth / 2, mapBox.clientHeight / 2);
 };
+// OpenStreetMap serves only pages that say where they are from, which a file cannot.
+const streetsBox = byId("show-streets");
+if ("needsReferrer" in streetsBox.dataset && !location.protocol.startsWith("http")) {
+  streetsBox.disabled = true;
+  streetsBox.parentElement.querySelector("small").textContent = "(once this page is on a web server, or with --tiles)";
+}
 for (const [name, shown] of Object.entries({ loggers: true, sites: false, areas: true, streets: false })) {
   if (!byId(`show-${name}`)) continue;
   byId(`show-${name}`).onchange = (event) => setShown(name, event.target.checked);
