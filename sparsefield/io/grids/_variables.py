@@ -36,7 +36,7 @@ def choose_variable(variable: str | None, names: list[str], usual: list[str], pa
     values = value_names(usual)
     if variable is None and len(values) > 1:
         raise ValueError(
-            f"{path} holds several variables: {usual}. Name one as {option('variable')}."
+            f"{path} holds several variables: {values}. Name one as {option('variable')}."
         )
     if variable is not None and variable not in names:
         raise NoSuchVariable(f"{path} has no variable {variable!r}. It holds {usual}.")
