@@ -59,9 +59,13 @@ from .shapes._features import (
     as_shapes,
     inside,
     is_vector_file,
+    list_layers,
     names_of,
     read_features,
+    read_shapes,
 )
-from .shapes._formats import WKT, parse_wkt
+from .shapes._formats import WKT, Shapes, parse_wkt
+from .shapes._layer_paths import expand_layers, split_layer, with_layer
+from .shapes._repair import repaired, single_parts
 
 __all__ = ["Domain"]

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ import shapely.geometry
 
 from ..._utils import PathLike, warn
 from .._projection import check_lonlat, lonlat_transformer, read_crs
-from ._formats import FORMATS, Shapes, check_size, from_geojson, from_table
+from ._formats import FORMATS, Shapes, UnclearLayer, check_size, from_geojson, from_table
+from ._layer_paths import split_layer, with_layer
+from ._repair import repaired, single_parts
 
 OUTLINE_PIECES = 200  # since a straight edge bends in another system
 _NAME = re.compile(
@@ -41,17 +43,34 @@ def is_vector_file(path: Any) -> bool:
     """Whether a path holds GeoJSON, KML, GPX, a GeoPackage or a shapefile, zipped or not."""
     if not isinstance(path, str | os.PathLike):
         return False
-    return any(is_its(Path(path).expanduser()) for is_its, _ in FORMATS)
+    return any(is_its(split_layer(path)[0]) for is_its, _ in FORMATS)
+
+
+def list_layers(path: Path) -> list[Path]:
+    """A path for each layer of a vector file of several, and else the file's own."""
+    try:
+        _read_file(path, None)
+    except UnclearLayer as error:
+        return [with_layer(path, name) for name in error.names]
+    except (ValueError, OSError):
+        pass  # for whoever reads it to report
+    return [path]
 
 
 def read_features(source: Any, crs: Any = None, layer: str | None = None) -> Features:
     """Read points or polygons from a local file, GeoJSON, or an object with ``__geo_interface__``.
 
     `crs` is the system of a source that states none; without one, coordinates must be degrees.
-    `layer` is needed where a GeoPackage, archive or workbook holds several.
+    Where a GeoPackage, archive or workbook holds several layers, the path or `layer` names one.
     """
     if isinstance(source, Features):
         return source
+    name, shapes = read_shapes(source, crs, layer)
+    return Features(shapes.table, _in_degrees(shapes.geometry, shapes.crs, name), name)
+
+
+def read_shapes(source: Any, crs: Any = None, layer: str | None = None) -> tuple[str, Shapes]:
+    """What to call a source, and its flat shapes in their own system, which is never None."""
     if isinstance(source, str | os.PathLike):
         name, shapes = str(source), _read_file(source, layer)
     else:
@@ -62,14 +81,30 @@ def read_features(source: Any, crs: Any = None, layer: str | None = None) -> Fea
                 f"not {type(source).__name__}."
             )
         shapes = from_geojson(mapping, name, getattr(source, "crs", None))
-    geometry = _in_degrees(shapes.geometry, _choose_crs(shapes.crs, crs, name), name)
-    return Features(shapes.table.reset_index(drop=True), geometry, name)
+    geometry, system = shapely.force_2d(shapes.geometry), _choose_crs(shapes.crs, crs, name)
+    geometry[shapely.is_missing(geometry)] = shapely.Point()
+    if system is None and (reach := np.abs(shapely.get_coordinates(geometry)).max(initial=0)) > 360:
+        raise ValueError(
+            f"{name} states no crs, and its coordinates reach {reach:,.0f}, so they are not "
+            "degrees. Give the crs (a shapefile keeps it in its .prj file), or export in WGS 84."
+        )
+    table = shapes.table.reset_index(drop=True)
+    return name, replace(shapes, table=table, geometry=geometry, crs=system or pyproj.CRS(4326))
 
 
 def _read_file(source: PathLike, layer: str | None) -> Shapes:
-    path = Path(source).expanduser()
+    path, named = split_layer(source)
     if not path.exists():
         raise FileNotFoundError(f"There is no local file {source}. Check the path.")
+    if named and layer not in (None, named):
+        raise ValueError(f"{source} names a layer, and {layer!r} is named too. Give only one.")
+    shapes = _read_layer(path, named or layer)
+    if named and not shapes.is_layer:
+        raise ValueError(f"{path} has no layer or folder {named!r}. Check it, or leave it out.")
+    return shapes
+
+
+def _read_layer(path: Path, layer: str | None) -> Shapes:
     for is_its, read in FORMATS:
         if is_its(path):
             return read(path, layer, str(path))
@@ -96,21 +131,15 @@ def _choose_crs(stated: Any, given: Any, name: str) -> pyproj.CRS | None:
     if own is None or own.is_engineering or own.name.lower().startswith("undefined"):
         return wanted
     if wanted is not None and not own.equals(wanted, ignore_axis_order=True):
-        warn(f"{name} states its own crs, {own.name}, so {wanted.name} is not used.")
+        warn(
+            f"{name} states its own crs, {own.name}, so {wanted.name} is not used.", kind="own crs"
+        )
     return own
 
 
-def _in_degrees(geometry: np.ndarray, crs: pyproj.CRS | None, name: str) -> np.ndarray:
-    geometry = shapely.force_2d(geometry)
-    geometry[shapely.is_missing(geometry)] = shapely.Point()
-    reach = np.abs(shapely.get_coordinates(geometry)).max(initial=0)
-    if crs is None and reach > 360:
-        raise ValueError(
-            f"{name} states no crs, and its coordinates reach {reach:,.0f}, so they are not "
-            "degrees. Give the crs (a shapefile keeps it in its .prj file), or export in WGS 84."
-        )
-    if crs is not None and not crs.equals("EPSG:4326", ignore_axis_order=True):
-        geometry = _project(geometry, crs, name)
+def _in_degrees(geometry: np.ndarray, crs: pyproj.CRS, name: str) -> np.ndarray:
+    if not crs.equals("EPSG:4326", ignore_axis_order=True):
+        geometry = _project(repaired(geometry), crs, name)
     try:
         lon, lat = shapely.get_coordinates(geometry).T
         check_lonlat(lon, lat, cure="Is its crs right?")
@@ -194,7 +223,7 @@ def as_shapes(region: Any) -> np.ndarray:
         if not ring.is_valid:
             raise ValueError(f"The rows of {region} do not go round an area. Put them in order.")
         return np.array([ring])
-    return shapely.make_valid(shapes)
+    return repaired(shapes)
 
 
 def _is_shape(item: Any) -> bool:
@@ -227,9 +256,9 @@ def inside(polygon: shapely.Geometry, lon: np.ndarray, lat: np.ndarray) -> np.nd
 
 def as_polygons(shapes: np.ndarray) -> np.ndarray:
     """Each shape's valid polygonal part, which is empty for a point or a line."""
-    polygons = shapely.make_valid(shapes)
+    polygons = repaired(shapes)
     for index, shape in enumerate(polygons):
         if shape.geom_type not in ("Polygon", "MultiPolygon"):
-            parts = shapely.get_parts(shapely.get_parts(shape))
+            parts = single_parts(polygons[index : index + 1])[0]
             polygons[index] = shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
     return polygons

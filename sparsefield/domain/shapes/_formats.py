@@ -5,12 +5,14 @@ import io
 import json
 import re
 import shutil
+import sqlite3
 import tempfile
 import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -20,6 +22,7 @@ import shapely
 import shapely.geometry
 
 from ..._utils import decode, first_bytes, warn
+from ._layer_paths import with_layer
 from ._placemarks import read_places
 
 MAX_GEOJSON_BYTES = 200_000_000
@@ -44,6 +47,13 @@ class Shapes:
     table: pd.DataFrame
     geometry: np.ndarray
     crs: Any = None
+    is_layer: bool = False  # picked from a file that can hold several
+
+
+class UnclearLayer(ValueError):
+    """It is not said which of a file's layers is meant."""
+
+    names: list[str]
 
 
 def pick_layer(names: list[str], layer: str | None, source: object) -> str:
@@ -53,9 +63,11 @@ def pick_layer(names: list[str], layer: str | None, source: object) -> str:
     if not names:
         raise ValueError(f"{source} holds no layer of points or polygons.")
     asked = "several layers" if layer is None else f"no layer {layer!r}, but"
-    raise ValueError(
-        f"{source} holds {asked}: {names[:20]}. Name one as layer, or save it as a file of its own."
+    error = UnclearLayer(
+        f"{source} holds {asked}: {names[:20]}. Name one, as in {with_layer(str(source), names[0])}"
     )
+    error.names = names
+    raise error
 
 
 def from_geojson(item: Mapping[str, Any], name: str, crs: Any = None) -> Shapes:
@@ -122,9 +134,10 @@ def _read_placemarks(path: Path, layer: str | None, name: str) -> Shapes:
     content = path.read_bytes()
     declared = re.match(rb"<\?xml[^>]*encoding=.((?:iso-8859|windows)-\d+)", content, re.I)
     places = read_places(decode(content, path, declared and declared[1].decode()), name)
-    places = [place for place in places if layer and place[0].get("folder") == layer] or places
-    rows, shapes = zip(*places, strict=True)
-    return Shapes(pd.DataFrame(rows, range(len(rows))), np.array(shapes, object), "EPSG:4326")
+    chosen = [place for place in places if layer and place[0].get("folder") == layer]
+    rows, shapes = zip(*chosen or places, strict=True)
+    table = pd.DataFrame(rows, range(len(rows)))
+    return Shapes(table, np.array(shapes, object), "EPSG:4326", bool(chosen))
 
 
 def _is_geopackage(path: Path) -> bool:
@@ -156,7 +169,7 @@ def _read_shapefile(path: Path, layer: str | None, name: str) -> Shapes:
     }
     if ".shx" not in parts:
         raise ValueError(f"{name} lacks its .shx file. Keep a shapefile's parts together.")
-    return _read_copy(parts, ".shp", None, name)
+    return replace(_read_copy(parts, ".shp", None, name), is_layer=layer == main.stem)
 
 
 def _is_archive(path: Path) -> bool:
@@ -181,7 +194,8 @@ def _read_archive(path: Path, layer: str | None, name: str) -> Shapes:
         unpacked = _unpack(archive, main, Path(folder), path)
         for is_its, read in _UNPACKED:
             if is_its(unpacked):
-                return read(unpacked, inner_layer, f"{main.name} in {path}")
+                shapes = read(unpacked, inner_layer, f"{main.name} in {path}")
+                return replace(shapes, is_layer=shapes.is_layer or layer in layers)
     raise ValueError(f"{main.name} in {path} is not what its name says. Export it again.")
 
 
@@ -248,6 +262,8 @@ def _read_copy(parts: dict[str, Path], main: str, layer: str | None, name: str) 
         copy = Path(folder, f"layer{main}")
         if (pending := Path(f"{parts[main]}-wal")).is_file():  # edits in a GIS that is still open
             shutil.copyfile(pending, f"{copy}-wal")
+        if main == ".gpkg":
+            _refuse_raster(copy, layer, name)
         try:
             names = [str(found) for found, kind in pyogrio.list_layers(copy) if kind]
             meta, _, wkb, columns = pyogrio.raw.read(copy, layer=pick_layer(names, layer, name))
@@ -258,7 +274,19 @@ def _read_copy(parts: dict[str, Path], main: str, layer: str | None, name: str) 
                 f"{name} is damaged or cut short ({cause}). Export it again."
             ) from None
     table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), range(len(geometry)))
-    return Shapes(table, geometry, meta["crs"])
+    return Shapes(table, geometry, meta["crs"], is_layer=True)
+
+
+def _refuse_raster(geopackage: Path, layer: str | None, name: str) -> None:
+    kinds = {}
+    with suppress(sqlite3.Error), closing(sqlite3.connect(geopackage)) as database:
+        kinds = dict(database.execute("SELECT table_name, data_type FROM gpkg_contents"))
+    rasters = [key for key, kind in kinds.items() if kind in ("tiles", "2d-gridded-coverage")]
+    if layer in rasters or (rasters and "features" not in kinds.values()):
+        raise ValueError(
+            f"The layer {layer if layer in rasters else rasters[0]!r} of {name} is a raster, and "
+            "only a GeoPackage's shapes are read. Export it as a GeoTIFF."
+        )
 
 
 def from_table(path: Path, sheet: str | None) -> Shapes:
@@ -268,7 +296,7 @@ def from_table(path: Path, sheet: str | None) -> Shapes:
         cells = cells.map(lambda cell: str(cell).strip().strip("\ufeff\x1a\0"))
         cells = cells.loc[(cells != "").any(axis=1), (cells != "").any(axis=0)]
         if shapes := _from_wkt(cells, path) or _from_positions(cells, path):
-            return shapes
+            return replace(shapes, is_layer=zipfile.is_zipfile(path))
     raise ValueError(
         f"{path} is not GeoJSON, a GeoPackage or a shapefile, nor KML, GPX, or a CSV or xlsx table "
         "with a WKT column or with columns lon and lat. Export it as one of these."

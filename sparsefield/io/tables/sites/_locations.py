@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...._utils import Notes, Problems, expand, loose_name
+from ...._utils import Notes, Problems, loose_name
+from ....domain import expand_layers
 from .._options import Options
 from ..text._cells import Column
 from ..text._files import Budget, File
@@ -73,10 +74,10 @@ class Locations:
 
 
 def location_sources(given: Any) -> list[Any]:
-    """Each table or file once, with patterns expanded."""
+    """Each table, file or layer once, with patterns expanded."""
     sources: list[Any] = []
     for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
-        sources += expand(item) if isinstance(item, str | os.PathLike) else [item]
+        sources += expand_layers(item) if isinstance(item, str | os.PathLike) else [item]
     budget = Budget()
     for path in (source for source in sources if isinstance(source, Path)):
         budget.admit(File(path, 0))  # only their number, since each format has its own limit

@@ -2,6 +2,7 @@
 
 import os
 import re
+import zipfile
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 import shapely
 
 from ...._utils import Notes, loose_name
-from ....domain import WKT, is_vector_file, parse_wkt, read_features
+from ....domain import WKT, is_vector_file, parse_wkt, read_features, split_layer
 from .._headings import plain_words, roles_of
 from .._options import Options
 from ..stations._positions import position_columns, read_positions, to_degrees
@@ -89,22 +90,20 @@ def name_key(name: str) -> str:
 def _table_with_positions(source: Any, options: Options, notes: Notes) -> tuple[Table, Any]:
     """The table, with two more columns if it has shapes in place of positions, and their system."""
     is_path = isinstance(source, str | os.PathLike)
+    file, named = split_layer(source) if is_path else (source, None)
     if not is_vector_file(source) and (is_path or isinstance(source, pd.DataFrame)):
         try:
-            table = read_table(
-                source,
-                notes,
-                options.encoding,
-                options.locations_sheet,
-                _has_positions,
-                undated_top,
-            )
+            if named and not zipfile.is_zipfile(file):
+                raise ValueError(f"{file} is no workbook, so it has no sheet {named!r}.")
+            sheet = named or options.locations_sheet
+            table = read_table(file, notes, options.encoding, sheet, _has_positions, undated_top)
+            table = replace(table, source=str(source)) if named else table
             own_crs = None if is_path else getattr(source, "crs", None)
             return _with_wkt(require_header(table), options, options.crs or own_crs)
         except NoReadings as error:
             if not is_path or "field limit" not in str(error):  # as an outline in WKT may pass
                 raise
-    features = read_features(source, options.crs, options.locations_sheet)
+    features = read_features(source, options.crs, None if named else options.locations_sheet)
     header = [str(name) for name in features.table]
     numbered = features.table.assign(**{"#": 0.0, "##": 0.0})  # so that no row counts as empty
     table = read_table(numbered, Notes())
