@@ -1,8 +1,10 @@
-"""Small GeoTIFFs near Bern."""
+"""Small GeoTIFFs and GeoPackages near Bern."""
 
 import numpy as np
+import pyogrio
 import pyproj
 import rasterio
+import shapely
 
 WEST, NORTH = 2_598_000, 1_201_000
 lonlat = pyproj.Transformer.from_crs(2056, 4326, always_xy=True).transform
@@ -22,4 +24,11 @@ def write_tiff(path, values, step=50, corner=(WEST, NORTH), crs=2056, names=None
         file.write(bands)
         if names:
             file.descriptions = names
+    return path
+
+
+def write_shapes(path, shapes, layer=None, crs=2056, **columns):
+    cells = [np.array(v, object if isinstance(v[0], str) else None) for v in columns.values()]
+    wkb, options = shapely.to_wkb(shapes), {"crs": f"EPSG:{crs}", "geometry_type": "Unknown"}
+    pyogrio.raw.write(path, wkb, cells, list(columns), layer=layer, **options)
     return path

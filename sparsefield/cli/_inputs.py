@@ -175,16 +175,28 @@ class CovariateOptions:
     """Each field becomes an option of every command that takes these as `rasters`."""
 
     covariates: Annotated[
-        list[str] | None, Option(help="Rasters: a file, a folder or a quoted pattern. Repeatable.")
+        list[str] | None,
+        Option(
+            help="Rasters or shapes: a file, FILE#LAYER, a folder or a quoted pattern. Repeatable."
+        ),
     ] = None
     radii: Annotated[
-        str | None, Option(help="Rasters: add means within these km, such as 0.1,0.5.")
+        str | None, Option(help="Layers: add means within these km, such as 0.1,0.5.")
     ] = None
-    classes: Annotated[str | None, Option(help="Rasters: the layers that hold class codes.")] = None
+    classes: Annotated[
+        str | None, Option(help="Layers: those of classes; for polygons, LAYER:COLUMN.")
+    ] = None
+    continuous: Annotated[str | None, Option(help="Layers: those that are no classes.")] = None
+    heights: Annotated[
+        str | None, Option(help="Polygons: add their height. LAYER or LAYER:COLUMN.")
+    ] = None
+    distance: Annotated[str | None, Option(help="Shapes: the layers to add the distance to.")] = (
+        None
+    )
     terrain: Annotated[
         str | None, Option(help="Rasters: the layer of elevation to derive slopes from.")
     ] = None
-    raster_crs: Annotated[str | None, Option(help="Rasters: the CRS of those that state none.")] = (
+    raster_crs: Annotated[str | None, Option(help="Layers: the CRS of those that state none.")] = (
         None
     )
 
@@ -193,17 +205,28 @@ class CovariateOptions:
 
         A shell gives the option only the first match, and the rest arrive among the tables.
         """
-        strays = [file for file in files if _is_geotiff(file)]
+        strays = [file for file in files if _is_layer(file)]
         tables = [file for file in files if file not in strays]
         named = self.covariates or []
-        if not tables or not any(map(_is_geotiff, named)):
+        if not tables or not any(map(_is_layer, named)):
             return files, self
         return tables, dataclasses.replace(self, covariates=[*named, *strays])
 
-    def open(self, resolution: float | None = None) -> "xr.Dataset | None":
-        """The layers, or None where no raster is named."""
+    def open(
+        self,
+        resolution: float | None = None,
+        stations: "Callable[[], sf.Domain] | None" = None,
+        region: Any = None,
+    ) -> "xr.Dataset | None":
+        """The layers, or None where none is named. Shapes alone cover the stations and region."""
         if self.covariates:
-            return sf.open_covariates(self.covariates, resolution, **self.arguments())
+            from ..covariates import are_all_shapes
+            from ..workflows import box_around
+
+            box = None
+            if stations is not None and are_all_shapes(self.covariates):
+                box = box_around(stations(), region)
+            return sf.open_covariates(self.covariates, resolution, box, **self.arguments())
         if self != CovariateOptions():
             raise BadParameter("Options for rasters need the rasters themselves: --covariates.")
         return None
@@ -214,13 +237,13 @@ class CovariateOptions:
             radii = [float(radius) for radius in parse_list(self.radii or "")]
         except ValueError:
             raise BadParameter(f"--radii takes km such as 0.1,0.5, not {self.radii!r}.") from None
-        named = {"classes": self.classes, "terrain": self.terrain}
-        layers = {option: parse_list(names or "") for option, names in named.items()}
+        named = ("classes", "continuous", "terrain", "heights", "distance")
+        layers = {option: parse_list(getattr(self, option) or "") for option in named}
         return {"radii": radii, "crs": self.raster_crs, **layers}
 
 
-def _is_geotiff(file: str) -> bool:
-    return file.lower().endswith((".tif", ".tiff"))
+def _is_layer(file: str) -> bool:
+    return file.lower().endswith((".tif", ".tiff", ".gpkg", ".shp", ".geojson"))
 
 
 with_covariate_options = with_options("rasters", CovariateOptions)
@@ -245,6 +268,8 @@ def load_reconstructor(path: Path) -> "sf.BaseReconstructor":
 
 
 def refuse_overwriting(out: Path, *inputs: Any) -> None:
+    from ..domain import split_layer
+
     paths = [path for item in inputs for path in (item if isinstance(item, list) else [item])]
-    if any(path and Path(path).resolve() == out.resolve() for path in paths):
+    if any(path and split_layer(path)[0].resolve() == out.resolve() for path in paths):
         raise BadParameter(f"--out {out} is also an input, and would be lost. Choose another name.")

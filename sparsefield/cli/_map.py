@@ -35,8 +35,11 @@ def map_city(
         Path | None, out_option(f"The folder for map.html and the rest. [default: {_OUT}]")
     ] = None,
     areas: Annotated[Path | None, Option(help="A file of districts or other polygons.")] = None,
+    areas_layer: Annotated[
+        str | None, Option(help="Their layer, in a file of several. Or write FILE#LAYER.")
+    ] = None,
     area_name: Annotated[str | None, Option(help="The column that names the areas.")] = None,
-    population: Annotated[Path | None, Option(help="A raster of people in each cell.")] = None,
+    population: Annotated[Path | None, Option(help="A raster of people, or its tiles.")] = None,
     method: Annotated[
         str | None, Option(help="gaussian (the default), gnn, kriging, snapshot-kriging or idw.")
     ] = None,
@@ -73,6 +76,7 @@ def map_city(
         "covariates": rasters.covariates or None,
         "covariate_options": rasters.arguments(),
         "areas": areas,
+        "areas_layer": areas_layer,
         "area_name": area_name,
         "population": population,
         "method": method,

@@ -43,12 +43,13 @@ def fit(
     from ..workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
-    refuse_overwriting(out, *files, inputs.locations, *(rasters.covariates or ()))
-    model, layers = build_method(method, METHODS, noise_std), rasters.open(resolution)
-    history = inputs.read(files)
+    refuse_overwriting(out, *files, inputs.locations, inputs.region, rasters.covariates)
+    model, history = build_method(method, METHODS, noise_std), inputs.read(files)
+    region = parse_region(inputs.region)
+    layers = rasters.open(resolution, lambda: sf.Domain.from_field(history), region)
     if layers is not None:
         history = sf.add_covariates(history, layers)
-    city = choose_grid(model.fit(history).domain_, layers, resolution, parse_region(inputs.region))
+    city = choose_grid(model.fit(history).domain_, layers, resolution, region)
     sf.save(model, out, target=city)
     echo(f"Fitted {len(history):,} snapshots of {model.domain_.n_nodes:,} nodes. Wrote {out}.")
     if layers is not None and model.gaussian is not None:
@@ -83,7 +84,9 @@ def predict(
     from ..workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
-    refuse_overwriting(out, model, *files, inputs.locations, *(rasters.covariates or ()))
+    refuse_overwriting(
+        out, model, *files, inputs.locations, inputs.region, rasters.covariates, outlines
+    )
     suffix = check_suffix(out, (*MAP_SUFFIXES, ".png"))
     fitted, readings = load_reconstructor(model), inputs.read(files, need_positions=False)
     labelled = fitted.match_readings(readings, drop_outside=drop_outside, drop_faulty=drop_faulty)
@@ -94,7 +97,8 @@ def predict(
         mapped = f"snapshot {row}" if timeline is None else f"{timeline.aware[row]}"
         mapped += "" if at else ", the warmest snapshot (choose another with --at)"
         labelled = labelled.take([row])  # only now, since a lasting fault shows in the whole record
-    layers, region = rasters.open(resolution), parse_region(inputs.region)
+    region = parse_region(inputs.region)
+    layers = rasters.open(resolution, lambda: fitted.domain_, region)
     if layers is not None and (lacking := set(map(str, layers)) - set(fitted.domain_.covariates)):
         raise ValueError(
             f"{model} was fitted without the layers {sorted(lacking)}. Give `fit` the same "

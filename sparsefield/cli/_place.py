@@ -49,10 +49,13 @@ def place(
     from ..workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
-    refuse_overwriting(out, *files, inputs.locations, existing, allowed)
+    refuse_overwriting(
+        out, *files, inputs.locations, existing, allowed, inputs.region, rasters.covariates
+    )
     check_suffix(out, SENSOR_SUFFIXES)
-    selector, layers = build_method(method, PLACEMENTS, noise_std), rasters.open(resolution)
-    history = inputs.read(files)
+    selector, history = build_method(method, PLACEMENTS, noise_std), inputs.read(files)
+    region = parse_region(inputs.region)
+    layers = rasters.open(resolution, lambda: sf.Domain.from_field(history), region)
     if layers is not None:
         history = sf.add_covariates(history, layers)
     city = None
@@ -60,7 +63,7 @@ def place(
         if method != "variance":
             raise BadParameter("Only --method variance places sensors on new cells.")
         stations = sf.Domain.from_field(history)
-        city = choose_grid(stations, layers, resolution, parse_region(inputs.region))
+        city = choose_grid(stations, layers, resolution, region)
         selector.set_params(target=city)
     selector.fit(history)
     sites = city or selector.domain_

@@ -1,25 +1,20 @@
-"""Open rasters as layers on one grid, with the layers that are derived from them."""
+"""Open rasters and shapes as layers on one grid, with the layers that are derived from them."""
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 import shapely
 import xarray as xr
 from scipy.signal import oaconvolve
 
-from .._utils import PathLike, listed, progress_bar, require_memory, warn
+from .._utils import PathLike, progress_bar, require_memory, warn
 from ..domain import (
-    CELL_SLACK,
     LONLAT,
-    Box,
     Grid,
     as_polygon,
     box_area,
@@ -27,34 +22,36 @@ from ..domain import (
     inside,
     intersect,
     is_length,
-    km_per_crs_unit,
     km_per_unit,
-    local_crs,
     lonlat_transformer,
-    move_box,
     read_crs,
 )
-from ._layers import Raster, check_layer_count, layer_name, open_layers
-from ._resampling import holds_classes, resample_shares, resample_values
+from ._attributes import class_columns
+from ._common_grid import common_grid
+from ._layers import check_layer_count, layer_name, open_layers
+from ._raster import Raster
+from ._resampling import CLASS_WORDS, holds_classes, resample_shares, resample_values
+from ._vectors import LINES, POLYGONS, Vector
 
 _POSITION_KM = 0.5
-MAX_CELLS = 50_000_000
-_SLIGHTLY_SMALLER = 4  # times the shared area, up to which the finest layer is kept whole
-_LITTLE_OVERLAP = 0.5  # of the smallest layer: with less, most of every layer goes unused
-_TRUE_TO_SCALE = 0.05  # UTM and national grids are well within this, Web Mercator mostly is not
+_MOSTLY = 0.75  # of the area; shapes whose box covers less may be those of only a part
+_EVERYWHERE = 0.9  # of the area; polygons that cover more are rather zones than objects
+_SURVEYED = 20  # shapes; fewer, such as some lakes, need not spread over a city
+_Cut = Callable[[np.ndarray], np.ndarray]  # to the cells that count
+_Made = Iterator[tuple[str, np.ndarray, dict[str, str]]]  # names, values and attributes
 
 
 @dataclass(frozen=True)
 class _Request:
     """What to make of one layer."""
 
-    is_classes: bool
+    options: dict[str, str | None]  # those that list it, with the column that each names
     radii: list[float]
     position_radii: list[float]  # none unless the layer is terrain
 
 
 def open_covariates(
-    paths: PathLike | Iterable[PathLike] | Mapping[str, PathLike],
+    paths: PathLike | Iterable[PathLike] | Mapping[str, Any],
     resolution: float | None = None,
     region: Any = None,
     *,
@@ -63,16 +60,21 @@ def open_covariates(
     continuous: str | Iterable[str] = (),
     terrain: str | Iterable[str] = (),
     crs: Any = None,
+    heights: str | Iterable[str] = (),
+    distance: str | Iterable[str] = (),
 ) -> xr.Dataset:
-    """Read rasters, such as land cover and elevation, onto one grid.
+    """Read rasters and shapes, such as elevation and building footprints, onto one grid.
 
     Parameters
     ----------
     paths : file, folder, glob pattern, a list of them, or a mapping from names to files
         GeoTIFF or NetCDF, of any CRS, extent and cell size. A layer is named after its file or,
-        in a file of several, after its band or variable.
+        in a file of several, after its band or variable. Tiles of one layer are merged.
+        Shapes come from any source of regions, such as ``city.gpkg#buildings``. Polygons give the
+        share of the cell that they cover, points their number per hectare, and lines their km
+        per km². Where a file has none, that is zero.
     resolution : float, optional
-        The cells' size in km. By default the grid is that of the finest layer.
+        The cells' size in km. By default the grid is that of the finest raster, or else 0.05.
     region : (west, south, east, north) in degrees, a polygon or a file of them, optional
         Only this part is read, and cells whose centre is outside it become NaN.
     radii : list of float, or a mapping from layers' names to such lists, optional
@@ -80,14 +82,19 @@ def open_covariates(
     classes : str or list of str, optional
         Layers of class codes. Each becomes a layer for every class, named like ``lcz_6``, with
         the share of the cell that it covers. Other layers that look like codes are treated
-        alike, with a warning.
+        alike, with a warning. For polygons, ``"landuse:type"`` also names the column.
     continuous : str or list of str, optional
         Layers that are quantities, whatever they look like.
     terrain : str or list of str, optional
         Layers of elevation in metres. Add the slope in degrees (``dem_slope``), and the height
         above the mean within each of the layer's radii, or else 0.5 km (``dem_tpi_500m``).
     crs : anything that pyproj reads, optional
-        The system of rasters that state none.
+        The system of files that state none.
+    heights : str or list of str, optional
+        Layers of polygons. Add their mean height in metres, weighted by area
+        (``buildings_height``). ``"buildings:roof"`` also names the column.
+    distance : str or list of str, optional
+        Layers of shapes. Add the distance to the nearest in km (``water_distance``).
 
     Returns
     -------
@@ -104,8 +111,11 @@ def open_covariates(
     with ExitStack() as stack:
         layers = open_layers(paths, None if crs is None else read_crs(crs), stack)
         grid = common_grid(layers, resolution, polygon)
-        requests = _requests(layers, grid, radii, classes, continuous, terrain)
-        count = sum(4 + len(request.radii) for request in requests)
+        options = {"classes": classes, "continuous": continuous, "terrain": terrain}
+        requests = _requests(
+            layers, grid, radii, options | {"heights": heights, "distance": distance}
+        )
+        count = sum((4 + len(request.radii)) * max(len(request.options), 1) for request in requests)
         n_bytes = 8.0 * count * np.prod(grid.shape)
         require_memory(n_bytes, "These layers", "Set a resolution or a region.")
         outside = np.zeros(grid.shape, bool) if polygon is None else _outside(grid, polygon)
@@ -118,22 +128,21 @@ def open_covariates(
                     f"{layer.source} has no value in the area: it does not overlap the other "
                     "layers or the region, or every cell there is no-data."
                 )
-            for name, values, units in made:
+            for name, values, own in made:
                 if name in variables:
                     raise ValueError(f"Two layers would be named {name!r}. Rename one's file.")
                 attrs = {"grid_mapping": "crs", "source": Path(layer.source).name}
-                attrs |= {"units": units} if units else {}
+                attrs |= {key: text for key, text in own.items() if text}
                 variables[name] = tuple(coords)[:2], values, attrs
             check_layer_count(len(variables))
     return xr.Dataset(variables, coords, {"Conventions": "CF-1.8"})
 
 
 def _requests(
-    layers: list[Raster], grid: Grid, radii: Any, classes: Any, continuous: Any, terrain: Any
+    layers: list[Raster | Vector], grid: Grid, radii: Any, options: dict[str, Any]
 ) -> list[_Request]:
-    coded, heights = _named(classes, "classes", layers), _named(terrain, "terrain", layers)
-    quantities = _named(continuous, "continuous", layers) | heights
-    if both := coded & quantities:
+    named = {option: _named(stated, option, layers) for option, stated in options.items()}
+    if both := named["classes"].keys() & {*named["continuous"], *named["terrain"]}:
         raise ValueError(f"{sorted(both)} cannot be classes and also continuous or terrain.")
     by_layer = radii if isinstance(radii, Mapping) else {layer.name: radii for layer in layers}
     reaches = {
@@ -143,8 +152,10 @@ def _requests(
     }
     requests = []
     for layer in layers:
-        if layer.name not in coded | quantities and holds_classes(layer, grid):
-            coded.add(layer.name)
+        chosen = {key: names[layer.name] for key, names in named.items() if layer.name in names}
+        _check_options(layer, chosen)
+        if not chosen and _looks_like_classes(layer, grid):
+            chosen["classes"] = None
             warn(
                 f"{layer.source} looks like class codes, so it becomes the share of each class. "
                 f"List {layer.name!r} in classes to confirm that, or in continuous to undo it."
@@ -152,22 +163,57 @@ def _requests(
         own = reaches.get(layer.name, [])
         usual = max(_POSITION_KM, round(3 * grid.size_km, 1))
         wide = [radius for radius in own if radius > grid.size_km] or [usual]
-        requests.append(_Request(layer.name in coded, own, wide if layer.name in heights else []))
+        requests.append(_Request(chosen, own, wide if "terrain" in chosen else []))
     return requests
 
 
-def _named(stated: Any, option: str, layers: list[Raster]) -> set[str]:
-    """The layers that an option lists, by their names or files."""
-    names = set()
+def _check_options(layer: Raster | Vector, chosen: dict[str, str | None]) -> None:
+    is_raster = isinstance(layer, Raster)
+    is_polygons = isinstance(layer, Vector) and layer.kind == POLYGONS
+    takes = {
+        "terrain": (is_raster, "a raster"),
+        "distance": (not is_raster, "shapes"),
+        "heights": (is_polygons, "polygons"),
+        "classes": (is_polygons or is_raster, "a raster or polygons"),
+    }
+    for option, column in chosen.items():
+        if option in takes and not takes[option][0]:
+            raise ValueError(f"{option} takes {takes[option][1]}, unlike {layer.source}.")
+        if column and not (is_polygons and option in ("classes", "heights")):
+            raise ValueError(f"{option} takes no column of {layer.source}. Name only the layer.")
+
+
+def _looks_like_classes(layer: Raster | Vector, grid: Grid) -> bool:
+    if isinstance(layer, Raster):
+        return holds_classes(layer, grid)
+    is_named = layer.kind == POLYGONS and CLASS_WORDS.search(layer.name.lower())
+    return bool(is_named) and len(class_columns(layer.table, layer.name)) == 1
+
+
+def _named(stated: Any, option: str, layers: list[Raster | Vector]) -> dict[str, str | None]:
+    """The layers that an option lists by their names or files, and any column given for each."""
+
+    def find(item: Any) -> list[str]:
+        found = [layer.name for layer in layers if layer.name == layer_name(item)]
+        return found or [x.name for x in layers if Path(item).name in _file_names(x)]
+
+    names: dict[str, str | None] = {}
     for item in [stated] if isinstance(stated, str | os.PathLike) else stated or ():
-        found = {layer.name for layer in layers if layer.name == layer_name(item)}
-        found = found or {x.name for x in layers if Path(x.source).name == Path(item).name}
+        found, column = find(item), stated[item] if isinstance(stated, Mapping) else None
+        if not found:
+            name, _, column = str(item).partition(":")
+            found = find(name)
         if not found:
             raise ValueError(
                 f"{option} names {str(item)!r}, but the layers are {[x.name for x in layers]}."
             )
-        names |= found
+        names |= dict.fromkeys(found, column)
     return names
+
+
+def _file_names(layer: Raster | Vector) -> list[str]:
+    tiles = layer.tiles if isinstance(layer, Raster) else ()
+    return [Path(file).name for file in tiles or [layer.source]]
 
 
 def _check_radii(stated: Any, grid: Grid) -> list[float]:
@@ -189,10 +235,8 @@ def _outside(grid: Grid, polygon: shapely.Geometry) -> np.ndarray:
     return outside
 
 
-def _make(
-    layer: Raster, request: _Request, grid: Grid, outside: np.ndarray
-) -> Iterator[tuple[str, np.ndarray, str]]:
-    """The name, values and units of the layer and of all that is derived from it."""
+def _make(layer: Raster | Vector, request: _Request, grid: Grid, outside: np.ndarray) -> _Made:
+    """The layer, and all that is derived from it."""
     # What lies just beyond the grid counts towards the cells at its edge.
     reach = max([0.0, *request.radii, *request.position_radii])
     rims = [int(np.ceil(reach / km)) for km in grid.cell_km]
@@ -203,22 +247,83 @@ def _make(
     def cut(values: np.ndarray) -> np.ndarray:
         return np.where(outside, np.nan, values[core])
 
-    if request.is_classes:
-        shares = resample_shares(layer, wider)
-        bases, units = {f"{layer.name}_{code:.10g}": v for code, v in shares.items()}, "1"
-        bases = {name: v for name, v in bases.items() if ((v if reach else cut(v)) > 0).any()}
-    else:
-        bases, units = {layer.name: resample_values(layer, wider)}, layer.units
-    for name, values in bases.items():
-        yield name, cut(values), units
-        for radius in request.radii:
-            yield f"{name}_{_metres(radius)}", cut(mean_within(values, grid.cell_km, radius)), units
+    make: Callable[..., _Made] = _of_vector if isinstance(layer, Vector) else _of_raster
+    made = make(layer, request, wider, grid, np.asarray if reach else cut)
+    return ((name, cut(values), attrs) for name, values, attrs in made)
+
+
+def _with_means(
+    name: str, values: np.ndarray, attrs: dict[str, str], radii: list[float], grid: Grid
+) -> _Made:
+    yield name, values, attrs
+    for radius in radii:
+        yield f"{name}_{_metres(radius)}", mean_within(values, grid.cell_km, radius), attrs
+
+
+def _of_raster(layer: Raster, request: _Request, wider: Grid, grid: Grid, used: _Cut) -> _Made:
+    if "classes" in request.options:
+        for code, share in resample_shares(layer, wider).items():
+            if (used(share) > 0).any():
+                name = f"{layer.name}_{code:.10g}"
+                yield from _with_means(name, share, {"units": "1"}, request.radii, grid)
+        return
+    values, units = resample_values(layer, wider), layer.units
+    yield from _with_means(layer.name, values, {"units": units}, request.radii, grid)
     if request.position_radii:
-        elevation = bases[layer.name] * (1000 * km_per_unit(units) if is_length(units) else 1)
-        yield f"{layer.name}_slope", cut(slope(elevation, wider)), "degree"
+        elevation = values * (1000 * km_per_unit(units) if is_length(units) else 1)
+        yield f"{layer.name}_slope", slope(elevation, wider), {"units": "degree"}
         for radius in request.position_radii:
             position = elevation - mean_within(elevation, grid.cell_km, radius)
-            yield f"{layer.name}_tpi_{_metres(radius)}", cut(position), "m"
+            yield f"{layer.name}_tpi_{_metres(radius)}", position, {"units": "m"}
+
+
+def _of_vector(layer: Vector, request: _Request, wider: Grid, grid: Grid, used: _Cut) -> _Made:
+    options, radii = request.options, request.radii
+    if "classes" in options:
+        units, meaning = "1", "share covered by the class"
+        shares = layer.shares(wider, options["classes"])
+        bases = {f"{layer.name}_{code}": share for code, share in shares.items()}
+    else:
+        values, units, meaning = layer.amount(wider)
+        bases = {layer.name: values}
+    bases = {name: values for name, values in bases.items() if (used(values) > 0).any()}
+    if bases:
+        _report_doubts(layer, bool(options), next(iter(bases.values())), grid)
+    elif "distance" not in options:
+        return
+    for name, values in bases.items():
+        yield from _with_means(name, values, {"units": units, "long_name": meaning}, radii, grid)
+    if "heights" in options:
+        *sums, usual = layer.volumes(wider, options["heights"])
+        built = sum(bases.values(), np.zeros(wider.shape))
+        attrs = {"units": "m", "long_name": "mean height of the polygons"}
+        means = (_with_means(f"{layer.name}_height", v, attrs, radii, grid) for v in (*sums, built))
+        for (name, volume, _), (_, area, _), (_, share, _) in zip(*means, strict=True):
+            yield name, np.divide(volume, area, out=usual * (share > 0), where=area > 1e-7), attrs
+    if "distance" in options:
+        attrs = {"units": "km", "long_name": "distance to the nearest shape"}
+        yield from _with_means(f"{layer.name}_distance", layer.distances(wider), attrs, radii, grid)
+
+
+def _report_doubts(layer: Vector, is_listed: bool, values: np.ndarray, grid: Grid) -> None:
+    layer.report_left_out()
+    if layer.kind == LINES and not is_listed:
+        warn(
+            f"{layer.source} holds lines, which become km per km². List {layer.name!r} in distance "
+            "to add the distance to them, or in continuous to confirm it."
+        )
+    if layer.kind == POLYGONS and not is_listed and values.mean() > _EVERYWHERE:
+        warn(
+            f"{layer.source} covers nearly all the area, so its share tells little. If its "
+            f"polygons have classes, list {layer.name}:column in classes."
+        )
+    area = grid.footprint(LONLAT)
+    part = box_area(intersect(area, layer.footprint) or (0, 0, 0, 0)) / box_area(area)
+    if part < _MOSTLY and len(layer.geometry) >= _SURVEYED:
+        warn(
+            f"The shapes of {layer.source} span only {part:.0%} of the area, and the rest counts "
+            "as having none. If the file leaves that part out, set a region."
+        )
 
 
 def _metres(km: float) -> str:
@@ -267,91 +372,3 @@ def _disc(cell_km: tuple[float, float], radius: float) -> np.ndarray:
     )
     inside = y[:, None] ** 2 + x**2 <= radius**2
     return inside.reshape(2 * reach[0] + 1, fine, 2 * reach[1] + 1, fine).mean(axis=(1, 3))
-
-
-def common_grid(
-    layers: list[Raster], resolution: float | None, region: shapely.Geometry | None
-) -> Grid:
-    """The finest layer's cells, or squares of `resolution` km, where the layers overlap."""
-    shared = _shared_area(layers, region)
-    alike = Counter((layer.grid.transform, layer.grid.shape) for layer in layers)
-    smallest = min(layer.grid.size_km for layer in layers)
-    finest = max(
-        (layer.grid for layer in layers if layer.grid.size_km < (1 + CELL_SLACK) * smallest),
-        key=lambda grid: alike[grid.transform, grid.shape],
-    )
-    # A slightly smaller layer should not cost the others their values at its rim.
-    own = intersect(finest.footprint(LONLAT), *([] if region is None else [region.bounds]))
-    shared = own if own and box_area(own) < _SLIGHTLY_SMALLER * box_area(shared) else shared
-    if resolution is None and finest.is_upright:
-        grid = finest.part(*finest.window(move_box(shared, LONLAT, finest.crs)))
-    else:
-        grid = _squares(finest, shared, resolution or finest.size_km)
-    if not 0 < (count := grid.shape[0] * grid.shape[1]) <= MAX_CELLS:
-        raise ValueError(
-            f"The grid would have {count:,} cells of {1000 * grid.size_km:.3g} m; it needs at "
-            f"least one, and the limit is {MAX_CELLS:,}. Set a resolution in km, or a region."
-        )
-    return grid
-
-
-def _shared_area(layers: list[Raster], region: shapely.Geometry | None) -> Box:
-    """In degrees."""
-    boxes = {layer.source: layer.grid.footprint(LONLAT) for layer in layers}
-    for (first, a), (second, b) in combinations(boxes.items(), 2):
-        if intersect(a, b) is None:
-            raise ValueError(
-                f"{first} and {second} do not overlap: they cover {_degrees(a)} and "
-                f"{_degrees(b)}. Check their CRS. Tiles of one layer must be merged first."
-            )
-    if region is not None:
-        for name, box in boxes.items():
-            if intersect(box, region.bounds) is None:
-                raise ValueError(
-                    f"The region {_degrees(region.bounds)} does not overlap {name}, which covers "
-                    f"{_degrees(box)}. Give (west, south, east, north) in degrees."
-                )
-        boxes = {name: intersect(box, region.bounds) or box for name, box in boxes.items()}
-    shared = intersect(*boxes.values())
-    assert shared is not None  # boxes that meet in pairs have a part in common
-    if box_area(shared) < _LITTLE_OVERLAP * min(map(box_area, boxes.values())):
-        bounding = [name for name, box in boxes.items() if np.equal(box, shared).any()]
-        warn(
-            f"{listed(bounding, 4)} overlap only in {_degrees(shared)}, so only that can be mapped."
-        )
-    return shared
-
-
-def _squares(finest: Grid, shared: Box, km: float) -> Grid:
-    """In the finest layer's system if that is true to scale, and else in the local UTM zone."""
-    if _is_true_to_scale(finest):
-        crs: pyproj.CRS = finest.crs
-        box = intersect(move_box(shared, LONLAT, crs), finest.bounds) or finest.bounds
-        origin = finest.bounds[0], finest.bounds[3]
-    else:
-        crs = local_crs((shared[0] + shared[2]) / 2, (shared[1] + shared[3]) / 2)
-        box, origin = move_box(shared, LONLAT, crs), (0.0, 0.0)
-    step = round(km / km_per_crs_unit(crs), 9)
-    extent = max(box[2] - box[0], box[3] - box[1]) * km_per_crs_unit(crs)
-    if km > extent:
-        raise ValueError(
-            f"A resolution of {km:g} km is wider than the area ({extent:.3g} km). "
-            "It is in km: 50 m is 0.05."
-        )
-    west = origin[0] + step * np.floor((box[0] - origin[0]) / step + CELL_SLACK)
-    north = origin[1] + step * np.ceil((box[3] - origin[1]) / step - CELL_SLACK)
-    spans = north - box[1], box[2] - west
-    height, width = (int(np.ceil(span / step - CELL_SLACK)) for span in spans)
-    return Grid(crs, (step, 0, west, 0, -step, north), (height, width))
-
-
-def _is_true_to_scale(grid: Grid) -> bool:
-    if not grid.crs.is_projected:
-        return False
-    a, b, _, d, e, _ = grid.transform
-    nominal = np.sqrt(abs(a * e - b * d)) * km_per_crs_unit(grid.crs)
-    return abs(nominal / grid.size_km - 1) < _TRUE_TO_SCALE
-
-
-def _degrees(box: Box) -> str:
-    return f"({', '.join(f'{edge:.3f}' for edge in box)})"

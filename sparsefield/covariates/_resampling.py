@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack
 
 import numpy as np
-import xarray as xr
 from rasterio import Affine
 from rasterio.warp import Resampling, reproject
 
-from .._utils import PathLike, progress_bar, require_memory
-from ..domain import CELL_SLACK, LONLAT, Domain, Grid, IrregularGrid, find_lattice, intersect
-from ._layers import Raster, layer_of, open_layers
+from .._utils import progress_bar, require_memory
+from ..domain import CELL_SLACK, Grid
+from ._marks import PERCENTAGE
+from ._raster import Raster
 
 _TILE_SIDE = 2048  # source cells
 _FINER = 0.9  # of the new cell's size; cells of nearly that size have nothing to average
@@ -21,9 +20,9 @@ _CELLS_PER_CLASS = 3  # on average; values that hardly repeat are no codes
 _GRADED_VALUES = (8, 44)  # fewer make no gradient, and more outnumber CORINE's classes
 _FILLED = 0.85  # of the gaps between values are the smallest, where a quantity was rounded
 _GRADUAL = 0.7  # of the changes between neighbours are one step, in a smooth quantity
-_SAMPLE_SIDE = 1500
-_CLASS_WORDS = re.compile(
-    r"land.?(cover|use)|class|categor|corine|worldcover|nlcd|lulc|lcz|urban.?atlas|nutzung|"
+_LEGEND_VALUES = (20, 48)  # more are a percentage: if they start at 0 and are graded, or anyhow
+CLASS_WORDS = re.compile(
+    r"land.?(cover|use)|class|categor|corine|worldcover|descriptor|lulc|lcz|urban.?atlas|nutzung|"
     r"(?<![a-z])(lc|lu|clc|zones?|types?|codes?)(?![a-z])"
 )
 _QUANTITY_WORDS = re.compile(
@@ -43,29 +42,15 @@ def resample_values(layer: Raster, grid: Grid) -> np.ndarray:
     finer = layer.grid.size_km < _FINER * grid.size_km
     method = Resampling.average if finer else Resampling.bilinear
     result = np.full(grid.shape, np.nan)
-    for tile, source, values in _tiles(layer, grid):
-        result[tile] = _warp(values, source, grid.part(*tile), method)
-    return result
-
-
-def _resample_total(layer: Raster, grid: Grid) -> np.ndarray:
-    """Counts (H, W), each source cell's shared out by the area that it has in each new cell."""
-    result = np.zeros(grid.shape)
-    for tile, source, values in _tiles(layer, grid):
-        if (values < 0).any():
-            raise ValueError(
-                f"{layer.source} holds {np.nanmin(values):g}, which is no count. "
-                "If it marks missing cells, set it as the no-data value."
-            )
-        counts = _warp(np.nan_to_num(values), source, grid.part(*tile), Resampling.sum)
-        result[tile] = np.nan_to_num(counts)
+    for tile, source, values in read_parts(layer, grid):
+        result[tile] = warp(values, source, grid.part(*tile), method)
     return result
 
 
 def resample_shares(layer: Raster, grid: Grid) -> dict[float, np.ndarray]:
     """For each code, the share (H, W) of every cell that it covers."""
     shares: dict[float, np.ndarray] = {}
-    for tile, source, values in _tiles(layer, grid):
+    for tile, source, values in read_parts(layer, grid):
         missing = np.isnan(values)
         codes = np.unique(values[~missing]).tolist()
         if len({*codes, *shares}) > MAX_CLASSES:
@@ -78,7 +63,7 @@ def resample_shares(layer: Raster, grid: Grid) -> dict[float, np.ndarray]:
                 require_memory(8.0 * np.prod(grid.shape), "One more class", "Set a resolution.")
                 shares[code] = np.zeros(grid.shape)
             present = np.where(missing, np.float32(np.nan), values == code)
-            share = _warp(present, source, grid.part(*tile), Resampling.average)
+            share = warp(present, source, grid.part(*tile), Resampling.average)
             shares[code][tile] = np.nan_to_num(share)
     unknown = sum(shares.values(), np.zeros(grid.shape)) == 0
     for share in shares.values():
@@ -86,7 +71,7 @@ def resample_shares(layer: Raster, grid: Grid) -> dict[float, np.ndarray]:
     return dict(sorted(shares.items()))
 
 
-def _tiles(layer: Raster, grid: Grid) -> Iterator[tuple[tuple[slice, slice], Grid, np.ndarray]]:
+def read_parts(layer: Raster, grid: Grid) -> Iterator[tuple[tuple[slice, slice], Grid, np.ndarray]]:
     """Each tile of the grid that the layer reaches, with the layer's cells and values there."""
     side = max(1, int(_TILE_SIDE * min(1, layer.grid.size_km / grid.size_km)))
     rows, columns = ([slice(i, min(i + side, n)) for i in range(0, n, side)] for n in grid.shape)
@@ -95,9 +80,9 @@ def _tiles(layer: Raster, grid: Grid) -> Iterator[tuple[tuple[slice, slice], Gri
             yield tile, layer.grid.part(*window), layer.read(*window)
 
 
-def _warp(values: np.ndarray, source: Grid, target: Grid, method: Resampling) -> np.ndarray:
+def warp(values: np.ndarray, source: Grid, target: Grid, method: Resampling) -> np.ndarray:
     result = np.full(target.shape, np.nan)
-    if (shift := _whole_shift(source, target)) is not None:
+    if (shift := whole_shift(source, target)) is not None:
         rows, columns = (np.arange(n) + by for n, by in zip(target.shape, shift, strict=True))
         inside = [(i >= 0) & (i < n) for i, n in zip((rows, columns), source.shape, strict=True)]
         result[np.ix_(*inside)] = values[np.ix_(rows[inside[0]], columns[inside[1]])]
@@ -121,7 +106,7 @@ def _warp(values: np.ndarray, source: Grid, target: Grid, method: Resampling) ->
     return result
 
 
-def _whole_shift(source: Grid, target: Grid) -> tuple[int, int] | None:
+def whole_shift(source: Grid, target: Grid) -> tuple[int, int] | None:
     """The source's row and column of the target's first cell, if their cells coincide."""
     if source.crs != target.crs:
         return None
@@ -132,49 +117,40 @@ def _whole_shift(source: Grid, target: Grid) -> tuple[int, int] | None:
     return (int(shift[0, 0]), int(shift[1, 0])) if is_whole else None
 
 
-def resample_counts(source: PathLike | xr.DataArray, domain: Domain) -> np.ndarray:
-    """Share a raster's counts out among a domain's cells (N,) by area, so that their total is kept.
-
-    No data counts as zero, and what lies outside the cells is left out.
-    """
-    blank = domain.layout.label(np.zeros((1, *domain.layout.shape), dtype=bool))
-    try:
-        lattice = find_lattice(blank.assign_attrs({"crs": domain.crs} if domain.crs else {}))
-    except IrregularGrid as cause:
-        raise ValueError(
-            f"Counts can be shared out only on a regular grid, but the domain's nodes {cause}. "
-            "Map onto Domain.from_covariates(layers) or domain.make_grid(km)."
-        ) from None
-    with ExitStack() as stack:
-        if isinstance(source, xr.DataArray):
-            layer = layer_of(source, "counts", "the raster of counts")
-        else:
-            layer, *others = open_layers(source, None, stack)
-            if others:
-                raise ValueError(f"{source} holds {len(others) + 1} layers. Give one of counts.")
-        if intersect(layer.grid.footprint(LONLAT), lattice.footprint(LONLAT)) is None:
-            raise ValueError(f"The map does not overlap {layer.source}. Check its CRS.")
-        return domain.flatten(lattice.pick(_resample_total(layer, lattice), domain.layout.dims))
-
-
 def holds_classes(layer: Raster, grid: Grid) -> bool:
     """Whether a layer's values over a grid look like codes. In doubt, they are."""
-    samples = _samples(layer, grid)
+    window = source_window(layer.grid, grid)
+    samples = [] if window is None else layer.samples(*window)
     values = np.concatenate([sample[~np.isnan(sample)] for sample in samples] or [np.empty(0)])
     if not len(values) or (values != np.round(values)).any():
         return False
     codes = np.unique(values)
-    named = [bool(words.search(layer.name.lower())) for words in (_CLASS_WORDS, _QUANTITY_WORDS)]
+    name = layer.name.lower()
+    named = (
+        bool(CLASS_WORDS.search(name)),
+        any(w.search(name) for w in (_QUANTITY_WORDS, PERCENTAGE)),
+    )
     if len(codes) > MAX_CLASSES or set(codes) <= {0, 1}:  # a mask's mean is its share
         return False
     if named[0] != named[1]:
         return named[0]
+    if _is_percentage(samples, codes):
+        return False
+    if "nlcd" in name and not named[1]:  # a family of products, most of them classes
+        return True
     if layer.units.lower() not in ("", "1", "-", "none", "class", "category"):
         return False
     most = min(MAX_CLASSES if layer.has_legend else _USUAL_CLASSES, len(values) / _CELLS_PER_CLASS)
     if not 1 < len(codes) <= most:
         return False
     return layer.has_legend or not _is_graded(samples, codes)
+
+
+def _is_percentage(samples: list[np.ndarray], codes: np.ndarray) -> bool:
+    """Such a raster often comes with a colour table, but has more values than a legend."""
+    if codes[0] < 0 or codes[-1] > 100 or len(codes) <= _LEGEND_VALUES[0]:
+        return False
+    return len(codes) > _LEGEND_VALUES[1] or (codes[0] == 0 and _is_graded(samples, codes))
 
 
 def _is_graded(samples: list[np.ndarray], codes: np.ndarray) -> bool:
@@ -185,16 +161,3 @@ def _is_graded(samples: list[np.ndarray], codes: np.ndarray) -> bool:
     changes = [np.abs(np.diff(sample, axis=axis)).ravel() for sample in samples for axis in (0, 1)]
     steps = np.concatenate([change[change > 0] for change in changes])
     return len(codes) > _GRADED_VALUES[1] or np.sum(steps <= gaps.min()) > _GRADUAL * len(steps)
-
-
-def _samples(layer: Raster, grid: Grid) -> list[np.ndarray]:
-    """The layer's window over the grid or, if that is large, nine blocks spread over it."""
-    window = source_window(layer.grid, grid)
-    if window is None:
-        return []
-    side, spans = _SAMPLE_SIDE // 3, []
-    for span in window:
-        centres = np.linspace(span.start, span.stop, 7)[1::2].astype(int)
-        blocks = [slice(int(c) - side // 2, int(c) + side // 2) for c in centres]
-        spans.append(blocks if span.stop - span.start > _SAMPLE_SIDE + 6 else [span])
-    return [layer.read(rows, columns) for rows in spans[0] for columns in spans[1]]

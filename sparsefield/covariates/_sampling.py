@@ -18,7 +18,8 @@ from ..domain import (
     one_map,
 )
 from ..io import with_file_crs
-from ._layers import Raster, layer_name, layer_of
+from ._layers import layer_name, layer_of
+from ._raster import Raster
 from ._resampling import holds_classes, resample_values
 
 _AROUND = np.array([(row, column) for row in (0, -1, 1) for column in (0, -1, 1)])

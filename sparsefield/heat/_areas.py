@@ -44,6 +44,7 @@ from ._map_input import Cells, MapInput
 _ENDS = ("", "_low", "_high")
 Interval = tuple[np.ndarray, np.ndarray, np.ndarray]  # the estimate, its low end and its high end
 _QUANTILES = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)
+_UNCOUNTED = 0.05  # of an area; less is no more than a ragged edge
 _SLIVER = 1e-4  # of a cell, which reprojecting an edge along the cells' own can leave
 
 
@@ -74,8 +75,9 @@ def summarize_areas(
         ([time,] station).
     areas : path, GeoJSON mapping, or object with ``__geo_interface__``
         Polygons, which may overlap. A cell counts by the share of it that is inside.
-    weights : path of a raster, DataArray, or array of the maps' shape, optional
-        People in each cell. A raster may be on any grid. By default, cells count by area.
+    weights : raster or its tiles, DataArray, or array of the maps' shape, optional
+        People in each cell. A raster may be on any grid, or a density if it states its unit. By
+        default, cells count by area.
     above : float, optional
         Adds the share, and with `weights` the people, where the value is above this. By default
         the threshold of the maps' `exceedance_probability`, if they have one.
@@ -115,6 +117,9 @@ def summarize_areas(
     overlap = Overlap.of(polygons, layers.domain, layers.template)
     _report_off_map(overlap, names, features.source)
     people = None if weights is None else _people(weights, layers.domain)
+    if people is not None:
+        _report_uncounted(overlap, np.isnan(people), names)
+        people = np.nan_to_num(people)
     amounts = csr_array(overlap.shares.multiply(overlap.cell_sizes if people is None else people))
     draws, interval = None, "none"
     if layers.is_uncertain:
@@ -271,17 +276,27 @@ def _times(layers: MapInput) -> list[dict[str, Any]]:
 
 def _people(weights: Any, domain: Domain) -> np.ndarray:
     is_raster = isinstance(weights, xr.DataArray) and len(domain.layout.shape) == 2
-    if is_raster or isinstance(weights, str | os.PathLike):
-        people = resample_counts(weights, domain)
+    items = weights if isinstance(weights, list | tuple) else [weights]
+    if is_raster or any(isinstance(item, str | os.PathLike) for item in items):
+        people = resample_counts(weights, domain, np.nan)
     else:
         people = domain.flatten(weights).astype(float)
-    people = np.where(np.isnan(people), 0.0, people)
-    if people.ndim != 1 or not np.isfinite(people).all() or (people < 0).any():
+    if people.ndim != 1 or np.isinf(people).any() or (people < 0).any():
         raise ValueError(
             "weights must be one map of counts, none negative or infinite. Mark cells without "
             "data as no-data or NaN."
         )
     return people
+
+
+def _report_uncounted(overlap: Overlap, is_unknown: np.ndarray, names: list[str]) -> None:
+    parts = (overlap.shares @ is_unknown) / np.maximum(overlap.shares.sum(axis=1), 1e-12)
+    if lacking := [f"{p:.0%} of {n}" for n, p in zip(names, parts, strict=True) if p > _UNCOUNTED]:
+        warn(
+            f"The population has no value in {listed(lacking, 8)}, so nobody counts as living "
+            "there. If people do, give a raster or tiles that cover it.",
+            kind="uncounted",
+        )
 
 
 def _report_off_map(overlap: Overlap, names: list[str], source: str) -> None:

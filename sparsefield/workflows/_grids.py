@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..domain import Domain, as_polygon
+from ..domain import Box, Domain, as_polygon, in_one_piece
 
 
 def choose_grid(
@@ -24,6 +24,16 @@ def choose_grid(
     else:
         return None if resolution is None else plain_grid(stations, resolution, region)
     return grid if region is None else grid.clip(region)
+
+
+def box_around(stations: Domain, region: Any = None) -> Box:
+    """In degrees, the stations and any region, with a margin."""
+    lon, lat = stations.require_lonlat("Layers of shapes")
+    corners = np.column_stack([in_one_piece(lon), lat])
+    if region is not None:
+        corners = np.vstack([corners, np.reshape(as_polygon(region).bounds, (2, 2))])
+    margin = np.maximum(0.07 * np.ptp(corners, axis=0), 0.003)
+    return (*corners.min(axis=0) - margin, *corners.max(axis=0) + margin)
 
 
 def plain_grid(stations: Domain, resolution: float, region: Any = None) -> Domain:

@@ -1,10 +1,14 @@
 """What a project's folder holds: readings, locations, rasters, shapes and other files."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+import shapely
+
 from ..._utils import Notes, Problems, muted
-from ...domain import is_vector_file
+from ...domain import is_vector_file, km_per_crs_unit, list_layers, read_shapes, split_layer
 from ._file_reader import FileReader, find_sources
 from ._headings import QUANTITIES, describe
 from ._options import Options
@@ -21,6 +25,19 @@ from .text._table import choices_of
 _RASTERS = (".tif", ".tiff")
 _LARGEST_SHEET = 5_000_000  # bytes; a larger table holds readings
 _ROWS_PER_PLACE, _ROWS_PER_DATED_PLACE = 3, 10  # with more, it does too
+_COVERS = {
+    "buildings": r"buildings?|bldgs?|footprints?|geb(ä|ae|a)ude\w*|b[aâ]ti(ments?)?|edifici(os)?"
+    r"|panden|hausumringe",
+    "trees": r"(street)?trees?|canopy|b(ä|ae|a)ume?|baum(kataster|bestand)|arbres|[aá]rboles|bomen",
+    "water": r"water(ways?|bodies)?|rivers?|lakes?|streams?|coast(line)?|gew(ä|ae|a)sser\w*|eaux?"
+    r"|hydro(graph\w+)?",
+    "others": r"roads?|streets?|stra(ss|ß)en|parks?|forests?|land.?(use|cover)|lcz",
+}
+_NO_COVER = re.compile(
+    r"logger|sensor|site|station|district|bezirk|quart|neighbo|boundar|(?<![a-z])wards?(?![a-z])"
+)
+_MOST_LOGGERS = 200  # more points with a name such as "trees" are not where loggers hung
+_FOOTPRINTS = 50, 2000  # at least so many polygons, typically of fewer m²
 
 
 @dataclass
@@ -30,6 +47,7 @@ class Inventory:
     readings: list[Path] = field(default_factory=list)  # those with an error in them included
     locations: list[Path] = field(default_factory=list)  # those that place a logger, the best first
     shapes: list[Path] = field(default_factory=list)
+    covers: dict[Path, str] = field(default_factory=dict)  # such shapes as buildings, by kind
     rasters: list[Path] = field(default_factory=list)
     idle: list[Path] = field(default_factory=list)  # tables of positions that place no further one
     rivals: list[Path] = field(default_factory=list)  # those of them that name loggers
@@ -45,21 +63,58 @@ def take_inventory(folder: Path, options: Options) -> Inventory:
         if path.suffix.lower() in _RASTERS:
             found.rasters.append(path)
             continue
-        is_shapes = is_vector_file(path)
+        if is_vector_file(path):
+            with muted():
+                for layer in list_layers(path):
+                    _sort_shapes(found, layer, sheets, options)
+            continue
         is_small = file.may_be_table and path.stat().st_size <= _LARGEST_SHEET
-        if (is_shapes or is_small) and (sheet := _as_sheet(path, options)):
+        if is_small and (sheet := _as_sheet(path, options)):
+            if _named_cover(path) == "trees" and len(sheet.table.lines) > _MOST_LOGGERS:
+                found.covers[path] = "trees"
+                continue
             sheets[path] = sheet
-        if is_shapes:
-            found.shapes.append(path)
-        elif path not in sheets or path.suffix.lower() == ".xlsx":  # which may hold both
+        if path not in sheets or path.suffix.lower() == ".xlsx":  # which may hold both
             (tables if file.may_be_table else found.others).append(path)
+    if sheets.keys() - found.covers.keys():  # a tree's number may well be a logger's too
+        sheets = {path: sheet for path, sheet in sheets.items() if path not in found.covers}
     if not tables:  # one moment's readings, with their positions
         tables = [path for path in sheets if path not in found.shapes][:1]
         sheets = {path: sheet for path, sheet in sheets.items() if path not in tables}
     if tables:
         with muted():
             _sort_tables(found, folder, tables, sheets, options)
+    found.covers = {p: kind for p, kind in found.covers.items() if p not in found.locations}
     return found
+
+
+def _named_cover(path: Path) -> str | None:
+    file, layer = split_layer(path)
+    name = (layer or file.stem).lower()
+    kinds = (k for k, words in _COVERS.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", name))
+    return None if _NO_COVER.search(name) else next(kinds, None)
+
+
+def _sort_shapes(
+    found: Inventory, path: Path, sheets: dict[Path, SiteTable], options: Options
+) -> None:
+    """What covers the ground is told by its name, and footprints also by their size."""
+    found.shapes.append(path)
+    try:
+        shapes = read_shapes(path, options.crs)[1]
+    except (ValueError, OSError):
+        return
+    metres = 1000 * km_per_crs_unit(shapes.crs) if shapes.crs.is_projected else 1e5
+    areas, cover = shapely.area(shapes.geometry) * metres**2, _named_cover(path)
+    if not cover and len(areas) >= _FOOTPRINTS[0] and 0 < np.median(areas) < _FOOTPRINTS[1]:
+        cover = "buildings"
+    if cover:
+        found.covers[path] = cover
+    may_place = not cover or (
+        len(areas) <= _MOST_LOGGERS and not shapely.length(shapes.geometry).any()
+    )
+    if may_place and (sheet := _as_sheet(path, options)):
+        sheets[path] = sheet
 
 
 def _as_sheet(path: Path, options: Options) -> SiteTable | None:

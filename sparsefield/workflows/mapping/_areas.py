@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..._utils import listed, muted, option
+from ..._utils import caught, listed, muted, option
 from ...covariates import resample_counts
 from ...domain import Domain, Features, as_polygons, in_one_piece, names_of, read_features
 from ...heat import summarize_areas
@@ -31,8 +31,8 @@ class Polygons:
     source: str
 
     @classmethod
-    def read(cls, areas: Any, name: str | None) -> "Polygons":
-        features = read_features(areas)
+    def read(cls, areas: Any, name: str | None, layer: str | None = None) -> "Polygons":
+        features = read_features(areas, layer=layer)
         shapes = as_polygons(features.geometry)
         if shapely.is_empty(shapes).all():
             raise ValueError(f"{features.source} holds no polygon. Areas must enclose something.")
@@ -47,12 +47,11 @@ class Polygons:
 
 
 def read_people(population: Any, grid: Domain) -> np.ndarray:
-    """The residents of each cell."""
-    people = np.nan_to_num(resample_counts(population, grid))
-    if people.min() < 0 or not people.any():
+    """The residents of each cell, NaN where the raster has no value."""
+    people = resample_counts(population, grid, np.nan)
+    if not (people > 0).any():
         raise ValueError(
-            "population must count the people in each cell, but on the map it is "
-            f"{'negative in places' if people.min() < 0 else 'zero everywhere'}."
+            "population must count the people in each cell, but on the map it is zero everywhere."
         )
     return people
 
@@ -75,7 +74,7 @@ def summarize_layers(
     # The whole map goes last as one more area, since intervals do not add up.
     table = pd.DataFrame({"name": [*names, "the whole map"]})
     features = Features(table, np.array([*shapes, _frame(grid)]), "The areas")
-    with muted():
+    with muted(), caught(lambda warning: journal.note(str(warning)), "uncounted"):
         first = summarize_areas(exposed.maps, features, people, above=above, name="name")
     whole = first.iloc[-1]
     share = whole.share_above, whole.share_above_low, whole.share_above_high
@@ -102,6 +101,7 @@ def _level(
 ) -> tuple[float, str]:
     """A round level that sets the warmest part apart, and what it is to be above it."""
     values = grid.flatten(layer.value)
+    people = None if people is None else np.nan_to_num(people)
     level = float(np.quantile(values, 1 - _EXPOSED, weights=people, method="inverted_cdf"))
     if layer.kind == "count":
         least = max(1, round(level))
@@ -165,7 +165,7 @@ def suggest_sites(
         journal.skip("New sites", f"no place is {dmin:g} km from every logger. {cure}")
         return None
     with muted():
-        weights = inside.astype(float) if people is None else people
+        weights = inside.astype(float) if people is None else np.nan_to_num(people)
         planner = VarianceReduction(target=grid, weights=weights).fit(readings)
         cells = planner.select(stations.n_nodes + count, dmin, allowed=inside)
     if len(cells) < count:

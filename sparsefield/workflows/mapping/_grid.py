@@ -8,7 +8,14 @@ import shapely
 import xarray as xr
 
 from ..._utils import listed, muted, option
-from ...covariates import common_grid, open_covariates, open_layers
+from ...covariates import (
+    SHAPES_KM,
+    Raster,
+    are_all_shapes,
+    common_grid,
+    open_covariates,
+    open_layers,
+)
 from ...domain import LONLAT, Domain, as_polygon, in_one_piece, intersect, read_crs
 from ...report import distance, lie_far
 from .._grids import choose_grid
@@ -71,7 +78,16 @@ def find_grid(
     """The cells to map, and the layers on them."""
     network = Footprint(stations, journal)
     polygon, layers = None if region is None else as_polygon(region), None
-    if rasters is not None:
+    if rasters is not None and not isinstance(rasters, xr.Dataset) and are_all_shapes(rasters):
+        polygon = polygon or _outline(network, areas, journal)
+        if resolution is None:
+            resolution = max(SHAPES_KM, network.cell_size(polygon, _MOST_CELLS))
+            journal.note(f"No resolution was given, so the cells are {distance(resolution)} wide.")
+        near = network.beside(0.75 * resolution)
+        frame = shapely.box(*(polygon | near).buffer(2 * resolution / _KM_PER_DEGREE).bounds)
+        layers = open_covariates(rasters, resolution, frame, **raster_options)
+        grid = choose_grid(stations, layers, None, polygon | near if region is None else polygon)
+    elif rasters is not None:
         near = network.around(0.5, 2.0)
         frame = shapely.box(*(near if polygon is None else polygon | network.around(0.05)).bounds)
         layers, is_cut = _open(rasters, raster_options, resolution, frame, network, journal)
@@ -87,6 +103,10 @@ def find_grid(
             polygon |= network.beside(0.75 * resolution)
         grid = choose_grid(stations, None, resolution, polygon)
     assert grid is not None
+    meanings = {} if layers is None else layers.filter_by_attrs(long_name=bool, source=bool)
+    firsts = {(v.source, v.long_name): name for name, v in reversed(list(meanings.items()))}
+    for (source, meaning), name in reversed(firsts.items()):
+        journal.note(f"The layer {name}, from {source}, is the {meaning}.")
     grid.is_synthetic = stations.is_synthetic
     return grid, layers
 
@@ -123,7 +143,7 @@ def _open(
     with ExitStack() as stack, muted():
         crs = options.get("crs")
         layers = open_layers(rasters, None if crs is None else read_crs(crs), stack)
-        size = min(layer.grid.size_km for layer in layers)
+        size = min(layer.grid.size_km for layer in layers if isinstance(layer, Raster))
         covered = common_grid(layers, max(size, network.extent / 50), None).footprint(LONLAT)
     if (shared := intersect(covered, frame.bounds)) is None:
         raise ValueError(

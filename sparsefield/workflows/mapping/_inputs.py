@@ -8,9 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from ..._utils import Problems, check_choice, check_count, check_number, expand, muted
-from ...covariates import open_layers
-from ...domain import as_polygon, read_crs
+from ..._utils import Problems, check_choice, check_count, check_number, muted
+from ...covariates import open_counts, open_layers
+from ...domain import as_polygon, expand_layers, read_crs, split_layer
 from ...report import check_tiles
 from ._areas import Polygons
 
@@ -38,17 +38,20 @@ def check_files(arguments: Mapping[str, Any], problems: Problems) -> Polygons | 
     if arguments.get("areas") is not None:
         with problems:
             paths_in(arguments["areas"])
-            polygons = Polygons.read(arguments["areas"], arguments.get("area_name"))
+            polygons = Polygons.read(*map(arguments.get, ("areas", "area_name", "areas_layer")))
     if arguments.get("region") is not None:
         with problems, muted():
             paths_in(arguments["region"])
             as_polygon(arguments["region"])
     crs = (arguments.get("covariate_options") or {}).get("crs")
-    for name, own_crs in (("covariates", crs), ("population", None)):
-        if not isinstance(rasters := arguments.get(name), xr.Dataset | xr.DataArray | None):
+    for name in ("covariates", "population"):
+        if not isinstance(files := arguments.get(name), xr.Dataset | xr.DataArray | None):
             with problems, muted(), ExitStack() as stack:
-                paths_in(rasters)
-                open_layers(rasters, None if own_crs is None else read_crs(own_crs), stack)
+                paths_in(files)
+                if name == "population":
+                    open_counts(files, stack)
+                else:
+                    open_layers(files, None if crs is None else read_crs(crs), stack)
     return polygons
 
 
@@ -59,7 +62,7 @@ def paths_in(*arguments: Any) -> list[Path]:
     for item in arguments:
         with problems:
             if isinstance(item, str | os.PathLike):
-                paths += expand(item)
+                paths += [split_layer(path)[0] for path in expand_layers(item)]
             elif isinstance(item, list | tuple):
                 paths += paths_in(*item)
             elif isinstance(item, dict) and "type" not in item:  # rasters by name, not GeoJSON

@@ -73,6 +73,7 @@ def run_mapping(
     start: Any = None,
     end: Any = None,
     kind: str | None = None,
+    areas_layer: str | None = None,
 ) -> MappingResult:
     """Go from loggers' files to a city's heat maps, a table of its areas, and sites for more.
 
@@ -88,10 +89,10 @@ def run_mapping(
     out : path, optional
         The folder for `map.html` and the other files. It is written whole or not at all. It must
         be new, empty, or hold only the unchanged files of an earlier run.
-    covariates : rasters as for `open_covariates`, or the Dataset that it gives, optional
-        They set the grid. Without them, it covers the loggers and the areas near them.
+    covariates : layers as for `open_covariates`, or the Dataset that it gives, optional
+        Rasters set the grid. Without them, it covers the loggers and the areas near them.
     areas : path or GeoJSON of polygons, optional
-    population : path of a raster, or DataArray, optional
+    population : a raster or its tiles, or DataArray, optional
         People in each cell. It weights the areas' means and the choice of sites.
     timezone : str, optional
         The clock of days and labels, such as "Europe/Zurich". Without `stamps`, it is also the zone
@@ -132,6 +133,8 @@ def run_mapping(
         The study period, on the local clock. An end that is not given is found: unset clocks,
         other seasons, and days in a box or in transit are left out. So are, in any case, the times
         at which fewer than a third of the loggers report.
+    areas_layer : str, optional
+        The areas' layer in a file of several. Any path can also name one: ``city.gpkg#districts``.
 
     Returns
     -------

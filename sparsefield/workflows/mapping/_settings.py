@@ -27,6 +27,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "region": (str | list, "a path, or [west, south, east, north]"),
     "number": (int | float, "a number"),
     "list": (str | int | float | list, "a list"),
+    "layers": (str | int | float | list | dict, "a list"),
     "switch": (bool, "true or false"),
     "time": (str | date, "a time such as 2024-07-31"),
     "tables": (list | dict, "a section that starts with [[layout]]"),
@@ -68,13 +69,17 @@ KEYS = {
     "locations_sheet": Setting("text", "The sheet or layer of the locations.", _READ),
     "flags": Setting("path", "Your own list of readings to drop, in place of the checks."),
     "areas": Setting("path", "Districts or other polygons to sum the map up by."),
+    "areas_layer": Setting("text", "Their layer, in a file of several."),
     "area_name": Setting("text", "The column that names the areas."),
-    "population": Setting("path", "A raster of the people in each cell."),
-    "covariates": Setting("paths", "Rasters, such as land cover and elevation."),
-    "radii": Setting("list", "Add the rasters' means within these km.", _RASTERS),
-    "classes": Setting("list", "The rasters that hold class codes.", _RASTERS),
+    "population": Setting("paths", "A raster of the people in each cell, or its tiles."),
+    "covariates": Setting("paths", "Rasters and shapes, such as elevation and buildings."),
+    "radii": Setting("layers", "Add the layers' means within these km.", _RASTERS),
+    "classes": Setting("layers", "The layers of classes; for polygons, layer:column.", _RASTERS),
+    "continuous": Setting("list", "The layers that are no classes, despite their looks.", _RASTERS),
     "terrain": Setting("list", "The raster of elevation to derive slopes from.", _RASTERS),
-    "raster_crs": Setting("text", "The system of rasters that state none.", _RASTERS, "crs"),
+    "heights": Setting("layers", "The polygons to add the height of, or layer:column.", _RASTERS),
+    "distance": Setting("list", "The shapes to add the distance to, such as water.", _RASTERS),
+    "raster_crs": Setting("text", "The system of layers that state none.", _RASTERS, "crs"),
     "region": Setting("region", "Map only this box or these polygons."),
     "resolution": Setting("number", "The cells' size in km."),
     "method": Setting("text", "gaussian, gnn, kriging, snapshot-kriging or idw."),
@@ -211,11 +216,12 @@ def _checked(key: str, value: Any, path: Path) -> Any:
     if key not in KEYS:
         raise ValueError(f"{path} has {unknown_key(key, list(KEYS))}")
     types, words = _KINDS[kind := KEYS[key].kind]
-    items = list(value.values()) if isinstance(value, dict) else np.ravel(np.array(value, object))
+    entries = value.values() if isinstance(value, dict) else [value]
+    items = [item for entry in entries for item in np.ravel(np.array(entry, object))]
     is_wrong = not isinstance(value, types) or (isinstance(value, bool) and kind != "switch")
     if is_wrong or (kind == "paths" and not all(isinstance(item, str) for item in items)):
         raise ValueError(f"{path}: {key} takes {words}, not {value!r}.")
-    if kind == "list" and not isinstance(value, list):
+    if kind in ("list", "layers") and not isinstance(value, list | dict):
         return [value]
     return _from_folder(value, path.parent) if kind in _PATHS else value
 

@@ -1,6 +1,7 @@
 """Look at a project's folder: what its settings should be, and what only its owner can tell."""
 
 import re
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ import shapely
 
 from ..._utils import Problems, counted, listed, muted, parts_of, progress_bar
 from ..._utils.time import StatedPeriod, is_daily, nearest_zone, seem_utc, timeline_of
-from ...domain import Domain, inside
+from ...covariates import open_counts
+from ...domain import Domain, expand_layers, inside
 from ...io import FilesRead, Inventory, Options, choices_of, describe_data, take_inventory
 from ._areas import Polygons
-from ._inputs import check_files, paths_in
+from ._inputs import check_files
 from ._journal import Journal
 from ._period import keep_study_period
 from ._reading import Source, step_of
@@ -88,7 +90,7 @@ def survey_folder(folder: Path, given: dict[str, Any]) -> Survey:
                 f"locations: {path.name} names loggers too, and is not used. Add it if it gives "
                 "their offsets or, with columns from and until in each table, another period."
             )
-    _choose_rasters(survey, files.rasters)
+    _choose_layers(survey, files)
     found = _read(survey)
     if found is None:
         if "timezone" not in given:
@@ -102,7 +104,9 @@ def survey_folder(folder: Path, given: dict[str, Any]) -> Survey:
     check_files(arguments_of(survey.settings), problems)
     survey.questions += map(str, problems.errors)
     with problems:
-        used = paths_in(*(survey.settings.get(key) for key in ("areas", "locations", "region")))
+        named = (survey.settings.get(key) for key in ("areas", "locations", "region", "covariates"))
+        items = [item for value in named for item in np.ravel(np.array(value, object))]
+        used = [p for item in items if isinstance(item, str | Path) for p in expand_layers(item)]
         unused = [
             path
             for path in (*files.idle, *files.shapes)
@@ -183,14 +187,24 @@ def _choose_kind(survey: Survey, headings: list[str]) -> None:
                 survey.settle("kind", heading, f"Against the commonest, {offsets}.")
 
 
-def _choose_rasters(survey: Survey, rasters: list[Path]) -> None:
-    people = [path for path in rasters if _PEOPLE.search(path.stem)]
+def _choose_layers(survey: Survey, files: Inventory) -> None:
+    people = [path for path in files.rasters if _PEOPLE.search(path.stem)]
     if people and "population" not in survey.settings:
         survey.settle("population", people[0], "By its name.")
-    if (
-        layers := [path for path in rasters if path not in people]
-    ) and "covariates" not in survey.settings:
-        survey.settle("covariates", layers, "Take out any that is no such layer.")
+        with Problems(), muted(), ExitStack() as stack:
+            if len(open_counts(people, stack).tiles) > 1:
+                survey.settle("population", people, "By their names.")
+    layers = [*(path for path in files.rasters if path not in people), *files.covers]
+    if not layers or "covariates" in survey.settings:
+        return
+    survey.settle("covariates", layers, "Take out any that is no such layer.")
+    names: dict[str, list[str]] = {}
+    for path, kind in files.covers.items():
+        names.setdefault(kind, []).append(path.name)
+    if "water" in names:
+        survey.settle("distance", names["water"], "By the name.")
+    if "buildings" in names:
+        survey.offers["heights"] = names["buildings"]
 
 
 def _choose_areas(survey: Survey, files: Inventory, stations: Domain) -> None:
@@ -198,7 +212,7 @@ def _choose_areas(survey: Survey, files: Inventory, stations: Domain) -> None:
         return
     ground = shapely.multipoints(np.column_stack([stations.lon, stations.lat])).convex_hull
     fitting = {}
-    for path in files.shapes:
+    for path in (path for path in files.shapes if path not in files.covers):
         with Problems(), muted():
             shapes = Polygons.read(path, None).shapes
             whole = shapely.union_all(shapes)
