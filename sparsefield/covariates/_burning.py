@@ -3,8 +3,9 @@
 import numpy as np
 import shapely
 
-from .._utils import progress_bar
+from .._utils import chunks, progress_bar
 
+_BATCH = 20_000  # polygons, whose pieces take far more memory than they do
 _ROUNDING = 1e-9  # of a cell
 
 
@@ -13,14 +14,16 @@ def areas_in(polygons: np.ndarray, shape: tuple[int, int], weights: np.ndarray) 
 
     By Green's theorem, each piece of an outline adds or takes away all that lies to its right.
     """
-    rings, owners = shapely.get_rings(polygons, return_index=True)
-    is_shell = np.diff(owners, prepend=-1) > 0
-    signs = np.where(is_shell == shapely.is_ccw(rings), -1.0, 1.0) * weights[owners]
-    middles, steps, ring = _pieces(rings)
-    x, rise = np.clip(middles[:, 0], 0, shape[1]), steps[:, 1] * signs[ring]
-    beyond, wider = rise * (x % 1), (shape[0], shape[1] + 2)
-    changes = sum_in(np.column_stack([x, middles[:, 1]]), wider, rise - beyond)
-    changes += sum_in(np.column_stack([np.floor(x) + 1, middles[:, 1]]), wider, beyond)
+    changes = np.zeros(wider := (shape[0], shape[1] + 2))
+    for batch in chunks(len(polygons), 1, _BATCH):
+        rings, owners = shapely.get_rings(polygons[batch], return_index=True)
+        is_shell = np.diff(owners, prepend=-1) > 0
+        signs = np.where(is_shell == shapely.is_ccw(rings), -1.0, 1.0) * weights[batch][owners]
+        middles, steps, ring = _pieces(rings)
+        x, rise = np.clip(middles[:, 0], 0, shape[1]), steps[:, 1] * signs[ring]
+        beyond = rise * (x % 1)
+        changes += sum_in(np.column_stack([x, middles[:, 1]]), wider, rise - beyond)
+        changes += sum_in(np.column_stack([np.floor(x) + 1, middles[:, 1]]), wider, beyond)
     areas = changes.cumsum(axis=1)[:, :-2]
     return np.where(areas > _ROUNDING * weights.max(initial=1), areas, 0.0)
 

@@ -23,8 +23,10 @@ _KM2 = {
     "square mile": (2.589988, r"mi ?2|(square|sq) ?mi(les?)?", "mi"),
     "acre": (0.004046856, r"acres?", None),
 }
-_DENSITY = re.compile(r"densi|dichte|dichtheid|(?<![a-z])(pd|pph|(pop)?dens?)(?![a-z])", re.I)
-_PER_CELL = re.compile(r"(/|per) ?(grid.?)?(cell|pixel)|^count$", re.I)
+_DENSITY = re.compile(
+    r"densi|dichte|dichtheid|km[2²]|sqkm|(?<![a-z])(pd|pph|(pop)?dens?|per)(?![a-z])|/", re.I
+)
+_PER_CELL = re.compile(r"(/|per)[ _]?(grid.?)?(cell|square$|pixel)", re.I)
 
 
 def resample_counts(source: Any, domain: Domain, unknown: float = 0.0) -> np.ndarray:
@@ -85,10 +87,10 @@ def _total(layer: Raster, grid: Grid, unknown: float) -> np.ndarray:
 
 def _area_unit(layer: Raster) -> float | None:
     """The km² that the values are per, if they are stated to be a density."""
-    if _PER_CELL.search(layer.units):
-        return None
     texts = layer.units, layer.label, Path((layer.tiles or [layer.source])[0]).stem
     for text in texts:
+        if _PER_CELL.search(text):
+            return None
         plain = re.sub(r"[\s_.^*()]+", " ", text.lower().replace("²", "2").replace("⁻", "-"))
         for unit, (km2, spelled, length) in _KM2.items():
             inverse = f"{length} ?-2" if length else f"({spelled}) ?-[1¹]"

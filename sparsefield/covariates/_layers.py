@@ -37,8 +37,7 @@ MAX_LAYERS = 500
 MAX_FILES = 5000
 _TAKEN = {"crs", "time", "station", "node", "fold"}
 _TABLES = (".csv", ".tsv", ".xlsx")
-_BESIDE_SHAPES = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qmd", ".qml")
-_BESIDE_SHAPES += (".shp.xml", ".gpkg-wal", ".gpkg-shm")
+_BESIDE_SHAPES = re.compile(r"\.(shx|dbf|prj|cpg|qix|sb[nx]|qm[dl]|shp\.xml|gpkg-(wal|shm))$", re.I)
 
 
 def open_layers(paths: Any, crs: pyproj.CRS | None, stack: ExitStack) -> list[Raster | Vector]:
@@ -100,7 +99,7 @@ def _sort_files(group: Any) -> tuple[list[Path], list[Any]]:
                 continue
             rasters.append(path)
     if shapes:
-        rasters = [path for path in rasters if not path.name.lower().endswith(_BESIDE_SHAPES)]
+        rasters = [path for path in rasters if not _BESIDE_SHAPES.search(path.name)]
     files = list(list_grid_files(rasters)) if rasters else []
     if (count := len(files) + len(shapes)) > MAX_FILES:
         raise ValueError(

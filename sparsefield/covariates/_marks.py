@@ -13,8 +13,8 @@ from ._raster import Raster
 _NEVER_DATA = [-9999, -99999, -999999, -32767, -32768]
 # The ends of the wide integers, which single precision rounds to the powers themselves.
 _NEVER_DATA += [-(2**31), 1 - 2**31, 2**31 - 1, 2**31, 2**32 - 1, 2**32, -(2**63), 2**63, 2**64]
-_IF_APART = [-999, 9999, 99999, 32767, 65535]
-_OF_BYTES = {"uint8": [254, 255], "int8": [-128, 127]}
+_IF_APART = [-999, 255, 9999, 99999, 32767, 65535]
+_OF_BYTES = {"uint8": [254], "int8": [-128, 127]}
 _OF_PERCENTAGES = [127, *range(250, 256)]
 _APART = 0.8  # of a mark, which no true value reaches
 _FEW = 20  # values; a mask or a few grey levels may well use the whole range of a byte
@@ -43,7 +43,11 @@ def without_marks(layer: Raster, stored: np.dtype) -> Raster:
         found, rest = np.unique(values[np.isin(values, every)]), np.empty(0)
         if not set(found.tolist()) <= set(_NEVER_DATA):
             rest = others(values)
-        marks = [m for m in found.tolist() if m in _NEVER_DATA or _is_apart(m, rest, is_percentage)]
+        marks = [
+            m
+            for m in found.tolist()
+            if m in _NEVER_DATA or _is_apart(m, rest, is_percentage, stored)
+        ]
         for mark in sorted(set(marks) - told):
             warn(f"{layer.source} holds {mark:.10g}, which is taken as no data.")
         told.update(marks)
@@ -52,8 +56,10 @@ def without_marks(layer: Raster, stored: np.dtype) -> Raster:
     return replace(layer, read=read)
 
 
-def _is_apart(mark: float, values: np.ndarray, is_percentage: bool) -> bool:
+def _is_apart(mark: float, values: np.ndarray, is_percentage: bool, stored: np.dtype) -> bool:
     reach = (np.sign(mark) * values).max(initial=0)
+    if mark == 255 and stored != np.uint8 and not is_percentage:  # it may be one, unnamed
+        return reach <= 100 and len(values) >= _FEW
     if 0 < mark <= 255 and len(values) < _FEW:
         return reach <= 100 and (is_percentage or reach > 0 or not len(values))
     return reach <= _APART * abs(mark)

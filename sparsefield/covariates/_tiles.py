@@ -114,7 +114,7 @@ def _name(tiles: list[Raster], marks: list[str]) -> str:
     common = set(names[0]).intersection(*names)
     for token in names[0]:
         if token in marks or (
-            token in common and (_plain(token) or re.fullmatch(r"20\d\d", token))
+            token in common and (_plain(token) or re.fullmatch(r"20[0-3]\d", token))
         ):
             kept.append(token)
         else:

@@ -55,7 +55,7 @@ class Vector:
                 raise ValueError(f"{called} holds no point, line or polygon. Leave it out.")
             vector = cls(name, called, shapes.table.iloc[rows], parts, shapes.crs)
             try:
-                check_lonlat(*np.reshape(vector.footprint, (2, 2)).T, cure="")
+                check_lonlat(*np.reshape(vector.footprint, (2, 2)).T)
             except ValueError:
                 raise ValueError(
                     f"{called} lies outside its CRS, {shapes.crs.name}. Is that the right one, and "
@@ -133,7 +133,7 @@ class Vector:
         crs = local_crs(*np.reshape(grid.footprint(LONLAT), (2, 2)).mean(axis=0))
         reach = 1000 * _FARTHEST_KM * np.array([-1, -1, 1, 1])
         box = move_box(tuple(grid.footprint(crs) + reach), crs, self.crs)
-        shapes = _moved(single_parts(self._within(self.geometry, box))[0], self.crs, crs)
+        shapes = single_parts(_moved(self._within(self.geometry, box), self.crs, crs))[0]
         if not len(shapes):
             raise ValueError(
                 f"{self.source} has nothing within {_FARTHEST_KM} km of the area. Check its CRS."
@@ -188,7 +188,7 @@ class Vector:
                 x = wrap_lon(x, np.mean(grid.bounds[::2]))
             return np.column_stack(grid.to_cells(x, y)[::-1])
 
-        return shapely.transform(_moved(shapes, self.crs, grid.crs), to_cells), rows
+        return of_its_kind(shapely.transform(_moved(shapes, self.crs, grid.crs), to_cells), rows)
 
 
 def _moved(shapes: np.ndarray, source: pyproj.CRS, target: pyproj.CRS) -> np.ndarray:

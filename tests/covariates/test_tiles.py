@@ -81,6 +81,7 @@ def test_a_tile_fills_the_gaps_of_its_neighbour_and_far_ones_are_not_read(tmp_pa
         *((kind, np.iinfo(kind).min) for kind in ("i1", "i2", "i4")),
         ("f4", 2**31),
         ("f4", -999),
+        ("f4", 255),
     ],
 )
 def test_unmarked_ends_of_a_type_are_no_data(tmp_path, dtype, mark):

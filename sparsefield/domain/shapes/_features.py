@@ -139,7 +139,7 @@ def _choose_crs(stated: Any, given: Any, name: str) -> pyproj.CRS | None:
 
 def _in_degrees(geometry: np.ndarray, crs: pyproj.CRS, name: str) -> np.ndarray:
     if not crs.equals("EPSG:4326", ignore_axis_order=True):
-        geometry = _project(repaired(geometry), crs, name)
+        geometry = _project(repaired(geometry), crs, name)  # densifying drops invalid parts
     try:
         lon, lat = shapely.get_coordinates(geometry).T
         check_lonlat(lon, lat, cure="Is its crs right?")

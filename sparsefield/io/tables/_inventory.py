@@ -56,7 +56,7 @@ class Inventory:
 
 
 def take_inventory(folder: Path, options: Options) -> Inventory:
-    found, budget, sheets = Inventory(), Budget(), {}
+    found, budget, sheets = Inventory(), Budget(), dict[Path, SiteTable]()
     tables: list[Path] = []
     for path in walk(folder):
         file = budget.admit(File(path, 0, is_named=False))
