@@ -16,7 +16,7 @@ _CORNER = np.array([380_000, 5_200_000])
 
 
 def _write_city(path: Path) -> None:
-    """L-shaped houses, turned and placed at random, so that about a third overlap another."""
+    """L-shaped houses, turned and placed at random, so that many overlap."""
     rng = np.random.default_rng(0)
     outline = np.array([0, 2, 2 + 1j, 1 + 1j, 1 + 2j, 2j])
     turns = rng.uniform(4, 10, (_COUNT, 1)) * np.exp(1j * rng.uniform(0, 7, (_COUNT, 1)))
