@@ -1,9 +1,10 @@
 """Units, which are recognised by their label and never guessed, and the values that air has."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 AIR_LIMITS = (-90.0, 60.0)  # °C, just beyond the coldest and the hottest air on record
 MOST_TOO_HOT = 0.2  # of a record's readings; if more are hotter than air gets, they are not °C
@@ -74,11 +75,13 @@ def convert_temperature(values: Any, source: object, target: object) -> Any:
     return (values - offset) * (new_scale / scale) + new_offset
 
 
-def why_not_air(values: np.ndarray, label: object) -> str | None:
+def why_not_air(values: "np.ndarray", label: object) -> str | None:
     """What is wrong with values that are no air's: in their unit or, without one, in any.
 
     A few faulty ones do not count, and those of another quantity are not judged.
     """
+    import numpy as np  # the command line's help needs this module, and is to be instant
+
     unit = temperature_unit(label)
     known = values[np.isfinite(values)]
     if not known.size or (label and unit is None):

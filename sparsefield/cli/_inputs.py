@@ -271,5 +271,5 @@ def refuse_overwriting(out: Path, *inputs: Any) -> None:
     from ..domain import split_layer
 
     paths = [path for item in inputs for path in (item if isinstance(item, list) else [item])]
-    if any(path and split_layer(path)[0].resolve() == out.resolve() for path in paths):
+    if any(path and split_layer(path)[0].resolve() == out.expanduser().resolve() for path in paths):
         raise BadParameter(f"--out {out} is also an input, and would be lost. Choose another name.")

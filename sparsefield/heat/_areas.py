@@ -242,7 +242,7 @@ def _figures(
         figures["population"] = population
     if above is not None:
         # A count is whole, so more than 10 means from 10.5 on its smooth distribution.
-        is_whole = layers.name == "count" and layers.is_uncertain
+        is_whole = layers.is_count and layers.is_uncertain
         shares = averages.share_above(np.floor(above) + 0.5 if is_whole else above)
         for end, share in zip(_ENDS, shares, strict=True):
             figures[f"share_above{end}"] = share

@@ -79,8 +79,10 @@ class StepGrid:
         first, last = min(int(t[0]) for t in stations), max(int(t[-1]) for t in stations)
         if step != DAY or not is_daily(network_step(stations[:_STATIONS_ASKED]) or step / 2):
             return cls.over(first, last, step.value)
-        turns = np.concatenate(stations[:_STATIONS_ASKED]) % step.value / step.value
-        hour = round(np.angle(np.exp(2j * np.pi * turns).sum()) * 12 / np.pi) % 24
+        turns = [times % step.value / step.value for times in stations[:_STATIONS_ASKED]]
+        hour = round(np.angle(np.exp(2j * np.pi * np.concatenate(turns)).sum()) * 12 / np.pi) % 24
+        if max(map(np.ptp, turns)) < 0.5:  # none wanders across midnight, so the dates hold
+            hour = 12
         phase = hour * 3600 * _SECOND
         return replace(cls.over(first, last, step.value, phase), early=phase)
 

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from ..._utils import Notes, Problems, counted, listed, progress_bar
+from ...domain import split_layer
 from ._headings import QUANTITIES, VALUE, describe, roles_of
 from ._options import Options, StatedLayout
 from .dialects import adapt, table_top
 from .layout._finder import LayoutFinder
-from .layout._offer import offered_layout
+from .layout._offer import offered_lines
 from .layout._stated import stated_columns, stated_time
 from .sites._locations import Locations
 from .stations._labelled import is_labelled, labelled_record, options_for
@@ -22,6 +23,7 @@ from .stations._marks import apply_marks
 from .stations._plausibility import doubt_layout, without_channels
 from .stations._records import RecordReader
 from .stations._series import TableRecord
+from .text._cells import parse_number
 from .text._files import Budget, File, find_files
 from .text._header import find_dated_rows
 from .text._loading import first_lines, read_table, require_header
@@ -40,7 +42,7 @@ _FEWEST_ROWS = 30  # with a measurement each, which no page of notes has
 def find_sources(readings: Any, locations: list[Any]) -> list[Any]:
     """Data in memory and files, without the `locations` that lie among them."""
     budget, seen = Budget(), set()
-    own = {source.resolve() for source in locations if isinstance(source, Path)}
+    own = {split_layer(source)[0].resolve() for source in locations if isinstance(source, Path)}
     found: list[Any] = []
     for item in readings if isinstance(readings, list | tuple) else [readings]:
         if isinstance(item, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
@@ -236,15 +238,16 @@ class FileReader:
     def _reworded(self, error: ValueError, message: str) -> ValueError:
         file = self._unsure.get(id(error))
         if file is not None and self._layout_of(file).header_row is None:
-            message += offered_layout(file)
+            message += offered_lines(file, error)
         kind = type(error) if isinstance(error, Unsure) else ValueError
         return error if message == str(error) else with_choices(kind(message), choices_of(error))
 
 
 def _note_table_above(table: Table, notes: Notes) -> None:
-    n_dated = sum(len(row) > 1 and looks_like_date(row[0]) for row in table.preamble)
-    if n_dated >= _FEWEST_TIMES:
-        message = f"{n_dated} dated lines above the header are not read."
+    dated = [row for row in table.preamble if len(row) > 1 and looks_like_date(row[0])]
+    is_data = (len(row) == len(table.header) and parse_number(row[-1]) for row in dated)
+    if len(dated) >= _FEWEST_TIMES or any(is_data):
+        message = f"{counted(len(dated), 'dated line', 'is/are')} above the header, and not read."
         notes.add("table above", table.source, f"{table.source}: {message}")
 
 

@@ -38,10 +38,11 @@ _ROLES = {
     "day": rf"{_WHOSE}(day|dy|dd|d|day of month|tag|dag|jour|dia|giorno|paiva|pv|den|dzien|gun"
     "|день|日|일)",
     "day_of_year": r"doy|day of year|julian day|jday|yday",
-    "hour": rf"{_WHOSE}(hours?|hrs?|hh|hh24|hhmm|hrmn|stunde|uur|heure|hora|ora|timme"
+    "hour": rf"{_WHOSE}(hour|hr|hh|hh24|hhmm|hrmn|stunde|uur|heure|hora|ora|timme"
     r"|tunti|klo|godzina|hodina|saat|час|時|时|시)"
     r"( (utc|gmt|lst|local|of day|min|minute|ending))?",
-    "terse hour": r"h|std|ut",  # right after the date; elsewhere a height or a deviation
+    "terse hour": r"h|std|ut|hours|hrs",  # right after a date that repeats; elsewhere a reading
+    "terse day": r"da|date",  # right after the month
     "minute": rf"{_WHOSE}(minute[ns]?|mins?( past)?|mn|mm|minuu?t[aot]?i?|mi( .*)?"
     "|dakika|минута|分|분)",
     "second": r"seconds?|sec|ss|sekunde|秒",

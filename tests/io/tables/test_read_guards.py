@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import sparsefield as sf
@@ -142,6 +143,7 @@ def test_rare_garbled_cells_are_gaps_and_common_ones_an_error(tmp_path):
         ("4657.100N", "00726.600W"),
         ("46d57m06sN", "7d26m36sW"),
         ("46 57 06", "-7 26 36"),
+        ("46d57m06s", "-7d26m36s"),
     ],
 )
 def test_degrees_and_minutes_however_they_are_parted(lat, lon):
@@ -175,7 +177,7 @@ def test_daily_readings_near_one_hour_keep_a_day_each(hour, freq):
     "text",
     [
         "logger 7\n\nWhen;T_a;T_b;temp\n{:%d%m%y-%H%M};1.5;2.5;{}",
-        "time,temp_top,temp_low,temp\n{:%Y-%m-%d %H:%M},1.5,2.5,{}",
+        '"Time, local","RH, %","Light, lux","Temp, C"\n{:%d%m%y-%H%M},1.5,2.5,{}',
         "{:%Y-%m-%d %H:%M},1.5,2.5,{}",
     ],
 )
@@ -186,5 +188,35 @@ def test_a_refusal_shows_a_layout_that_reads_the_file_once_it_is_filled_in(tmp_p
     with pytest.raises(ValueError, match=r"sparsefield\.toml") as error:
         sf.read_stations(tmp_path / "mill.csv")
     layout = tomllib.loads(re.search(r"(?s)\[\[layout.*", str(error.value))[0])["layout"][0]
-    layout |= {"value": 4} | ({"time_format": "%d%m%y-%H%M"} if "When" in text else {})
+    layout = {"value": 4} | layout | ({"time_format": "%d%m%y-%H%M"} if top else {})
     assert_allclose(read(tmp_path / "mill.csv", layouts=[layout])[0].mill, HOURLY.iloc[:, 0])
+
+
+def test_a_doubt_about_the_column_offers_that_key_alone(tmp_path):
+    HOURLY.iloc[:, :2].set_axis(["temp_top", "temp_low"], axis=1).to_csv(tmp_path / "mill.csv")
+    with pytest.raises(ValueError, match=r"sparsefield\.toml") as error:
+        sf.read_stations(tmp_path / "mill.csv")
+    offered = tomllib.loads(str(error.value).partition("\n")[2])
+    assert offered == {"readings": (tmp_path / "mill.csv").as_posix(), "value": "temp_top"}
+
+
+def test_a_logger_that_broke_is_no_other_channel():
+    table = HOURLY.copy()
+    table.iloc[60:, 1] = 85
+    assert read(table.reset_index())[0].shape == table.shape
+
+
+def test_netcdf_of_stations_keeps_its_valid_times_zone_and_range(tmp_path):
+    values = np.array([[20.5, 500.0], [21.5, 22.5]])
+    data = xr.Dataset(
+        {"temperature": (("step", "station"), values, {"units": "degC", "valid_max": 60.0})},
+        {
+            "station": ["mill", "quay"],
+            "step": ("step", [3, 6], {"units": "hours"}),
+            "run": ((), 0, {"units": "hours since 2024-07-01 00:00 9:00"}),
+        },
+    )
+    data.to_netcdf(tmp_path / "points.nc")
+    found, _ = read(tmp_path / "points.nc")
+    assert list(found.index) == list(pd.to_datetime(["2024-06-30 18:00", "2024-06-30 21:00"]))
+    assert_allclose(found, np.where(values < 60, values, np.nan))

@@ -200,3 +200,41 @@ def test_the_hour_of_a_daily_visit_is_the_rows_time(tmp_path):
     times += pd.to_timedelta(np.arange(len(AIR)) % 7 * 9, "min")
     rows = [f"{t:%Y-%m-%d,%H:%M},{v}" for t, v in zip(times, AIR, strict=True)]
     is_air(read(written(tmp_path, "date,time,temp", *rows))[0], times)
+
+
+@pytest.mark.parametrize("header", ["Timestamp    Humidity    Temp", "Timestamp Humidity  Temp"])
+def test_a_header_that_is_not_aligned_goes_by_its_order(tmp_path, header):
+    is_air(read(written(tmp_path, header, *(f"{t}    40.2    {v}" for t, v in AIR.items())))[0])
+
+
+def test_aligned_rows_that_start_with_gaps_keep_their_columns(tmp_path):
+    rows = [("date", "time", "temp", "rh")]
+    rows += [
+        (f"{t:%Y-%m-%d}", f"{t:%H:%M}", v if t > TIMES[67] else "", 61) for t, v in AIR.items()
+    ]
+    found, _ = read(written(tmp_path, *("".join(f"{c:>11}" for c in row) for row in rows)))
+    assert_allclose(found.mill.dropna(), AIR[68:])
+
+
+@pytest.mark.parametrize(
+    "remark", ["Clock time reset,battery changed", "Time,Temp", "Time zone,UTC"]
+)
+def test_a_remark_about_time_is_no_header(tmp_path, remark):
+    rows = [f"{t},{v}" for t, v in AIR.items()]
+    is_air(read(written(tmp_path, "time,temp", *rows[:20], remark, *rows[20:]))[0])
+
+
+@pytest.mark.parametrize("names", ["AR,AN,KK,PV,UT", "H,I,J", "UT,AZ,NV", "Hours,Mill,Quay"])
+@pytest.mark.parametrize("above", [[], [",mean,mean,mean"]])
+def test_stations_that_sound_like_parts_of_a_time_keep_their_names(tmp_path, names, above):
+    days, stations = pd.date_range("2024-05-01", periods=30), names.split(",")
+    rows = [f"{t:%Y-%m-%d}" + f",{5 + t.day % 7}" * len(stations) for t in days]
+    found, _ = read(written(tmp_path, *above, f"date,{names}", *rows))
+    assert list(found) == stations and list(found.index.normalize()) == list(days)
+
+
+@pytest.mark.parametrize("header", ["Year,Month,Date", "YEAR,MO,DA"])
+def test_days_after_the_month_under_a_terse_name(tmp_path, header):
+    days = pd.date_range("2024-05-01", periods=len(AIR))
+    rows = [f"{t.year},{t.month},{t.day},{v}" for t, v in AIR.set_axis(days).items()]
+    is_air(read(written(tmp_path, f"{header},temp", *rows))[0], days)

@@ -204,14 +204,16 @@ class LayoutFinder:
         found = inferred_station_column(self.table, stamps, free)
         if found is None or not (numbers := self.table.columns[found]).sample[0].isdigit():
             return found
+        if any(map(self.is_located, numbers.sample)):
+            return found
         name, cure = repr(self.table.header[found]), f"Name it as {option('station')}"
-        if numbers.n_distinct in _SLOTS_OF_A_DAY and not has_clock(stamps.sample[0]):
+        is_slots = numbers.n_distinct in _SLOTS_OF_A_DAY and int(numbers.sample[0]) <= 1
+        if is_slots and not has_clock(stamps.sample[0]):
             raise Unsure(
                 f"{self.table.source}: the column {name} may number the stations, or the times of "
                 f"a day. {cure}, or write those as times."
             )
-        if not any(map(self.is_located, numbers.sample)):
-            self.note("numbers", f"the numbers under {name} are taken for stations. {cure} if so.")
+        self.note("numbers", f"the numbers under {name} are taken for stations. {cure} if so.")
         return found
 
     def _is_on_the_move(self, positions: dict[str, int]) -> bool:

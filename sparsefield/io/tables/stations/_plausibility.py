@@ -10,10 +10,11 @@ from .._headings import plain_words, squeezed
 from ..layout._finder import TableLayout
 from ..text._table import Table, Unsure, with_choices
 from ..times._stamps import has_clock, looks_like_date
+from ..times._time_columns import TimeCells
 from ._series import StationSeries, TableRecord, degree_of
 
-_SLOTS = (24, 31, 48)
-_SLOT = re.compile(r"((h|hr|hour|d|day)\W?)?\d\d?(:\d\d(:00)?)?h?", re.IGNORECASE)
+_HOUR = re.compile(r"((h|hr|hour)\W?)?\d\d?(:\d\d(:00)?)?h?", re.IGNORECASE)
+_SLOTS = {24: _HOUR, 48: _HOUR, 31: re.compile(r"((d|day)\W?)?\d\d?", re.IGNORECASE)}
 _FLAGS = re.compile(r"\b(flags?|qc|qa|quality|qualitat|kvalitet|validity)\b")
 _SAMPLE, _FEWEST_ROWS = 500, 12
 _FEW_COLUMNS = 8  # among so few, one other channel makes it likely that all are channels
@@ -27,7 +28,7 @@ def doubt_values(record: TableRecord, unit: str | None, notes: Notes) -> None:
     some = record.series[:: 1 + len(record.series) // _SAMPLE]
     values = np.concatenate([one.values[:: 1 + len(one.values) // _SAMPLE] for one in some])
     if record.quantity != "humidity":
-        problem = why_not_air(values, unit)
+        problem = "its unit is %, as a humidity's" if unit == "%" else why_not_air(values, unit)
         # Kelvin has decimals, and tenths of a degree have none.
         if unit is None and why_not_air(values, "degF") and not np.nan_to_num(values % 1).any():
             problem = problem or "its values are too high for °C or °F, and may be tenths"
@@ -41,54 +42,57 @@ def doubt_values(record: TableRecord, unit: str | None, notes: Notes) -> None:
         notes.add("not air", record.source, " ".join(filter(None, parts)))
 
 
-def refuse_second_header(table: Table, layout: TableLayout, has_reading: np.ndarray) -> None:
+def refuse_second_header(table: Table, layout: TableLayout, is_timed: np.ndarray) -> None:
     """Files that were pasted together may have other columns, or other units, further down."""
-    for time in layout.time.used[:1] if layout.time else ():
-        is_header = table.columns[time].equals(table.header[time])
-        for row in np.flatnonzero(is_header[:-1] & has_reading[1:]).tolist():
-            for index in layout.values:
-                name, own = table.columns[index][row], table.header[index]
-                if name and squeezed(name) not in squeezed(own) and table.header[time]:
-                    raise ValueError(
-                        f"{table.source}, line {table.lines[row]}: a second header has {name!r} "
-                        f"where the first has {own!r}. Split the file there."
-                    )
+    time = layout.time.used[0] if layout.time else 0
+    remarks = np.flatnonzero(~is_timed[:-1] & is_timed[1:])[:_SAMPLE].tolist()
+    for row in (
+        r for r in remarks if squeezed(table.columns[time][r]) == squeezed(table.header[time])
+    ):
+        for index in layout.values if table.header[time] else ():
+            name, own = table.columns[index][row], table.header[index]
+            if name and squeezed(name) not in squeezed(own):
+                raise ValueError(
+                    f"{table.source}, line {table.lines[row]}: a second header has {name!r} "
+                    f"where the first has {own!r}. Split the file there."
+                )
 
 
 def doubt_layout(
     table: Table, layout: TableLayout, is_located: Callable[[str], bool], notes: Notes
 ) -> None:
     """Refuse or note what a guessed layout passes over: further times, and flags."""
-    source, first, last = table.source, min(layout.values), max(layout.values)
     if layout.time is not None and layout.names:
-        own = table.columns[layout.time.used[0]]
-        for index in (i for i in layout.time.taken if first < i < last):
-            other = table.columns[index]
-            is_dated = any(map(looks_like_date, other.sample)) and index not in layout.time.used
-            if is_dated and not (
-                other.texts.equals(own.texts) and (other.codes == own.codes).all()
-            ):
-                raise ValueError(
-                    f"{source}: the columns after {table.header[index]!r} seem to have times of "
-                    "their own. Give each logger a file, or put them below each other."
-                )
+        _refuse_own_times(table, layout.time, min(layout.values), max(layout.values))
         names = list(layout.names.values())
-        is_slots = len(names) in _SLOTS and all(map(_SLOT.fullmatch, names))
-        if (
-            is_slots
-            and not any(map(has_clock, layout.time.stamps.sample))
-            and not is_located(names[0])
-        ):
-            said = f"{source}: the columns {listed(names, 3)} seem to be hours or days"
+        is_slots = len(names) in _SLOTS and all(map(_SLOTS[len(names)].fullmatch, names))
+        is_daily = not any(map(has_clock, layout.time.stamps.sample))
+        if is_slots and is_daily and not is_located(names[0]):
+            said = f"{table.source}: the columns {listed(names, 3)} seem to be hours or days"
             if not names[0].isdigit():
                 raise Unsure(f"{said}, and no stations. Give each time a row of its own.")
-            notes.add("slots", source, f"{said}, but each is read as a station.")
-    elif not table.habits.name and last + 1 < len(table.header):
-        flags, name = table.columns[last + 1], table.header[last + 1]
-        if _FLAGS.search(plain_words(name)) and len(flags.texts) > 1:
-            message = f"the marks under {name!r} ({listed(flags.sample, 4)}) are not applied"
-            cure = "Remove the rows that they call bad."
-            notes.add("own flags", source, f"{source}: {message}. {cure}")
+            notes.add("slots", table.source, f"{said}, but each is read as a station.")
+    elif not table.habits.name and not table.habits.marked:
+        own = set(plain_words(table.header[min(layout.values)]).split())
+        for name, flags in zip(table.header, table.columns, strict=True):
+            others, n_flags = _FLAGS.subn("", plain_words(name))
+            if n_flags and set(others.split()) <= own | {"code", "data"} and len(flags.texts) > 1:
+                message = f"the marks under {name!r} ({listed(flags.sample, 4)}) are not applied"
+                cure = "Remove the rows that they call bad."
+                notes.add("own flags", table.source, f"{table.source}: {message}. {cure}")
+
+
+def _refuse_own_times(table: Table, time: TimeCells, first: int, last: int) -> None:
+    own = table.columns[time.used[0]]
+    for index in (i for i in time.taken - set(time.used) if first < i < last):
+        other = table.columns[index]
+        if not any(map(looks_like_date, other.sample)):
+            continue
+        if ((other.to_series() != own.to_series()) & ~other.equals("")).any():
+            raise ValueError(
+                f"{table.source}: the columns after {table.header[index]!r} seem to have times of "
+                "their own. Give each logger a file, or put them below each other."
+            )
 
 
 def without_channels(
@@ -141,5 +145,6 @@ def _odd_rows(values: np.ndarray, unit: str | None) -> tuple[np.ndarray, np.ndar
     is_unlike = (sizes > 0) & ((own * theirs).sum(axis=1) < _ALIKE * sizes)
     away = np.abs(levels - levels[usual]) / degree_of(unit or "degF" * bool(levels[usual] > 45))
     is_dry = (values == 0).sum(axis=1) > _MOST_ZEROS * known.sum(axis=1)
-    is_foreign = is_unlike & (away > _FAR)
+    was_near = (np.abs(values - values[usual]) < _APART).sum(axis=1) > 0.1 * shared.sum(axis=1)
+    is_foreign = is_unlike & (away > _FAR) & ~was_near  # which a logger was before it broke
     return is_foreign, is_unlike & ~is_foreign & ((away > _APART) | (is_dry != is_dry[usual]))

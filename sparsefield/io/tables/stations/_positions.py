@@ -19,9 +19,9 @@ _NO_POSITION = (-999, -9999, -999.9, -99999)
 _PLACEHOLDERS = (0, 1, -1, 99, -99, 999, 9999)
 _SEXAGESIMAL = re.compile(
     r"(?P<before>[nsewo])?\s*(?P<degrees>-?\d+(?:[.,]\d+)?)"
-    r"(?:(?:\s*[°º:d]\s*|[\s-]+)(?P<minutes>[0-5]?\d(?:[.,]\d+)?)"
+    r"(?:(?:\s*[°º:d]\s*|[\s-]+)(?P<minutes>(?:[0-5]?\d|60)(?:[.,]\d+)?)"
     r"(?:(?:\s*['′’:m]\s*|[\s-]+)(?P<seconds>(?:[0-5]?\d|60)(?:[.,]\d+)?))?)?"
-    r"\s*(?:[°º'′’\"″”]+|(?<=m\d\d)s(?=.))?\s*(?P<after>[nsewo])?",
+    r"\s*(?:[°º'′’\"″”]+)?\s*(?P<after>[nsewo])?",
     re.IGNORECASE,
 )
 # As in aviation's 465706N and a receiver's 4657.100N. The hemisphere tells them from metres.
@@ -67,7 +67,8 @@ def read_positions(
     """`lon`, `lat` and covariates as written, for those of some rows that have a position."""
     cells = {name: table.columns[index].take(rows) for name, index in columns.items()}
     spellings = ((axis, text) for axis in _PACKED for text in cells[axis].spellings if text)
-    if crs is None and all(_PACKED[axis].fullmatch(text) for axis, text in spellings):
+    packed = (_PACKED[axis].fullmatch(text) for axis, text in spellings)
+    if crs is None and {match and bool(match[4]) for match in packed} in ({True}, {False}):
         cells |= {axis: cells[axis].map(partial(_unpacked, axis)) for axis in _PACKED}
     cells |= {axis: cells[axis].map(_decimal_degrees) for axis in ("lon", "lat")}
     values = {}
@@ -164,7 +165,7 @@ def _unpacked(axis: str, text: str) -> str:
 
 def _decimal_degrees(text: str) -> str:
     """46°57'08" N and 7.44 W as signed numbers."""
-    match = _SEXAGESIMAL.fullmatch(text[:60])
+    match = _SEXAGESIMAL.fullmatch(re.sub(r"(m ?[\d.]+)s", r"\1", text[:60]))  # seconds, not south
     side = match and (match["before"] or match["after"] or "").lower()
     if match is None or not (side or match["minutes"]) or side == "o":  # Ost, or ouest
         return text

@@ -133,9 +133,9 @@ class RecordReader:
         if layout.stations is not None:
             rows &= ~layout.stations.equals("")
         if layout.time is not None:
-            rows &= self._has_time(layout.time.stamps, has_reading)
-            if not rows.all():
-                refuse_second_header(table, layout, has_reading)
+            rows &= (is_timed := self._has_time(layout.time.stamps, has_reading))
+            if not is_timed.all():
+                refuse_second_header(table, layout, is_timed)
         for index, numbers in self.numbers.items():
             self._pass_garbled(numbers, table.header[index], rows)
             if (row := numbers.first_row(numbers.sheet_errors, rows)) is not None:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._headings import roles_of
+
 _WORD = re.compile(r"\S+")
 _SAMPLE = 200  # full rows that show where the columns lie
-_MOST_HEADINGS = 5  # lines, with any ruler and units
+_MOST_HEADINGS = 6  # lines, with any ruler and units
 _FULL_SHARE = 0.1  # of the rows; wider ones that are fewer have remarks
 
 
@@ -23,14 +25,24 @@ def spaced_rows(lines: list[str], first_line: int) -> Iterator[tuple[int, list[s
         rows.append(row)
         starts.append(reader.line_num)
     is_data = [bool(row) and 2 * _n_numbers(row[:8]) > len(row[:8]) for row in rows]
-    widths = Counter(len(row) for row, is_one in zip(rows, is_data, strict=True) if is_one)
-    width = max((w for w in widths if widths[w] >= _FULL_SHARE * widths.total()), default=0)
+    data = [row for row, is_one in zip(rows, is_data, strict=True) if is_one]
+    widths, numeric = Counter(map(len, data)), Counter(len(r) for r in data if _n_numbers(r[-1:]))
+    width = max(
+        (w for w in widths if widths[w] >= _FULL_SHARE * len(data) or numeric[w] > 1), default=0
+    )
     full = [i for i, row in enumerate(rows) if is_data[i] and len(row) == width][:_SAMPLE]
     spans = _spans([lines[starts[i]] for i in full], width) if len(full) > 1 else None
     for index, row in enumerate(rows):
-        if spans is not None and len(row) != width and index >= full[0] - _MOST_HEADINGS:
-            row = _placed(lines[starts[index]], spans, is_data[index]) or row
+        if spans is not None and len(row) != width and any(is_data[index : index + _MOST_HEADINGS]):
+            placed = _placed(lines[starts[index]], spans, is_data[index])
+            row = placed if placed and (is_data[index] or _heads(placed, rows[full[0]])) else row
         yield first_line + starts[index], row
+
+
+def _heads(names: list[str], row: list[str]) -> bool:
+    """A header that is not aligned shows by a reading's name over the time of day."""
+    over_clocks = (name for name, cell in zip(names, row, strict=True) if name and ":" in cell)
+    return all(roles_of(name) & {"time", "hour"} for name in over_clocks)
 
 
 def _n_numbers(cells: list[str]) -> int:
@@ -55,7 +67,7 @@ def _placed(line: str, spans: np.ndarray, is_data: bool) -> list[str] | None:
     for word in _WORD.finditer(line):
         overlap = np.minimum(spans[:, 1], word.end()) - np.maximum(spans[:, 0], word.start())
         column = int(overlap.argmax())
-        if is_data and overlap[column] <= 0:
+        if overlap[column] <= 0:
             return None
         if cells[column] and (is_data or word.start() > end + 1):
             return None

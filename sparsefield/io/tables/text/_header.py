@@ -66,14 +66,19 @@ def find_top(rows: list[list[str]]) -> Top:
 
 
 def _later_header(rows: list[list[str]], start: int) -> int | None:
-    """That of a longer table below a small one with dates, such as a list of alarms."""
+    """That of a longer table of another kind, below a small one such as a list of alarms."""
+    above = {plain_words(cell) for row in rows[max(start - 3, 0) : start] for cell in row[:_WIDTH]}
     for index in range(start + 1, (start + len(rows)) // 2):
-        row = rows[index]
-        if row[0][:1].isdigit() or _dated(row) or set(row) in map(set, rows[:start]):
+        row = rows[index][:_WIDTH]
+        if row[0][:1].isdigit() or not any("time" in roles_of(cell) for cell in row[:3]):
             continue
-        is_header = len(row) > 1 and any("time" in roles_of(cell) for cell in row[:3])
-        if is_header and not any(map(_NUMBER.fullmatch, row[:_WIDTH])):
-            return index if find_dated_rows(rows[index:])[0] else None
+        names = set(map(plain_words, row)) - {""}
+        if len(names) < 2 or _dated(row) or any(map(_NUMBER.fullmatch, row)):
+            continue
+        mine, theirs = ({describe(n).quantity for n in ns} & {*QUANTITIES} for ns in (names, above))
+        is_wider = len(rows[index + 1]) != len(rows[start]) and len(names & above) < 2
+        if (is_wider or (mine and not theirs)) and find_dated_rows(rows[index:])[0]:
+            return index
     return None
 
 
@@ -211,7 +216,11 @@ def join_header_rows(table: Table) -> Table:
             pairs = zip(other, header, strict=True)
             joined = [" ".join(pair if is_above else pair[::-1]).strip() for pair in pairs]
             is_better = len(set(joined)) > len(set(header))
-            if not (is_above and _is_jargon(other) if is_unique else is_better):
+            if not (
+                is_above and _is_jargon(other) and _is_jargon(["", *names])
+                if is_unique
+                else is_better
+            ):
                 break
             header = joined
             if len(set(joined) - {""}) == sum(map(bool, joined)):
@@ -220,8 +229,9 @@ def join_header_rows(table: Table) -> Table:
 
 
 def _is_jargon(row: list[str]) -> bool:
-    """Whether a row holds the first words of headings, such as "Max" and "Soil"."""
-    words = [word for cell in row[:_WIDTH] for word in plain_words(cell).split()]
+    """Whether a row holds only words of headings, such as "Max" and "Soil"."""
+    cells = [cell for cell in row[:_WIDTH] if "time" not in roles_of(cell)]
+    words = [word for cell in cells for word in plain_words(cell).split()]
     is_known = [kind_of(word) is not None and not word.isdigit() for word in words]
     return not row[0] and not _is_units(row) and sum(is_known) > 0.7 * len(words)
 

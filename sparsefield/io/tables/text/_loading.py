@@ -65,7 +65,9 @@ def first_lines(file: File) -> Head | None:
                 return _head_of(read_sheet(stream, str(file), None, bool, Notes())[:HEAD_LINES])
         if start.startswith((b"PAR1", b"\x89HDF", b"CDF", b"\xd0\xcf")):
             return None
-        text = start.replace(b"\0", b"").replace(b'"', b"").decode(errors="replace")
+        text = start.replace(b"\0", b"").decode(errors="replace")
+        is_open = text.rpartition("\n")[0].count('"') % 2
+        text = text.replace('"', "") if is_open else text  # as in a page of notes
         return read_head(io.StringIO(text, None))
     except (ValueError, csv.Error):
         return None

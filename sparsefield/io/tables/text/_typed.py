@@ -3,7 +3,9 @@
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import datetime, time, tzinfo
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,6 +16,9 @@ import xarray as xr
 
 from ...._utils import Notes, counted, listed, option
 from ...._utils.time import zone_of
+from ...grids._cf import open_dataset
+from ...grids._forecasts import at_valid_time, one_member
+from ...grids._variables import load_valid
 from .._writing import tidy_frame
 from ._cells import Column, check_shape, clean_text
 from ._delimited import HEAD_LINES
@@ -125,25 +130,29 @@ def read_parquet(stream: BinaryIO, source: str) -> pd.DataFrame:
 def read_time_series(path: str) -> pd.DataFrame:
     """A CF timeSeries file as a long table."""
     refusal = NoReadings(f"{path} is not a table or a file of stations. Grids go to open_field.")
-    try:
-        data = xr.open_dataset(path)
-    except (OSError, ValueError):
-        raise refusal from None
-    with data:
+    with ExitStack() as stack:
+        try:
+            data = stack.enter_context(open_dataset(Path(path)))
+        except (OSError, ValueError):
+            raise refusal from None
         ids = [v for v in data.variables.values() if v.attrs.get("cf_role") == "timeseries_id"]
         ids = ids or [data.variables[name] for name in ("station",) if name in data.variables]
         if not ids or ids[0].ndim != 1:
             raise refusal
         along = ids[0].dims[0]
-        series = [name for name, v in data.items() if set(v.dims) == {"time", along}]
+        timed = [n for n, v in data.items() if along in v.dims and v.ndim > 1]
+        fields = {n: at_valid_time(one_member(data[n], Path(path)), Path(path)) for n in timed}
+        series = {n: v for n, v in fields.items() if set(v.dims) == {"time", along}}
         if not series:
             raise refusal
-        check_shape(path, data[series[0]].size, len(series))
+        check_shape(path, max(v.size for v in series.values()), len(series))
+        valid = {n: load_valid(v, path) if v.dtype.kind in "fiu" else v for n, v in series.items()}
         fixed = [name for name, v in data.items() if v.dims == (along,) and v.dtype.kind == "f"]
-        found = data.set_coords(fixed)[series].assign_coords({along: ids[0].values.astype(str)})
+        coords = {name: data.variables[name] for name in fixed} | {along: ids[0].values.astype(str)}
+        found = xr.Dataset(valid, attrs=data.attrs).assign_coords(coords)
         found = found.rename({along: "station"}).load()
     # CF's times are UTC, unless the file says otherwise.
-    return tidy_frame(found, zone_of(data) or (None if "timezone" in data.attrs else "UTC"))
+    return tidy_frame(found, zone_of(found) or (None if "timezone" in data.attrs else "UTC"))
 
 
 def _column(series: pd.Series) -> Column:

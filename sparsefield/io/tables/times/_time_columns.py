@@ -32,7 +32,7 @@ from ._zones import StatedZone, standard_time
 _DOUBTFUL_BEFORE = 1969  # other programs read such two-digit years as a century later
 _CLOCK_PARTS = ("hour", "minute", "second")
 _PART_NAMES = ("year", "month", "day", "hour", "minute")
-_NOT_MEASURED_AT = re.compile(r"(^|[\W_])(run|issue|init|reference|download|export|install|update)")
+_VALID = re.compile(r"^valid(ity)?[ _]?(time|date|datetime)?$")
 _MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
@@ -52,7 +52,10 @@ def find_time(table: Table, stated: str | None) -> TimeCells | None:
     named = table.find("time", stated)
     parts = _part_columns(table, dated)
     first = named if stated else [i for i in dated if i in named] or dated
-    first = sorted(first, key=lambda i: bool(_NOT_MEASURED_AT.search(table.names[i])))[:1]
+    # That of a forecast's run, or of a download, is not the time that a value is for.
+    first = sorted(
+        first, key=lambda i: (not _VALID.search(table.names[i]), table.columns[i].n_distinct == 1)
+    )[:1]
     spare = {i for i in dated if "time" in roles_of(table.header[i])} | set(parts.values())
     spare |= {i for i, name in enumerate(table.names) if name in _PART_NAMES}
     if not first and "year" in parts:
@@ -99,6 +102,22 @@ def _is_humidity(table: Table, index: int) -> bool:
     return meaning.unit == "%" or 24 < most <= 100
 
 
+def _is_year(table: Table, index: int, dated: list[int]) -> bool:
+    """A name such as Y or AR may be a position's, or a station's."""
+    name, first = table.names[index], table.columns[index][0].partition(".")[0]
+    if len(name) > 2 or name in ("yr", "yy"):
+        return True
+    if dated:
+        return len(first) == 4 and first in table.columns[dated[0]][0]
+    return name != "y" or "x" not in table.names
+
+
+def _repeats(table: Table, index: int) -> bool:
+    """Whether a column of days has the same in rows that follow each other."""
+    codes = table.columns[index].codes[:1000]
+    return bool((codes[1:] == codes[:-1]).sum() >= (len(codes) - 1) / 2)
+
+
 def _part_columns(table: Table, dated: list[int]) -> dict[str, int]:
     """The columns of the year, month, day and so on. Those of the date come all or none."""
     limits = {"year": 2250, "month": 12, "day": 31, "day_of_year": 366}
@@ -109,9 +128,15 @@ def _part_columns(table: Table, dated: list[int]) -> dict[str, int]:
         if part in follows and follows[part] not in parts:
             break
         free = [i for i in table.find(part) if i not in parts.values()]
+        if part == "year":
+            free = [i for i in free if _is_year(table, i, dated)]
+        if part == "day":
+            free += [i for i in table.find("terse day") if i - 1 == parts.get("month")]
         if part == "hour":
             dates = {*dated, *parts.values()}
-            terse = [i for i in table.find("terse hour") if i - 1 in dates]
+            terse = [
+                i for i in table.find("terse hour") if i - 1 in dates and _repeats(table, i - 1)
+            ]
             free += [i for i in terse if parse_numbers(table.columns[i]).worth.max() <= 24]
         free = [i for i in free if not _is_humidity(table, i)]
         # Of a local and a universal clock, each part comes from the year's.
@@ -124,7 +149,7 @@ def _part_columns(table: Table, dated: list[int]) -> dict[str, int]:
             fitting += [i for i in free if any(map(month_of, table.columns[i].sample[:1]))]
         for index in fitting[:1]:
             parts[part] = index
-    is_monthly = set(parts) == {"year", "month"} and table.columns[parts["month"]].n_distinct > 1
+    is_monthly = set(parts) == {"year", "month"} and _is_monthly(table, parts["month"])
     if (
         is_monthly
         or {"year", "month", "day"} <= set(parts)
@@ -132,6 +157,13 @@ def _part_columns(table: Table, dated: list[int]) -> dict[str, int]:
     ):
         return parts
     return {part: parts[part] for part in _CLOCK_PARTS if part in parts}
+
+
+def _is_monthly(table: Table, month: int) -> bool:
+    """Unless days follow under a name that is not known."""
+    days = [c for c in table.columns[month + 1 : month + 2] if c.sample[:3] == ["1", "2", "3"]]
+    is_daily = any(28 <= column.n_distinct <= 31 for column in days) or table.find("time")
+    return table.columns[month].n_distinct > 1 and not is_daily
 
 
 def _dates_from_parts(table: Table, parts: dict[str, int]) -> Column:
