@@ -63,7 +63,8 @@ def map_city(
     ] = None,
     title: Annotated[str | None, Option(help="The page's title.")] = None,
     tiles: Annotated[
-        str | None, Option(help="Your own street map: an address with {z}, {x} and {y}.")
+        str | None,
+        Option(help="A street map's address with {z}, {x} and {y}, for a page that is no website."),
     ] = None,
 ) -> None:
     """Go from a folder of loggers to a heat map, ranked areas and sites for more loggers."""

@@ -119,7 +119,8 @@ def run_mapping(
         The column that names the areas. By default the likeliest.
     title : str, optional
     tiles : str, optional
-        The optional street map's server, as an address with ``{z}``, ``{x}`` and ``{y}``.
+        The optional street map's server, as an address with ``{z}``, ``{x}`` and ``{y}``. By
+        default OpenStreetMap's, which shows only when the page is on a web server.
     synthetic : bool, default False
         Label the results as made from synthetic data.
     read_options, covariate_options : dict, optional

@@ -219,9 +219,10 @@ def test_aligned_rows_that_start_with_gaps_keep_their_columns(tmp_path):
 @pytest.mark.parametrize(
     "remark", ["Clock time reset,battery changed", "Time,Temp", "Time zone,UTC"]
 )
-def test_a_remark_about_time_is_no_header(tmp_path, remark):
+@pytest.mark.parametrize("row", [3, 20])
+def test_a_remark_about_time_is_no_header(tmp_path, remark, row):
     rows = [f"{t},{v}" for t, v in AIR.items()]
-    is_air(read(written(tmp_path, "time,temp", *rows[:20], remark, *rows[20:]))[0])
+    is_air(read(written(tmp_path, "time,temp", *rows[:row], remark, *rows[row:]))[0])
 
 
 @pytest.mark.parametrize("names", ["AR,AN,KK,PV,UT", "H,I,J", "UT,AZ,NV", "Hours,Mill,Quay"])

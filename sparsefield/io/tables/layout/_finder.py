@@ -157,9 +157,8 @@ class LayoutFinder:
         self.taken |= {i for i in map(table.named, options.covariates) if i is not None}
         stations = None if station is None else table.columns[station]
         if stations is None and positions and self._is_on_the_move(positions):
-            self.note(
-                "moves", "the logger moves, and its positions are no degrees, so none is used."
-            )
+            remark = f"the logger moves, and its positions are no degrees. Without {option('crs')}"
+            self.note("moves", f"{remark} none is used.")
             self.taken, positions = self.taken | set(positions.values()), {}
         if stations is None and positions:
             stations = self._stations_by_position(positions)

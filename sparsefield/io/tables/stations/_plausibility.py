@@ -19,6 +19,7 @@ _FLAGS = re.compile(r"\b(flags?|qc|qa|quality|qualitat|kvalitet|validity)\b")
 _SAMPLE, _FEWEST_ROWS = 500, 12
 _FEW_COLUMNS = 8  # among so few, one other channel makes it likely that all are channels
 _FAR, _APART = 35.0, 8.0  # °C between two columns' levels: more than climates, and than places
+_FLICKER = 0.5  # degrees by which a dead sensor wanders
 _ALIKE = 0.4  # the correlation that stations in one weather pass
 _MOST_ZEROS = 0.4  # of a column's readings; rain and light are 0 more often, and air is not
 
@@ -146,5 +147,6 @@ def _odd_rows(values: np.ndarray, unit: str | None) -> tuple[np.ndarray, np.ndar
     away = np.abs(levels - levels[usual]) / degree_of(unit or "degF" * bool(levels[usual] > 45))
     is_dry = (values == 0).sum(axis=1) > _MOST_ZEROS * known.sum(axis=1)
     was_near = (np.abs(values - values[usual]) < _APART).sum(axis=1) > 0.1 * shared.sum(axis=1)
-    is_foreign = is_unlike & (away > _FAR) & ~was_near  # which a logger was before it broke
+    is_broken = was_near | (median(np.abs(values - levels[:, None])) < _FLICKER)
+    is_foreign = is_unlike & (away > _FAR) & ~is_broken
     return is_foreign, is_unlike & ~is_foreign & ((away > _APART) | (is_dry != is_dry[usual]))

@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -54,6 +56,11 @@ def find_top(rows: list[list[str]]) -> Top:
         return cover[i] >= wide, names_time * (i + 1), _n_known(rows[i]), cover[i], -i
 
     header = max(headings, key=rank)
+    # A line between two runs of like readings is a remark, or the same header again.
+    for i in (i for i in headings if i < header and _is_data(rows[i + 1], column)):
+        is_alike = len(rows[i]) == len(rows[i + 1]) == len(rows[start])
+        if is_alike and _quantities(rows[i]) and _quantities(rows[i]) >= _quantities(rows[header]):
+            header = min(header, i)
     if len(rows[header]) < 2 and len(filled) > 1:
         return Top(None, start)
     # A remark may part the first few readings from the rest.
@@ -75,11 +82,15 @@ def _later_header(rows: list[list[str]], start: int) -> int | None:
         names = set(map(plain_words, row)) - {""}
         if len(names) < 2 or _dated(row) or any(map(_NUMBER.fullmatch, row)):
             continue
-        mine, theirs = ({describe(n).quantity for n in ns} & {*QUANTITIES} for ns in (names, above))
+        mine, theirs = _quantities(names), _quantities(above)
         is_wider = len(rows[index + 1]) != len(rows[start]) and len(names & above) < 2
         if (is_wider or (mine and not theirs)) and find_dated_rows(rows[index:])[0]:
             return index
     return None
+
+
+def _quantities(names: Iterable[str]) -> set[str | None]:
+    return {describe(name).quantity for name in islice(names, _WIDTH)} & {*QUANTITIES}
 
 
 def find_dated_rows(rows: list[list[str]]) -> tuple[int | None, int]:
