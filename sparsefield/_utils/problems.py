@@ -15,9 +15,11 @@ class Problems:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> bool:
-        if isinstance(error, _OF_INPUT):
+        # An argument of the wrong type stops a run at once, but must not hide what was found.
+        if isinstance(error, _OF_INPUT) or (self.errors and isinstance(error, TypeError)):
             self.add(error)
-        return isinstance(error, _OF_INPUT)
+            return True
+        return False
 
     def add(self, error: Exception) -> None:
         known = set(map(str, self.errors))
