@@ -10,7 +10,7 @@ from ._resampling import CLASS_WORDS, MAX_CLASSES
 
 _STOREY = 3.0  # m
 _FOOT = 0.3048
-_TALLEST, _TALLEST_USUAL = 1000, 150  # m; a greater median is an altitude, or in another unit
+_TALLEST, _TALLEST_USUAL = 900, 150  # m; a greater median is an altitude, or in another unit
 _MOST_UNREAD = 0.1  # of the cells that are filled
 _OWN = r"((building|bldg?|roof|measured|mean|avg|geb(ae|ä)ude|geb)[\W_]?)?"
 _HEIGHT = re.compile(
@@ -22,6 +22,7 @@ _LEVELS = re.compile(
     r"(levels|floors|stor(ey|ie)s|geschosse|stockwerke|[eé]tages)|building_l",
     re.IGNORECASE,
 )
+_OF_LEVELS = re.compile(r"[eé]tages|geschosse|floors|levels|stor(ey|ie)s|^gastw$", re.IGNORECASE)
 _LENGTH = re.compile(
     r"(-?\d+(?:[.,]\d+)?) ?(?:(m|met(?:er|re)s?)|(ft|feet|')(?: ?(\d+) ?(?:\"|in))?)?\.?", re.I
 )
@@ -34,7 +35,8 @@ def read_heights(table: pd.DataFrame, column: str | None, source: str, in_feet: 
     names = names or [c for w in (_HEIGHT, _LEVELS) for c in table if w.fullmatch(str(c))]
     heights = np.full(len(table), np.nan)
     for name in names:
-        is_levels, says = bool(_LEVELS.fullmatch(name)), re.split(r"[\W_]+", name.lower())
+        is_levels = bool(_LEVELS.fullmatch(name) or _OF_LEVELS.search(name))
+        says = [word.lower() for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)]
         is_feet = bool({"ft", "feet"} & set(says)) or (in_feet and "m" not in says)
         own = _metres(table[name], _STOREY if is_levels else _FOOT if is_feet else 1.0, source)
         used = np.isnan(heights) & (own > 0)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from rasterio.warp import Resampling
 
-from .._utils import listed, warn
+from .._utils import listed, split_scale, warn
 from ..domain import LONLAT, Domain, Grid, IrregularGrid, find_lattice, intersect
 from ._layers import layer_of, open_layers
 from ._raster import Raster, cell_areas
@@ -26,6 +26,8 @@ _KM2 = {
 _DENSITY = re.compile(
     r"densi|dichte|dichtheid|km[2²]|sqkm|(?<![a-z])(pd|pph|(pop)?dens?|per)(?![a-z])|/", re.I
 )
+_PEOPLE = re.compile(r"persons?|people|inhabitants|residents|counts?|einwohner", re.I)
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _PER_CELL = re.compile(r"(/|per)[ _]?(grid.?)?(cell|square$|pixel)", re.I)
 
 
@@ -89,15 +91,20 @@ def _area_unit(layer: Raster) -> float | None:
     """The km² that the values are per, if they are stated to be a density."""
     texts = layer.units, layer.label, Path((layer.tiles or [layer.source])[0]).stem
     for text in texts:
-        if _PER_CELL.search(text):
+        if _PER_CELL.search(text) or (text is layer.units and _PEOPLE.fullmatch(text)):
             return None
-        plain = re.sub(r"[\s_.^*()]+", " ", text.lower().replace("²", "2").replace("⁻", "-"))
+        plain = re.sub(
+            r"[\s_.^*()]+|-(?![\d¹])",
+            " ",
+            _CAMEL.sub(" ", text).lower().replace("²", "2").replace("⁻", "-"),
+        )
         for unit, (km2, spelled, length) in _KM2.items():
             inverse = f"{length} ?-2" if length else f"({spelled}) ?-[1¹]"
             per = rf"(/|\b(per|pro|par|por|je))[ -]?({spelled})\b|\b{inverse}\b"
+            per += rf"|\b(pop|ew|einw|inh|hab) ({spelled})$"
             if re.search(per, plain):
                 warn(f"{layer.source} gives people per {unit}, which became people in each cell.")
-                return km2
+                return km2 / split_scale(layer.units)[0]
     if any(map(_DENSITY.search, texts)):
         warn(
             f"{layer.source} is named like a density but states no unit of area, so it is taken as "

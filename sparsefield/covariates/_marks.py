@@ -13,7 +13,10 @@ from ._raster import Raster
 _NEVER_DATA = [-9999, -99999, -999999, -32767, -32768]
 # The ends of the wide integers, which single precision rounds to the powers themselves.
 _NEVER_DATA += [-(2**31), 1 - 2**31, 2**31 - 1, 2**31, 2**32 - 1, 2**32, -(2**63), 2**63, 2**64]
-_IF_APART = [-999, 255, 9999, 99999, 32767, 65535]
+_IF_APART: list[float] = [-99, -999, 255, 9999, 99999, 32767, 65535]
+_IF_APART += [
+    float(kind(m)) for m in (-99.9, -999.9, -9999.9, 9999.9) for kind in (float, np.float32)
+]
 _OF_BYTES = {"uint8": [254], "int8": [-128, 127]}
 _OF_PERCENTAGES = [127, *range(250, 256)]
 _APART = 0.8  # of a mark, which no true value reaches
@@ -59,7 +62,7 @@ def without_marks(layer: Raster, stored: np.dtype) -> Raster:
 def _is_apart(mark: float, values: np.ndarray, is_percentage: bool, stored: np.dtype) -> bool:
     reach = (np.sign(mark) * values).max(initial=0)
     if mark == 255 and stored != np.uint8 and not is_percentage:  # it may be one, unnamed
-        return reach <= 100 and len(values) >= _FEW
+        return reach == 100 and len(values) >= _FEW
     if 0 < mark <= 255 and len(values) < _FEW:
-        return reach <= 100 and (is_percentage or reach > 0 or not len(values))
+        return reach <= 100 and (reach > 0 or not len(values))
     return reach <= _APART * abs(mark)

@@ -187,7 +187,7 @@ def _looks_like_classes(layer: Raster | Vector, grid: Grid) -> bool:
     if isinstance(layer, Raster):
         return holds_classes(layer, grid)
     is_named = layer.kind == POLYGONS and CLASS_WORDS.search(layer.name.lower())
-    return bool(is_named) and len(class_columns(layer.table, layer.name)) == 1
+    return bool(is_named and class_columns(layer.table, layer.name))
 
 
 def _named(stated: Any, option: str, layers: list[Raster | Vector]) -> dict[str, str | None]:

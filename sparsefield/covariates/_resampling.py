@@ -20,7 +20,7 @@ _CELLS_PER_CLASS = 3  # on average; values that hardly repeat are no codes
 _GRADED_VALUES = (8, 44)  # fewer make no gradient, and more outnumber CORINE's classes
 _FILLED = 0.85  # of the gaps between values are the smallest, where a quantity was rounded
 _GRADUAL = 0.7  # of the changes between neighbours are one step, in a smooth quantity
-_LEGEND_VALUES = (20, 48)  # more are a percentage: if they start at 0 and are graded, or anyhow
+_LEGEND_VALUES, _NEARLY_ALL = 20, 80  # a percentage has more values, and with many it goes so high
 CLASS_WORDS = re.compile(
     r"land.?(cover|use)|class|categor|corine|worldcover|descriptor|lulc|lcz|urban.?atlas|nutzung|"
     r"(?<![a-z])(lc|lu|clc|zones?|types?|codes?)(?![a-z])"
@@ -148,9 +148,11 @@ def holds_classes(layer: Raster, grid: Grid) -> bool:
 
 def _is_percentage(samples: list[np.ndarray], codes: np.ndarray) -> bool:
     """Such a raster often comes with a colour table, but has more values than a legend."""
-    if codes[0] < 0 or codes[-1] > 100 or len(codes) <= _LEGEND_VALUES[0]:
+    if codes[0] != 0 or codes[-1] > 100 or len(codes) <= _LEGEND_VALUES:
         return False
-    return len(codes) > _LEGEND_VALUES[1] or (codes[0] == 0 and _is_graded(samples, codes))
+    return (
+        codes[-1] >= _NEARLY_ALL if len(codes) > _GRADED_VALUES[1] else _is_graded(samples, codes)
+    )
 
 
 def _is_graded(samples: list[np.ndarray], codes: np.ndarray) -> bool:

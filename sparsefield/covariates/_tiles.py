@@ -32,6 +32,7 @@ def merge_tiles(rasters: list[Raster], are_one: bool) -> list[Raster]:
         if are_one and _fit_together(bands):
             merged.append(_mosaic(bands, []))
             continue
+        n_before = len(merged)
         for alike in _grouped(bands, _words):
             for tiles, marks in _by_layer(alike):
                 if not _fit_together(tiles):
@@ -42,6 +43,11 @@ def merge_tiles(rasters: list[Raster], are_one: bool) -> list[Raster]:
                     f"{listed(mosaic.tiles, 3)} lie side by side, so they are merged as tiles of "
                     f"the layer {mosaic.name!r}."
                 )
+        if are_one and len(merged) > n_before + 1:
+            warn(
+                f"{listed([raster.source for raster in bands], 3)} are no tiles of one grid, or "
+                "cover the same ground, so they stay several layers."
+            )
     order = {(raster.source, raster.band): i for i, raster in enumerate(rasters)}
     return sorted(merged, key=lambda r: order[(r.tiles or [r.source])[0], r.band])
 

@@ -125,6 +125,9 @@ def test_a_colour_table_makes_no_classes_of_a_percentage(tmp_path, name, codes, 
         ("a", "km-2", 60, "per km²"),
         ("a", "Einwohner pro Hektar", 6000, "per hectare"),
         ("pop_per_ha", "", 6000, "per hectare"),
+        ("ew_ha", "", 6000, "per hectare"),
+        ("PopPerKm2", "", 60, "per km²"),
+        ("a", "1000 persons/km2", 60_000, "per km²"),
         ("che_pd_2020_1km", "", 24000, "named like a density"),
     ],
 )
@@ -144,3 +147,24 @@ def test_people_in_tiles_with_marks_or_in_a_part(tmp_path):
     counts[0] = -200
     with pytest.warns(sf.DataWarning, match="-200"):
         assert_allclose(people(tmp_path, write_tiff(files[0], counts)), 23400, rtol=1e-3)
+
+
+def test_a_stated_count_is_no_density_and_may_be_255(tmp_path):
+    counts = (60 * HILLS).astype("int32")
+    counts[3, 3] = 255
+    with rasterio.open(path := write_tiff(tmp_path / "pop_per_km2.tif", counts), "r+") as file:
+        file.units = ["persons"]
+    assert people(tmp_path, path) == pytest.approx(counts.sum(), rel=1e-3)
+
+
+def test_a_long_legend_stays_classes_and_a_named_mask_keeps_its_255(tmp_path):
+    codes = np.random.default_rng(0).integers(1, 73, (20, 30)).repeat(2, 0).repeat(2, 1)
+    with rasterio.open(path := write_tiff(tmp_path / "biotope.tif", codes.astype("u1")), "r+") as f:
+        f.write_colormap(1, {code: (code, 0, 0, 255) for code in range(256)})
+    with pytest.warns(sf.DataWarning, match="class codes"):
+        assert len(sf.open_covariates(path)) == len(np.unique(codes))
+    mask = (255 * (HILLS > 0.5)).astype("u1")
+    found = sf.open_covariates(
+        write_tiff(tmp_path / "impervious.tif", mask), continuous="impervious"
+    )
+    assert_array_equal(found.impervious, mask)

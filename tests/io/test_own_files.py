@@ -75,6 +75,16 @@ def test_a_store_spares_other_files(tmp_path, name, is_store):
     assert (store / name).read_text() == "mine" and list(tmp_path.iterdir()) == [store]
 
 
+def test_an_array_that_was_added_to_our_store_stays(tmp_path):
+    sf.write_maps(maps_in(None), store := tmp_path / "maps.zarr")
+    own = xr.open_zarr(store, consolidated=False)
+    xr.Dataset({"survey": ("plot", [1.5])}, attrs=own.attrs).to_zarr(
+        store, mode="a", consolidated=False
+    )
+    with pytest.raises(FileExistsError, match="survey"):
+        sf.write_maps(maps_in(None), store)
+
+
 def test_a_store_of_another_program_stays(tmp_path):
     maps_in(None).to_zarr(tmp_path / "era5.zarr", consolidated=False)
     with pytest.raises(FileExistsError):

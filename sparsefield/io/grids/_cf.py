@@ -18,6 +18,7 @@ from ._forecasts import at_valid_time, one_member, role_of
 from ._times import decode_cf
 from ._variables import choose_variable, damaged, load_valid
 from ._wrf import is_wrf, wrf_field
+from ._zarr import OWN_ARRAYS
 
 UNDATED = "snapshot"  # in our NetCDF files, the dimension of times that are no dates
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
@@ -137,6 +138,7 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
             dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
     if UNDATED in dataset.dims and "time" not in dataset.dims and UNDATED not in dataset.coords:
         dataset = dataset.swap_dims({UNDATED: "time"})
+    dataset.attrs.pop(OWN_ARRAYS, None)
     mappings = {str(v.attrs.get("grid_mapping")) for v in dataset.data_vars.values()}
     for name in list(dataset.variables):
         item = dataset[name]

@@ -1,6 +1,7 @@
 """What a file leaves unsaid: no-data codes without a mark, and a result that looks wrong."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ..._utils import convert_temperature, option, temperature_unit, warn, why_n
 
 _NINES = re.compile(r"-(99+|8888+)(\.9+)?|999+(\.9+)?")
 _INTEGER_ENDS = {-128, 255, -32768, -32767, 32767, 65535, -(2**31), 2**31, 2**32}
+_DIFFERENCE = re.compile(r"(?<![a-z])std\b|deviation|differ|anomal|island|uncertain", re.I)
 _HUGE = 1e19
 _ANY_SURFACE = (-95.0, 150.0)  # °C
 _MOST_CODES = 3  # at each end
@@ -56,7 +58,10 @@ def doubt_field(field: xr.DataArray, source: object) -> None:
     what = f"{field.name!r} of {source}"
     picks = np.random.default_rng(0).integers(field.size, size=_SAMPLE)
     sample = field.values if field.size <= _SAMPLE else field.values.flat[picks]
-    if reason := why_not_air(sample, field.attrs.get("units")):
+    is_difference = _DIFFERENCE.search(
+        f"{field.name} {field.attrs.get('long_name')} {Path(str(source)).stem}"
+    )
+    if not is_difference and (reason := why_not_air(sample, field.attrs.get("units"))):
         warn(f"In {what}, {reason}. Check {option('variable')} and {option('units')}.")
     time = field.indexes.get("time")
     if not isinstance(time, pd.DatetimeIndex | xr.CFTimeIndex):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..._utils import warn
 from ..._utils.time import time_dim, with_zone, zone_of
 from ...domain import placed_dims
 from ._lazy import lazily
@@ -35,7 +36,7 @@ def role_of(name: Hashable, item: xr.DataArray) -> str | None:
 
 def member_of(data: xr.DataArray) -> str | None:
     """The ensemble member, where a field of one member names it."""
-    found = [c for name, c in data.coords.items() if not c.ndim and role_of(name, c) == _MEMBER]
+    found = [c for n, c in data.coords.items() if not c.ndim and role_of(n, c) == _MEMBER]
     return str(found[0].item()).removesuffix(".0") if found else None
 
 
@@ -43,8 +44,9 @@ def one_member(data: xr.DataArray, path: Path) -> xr.DataArray:
     """Refuse an ensemble, and merge ERA5's versions."""
     for name in {*data.dims, *data.coords}:
         item = data[name]
-        is_place = set(item.dims) <= placed_dims(data)
-        if role_of(name, item) == _MEMBER and not is_place and len(np.unique(item)) > 1:
+        is_plain = item.attrs.get("standard_name") != _MEMBER  # so it may number the times
+        is_other = set(item.dims) <= {*placed_dims(data), is_plain and time_dim(data)}
+        if role_of(name, item) == _MEMBER and not is_other and len(np.unique(item)) > 1:
             raise ValueError(
                 f"{path} holds several ensemble members, along {name!r}. Keep one or their "
                 "mean, with xarray or CDO."
@@ -113,15 +115,19 @@ def _valid_times(
     if lead is None or start is None:
         return start if len(dated) == 1 else dated.get("time")
     is_stated = start is not plain
-    if not is_stated and lead.ndim and lead.dims == start.dims:
-        return start  # each time has a step of its own, so the times are the valid ones
+    if plain is not None and lead.ndim and lead.dims == plain.dims:
+        return plain  # each time has a step of its own, so the times are the valid ones
     if lead.dtype.kind not in "fiu" or not lead.any():
+        return start
+    if not is_stated and lead.size == 1:
+        warn(
+            f"{path} has the step {lead.name!r}, but does not say that its times are those of a "
+            f"run's start, so it is not added. If they are, set their standard_name to {_START}."
+        )
         return start
     try:
         unit = pd.Timedelta(f"1 {lead.attrs.get('units')}".lower().replace("hrs", "h"))
     except ValueError:
-        if lead.attrs.get("standard_name") != _LEAD and not is_stated and lead.size == 1:
-            return start
         raise ValueError(
             f"The forecast steps {lead.name!r} of {path} have no unit of time, so the times that "
             "they are for are unknown. Set their units, as in 'hours'."

@@ -18,6 +18,7 @@ _UNITS = re.compile(
     re.IGNORECASE,
 )
 _ZONE = re.compile(rf"Z|UTC|GMT|(?:UTC|GMT)? *{OFFSET}(?: *(?:UTC|GMT))?", re.IGNORECASE)
+_MORE_CLOCK = re.compile(r" *[ap]m|[-:]\d\d:\d\d:\d\d", re.IGNORECASE)
 _YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = re.compile(
@@ -44,7 +45,8 @@ def decode_cf(raw: xr.Dataset) -> xr.Dataset:
     """Decode lazily. Times whose units state a zone become UTC, and are labelled so."""
     raw, zones = raw.copy(), {}
     for name, item in raw.variables.items():
-        if match := _UNITS.fullmatch(str(item.attrs.get("units", "")).strip()):
+        match = _UNITS.fullmatch(str(item.attrs.get("units", "")).strip())
+        if match and not _MORE_CLOCK.fullmatch(match["zone"] or ""):
             # The decoders of the calendars differ in which spellings they heed.
             item.attrs["units"] = _plain_units(match)
             if zone := _stated_zone(match):
@@ -108,9 +110,13 @@ def band_times(name: str, bands: list[str]) -> pd.DatetimeIndex | None:
     first, is_counted = min(numbers, default=0), len(set(numbers)) == len(bands)
     if is_counted and (first > 1 or max(numbers) - first >= len(bands)):
         return None  # levels, or years
+    is_hours = re.search(r"hour|\d:\d\d", bands[0], re.IGNORECASE)
+    if (is_hours and step != "h") or (is_counted and step == "h" and numbers != sorted(numbers)):
+        return None  # a night runs on into the next day
     if is_counted:
         times = times[np.array(numbers) - first]
-    if not is_counted or (step == "h" and first):  # hour 1 may also be the one that ends at 01:00
+    is_far_off = period.year > datetime.now().year + 1  # it may be the code of a CRS
+    if not is_counted or is_far_off or (step == "h" and first):  # hour 1 may end at 01:00
         warn(
             f"The bands of {name} are dated by its name, from {times.min()} to {times.max()}. If "
             "that is wrong, describe each band, as in 2024-07-31T1400."

@@ -44,7 +44,7 @@ from ...domain import (
 )
 from ._cf import UNDATED
 from ._geotiff import NUMBER_TAGS, Tiff
-from ._zarr import require_own_store
+from ._zarr import OWN_ARRAYS, require_own_store
 
 MAP_SUFFIXES = (".nc", ".zarr", ".tif", ".tiff")
 _MAX_BANDS = 65_535
@@ -71,6 +71,7 @@ def write_maps(maps: xr.Dataset, path: PathLike) -> None:
     with atomic_path(path, replaces_folder=suffix == ".zarr") as scratch:
         if suffix == ".zarr":
             store, folder = as_cf(maps), Path(os.path.expanduser(path))
+            store.attrs[OWN_ARRAYS] = "/".join(map(str, store.variables))
             require_own_store(folder, store.variables)
             with watched(maps):
                 store.to_zarr(scratch, consolidated=False)

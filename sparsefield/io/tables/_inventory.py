@@ -34,7 +34,8 @@ _COVERS = {
     "others": r"roads?|streets?|stra(ss|ß)en|parks?|forests?|land.?(use|cover)|lcz",
 }
 _NO_COVER = re.compile(
-    r"logger|sensor|site|station|district|bezirk|quart|neighbo|boundar|(?<![a-z])wards?(?![a-z])"
+    r"logger|sensor|site|station|district|bezirk|quart|neighbo|boundar|tract|count(y|ies)|precinct"
+    r"|(?<![a-z])wards?(?![a-z])"
 )
 _MOST_LOGGERS = 200  # more points with a name such as "trees" are not where loggers hung
 _FOOTPRINTS = 50, 2000  # at least so many polygons, typically of fewer m²

@@ -50,7 +50,10 @@ def find_answer(result: MappingResult) -> Answer:
 
 
 def _patches(result: MappingResult) -> str:
-    patches = [f"{x['size']} {x['place']}, with {x['value']}" for x in name_patches(result)]
+    patches = [
+        f"{x['size']}{',' * x['place'][0].isdigit()} {x['place']}, with {x['value']}"
+        for x in name_patches(result)
+    ]
     if not patches:
         return ""
     rest = f" Next come {'; and '.join(patches[1:_MOST_PATCHES])}." * (len(patches) > 1)

@@ -124,3 +124,15 @@ def test_a_zip_of_the_climate_data_store(tmp_path, name):
 def test_monthly_means_that_are_dated_by_numbers(tmp_path):
     found = reopened(field([20240601, 20240701]).rename(time="date"), tmp_path)
     assert_array_equal(found.time, pd.to_datetime(["2024-06", "2024-07"]))
+
+
+def test_a_step_beside_unmarked_times_is_not_added(tmp_path):
+    with pytest.warns(sf.DataWarning, match="it is not added"):
+        found = reopened(field().assign_coords(step=pd.Timedelta("6h")), tmp_path)
+    assert_array_equal(found.time, HOURS)
+
+
+@pytest.mark.parametrize("start", ["2024-07-01-13:00:00", "2024-07-01 1:00 PM"])
+def test_the_rest_of_a_clock_in_the_units_is_no_zone(tmp_path, start):
+    found = reopened(field(np.arange(2), units=f"hours since {start}"), tmp_path)
+    assert found.indexes["time"][0] == pd.Timestamp("2024-07-01 13:00")

@@ -18,6 +18,7 @@ from sparsefield.io.grids._times import find_dates
 from tests.rasters import NORTH, WEST, lonlat, write_tiff
 
 DAYS = pd.date_range("2024-07-12", periods=3)
+pytestmark = pytest.mark.filterwarnings("ignore:.*no air temperature")
 VALUES = np.random.default_rng(0).integers(100, 300, (3, 4, 5)).astype("int16")
 DEGREES = {"time": DAYS, "lat": 46 + np.arange(4.0), "lon": 7 + np.arange(5.0)}
 PLACES = {"lon": ("station", [7.0, 7.1]), "lat": ("station", [46.0, 46.1])}
