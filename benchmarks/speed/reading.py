@@ -60,13 +60,13 @@ def _weigh(is_ours: bool, folder: Path) -> tuple[float, float]:
 
 
 def reading() -> list[dict[str, Any]]:
-    """Read a year of ten-minute readings from 100 loggers: CPU time and peak memory."""
+    """Read a year of ten-minute readings from 100 loggers: CPU time and memory, best of three."""
     rows = []
     for layout in LAYOUTS:
         with tempfile.TemporaryDirectory() as folder:
             write_year(Path(folder), layout)
-            seconds, memory = in_new_process(_weigh, True, Path(folder))
-            their_seconds, their_memory = in_new_process(_weigh, False, Path(folder))
+            runs = [in_new_process(_weigh, ours, Path(folder)) for ours in [True, False] * 3]
+        (seconds, memory), (their_seconds, their_memory) = min(runs[::2]), min(runs[1::2])
         rows.append(
             {
                 "layout": layout,

@@ -18,7 +18,7 @@ from ._cells import MAX_COLUMNS, Column, check_shape, clean_text, encode
 
 HEAD_LINES = 400
 _HEAD_SIZE, _BLOCK = 2**19, 2**21
-_MANY_COLUMNS = 30
+_MANY_COLUMNS, _SHORT_LINE = 30, 100
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,11 @@ def _rows(lines: list[str], delimiter: str, first_line: int) -> Iterator[tuple[i
 
 
 def _whole_rows(text: TextIO) -> Iterator[str]:
-    while content := text.read(_BLOCK):
+    size = _BLOCK
+    while content := text.read(size):
         content += text.readline()
+        # Each block is hashed on its own, so a long table's times should repeat within one.
+        size = _BLOCK * (4 if "\n" in content[-_SHORT_LINE:-1] else 1)
         is_open = '"' in content and _count(content.encode(), '"') % 2 == 1
         for _ in range(100):  # a quoted cell may run over several lines
             if not is_open:
