@@ -12,6 +12,8 @@ from .files import check_suffix as check_suffix
 from .files import expand as expand
 from .files import first_bytes as first_bytes
 from .files import write_text as write_text
+from .files import zip_holds as zip_holds
+from .groups import grouped as grouped
 from .linalg import Modes as Modes
 from .linalg import Tiling as Tiling
 from .linalg import central_patch as central_patch

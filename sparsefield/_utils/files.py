@@ -4,7 +4,8 @@ import glob
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -68,3 +69,14 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def zip_holds(path: Path, wanted: Callable[[zipfile.ZipFile], Collection[object]]) -> bool:
+    """Whether a file, by whatever name, is a zip in which `wanted` finds something."""
+    if first_bytes(path, 4) != b"PK\x03\x04":
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(wanted(archive))
+    except zipfile.BadZipFile:
+        return False

@@ -2,14 +2,13 @@
 
 import os
 import re
-from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from .._utils import listed, warn
+from .._utils import grouped, listed, warn
 from ._raster import Raster
 from ._resampling import whole_shift
 
@@ -28,12 +27,12 @@ def merge_tiles(rasters: list[Raster], are_one: bool) -> list[Raster]:
     With `are_one`, the user gave them as one layer, so their names need not be alike.
     """
     merged = []
-    for bands in _grouped(rasters, lambda raster: raster.band):
+    for bands in grouped(rasters, lambda raster: raster.band):
         if are_one and _fit_together(bands):
             merged.append(_mosaic(bands, []))
             continue
         n_before = len(merged)
-        for alike in _grouped(bands, _words):
+        for alike in grouped(bands, _words):
             for tiles, marks in _by_layer(alike):
                 if not _fit_together(tiles):
                     merged += tiles
@@ -50,13 +49,6 @@ def merge_tiles(rasters: list[Raster], are_one: bool) -> list[Raster]:
             )
     order = {(raster.source, raster.band): i for i, raster in enumerate(rasters)}
     return sorted(merged, key=lambda r: order[(r.tiles or [r.source])[0], r.band])
-
-
-def _grouped(rasters: list[Raster], key: Callable[[Raster], Hashable]) -> list[list[Raster]]:
-    groups: dict[Hashable, list[Raster]] = {}
-    for raster in rasters:
-        groups.setdefault(key(raster), []).append(raster)
-    return list(groups.values())
 
 
 def _tokens(raster: Raster) -> list[str]:
@@ -88,7 +80,7 @@ def _by_layer(alike: list[Raster]) -> list[tuple[list[Raster], list[str]]]:
     def marks(raster: Raster) -> tuple[str, ...]:
         return tuple(token for at, token in enumerate(_tokens(raster)) if at in telling)
 
-    return [(group, list(marks(group[0]))) for group in _grouped(alike, marks)]
+    return [(group, list(marks(group[0]))) for group in grouped(alike, marks)]
 
 
 def _stacked(rasters: list[Raster]) -> list[tuple[int, int]]:

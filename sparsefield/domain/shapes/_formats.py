@@ -21,7 +21,7 @@ import pandas as pd
 import shapely
 import shapely.geometry
 
-from ..._utils import decode, first_bytes, warn
+from ..._utils import decode, first_bytes, warn, zip_holds
 from ._layer_paths import with_layer
 from ._placemarks import read_places
 
@@ -174,13 +174,7 @@ def _read_shapefile(path: Path, layer: str | None, name: str) -> Shapes:
 
 def _is_archive(path: Path) -> bool:
     """A zip file that holds one of the others."""
-    if first_bytes(path, 4) != b"PK\x03\x04":
-        return False
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return bool(_archived(archive))
-    except zipfile.BadZipFile:
-        return False
+    return zip_holds(path, _archived)
 
 
 def _read_archive(path: Path, layer: str | None, name: str) -> Shapes:

@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from ..._utils import first_bytes
+from ..._utils import zip_holds
 from ._variables import damaged
 
 PACKED_SUFFIXES = {".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grb", ".grib2", ".grb2"}
@@ -13,13 +13,7 @@ PACKED_SUFFIXES = {".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grb", ".grib2", 
 
 def is_archive(path: Path) -> bool:
     """Whether a file, by whatever name, is a zip that holds such files."""
-    if first_bytes(path, 4) != b"PK\x03\x04":
-        return False
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return bool(_members(archive))
-    except zipfile.BadZipFile:
-        return False
+    return zip_holds(path, _members)
 
 
 def unpack(path: Path, scratch: Path) -> list[Path]:

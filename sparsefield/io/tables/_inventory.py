@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ..._utils import Notes, Problems, muted
+from ..._utils import Notes, Problems, grouped, muted
 from ...domain import is_vector_file, km_per_crs_unit, list_layers, read_shapes, split_layer
 from ._file_reader import FileReader, find_sources
 from ._headings import QUANTITIES, describe
@@ -18,7 +18,6 @@ from .sites._locations import Locations
 from .sites._matching import Known, Unmatched, match_rows
 from .sites._site_table import SiteTable
 from .stations._naming import name_loggers
-from .stations._series import grouped
 from .text._files import Budget, File, walk
 from .text._table import choices_of
 
@@ -157,7 +156,8 @@ def _sort_tables(
         # Any of the columns in question will do to tell whose the files are.
         reader = FileReader(replace(options, value=choices[0]), locations, Notes())
         records = reader.read_all(sources, Problems())
-    is_read = {f.path for f in sources if str(f) not in reader.skipped.keys() - reader.unclear}
+    unread = reader.skipped.keys() - reader.unclear
+    is_read = {f.path for f in sources if str(f) not in unread}
     found.readings = [path for path in tables if path in is_read]
     found.others += [path for path in tables if path not in is_read and path not in sheets]
     series = [one for record in records for one in record.series]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import Notes, Problems, listed, option
+from ..._utils import Notes, Problems, grouped, listed, option
 from ..._utils.time import DAILY_MEANS, DAY, is_daily, network_step, with_zone
 from ._file_reader import FileReader, find_sources
 from ._options import Options
@@ -24,7 +24,7 @@ from .stations._labelled import with_own_labels
 from .stations._naming import name_loggers
 from .stations._plausibility import doubt_values
 from .stations._positions import one_position_each, to_degrees
-from .stations._series import SideBySide, StationSeries, TableRecord, grouped, settle_units
+from .stations._series import SideBySide, StationSeries, TableRecord, settle_units
 from .stations._study_days import drop_stray_days, drop_unset_clocks, within
 
 _DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}

@@ -6,13 +6,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...._utils import Notes, Problems, convert_temperature, counted, listed, temperature_unit
+from ...._utils import (
+    Notes,
+    Problems,
+    convert_temperature,
+    counted,
+    grouped,
+    listed,
+    temperature_unit,
+)
 from ...._utils.time import DAY, EARLIEST, LATEST
 from .._headings import describe, plain_words
 from .._options import Options
 from ..stations._naming import aliases_of, file_stem
 from ..stations._positions import SAME_PLACE, one_position_each
-from ..stations._series import StationSeries, grouped
+from ..stations._series import StationSeries
 from ..text._cells import parse_numbers
 from ._dates import Recorded, date_columns, read_dates
 from ._locations import Locations

@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ...._utils import Notes, counted, listed
+from ...._utils import Notes, counted, grouped, listed
 from ....domain import names_of
 from ..stations._naming import file_stem
-from ..stations._series import StationSeries, grouped
+from ..stations._series import StationSeries
 from ..text._cells import Column, parse_numbers
 from ._deployments import Deployment, Devices, known_as, read_offsets
 from ._matching import match_rows

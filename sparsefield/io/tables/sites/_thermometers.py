@@ -12,6 +12,7 @@ from ...._utils import (
     convert_temperature,
     counted,
     display_unit,
+    grouped,
     k_nearest,
     listed,
     median,
@@ -21,7 +22,7 @@ from ...._utils import (
 )
 from ...._utils.time import DAY
 from ....domain import on_sphere
-from ..stations._series import SideBySide, StationSeries, degree_of, grouped
+from ..stations._series import SideBySide, StationSeries, degree_of
 
 _AGREE = 1.5  # °C within which sound thermometers side by side stay, in the sun too
 _PARTNER = 3  # times that: a second thermometer's word is worth so much nearness to other sites

@@ -9,10 +9,10 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ...._utils import Notes, listed, mean
+from ...._utils import Notes, grouped, listed, mean
 from ...._utils.time import DAY, own_step
 from .._headings import describe
-from ._series import StationSeries, first_conflict, grouped
+from ._series import StationSeries, first_conflict
 
 _MONTH = (
     "jan(uary?)?|feb(ruary?)?|mar(ch)?|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?|sept?(ember)?"

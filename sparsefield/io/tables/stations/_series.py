@@ -1,10 +1,8 @@
 """Each station's readings from each file, and how they come to be in one unit."""
 
-from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from pathlib import PurePath
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,8 +28,6 @@ _EQUAL = 1e-6  # the difference within which two files give the same reading
 _EQUAL_CONVERTED = 0.09  # and in °C, if each was rounded to a tenth in its own unit
 _AGREE = 6.0  # °C by which a file's readings may lie from the others', and still share their unit
 _UNITS = ("degC", "degF", "K")
-
-Item = TypeVar("Item")
 
 
 @dataclass(eq=False)
@@ -105,13 +101,6 @@ class SideBySide:
 
 def _slots(one: StationSeries, step: pd.Timedelta) -> np.ndarray:
     return (one.times + step.value // 2) // step.value
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups: dict[Hashable, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
 
 
 def degree_of(unit: str | None) -> float:

@@ -6,9 +6,9 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from ...._utils import Notes, counted, listed, option
+from ...._utils import Notes, counted, grouped, listed, option
 from ...._utils.time import DAY, Timeline, network_step
-from ._series import StationSeries, grouped
+from ._series import StationSeries
 
 _QUORUM, _FEWEST = 1 / 3, 3  # of the loggers that usually report, and in number
 _BREAK = 30  # days without a network, which part two campaigns
