@@ -69,6 +69,10 @@ def benchmark(
     placements: Placements = USUAL_PLACEMENTS,
     seeds: Annotated[int, Option(help="Repeats of the random placement.")] = 3,
     noise_std: Annotated[float, Option(help="Noise to add to the test readings.")] = 0.0,
+    offset_std: Annotated[
+        float, Option(help="The spread of lasting offsets to add to them.")
+    ] = 0.0,
+    adapt_on: Annotated[int, Option(help="Adapt to each network on this many snapshots.")] = 0,
     outage_rate: Annotated[float, Option(help="The share of test readings to drop.")] = 0.0,
     jobs: Jobs = 2,
     scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
@@ -89,9 +93,12 @@ def benchmark(
         "n_seeds": seeds,
         "n_jobs": -1 if scheduler else jobs,
         "cache": cache,
+        "adapt_on": adapt_on,
     }
-    if noise_std or outage_rate:
-        options["impairments"] = sf.Impairments(noise_std=noise_std, outage_rate=outage_rate)
+    if noise_std or offset_std or outage_rate:
+        options["impairments"] = sf.Impairments(
+            noise_std=noise_std, offset_std=offset_std, outage_rate=outage_rate
+        )
     history = inputs.read(files)
     if "units" not in history.attrs:
         echo("The data state no units. To label the results, add for example --units degC.")

@@ -108,6 +108,30 @@ class InputOptions:
             raise ValueError(f"{patterns[0]} has no positions. Give a table of them: --locations.")
         return table
 
+    def read_beside(
+        self, patterns: list[str], readings: list[str], units: str | None
+    ) -> "tuple[xr.DataArray, xr.DataArray | None]":
+        """A history, and the readings of any real sensors: those named so, and tables among grids.
+
+        The options for tables are then the readings', and `units` stands in for the history's.
+        """
+        tables = [pattern for pattern in patterns if self._is_table(pattern)]
+        if len(tables) == len(patterns):
+            history = self.read(patterns)
+        elif tables or readings:
+            own = InputOptions(**{name: getattr(self, name) for name in _FOR_GRIDS})
+            history = own.read_grids([pattern for pattern in patterns if pattern not in tables])
+            readings = [*readings, *tables]
+        else:
+            history = self.read_grids(patterns)
+        if not readings:
+            return history, None
+        options = dataclasses.replace(self, variable=None, units=units)
+        return history, options.read(readings)
+
+    def _is_table(self, pattern: str) -> bool:
+        return dataclasses.replace(self, variable=None).are_tables([pattern])
+
     def are_tables(self, patterns: list[str]) -> bool:
         """Whether the files are for `read_stations`, and not for `open_field`."""
         from ..io import file_kind, is_readings_file

@@ -60,7 +60,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _as_option(argument: str) -> str:
     """What the library's messages call an argument, in the command line's words."""
-    others = {"to_celsius": "--celsius", "check_sensors": "`sparsefield check`"}
+    others = {
+        "to_celsius": "--celsius",
+        "check_sensors": "`sparsefield check`",
+        "adapt": "`sparsefield fit --readings`",
+    }
     return others.get(argument, f"--{argument.replace('_', '-')}")
 
 

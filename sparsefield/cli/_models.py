@@ -1,13 +1,13 @@
 """The commands on a model file: `fit` and `predict`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option, echo
 
 import sparsefield as sf
 
-from .._utils import check_suffix
+from .._utils import check_suffix, counted
 from ..workflows import METHODS
 from ._inputs import (
     CovariateOptions,
@@ -38,23 +38,51 @@ def fit(
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "gaussian",
     noise_std: Noise = 0.0,
     resolution: Resolution = None,
+    readings: Annotated[
+        list[str] | None, Option(help="Tables from real sensors to adapt to. Repeatable.")
+    ] = None,
+    readings_units: Annotated[str | None, Option(help="Their true units, such as degC.")] = None,
+    drop_outside: DropOutside = False,
 ) -> None:
-    """Learn a model from a history, and save it with the grid of any rasters."""
+    """Learn a model from a history, and save it with the grid of any rasters.
+
+    Station tables beside a gridded history are real sensors, whose offsets it then learns.
+    """
     from ..workflows import choose_grid
 
     files, rasters = rasters.reclaim(files)
-    refuse_overwriting(out, *files, inputs.locations, inputs.region, rasters.covariates)
-    model, history = build_method(method, METHODS, noise_std), inputs.read(files)
+    refuse_overwriting(out, *files, readings, inputs.locations, inputs.region, rasters.covariates)
+    model = build_method(method, METHODS, noise_std)
+    history, sensors = inputs.read_beside(files, readings or [], readings_units)
     region = parse_region(inputs.region)
     layers = rasters.open(resolution, lambda: sf.Domain.from_field(history), region)
     if layers is not None:
         history = sf.add_covariates(history, layers)
     city = choose_grid(model.fit(history).domain_, layers, resolution, region)
+    if sensors is not None:
+        model = _adapt(model, history, sensors, drop_outside)
     sf.save(model, out, target=city)
     echo(f"Fitted {len(history):,} snapshots of {model.domain_.n_nodes:,} nodes. Wrote {out}.")
     if layers is not None and model.gaussian is not None:
         effects = model.covariate_effects()[["share", "effect", "dropped"]]
         echo(f"Each covariate's effect, from its low to its high end:\n{effects.round(2)}")
+
+
+def _adapt(
+    model: "sf.BaseReconstructor", history: Any, sensors: Any, drop_outside: bool
+) -> "sf.BaseReconstructor":
+    """With the history as the grid, if it has any of the sensors' times."""
+    from ..reconstructors import NoSharedTime
+
+    try:
+        model = model.adapt(sensors, history, drop_outside=drop_outside)
+        how = "with the history's own values at the same times"
+    except NoSharedTime:
+        model = model.adapt(sensors, drop_outside=drop_outside)
+        how = "from their readings alone. With the same days in the history it would learn more"
+    table = model.offsets_.drop(columns="node").dropna(axis=1, how="all").round(2)
+    echo(f"Adapted to {counted(len(table), 'sensor')}, {how}.\n{table.to_string(max_rows=60)}")
+    return model
 
 
 @with_input_options

@@ -1,6 +1,7 @@
 """The covariance learned from a history, shared by reconstruction and placement. Internal."""
 
 from ._calibration import (
+    MIN_SNAPSHOTS,
     Calibration,
     TrialPrediction,
     at_budget,
@@ -12,12 +13,14 @@ from ._calibration import (
 from .legacy._extension import Extension
 from .nodes._completion import additive_fit, complete_history
 from .nodes._in_sample_widening import SeenSnapshots, relearn
-from .nodes._learning import Learned, learn
+from .nodes._learning import Learned, learn, learn_with
 from .nodes._mixture import Mixture, Regularisation
 from .nodes._moments import Decomposition, Moments, fit_moments, unit_points
 from .nodes._posterior import Posterior, standard_draws
 from .nodes._tuning import Fold, draw_sensors
 from .places._places import Places, fit_places
+from .sensors._evidence import AROUND, Departures, FieldAtSensors
+from .sensors._pooling import SensorErrors, pool
 from .variogram._drift import with_drift
 from .variogram._kriging_system import KrigingSystem
 from .variogram._variogram import (

@@ -18,7 +18,7 @@ from ._axes import (
     placed_dims,
     with_projection,
 )
-from ._domain import Domain
+from ._domain import SAME_STATION_KM, Domain
 from ._lattice import (
     CELL_SLACK,
     ELLIPSOID,

@@ -35,7 +35,7 @@ from ._projection import (
 from .shapes._features import as_polygon, inside
 
 # A logger farther than this from a station is another site with a microclimate of its own.
-_SAME_STATION_KM = 0.05
+SAME_STATION_KM = 0.05
 
 
 @storable
@@ -406,7 +406,7 @@ class Domain:
         self.require_lonlat("Locating a sensor")
         tree = KDTree(self._points)
         gaps, nodes = tree.query(on_sphere(lon, lat))
-        reach = _SAME_STATION_KM
+        reach = SAME_STATION_KM
         if self.names is None and self.n_nodes > 1:
             # The fourth neighbour spans a cell's longer side; a mask's edge would overstate it.
             sample = self._points[:: max(1, self.n_nodes // 2000)]

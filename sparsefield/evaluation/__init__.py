@@ -2,7 +2,7 @@
 
 from .._utils import forwarder
 from ._harness import cross_validate_budgets
-from ._impairments import Impairments
+from ._impairments import Impairments, with_real_sensors
 from ._splits import make_splits
 from ._stations import cross_validate_stations
 from ._summary import Study, check_scores, choose, pool, pool_stations, summarize

@@ -17,7 +17,7 @@ from ..exceptions import BudgetWarning
 from ..io import History, as_history
 from ..placement import PODQR, make_plan
 from ._cache import Cache
-from ._impairments import Impairments
+from ._impairments import Impairments, with_real_sensors
 from ._scoring import KEYS, Scorer, make_scorers, score_snapshots
 from ._splits import as_slice, make_splits
 from ._tasks import (
@@ -74,6 +74,7 @@ class Job:
     n_seeds: int
     scorers: dict[str, Scorer]
     impairments: Impairments
+    adapt_on: int
     random_state: int
     store: Cache
     keep_going: bool
@@ -95,6 +96,7 @@ def cross_validate_budgets(
     n_seeds: int = 5,
     per_snapshot: bool = False,
     impairments: Impairments | None = None,
+    adapt_on: int = 0,
     domain: Domain | None = None,
     cache: str | os.PathLike[str] | None = None,
     on_error: str = "record",
@@ -128,7 +130,10 @@ def cross_validate_budgets(
     per_snapshot : bool, default False
         Give a row for each snapshot, in place of the mean and standard deviation over them.
     impairments : Impairments, optional
-        Noise, outages and faults in the test readings.
+        Noise, offsets, outages and faults in the test readings.
+    adapt_on : int, default 0
+        Adapt every estimator to each network, on the readings of this many of the first test
+        snapshots. It sees no true value, and all test snapshots are scored.
     domain : Domain, optional
         The geometry of a plain table. By default that of any estimator that has one.
     cache : folder, optional
@@ -163,6 +168,7 @@ def cross_validate_budgets(
     budgets = list(dict.fromkeys(check_count("A budget", b) for b in budgets))
     check_count("The number of budgets", len(budgets))
     check_count("n_seeds", n_seeds)
+    check_count("adapt_on", adapt_on, 0)
     check_choice("on_error", on_error, ("record", "raise"))
     history = as_history(Y, domain or stated_domain(estimators, selectors))
     make_plan(history.domain, 1, dmin)
@@ -177,11 +183,12 @@ def cross_validate_budgets(
         n_seeds=n_seeds,
         scorers=scorers,
         impairments=impairments,
+        adapt_on=adapt_on,
         random_state=random_state,
         store=store,
         keep_going=on_error == "record",
         keep_models=return_fitted,
-        scoring_key=store.key(scorers, impairments, random_state),
+        scoring_key=store.key(scorers, impairments, adapt_on, random_state),
     )
     splits = make_splits(cv, len(history.values), history.timeline)
     folds = [_fold(history, train, test, store) for train, test in splits]
@@ -287,8 +294,14 @@ def _fit(estimator: Any, history: History, fold: KeyedSplit) -> Any:
 def _score(
     model: Any, values: np.ndarray, job: Job, fold: KeyedSplit, sensors: np.ndarray
 ) -> np.ndarray:
-    readings = values[np.ix_(fold.test, sensors)].astype(float)
-    readings = job.impairments.apply(readings, [job.random_state, *sensors])
+    model, readings = with_real_sensors(
+        model,
+        values[np.ix_(fold.test, sensors)],
+        sensors,
+        job.impairments,
+        job.adapt_on,
+        job.random_state,
+    )
     scores = []
     for rows in chunks(len(fold.test), values.shape[1], budget=2**24):
         mean, std = model.predict(readings[rows], sensors, return_std=True)

@@ -9,7 +9,7 @@ import xarray as xr
 from .._utils import check_choice, check_number, display_unit, option
 from ..domain import Domain
 from ..reconstructors import BaseReconstructor
-from ._days import STATISTICS, Days, are_daily_means, load_readings
+from ._days import STATISTICS, Days, load_readings
 from ._totals import Exceeds, add_up
 
 _ROUNDING = 1e-6  # 18.1 in single precision is not above 18.1
@@ -70,7 +70,7 @@ def count_days(
     above = check_number("above", above, -np.inf)
     check_choice("of", of, STATISTICS)
     labelled = load_readings(model, readings, units, drop_outside)
-    if of != "mean" and are_daily_means(labelled):
+    if of != "mean" and labelled.are_daily_means:
         raise ValueError(
             f"These readings were averaged by day, so they tell no day's {of}imum. Read them with "
             f"a {option('freq')} of an hour, or without one."

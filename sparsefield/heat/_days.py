@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._utils import check_number, temperature_unit, warn
 from .._utils.time import (
-    DAILY_MEANS,
     DAY,
     HOUR,
     RegularClock,
@@ -89,7 +88,7 @@ class Days:
         assert clock.timeline is not None
         step, values = _check_step(clock.step), clock.values
         if daily := is_daily(step):
-            if length < 24 and are_daily_means(labelled):
+            if length < 24 and labelled.are_daily_means:
                 warn(
                     "These readings were averaged by day, so they tell no "
                     f"{_describe(start, length)}."
@@ -120,7 +119,7 @@ class Days:
             "clock": timeline.zone or "as written",
         }
         hours_each = np.full(len(rows), step / HOUR)
-        readings = Readings(values[rows], labelled.sensors, labelled.noise_variance)
+        readings = replace(labelled.network, values=values[rows])
         steps = Snapshots(readings, rows * hours_each / 24, hours_each, timeline.zone)
         return cls(steps, labelled.names, starts, dates, daily, attrs)
 
@@ -149,21 +148,15 @@ def by_day(
 def load_readings(
     model: BaseReconstructor, readings: Any, units: str | None, drop_outside: bool
 ) -> LabelledReadings:
-    """Labelled readings on a model's nodes, in memory."""
+    """Labelled readings on a model's nodes, in memory and less their offsets."""
     if not isinstance(model, BaseReconstructor):
         raise TypeError(f"model must be a fitted reconstructor, not {type(model).__name__}.")
     labelled = model.match_readings(readings, units=units, drop_outside=drop_outside)
     batch = labelled.load()
     if not batch.observed.any():
         raise ValueError("The readings hold no value: all are missing.")
-    labelled = replace(labelled, values=batch.values)
-    # One map warns if the readings are plainly in other units.
-    model.reconstruct(labelled.take([batch.observed.sum(axis=1).argmax()]))
-    return labelled
-
-
-def are_daily_means(labelled: LabelledReadings) -> bool:
-    return DAILY_MEANS.items() <= labelled.stations.attrs.items()
+    model.doubt(batch)
+    return replace(labelled, values=batch.values, offsets=None)
 
 
 def _window(hours: Any) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """What any reconstructor can tell of its errors: at left-out stations, and across the map."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -86,16 +86,33 @@ class FromSamples:
 
     def draw(self, seed: int) -> np.ndarray:
         rng = np.random.default_rng(seed)
-        values, sensors = self.snapshot.values[0], self.snapshot.sensors
-        draws = self.model.sample(
-            values, sensors, _n_draws(self.domain), target=self.target, random_state=rng
-        )
+        draws = self.model.draw(self.snapshot, _n_draws(self.domain), self.target, rng)[:, 0]
         mean, std = self.model.estimate(self.snapshot, self.target)
         draws -= mean
         # A node that was read in this snapshot may have been down in others.
         exact = std[0] == 0
         draws[:, exact] = rng.standard_normal((len(draws), 1))
         draws /= np.where(exact, 1.0, std[0])
+        return draws
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WithOffsets:
+    """The errors of a total: what lasts of the map's own, and what is left of the offsets."""
+
+    errors: Coherence
+    std: np.ndarray
+    moves: np.ndarray
+
+    @property
+    def domain(self) -> Domain:
+        return self.errors.domain
+
+    def draw(self, seed: int) -> np.ndarray:
+        draws = self.errors.draw(seed) * self.std
+        amounts = np.random.default_rng([seed, 2]).standard_normal((len(draws), len(self.moves)))
+        draws += amounts @ self.moves
+        draws /= np.sqrt(self.std**2 + (self.moves**2).sum(axis=0) + 1e-300)
         return draws
 
 
@@ -110,9 +127,25 @@ def coherence_of(
         return BetweenNodes(places, target)
     if not isinstance(model, Sampler) or model.gaussian is None:
         return None
+    return FromSamples(model, typical_snapshot(readings), target)
+
+
+def typical_snapshot(readings: Readings) -> Readings:
+    """One with the median number of sensors up."""
     counts = readings.observed.sum(axis=1)
-    typical: Any = np.argsort(counts, kind="stable")[[len(counts) // 2]]
-    return FromSamples(model, readings.take(typical, slice(None)), target)
+    return readings.take(np.argsort(counts, kind="stable")[[len(counts) // 2]], slice(None))
+
+
+def moves_by_offsets(
+    model: BaseReconstructor, readings: Readings, target: Domain | None
+) -> np.ndarray:
+    """The patterns (k, M) of the error that is left of an adapted model's offsets.
+
+    It lasts, and left-out sensors cannot show it, since they all share it.
+    """
+    if readings.unweighed is None:
+        return np.empty((0, (target or model.domain_).n_nodes))
+    return next(model.moves(typical_snapshot(readings), readings.unweighed.lasting, target))[1]
 
 
 def _reads_most_nodes(model: BaseReconstructor, readings: Readings) -> bool:

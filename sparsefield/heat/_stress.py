@@ -85,7 +85,8 @@ def map_heat_stress(
     domain = target or temperature_model.domain_
     same_nodes = np.array_equal(temperature_model.domain_.points, humidity_model.domain_.points)
     moist_target = None if same_nodes and target is None else domain
-    warmth, moisture = _Part(temperature_model, target), _Part(humidity_model, moist_target)
+    warmth = _Part(temperature_model, warm.network, target)
+    moisture = _Part(humidity_model, moist.network, moist_target)
     unit = unit_of_temperature(temperature_model.units_)
     factor = percent_per_unit(humidity_model.units_)
     rows = spaced(len(warm.values), _LEARNED_SNAPSHOTS, True)
@@ -93,12 +94,14 @@ def map_heat_stress(
     celsius = convert_temperature(few_warm.values, unit, "degC")
     check_air(celsius, factor * few_moist.values, bool(temperature_model.units_))
     correlation = _correlation(warmth.errors(few_warm), moisture.errors(few_moist), warm, moist)
-    stress = _Stress(warmth, moisture, len(warm.sensors), index, unit, factor, correlation)
+    stress = _Stress(warmth, moisture, index, unit, factor, correlation)
     both = replace(
         warm,
-        values=np.concatenate([warm.values, moist.values], axis=1),
+        values=np.concatenate([warm.corrected().values, moist.corrected().values], axis=1),
         sensors=np.concatenate([warm.sensors, moist.sensors]),
         noise_variance=np.concatenate([warm.noise_variance, moist.noise_variance]),
+        unweighed=None,
+        offsets=None,
     )
     maps = MapMaker(domain, stress.predict, unit, source_of(temperature_model)).draw(
         both, threshold
@@ -112,9 +115,10 @@ def map_heat_stress(
 
 @dataclass(frozen=True)
 class _Part:
-    """A model, and where it is to predict."""
+    """A model, its sensors, and where it is to predict."""
 
     model: BaseReconstructor
+    network: Readings
     target: Domain | None
 
     def errors(self, readings: Readings) -> np.ndarray:
@@ -122,8 +126,8 @@ class _Part:
             check_target(self.target, self.model.domain_)
         return left_out_errors(self.model, readings, self.target)
 
-    def estimate(self, readings: Readings) -> Prediction:
-        return self.model.estimate(readings, self.target)
+    def estimate(self, values: np.ndarray) -> Prediction:
+        return self.model.estimate(replace(self.network, values=values), self.target)
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,6 @@ class _Stress:
 
     warmth: _Part
     moisture: _Part
-    n_warm: int
     index: str
     unit: str
     percent_per_unit: float
@@ -145,10 +148,10 @@ class _Stress:
             f"Mapping {shape[0]:,} snapshots at {shape[1]:,} places",
             "Map fewer snapshots at a time, or pass Dask-backed readings.",
         )
-        mean, std = np.empty(shape), np.empty(shape)
+        mean, std, n_warm = np.empty(shape), np.empty(shape), len(self.warmth.network.sensors)
         for rows in progress_bar(list(chunks(*shape, _MAPPED_AT_ONCE)), "Mapping heat stress"):
-            warm = self.warmth.estimate(readings.take(rows, slice(self.n_warm)))
-            moist = self.moisture.estimate(readings.take(rows, slice(self.n_warm, None)))
+            warm = self.warmth.estimate(readings.values[rows, :n_warm])
+            moist = self.moisture.estimate(readings.values[rows, n_warm:])
             fields = [np.ravel(field) for field in (*warm, *moist)]
             for part in chunks(len(fields[0]), 1, _IN_CACHE):
                 found = self._moments(*(field[part] for field in fields))

@@ -13,7 +13,15 @@ from .._utils.time import with_zone
 from ..domain import Domain
 from ..reconstructors import BaseReconstructor, check_target, source_of, with_crs
 from ._days import Snapshots
-from ._errors import COHERENCE, Coherence, coherence_of, left_out_errors
+from ._errors import (
+    COHERENCE,
+    Coherence,
+    WithOffsets,
+    coherence_of,
+    left_out_errors,
+    moves_by_offsets,
+    typical_snapshot,
+)
 from ._persistence import Persistence
 
 _VALUES_AT_ONCE = 2**22
@@ -127,9 +135,14 @@ def add_up(
     persistence = Persistence.learn(
         left_out_errors(model, readings, target), series.times, series.weights * matters
     )
-    total = sum_maps(_maps(model, series, target), series.weights, term, persistence)
+    moves = moves_by_offsets(model, readings, target)
+    known = np.linalg.norm(moves, axis=0)
+    total = sum_maps(_maps(model, series, target), series.weights, term, persistence, known)
     ends, attrs = (total.low, total.high), {"source": source_of(model), **total.attrs}
-    coherence = coherence_of(model, readings, target)
+    coherence = coherence_of(model, replace(readings, unweighed=None), target)
+    if len(moves) and coherence is not None:
+        rest = model.estimate(replace(typical_snapshot(readings), unweighed=None), target)[1][0]
+        coherence = WithOffsets(coherence, rest * np.sqrt(np.mean(persistence.loadings**2)), moves)
     return TotalMap(total.expected, *ends, attrs, target or model.domain_, coherence, series.zone)
 
 
@@ -145,16 +158,19 @@ def sum_maps(
     weights: np.ndarray,
     term: Term,
     persistence: Persistence,
+    known: np.ndarray | float = 0.0,
 ) -> Total:
     """Sum a term over each μ and σ, with the lasting error at zero and at the interval's ends.
 
-    The spread from the passing errors is added to that in quadrature.
+    The spread from the passing errors is added to that in quadrature. `known` is a part of each σ
+    that is known to last, whatever the `persistence` of the rest.
     """
     expected = centre = np.zeros(1)
     cold, warm = _RunningSum(term.linearity), _RunningSum(term.linearity)
     snapshots = zip(maps, weights, persistence.loadings, persistence.memory, strict=True)
     for (mean, std), weight, loading, memory in snapshots:
-        lasting, passing = REACH * loading * std, np.sqrt(1 - loading**2) * std
+        passing = np.sqrt((1 - loading**2) * np.maximum(std**2 - known**2, 0))
+        lasting = REACH * np.sqrt(std**2 - passing**2)
         expected = expected + weight * term.moments(mean, std)[0]
         centre = centre + weight * term.moments(mean, passing)[0]
         cold.add(*term.moments(mean - lasting, passing), weight, memory)

@@ -8,6 +8,8 @@ from ._output_folder import owned_folder as owned_folder
 from ._readings import StationData as StationData
 from ._readings import as_stations as as_stations
 from ._readings import in_label_order as in_label_order
+from ._readings import labels_of as labels_of
+from ._readings import only_counts as only_counts
 from ._readings import pick_snapshot as pick_snapshot
 from ._readings import units_of as units_of
 from ._summary import describe_data as describe_data

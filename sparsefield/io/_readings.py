@@ -152,7 +152,7 @@ def in_label_order(data: Any, known: list[np.ndarray], nodes: np.ndarray | None)
     them, or only count the columns, are taken in the order given.
     """
     labels = labels_of(data)
-    if labels is None or _only_counts(labels) or not labels.is_unique:
+    if labels is None or only_counts(labels) or not labels.is_unique:
         return data
     given = labels.map(str)
     wanted = [pd.Index(names if nodes is None else names[nodes]) for names in known]
@@ -162,7 +162,7 @@ def in_label_order(data: Any, known: list[np.ndarray], nodes: np.ndarray | None)
             return _columns(data, order)
     for everything, names in zip(known, wanted, strict=True):
         shared = given.isin(everything)
-        if nodes is None and shared.any() and not _only_counts(names):
+        if nodes is None and shared.any() and not only_counts(names):
             raise ValueError(
                 f"The table lacks the columns {names[~names.isin(given)][:5].tolist()}."
             )
@@ -175,7 +175,7 @@ def in_label_order(data: Any, known: list[np.ndarray], nodes: np.ndarray | None)
     return data
 
 
-def _only_counts(labels: pd.Index) -> bool:
+def only_counts(labels: pd.Index) -> bool:
     return labels.map(str).equals(pd.RangeIndex(len(labels)).astype(str))
 
 

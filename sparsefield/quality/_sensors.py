@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils import check_number
-from ..reconstructors import TOLERANCE, WINDOW, BaseReconstructor, LabelledReadings
+from ..reconstructors import TOLERANCE, WINDOW, BaseReconstructor
 from .flags._table import flag_table
 
 
@@ -56,10 +55,7 @@ def check_sensors(
     check_is_fitted(model)
     check_number("tolerance", tolerance, 1e-9)
     if S is not None or isinstance(readings, np.ndarray):
-        batch = model.read_array(readings, S)[0]
-        stations, noise = xr.DataArray(batch.sensors, dims="station"), batch.noise_variance
-        given = LabelledReadings(batch.values, batch.sensors, stations, None, False, noise)
-        given = replace(given, units=model.units_)
+        given = model.label_array(readings, S)
     else:
         given = model.match_readings(readings, units=units, drop_outside=drop_outside)
         given = replace(given, values=np.asarray(given.values))

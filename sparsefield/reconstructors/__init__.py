@@ -31,6 +31,7 @@ from ._value_checks import (
     flag_stuck,
     possible_range,
 )
+from .adaptation._learning import NoSharedTime
 from .gnn._estimator import GNNReconstructor
 
 __all__ = ["IDW", "BaseReconstructor", "EmpiricalGaussian", "GNNReconstructor", "OrdinaryKriging"]

@@ -47,7 +47,7 @@ class Climate:
         spread = np.sqrt(self.mean.var() + np.mean(self.std**2))
         return Climate(np.full(n_places, self.mean.mean()), np.full(n_places, spread))
 
-    def warn_of_other_units(self, readings: Readings) -> None:
+    def warn_of_other_units(self, readings: Readings) -> bool:
         """No weather moves a whole network as far as a change of units does."""
         departures = (readings.values - self.mean[readings.sensors])[readings.observed]
         limit = max(_OTHER_UNITS_GAP, _OTHER_UNITS_STDS * self.std.mean())
@@ -56,6 +56,8 @@ class Climate:
                 f"The readings lie {gap:+.0f} from the history's values: are they in other units "
                 "(Kelvin or Fahrenheit against Celsius)? State the units of both to convert."
             )
+            return True
+        return False
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What every reconstructor shares: validation, shapes, and the scikit-learn interface."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,25 +10,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils import check_nodes, check_number, mean_crps, stores
-from .._utils.time import time_dim, usual_step
+from .._utils import check_number, k_nearest, mean_crps, stores
+from .._utils.time import Timeline, timeline_of, usual_step
+from ..covariance import AROUND, Mixture
 from ..domain import Domain
-from ..io import History, HistoryEstimator, as_array, refuse_infinities, units_of
+from ..io import History, refuse_infinities
 from ._assembly import Assembly, Climate, check_target
 from ._filling import FromMaps, FromPrior, GapFiller
+from ._input import ReadingTaker
 from ._maps import MapMaker, source_of, with_unfamiliar
-from ._matching import LabelledReadings, Matcher, in_units
-from ._readings import CrossPrediction, Prediction, Readings, noise_variances, typical_noise
+from ._matching import LabelledReadings
+from ._readings import CrossPrediction, Prediction, Readings, typical_noise
 from ._screening import Faults, find_faults
+from .adaptation._carrying import as_errors, responses
+from .adaptation._examples import Examples
+from .adaptation._learning import at_times_of, check_record, learn_sensors
+from .adaptation._surprise import warn_if_unexplained
 
 _SCORE_SENSORS = 20
 _MOST_TURNS = 50
 
 
-@stores("units_", "time_step_", "timezone_", "_usual_mean", "_usual_std")
-class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator):
+@stores("units_", "time_step_", "timezone_", "_usual_mean", "_usual_std", "_examples")
+class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
     """The base of all reconstructors. A subclass writes two methods.
 
     ``_fit(self, Y)`` learns from a (T, N) array, NaN where a value is missing, and may use
@@ -52,12 +60,22 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         The grid that `save` was asked to keep, on a loaded model.
     n_features_in_ : int
         The number of nodes.
+    offsets_ : DataFrame
+        On a model that `adapt` gave, a row for each sensor, in the model's units:
+
+        - `node` and `n_readings`: its cell, and how many readings it was judged by.
+        - `offset` and `offset_std`: how far it reads above its cell, and the doubt about that.
+        - `noise_std`: how far it strays from there.
+        - `daily_range` and `warmest_hour`: how much the offset changes over a day, and the hour
+          at which it is highest.
+        - `weather_std`: how much it changes with the weather.
     """
 
     # Models of format 1 know neither.
     time_step_: pd.Timedelta | None = None
     timezone_: str | None = None
     target_: Domain | None = None
+    _examples: Examples | None = None
 
     def __init__(self, *, domain: Domain | None = None) -> None:
         self.domain = domain
@@ -79,6 +97,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         history = self._take_history(X)
         self._describe(history)
         self._fit(history.values)
+        if self.gaussian is None:
+            self._examples = Examples.of(history.values, self._usual_mean)
         columns = X.columns if isinstance(X, pd.DataFrame) else []
         if len(columns) and all(isinstance(column, str) for column in columns):
             names = self.domain_.names
@@ -86,6 +106,67 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
             self.feature_names_in_ = np.asarray(names if by_name else columns, dtype=object)
         self.n_features_in_ = self.domain_.n_nodes
         return self
+
+    def adapt(
+        self,
+        readings: Any,
+        grid: Any = None,
+        *,
+        S: Any = None,
+        units: str | None = None,
+        drop_outside: bool = False,
+    ) -> Self:
+        """A new fitted model for real sensors, which stand off their cells. This one is kept.
+
+        It learns each sensor's offset and noise, and how the offset follows the time of day and
+        the weather where the record shows that. A short record gives offsets nearer to zero. The
+        new model takes raw readings everywhere, and its σ allows for what is still unknown.
+
+        Parameters
+        ----------
+        readings : DataArray or DataFrame of shape (time, station)
+            A few days or more, labelled as for `reconstruct`; or an array of shape (n, m).
+        grid : DataArray or array, optional
+            The history's product on any of the same days. Without it, an offset that all sensors
+            share can hardly be told from warm or cool weather.
+        S : integer array of shape (m,), optional
+            The node of each column, for readings without positions. A node may be repeated.
+        units, drop_outside
+            As for `reconstruct`.
+
+        Returns
+        -------
+        A fitted model of the same class, with the table `offsets_`
+
+        Examples
+        --------
+        >>> import sparsefield as sf
+        >>> city = sf.datasets.make_city(start="2024-06-01", end="2024-07-31")
+        >>> model, S = sf.EmpiricalGaussian().fit(city[:50]), [10, 280, 500]
+        >>> readings = model.domain_.flatten(city[50:])[:, S] + [1.0, 0.3, -0.5]
+        >>> model.adapt(readings, city[50:], S=S).offsets_["offset"].round(1).tolist()
+        [1.0, 0.3, -0.5]
+        """
+        check_is_fitted(self)
+        if S is not None or isinstance(readings, np.ndarray | list):
+            given = self._by_nodes(readings, S, units, is_learning=True)
+        else:
+            given = self._by_labels(readings, units, drop_outside, is_learning=True)
+        given = replace(given, values=given.load().values)
+        check_record(given, self.time_step_)
+        self._climate.warn_of_other_units(given.load())
+        cells = None if grid is None else at_times_of(given, *self._product_at(grid, given.sensors))
+        adapted = copy.copy(self)
+        adapted._sensors = learn_sensors(given, cells, partial(self._prior_at, around=AROUND))
+        return adapted
+
+    @property
+    def offsets_(self) -> pd.DataFrame:
+        if self._sensors is None:
+            raise NotFittedError(
+                "This model knows no sensors' offsets. Call adapt for one that does."
+            )
+        return self._sensors.table()
 
     def predict(
         self, y_S: Any, S: Any = None, return_std: bool = False, *, target: Domain | None = None
@@ -95,7 +176,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         Parameters
         ----------
         y_S : array of shape (m,) or (n, m)
-            Readings, NaN where a sensor is down. Without `S`, one column for every node.
+            Readings, NaN where a sensor is down. Without `S`, one column for every node. An
+            adapted model also takes its own sensors' readings without `S`.
         S : integer array of shape (m,), optional
             The node of each reading, in any order.
         return_std : bool, default False
@@ -107,7 +189,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         mu, or (mu, sigma) : arrays of shape (N,) or (n, N), in the data's units
         """
         readings, single = self.read_array(y_S, S)
-        mean, std = self.estimate(readings, target)
+        mean, std = self._estimate_doubting(readings, target)
         if single:
             mean, std = mean[0], std[0]
         return (mean, std) if return_std else mean
@@ -165,7 +247,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         labelled = self.match_readings(
             readings, units=units, drop_outside=drop_outside, drop_faulty=drop_faulty
         )
-        predict = partial(self._estimate_labelled, target=target)
+        predict = partial(self._estimate_doubting, target=target)
         maps = MapMaker(target or self.domain_, predict, self.units_, source_of(self)).draw(
             labelled, threshold
         )
@@ -214,18 +296,19 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         """
         check_is_fitted(self)
         if isinstance(readings, np.ndarray):
-            batch, single = self.read_array(readings, None)
-            names = batch.sensors if self._node_names is None else self._node_names
-            stations = xr.DataArray(batch.sensors, {"station": names})
-            labelled = LabelledReadings(
-                batch.values, batch.sensors, stations, None, single, batch.noise_variance
+            labelled = self.label_array(readings, None)
+            names = (
+                labelled.sensors if self._node_names is None else self._node_names[labelled.sensors]
+            )
+            labelled = replace(
+                labelled, stations=xr.DataArray(labelled.sensors, {"station": names})
             )
         else:
             labelled = self.match_readings(readings, units=units, drop_outside=drop_outside)
-        batch = labelled.load()
-        self._climate.warn_of_other_units(batch)
+        labelled = replace(labelled, values=np.asarray(labelled.values, dtype=float))
+        self.doubt(batch := labelled.load())
         filler = GapFiller(self.domain_.points, self._expectation(batch))
-        return filler.complete(replace(labelled, values=batch.values), max_gap, self.units_)
+        return filler.complete(labelled, max_gap, self.units_)
 
     def transform(self, X: Any) -> np.ndarray:
         """Fill the NaNs of fields, each snapshot on its own.
@@ -238,8 +321,9 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         -------
         array of shape (N,) or (n, N)
         """
-        readings, single = self.read_array(X, None)
-        filled = readings.values.copy()
+        given = self.label_array(X, None)
+        readings, single = given.load(), given.single
+        filled = np.array(given.values, dtype=float)
         gaps = np.isnan(filled)
         rows = gaps.any(axis=1)
         if rows.any():
@@ -286,28 +370,6 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         """The `EmpiricalGaussian` that maps other places: this model, its prior, or None."""
         return None
 
-    def read_array(self, y_S: Any, S: Any) -> tuple[Readings, bool]:
-        """Checked readings, and whether they were a single snapshot."""
-        check_is_fitted(self)
-        n_nodes = self.domain_.n_nodes
-        if isinstance(y_S, xr.DataArray) and (dim := time_dim(y_S)):
-            y_S = y_S.transpose(dim, ...)
-        if S is None:
-            sensors, values = np.arange(n_nodes), self._whole_fields(y_S)
-        else:
-            sensors = check_nodes("S", S, n_nodes)
-            values = in_units(
-                as_array(self._in_node_order(y_S, sensors)), units_of(y_S), self.units_
-            )
-        if values.ndim not in (1, 2) or values.shape[-1] != len(sensors) or not values.size:
-            raise ValueError(
-                f"y_S has shape {values.shape}, but S names {len(sensors)} sensors: pass (m,) or "
-                "(n, m) readings, with at least one snapshot and one sensor."
-            )
-        names = None if self._node_names is None else self._node_names[sensors]
-        noise = noise_variances(getattr(self, "noise_std", 0.0), sensors, n_nodes, names)
-        return Readings.checked(np.atleast_2d(values), sensors, noise), values.ndim == 1
-
     def match_readings(
         self,
         readings: Any,
@@ -319,9 +381,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         """Labelled readings on the model's nodes. Those that already are pass through."""
         check_is_fitted(self)
         if not isinstance(readings, LabelledReadings):
-            noise_std = getattr(self, "noise_std", 0.0)
-            matcher = Matcher(self.domain_, self._node_names, self.units_, noise_std)
-            readings = matcher.match(readings, units, drop_outside)
+            readings = self._recognise(self._by_labels(readings, units, drop_outside))
         if drop_faulty:
             readings = replace(readings, values=np.asarray(readings.values))
             return readings.without(self.screen(readings).flagged)
@@ -330,6 +390,19 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
     def screen(self, readings: LabelledReadings, **settings: Any) -> Faults:
         """The readings that this model does not believe."""
         return find_faults(self.cross_predict, self._climate, readings, **settings)
+
+    def doubt(self, readings: Readings) -> None:
+        """Warn of readings in other units, or of sensors that stand off their cells."""
+        if not self._climate.warn_of_other_units(readings) and self._sensors is None:
+            warn_if_unexplained(readings, self._prior_at, self.time_step_)
+
+    def moves(
+        self, readings: Readings, errors: np.ndarray, target: Domain | None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Rows with the same sensors up, and how each of their errors (m, k) moves the map."""
+        model, n_places = self.gaussian or self, (target or self.domain_).n_nodes
+        usual = self._usual_mean
+        return responses(lambda r: model.estimate(r, target)[0], readings, usual, errors, n_places)
 
     def estimate(self, readings: Readings, target: Domain | None = None) -> Prediction:
         """μ and σ, each of shape (n, nodes), at the model's own nodes or a target's."""
@@ -341,6 +414,9 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         batches = self._batches if target is None else self._batches_on_target
         usual = climate.mean, climate.std
         mean, std = Assembly(solve, batches, usual, self.domain_.points, target is None)(readings)
+        if (unweighed := readings.unweighed) is not None:
+            errors = np.hstack([unweighed.lasting, as_errors(unweighed.noise_variance)])
+            self._widen(std, readings, errors, target)
         return mean, std
 
     def cross_predict(self, readings: Readings) -> CrossPrediction:
@@ -348,7 +424,10 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         result = CrossPrediction.empty(readings.values.shape)
         rows = np.flatnonzero(readings.observed.any(axis=1))
         if len(rows):
-            result.put(rows, self._cross_predict(readings.take(rows, slice(None))))
+            weighed = replace(readings.take(rows, slice(None)), unweighed=None)
+            result.put(rows, self._cross_predict(weighed))
+            # The others' noise is in what they predict, and is seldom more than one's own.
+            result.variance[:] += readings.unweighed_noise + np.mean(readings.unweighed_noise)
         return result
 
     # From here on is what a subclass may write. All but `_fit` and `_predict` have a default.
@@ -400,27 +479,41 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, HistoryEstimator
         self.units_, self.timezone_ = history.units, history.zone
         self.time_step_ = usual_step(history.timeline, history.values)
         self._usual_mean, self._usual_std = climate.mean, climate.std
-
-    def _whole_fields(self, fields: Any) -> np.ndarray:
-        units, fields = units_of(fields), self._in_node_order(fields)
-        labelled = isinstance(fields, xr.DataArray) or (
-            isinstance(fields, pd.DataFrame) and self.domain_.names is not None
-        )
-        fields = fields if labelled else as_array(fields)
-        grid = self.domain_.layout.shape
-        columns = fields.shape[-1] if fields.ndim else 1
-        if not labelled and columns != self.n_features_in_ and fields.shape[-len(grid) :] != grid:
-            raise ValueError(
-                f"X has {columns} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input: one for each node, NaN where nothing "
-                "was observed. For readings of sensors alone, pass their nodes as S."
-            )
-        return in_units(self.domain_.flatten(fields), units, self.units_)
+        self._examples = self._sensors = None
 
     @property
     def _climate(self) -> Climate:
         return Climate(self._usual_mean, self._usual_std)
 
-    def _estimate_labelled(self, readings: Readings, target: Domain | None) -> Prediction:
-        self._climate.warn_of_other_units(readings)
+    def _estimate_doubting(self, readings: Readings, target: Domain | None) -> Prediction:
+        self.doubt(readings)
         return self.estimate(readings, target)
+
+    def _product_at(self, grid: Any, nodes: np.ndarray) -> tuple[np.ndarray, Timeline | None]:
+        """A gridded product's values (T, m) at some nodes, and its times."""
+        if isinstance(grid, xr.Dataset):
+            raise TypeError(f"Pass one variable as grid, not a Dataset of {list(grid.data_vars)}.")
+        timeline = timeline_of(grid) if isinstance(grid, xr.DataArray | pd.DataFrame) else None
+        values = np.atleast_2d(self._whole_fields(grid))[:, nodes].astype(float)
+        refuse_infinities(values, "The grid")
+        self._climate.warn_of_other_units(Readings(values, nodes, np.zeros(len(nodes))))
+        return values, timeline
+
+    def _prior_at(self, sensors: np.ndarray, around: int = 0) -> tuple[Mixture, np.ndarray]:
+        """A Gaussian on the sensors' nodes and those around them, and the sensors' places in it."""
+        if self.gaussian is not None:
+            return self.gaussian.nodes_.mixture.pooled(), sensors
+        points = self.domain_.points
+        nodes = np.union1d(
+            sensors, k_nearest(points, points[sensors], around) if around else sensors
+        )
+        examples = self._examples or Examples(np.zeros((1, len(points))))  # as earlier formats have
+        return examples.mixture(nodes, self._usual_mean, points), np.searchsorted(nodes, sensors)
+
+    def _widen(
+        self, std: np.ndarray, readings: Readings, errors: np.ndarray, target: Domain | None
+    ) -> None:
+        """Add to σ, in place, what some errors (m, k) of the sensors do to the maps."""
+        if errors.size:
+            for rows, moves in self.moves(readings, errors, target):
+                std[rows] = np.sqrt(std[rows] ** 2 + np.einsum("km,km->m", moves, moves))

@@ -35,9 +35,9 @@ class FromMaps:
         mean, std = np.full((2, *readings.values.shape), np.nan)
         rows = np.flatnonzero(readings.observed.any(axis=1) & ~readings.observed.all(axis=1))
         for part in chunks(len(rows), self.n_nodes, budget=2**23):
-            found = self.estimate(readings.take(rows[part], slice(None)))
+            found = self.estimate(replace(readings.take(rows[part], slice(None)), unweighed=None))
             mean[rows[part]], std[rows[part]] = (field[:, readings.sensors] for field in found)
-        return np.where(readings.observed, np.nan, mean), std
+        return np.where(readings.observed, np.nan, mean), np.sqrt(std**2 + readings.unweighed_noise)
 
     def in_trial(self, readings: Readings) -> Prediction:
         """The same, where some readings have been hidden on purpose."""
@@ -94,16 +94,22 @@ class GapFiller:
             raise ValueError("The readings hold no value, so there is nothing to fill from.")
         clock = RegularClock.of(labelled.timeline, labelled.values, _BYTES_PER_VALUE)
         longest = np.inf if max_gap is None else parse_steps("max_gap", max_gap, clock.step)
-        readings = Readings(clock.values, labelled.sensors, labelled.noise_variance)
+        readings = labelled.network.with_values(clock.values)
+        offsets = np.broadcast_to(
+            labelled.offsets_of(clock.values, clock.timeline), clock.values.shape
+        )
         filled = ~readings.observed & (Runs.of(readings.observed).length <= longest)
         _warn_of_long_blackouts(readings.observed, filled)
 
         def expect(values: np.ndarray, columns: np.ndarray, in_trial: bool) -> Prediction:
-            part = Readings(values, readings.sensors[columns], readings.noise_variance[columns])
+            part = replace(labelled.network.take(slice(None), columns), values=values)
             return self.model.in_trial(part) if in_trial else self.model.at_sensors(part)
 
         points = self.points[readings.sensors]
-        mean, std = fill_record(readings.values, filled, points, clock.day_phase, expect)
+        mean, std = fill_record(clock.values - offsets, filled, points, clock.day_phase, expect)
+        mean = np.where(
+            readings.observed, clock.values, mean + offsets
+        )  # as each sensor would read
         dims, unit = ("time", "station"), {"units": units} if units else {}
         record = xr.Dataset(
             {

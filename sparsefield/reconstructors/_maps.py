@@ -53,8 +53,7 @@ class MapMaker:
         return with_zone(with_crs(maps, self.domain), readings.zone)
 
     def _fields(self, readings: LabelledReadings) -> tuple[Any, ...]:
-        values = readings.values
-        gridded = _Gridder(self, readings.sensors, readings.noise_variance)
+        values, gridded = readings.corrected().values, _Gridder(self, readings.network)
         if not hasattr(values, "map_blocks"):
             return gridded.fields(values)
         from dask import delayed
@@ -87,11 +86,10 @@ class _Gridder:
     """All that a block of readings needs to become maps."""
 
     maker: MapMaker
-    sensors: np.ndarray
-    noise_variance: np.ndarray
+    network: Readings
 
     def fields(self, block: np.ndarray) -> tuple[np.ndarray, ...]:
-        found = self.maker.predict(Readings.checked(block, self.sensors, self.noise_variance))
+        found = self.maker.predict(self.network.with_values(block))
         return tuple(map(self.maker.domain.layout.unflatten, found))
 
 

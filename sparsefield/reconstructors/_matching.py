@@ -1,17 +1,24 @@
 """Match labelled readings to a model's nodes and units."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._utils import convert_temperature, counted, listed, option, same_unit, temperature_unit, warn
-from .._utils.time import Timeline
+from .._utils.time import DAILY_MEANS, Timeline
 from ..domain import Domain, find_axes, find_positions
-from ..io import as_stations
-from ._readings import Readings, noise_variances
+from ..io import as_stations, only_counts
+from ._readings import Readings, Unweighed, noise_variances
+
+
+class OffsetRule(Protocol):
+    """How far each column of some readings stands above its cell."""
+
+    def at(self, values: Any, timeline: Timeline | None) -> Any:
+        """An array like the readings (n, m), which is lazy where they are."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,8 @@ class LabelledReadings:
     single: bool  # whether they came without a dimension of time
     noise_variance: np.ndarray
     units: str | None = None  # the model's, or else their own
+    unweighed: Unweighed | None = None
+    offsets: OffsetRule | None = None  # which are still in the values
 
     @property
     def labels(self) -> pd.Index:
@@ -39,8 +48,39 @@ class LabelledReadings:
     def zone(self) -> str | None:
         return None if self.timeline is None else self.timeline.zone
 
+    @property
+    def are_named(self) -> bool:
+        """Whether the labels do more than count the columns."""
+        return not only_counts(self.labels)
+
+    @property
+    def are_daily_means(self) -> bool:
+        return DAILY_MEANS.items() <= self.stations.attrs.items()
+
+    @property
+    def lonlat(self) -> np.ndarray | None:
+        return find_positions(self.stations, find_axes(self.stations)).lonlat
+
+    @property
+    def network(self) -> Readings:
+        """The sensors, without any snapshot."""
+        none = np.empty((0, len(self.sensors)))
+        return Readings(none, self.sensors, self.noise_variance, self.unweighed)
+
+    def offsets_of(self, values: Any, timeline: Timeline | None) -> Any:
+        """Those of any readings of these sensors, or zero where the model knows of none."""
+        return 0.0 if self.offsets is None else self.offsets.at(values, timeline)
+
+    def corrected(self) -> "LabelledReadings":
+        """As the cells would read."""
+        if self.offsets is None:
+            return self
+        values = self.values - self.offsets.at(self.values, self.timeline)
+        return replace(self, values=values, offsets=None)
+
     def load(self) -> Readings:
-        return Readings.checked(self.values, self.sensors, self.noise_variance)
+        """In memory, and less their offsets."""
+        return self.network.with_values(self.corrected().values)
 
     def take(self, rows: Any) -> "LabelledReadings":
         timeline = None if self.timeline is None else self.timeline.take(rows)
@@ -68,7 +108,7 @@ class Matcher:
     """What a model knows of its nodes, and so how to place labelled readings on them."""
 
     domain: Domain
-    names: np.ndarray | None
+    nodes_by_name: dict[str, int]
     units: str | None
     noise_std: Any
 
@@ -76,7 +116,7 @@ class Matcher:
         """Find each sensor's node, by position where there is one and else by name."""
         given = as_stations(readings)
         data, names = given.array, np.array([str(name) for name in given.stations])
-        sensors, outside = _find_nodes(self.domain, self.names, data, names)
+        sensors, outside = _find_nodes(self.domain, self.nodes_by_name, data, names)
         _report_outside(outside, sensors, names, drop_outside)
         kept = np.setdiff1d(np.arange(len(names)), list(outside))
         sensors, names = sensors[kept], names[kept]
@@ -113,10 +153,9 @@ def _report_outside(
 
 
 def _find_nodes(
-    domain: Domain, node_names: np.ndarray | None, data: xr.DataArray, names: np.ndarray
+    domain: Domain, known: dict[str, int], data: xr.DataArray, names: np.ndarray
 ) -> tuple[np.ndarray, dict[int, str]]:
     """Each sensor's node, and a description of those that have none."""
-    known = {name: node for node, name in enumerate([] if node_names is None else node_names)}
     by_name = np.array([known.get(name, -1) for name in names])
     lonlat = find_positions(data, find_axes(data)).lonlat
     if lonlat is None or (domain.lon is None and known):

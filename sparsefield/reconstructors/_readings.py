@@ -1,7 +1,7 @@
 """A batch of readings with its sensors' noise: checked, merged by place, and split to solve."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,28 +40,44 @@ class CrossPrediction:
 
 
 @dataclass(frozen=True)
+class Unweighed:
+    """Errors of m sensors that the model does not know of, and that are added to its σ."""
+
+    lasting: np.ndarray  # (m, k), patterns whose amounts are standard normal, and stay
+    noise_variance: np.ndarray  # (m,), for a model that takes every reading as exact
+
+    def take(self, columns: Any) -> "Unweighed":
+        return Unweighed(self.lasting[columns], self.noise_variance[columns])
+
+
+@dataclass(frozen=True)
 class Readings:
     """Values (n, m), NaN where a sensor is down, with each sensor's node and noise variance."""
 
     values: np.ndarray
     sensors: np.ndarray
     noise_variance: np.ndarray
+    unweighed: Unweighed | None = None
 
-    @classmethod
-    def checked(cls, values: Any, sensors: np.ndarray, noise_variance: np.ndarray) -> "Readings":
-        """From a user's values, which may still have to be loaded."""
+    def with_values(self, values: Any) -> "Readings":
+        """The same sensors with a user's values, which may still have to be loaded."""
         table = np.asarray(values, dtype=float)
         refuse_infinities(table, "The readings")
-        return cls(table, sensors, noise_variance)
+        return replace(self, values=table)
 
     @cached_property
     def observed(self) -> np.ndarray:
         return ~np.isnan(self.values)
 
+    @property
+    def unweighed_noise(self) -> np.ndarray | float:
+        return 0.0 if self.unweighed is None else self.unweighed.noise_variance
+
     def take(self, rows: Any, columns: Any) -> "Readings":
         both = isinstance(rows, np.ndarray) and isinstance(columns, np.ndarray)
         values = self.values[np.ix_(rows, columns)] if both else self.values[rows][:, columns]
-        return Readings(values, self.sensors[columns], self.noise_variance[columns])
+        unweighed = self.unweighed and self.unweighed.take(columns)
+        return Readings(values, self.sensors[columns], self.noise_variance[columns], unweighed)
 
     def merged(self, points: np.ndarray) -> tuple["Readings", np.ndarray]:
         """Sensors in node order with exact ones at one place averaged, and where each went.

@@ -1,5 +1,6 @@
 """Coherent fields for the reconstructors that know how their errors co-vary."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,10 @@ _LEAST_NODE_DRAWS = 256  # enough to tell how much of a cell's variance comes fr
 
 class Sampler(BaseReconstructor):
     """A reconstructor that can draw whole fields."""
+
+    @property
+    def _weighs_noise(self) -> bool:
+        return self.gaussian is not None
 
     def sample(
         self,
@@ -51,14 +56,8 @@ class Sampler(BaseReconstructor):
         count, rng = check_count("n", n), as_generator(random_state)
         if np.isnan(readings.values).all(axis=1).any():
             raise ValueError("Sampling needs at least one reading in every snapshot.")
-        if target is None:
-            draws = self._standard_draws(readings, count, rng)
-            mean, std = self.estimate(readings)
-            draws *= std
-        else:
-            mean, std = self.estimate(readings, target)
-            draws = self._departures_on(target, readings, std, count, rng)
-        draws += mean
+        self.doubt(readings)
+        draws = self.draw(readings, count, target, rng)
         return draws[:, 0] if single else draws
 
     def covariate_effects(self) -> pd.DataFrame:
@@ -94,6 +93,25 @@ class Sampler(BaseReconstructor):
         if self.gaussian is None:
             raise ValueError("Covariates need a prior. Fit with prior='gaussian', the default.")
         return self.gaussian.places_.contributions()
+
+    def draw(
+        self, readings: Readings, n: int, target: Domain | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Fields (n, snapshots, places). This is not in the public reference."""
+        weighed = replace(readings, unweighed=None)
+        if target is None:
+            draws = self._standard_draws(weighed, n, rng)
+            mean, std = self.estimate(weighed)
+            draws *= std
+        else:
+            mean, std = self.estimate(weighed, target)
+            draws = self._departures_on(target, weighed, std, n, rng)
+        draws += mean
+        if readings.unweighed is not None:
+            amounts = rng.standard_normal((n, readings.unweighed.lasting.shape[1]))
+            for rows, moves in self.moves(readings, readings.unweighed.lasting, target):
+                draws[:, rows] += (amounts @ moves)[:, None]
+        return draws
 
     def _standard_draws(self, readings: Readings, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draws (n, snapshots, N) with mean 0 and variance 1 at each node."""

@@ -66,9 +66,10 @@ def find_faults(
     state = _without_stuck(readings, values[order], hours[order], step / HOUR, tolerance)
     column = np.argsort(order)
     stuck = state.finding.T[column] >= 0
-    batch = Readings(values, readings.sensors, readings.noise_variance)
+    offsets = readings.offsets_of(values, readings.timeline)
+    batch = readings.network.with_values(values - offsets)
     others = _from_trusted(batch, cross_predict, stuck, tolerance, window)
-    residual, std = values - others.expected, others.std
+    residual, std = batch.values - others.expected, others.std
     shift = _lasting(residual, window)
     offset = np.abs(_lasting(residual / std, window)) > _OFFSET_SIGMAS
     offset &= np.abs(shift) > tolerance
@@ -83,7 +84,7 @@ def find_faults(
     flagged = impossible | (state.finding.T[column] >= 0)
     rows, stations = np.nonzero(flagged)
     kinds, evidence = state.found(column[rows], stations, impossible[flagged], why)
-    return Faults(flagged, kinds, evidence, others.expected[flagged], std[flagged])
+    return Faults(flagged, kinds, evidence, (others.expected + offsets)[flagged], std[flagged])
 
 
 def window_steps(window: Any, step: pd.Timedelta) -> float:

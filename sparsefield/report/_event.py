@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._utils import spaced
-from ..evaluation import Impairments, Study
+from ..evaluation import Impairments, Study, with_real_sensors
 from ..plotting import Canvas
 from ..reconstructors import OrdinaryKriging
 from ._findings import Findings
@@ -41,19 +41,31 @@ def find_event(study: Study, findings: Findings) -> Event | None:
     thresholds = np.array([_splitting_threshold(_known(field), study.threshold) for field in truth])
     first = int(np.lexsort([np.nanmean(truth, axis=1), thresholds == study.threshold])[-1])
     sensors = study.sensors[findings.selector, findings.budget, 0]
-    readings = (study.settings.get("impairments") or Impairments()).apply(truth[:, sensors])
     scored = study.table[(study.table.error == "") & (study.table.selector == findings.selector)]
     others = [name for name in scored.estimator.unique() if name != findings.estimator]
     others.sort(key=lambda name: not isinstance(study.estimators[name], OrdinaryKriging))
     predictions = {
-        name: study.estimators[name].predict(readings, sensors, return_std=True)
-        for name in [findings.estimator, *others[:1]]
+        name: _predict(study, name, sensors, rows) for name in [findings.estimator, *others[:1]]
     }
     labels = [f"snapshot {row}" for row in rows]
     if (timeline := history.timeline) is not None:
         zone = f" {timeline.zone}" if timeline.zone else ""
         labels = [str(stamp).removesuffix(" 00:00:00") + zone for stamp in timeline.local[rows]]
     return Event(labels, truth, thresholds, first, sensors, predictions)
+
+
+def _predict(study: Study, name: str, sensors: np.ndarray, rows: np.ndarray) -> Any:
+    """μ and σ of some test snapshots, from the readings that were scored."""
+    settings, test = study.settings, study.split[1]
+    model, readings = with_real_sensors(
+        study.estimators[name],
+        study.history.values[np.ix_(test, sensors)],
+        sensors,
+        settings.get("impairments") or Impairments(),
+        settings.get("adapt_on", 0),
+        settings.get("random_state", 0),
+    )
+    return model.predict(readings[(test == rows[:, None]).argmax(axis=1)], sensors, return_std=True)
 
 
 def as_payload(event: Event, study: Study) -> dict[str, Any]:

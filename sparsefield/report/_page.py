@@ -139,6 +139,7 @@ def _about(study: Study) -> dict[str, dict[str, Any]]:
         "Brier threshold": f"{study.threshold:g}",
         "Random layouts": settings["n_seeds"],
         "Impairments": settings.get("impairments") or "none",
+        "Test snapshots adapted on": settings.get("adapt_on") or "none",
         **{name: repr(model) for name, model in settings["models"]},
     }
     versions = {"sparsefield": __version__, "Python": platform.python_version()}

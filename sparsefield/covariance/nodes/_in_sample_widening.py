@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from ..._utils import central_patch, chunks, spaced, storable
 from .._calibration import Calibration, scale_for
-from ._completion import complete_history, count_readings, record_doubt
+from ._completion import count_readings
+from ._learning import learn_with
 from ._mixture import Mixture
-from ._moments import decompose, fit_moments
 from ._posterior import Posterior
 
 _MOST_SNAPSHOTS = 10_000  # in a longer history, no one snapshot weighs enough to matter
@@ -75,10 +75,8 @@ class SeenSnapshots:
 
 def relearn(mixture: Mixture, values: np.ndarray, nodes: np.ndarray) -> Mixture:
     """A mixture with the same settings on some nodes, which knows only these values of them."""
-    values, points = values[~np.isnan(values).all(axis=1)], mixture.moments.points[nodes]
-    filled = complete_history(values, points)
-    history = decompose(filled, record_doubt(values, filled, points))
-    return Mixture(fit_moments(history, points, len(mixture.log_priors)), mixture.settings)
+    points = mixture.moments.points[nodes]
+    return learn_with(mixture.settings, values, points, len(mixture.log_priors))
 
 
 def _overconfidence(

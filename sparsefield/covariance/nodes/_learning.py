@@ -91,6 +91,16 @@ def _learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None) -> Lea
     return Learned(mixture, history, folds[:N_FOLDS], folds[N_FOLDS:], nodes, kept)
 
 
+def learn_with(
+    settings: Regularisation, values: np.ndarray, points: np.ndarray, n_regimes: int = 1
+) -> Mixture:
+    """A mixture at `unit_points` with given settings, and so without any validation."""
+    values = values[~np.isnan(values).all(axis=1)]
+    filled = complete_history(values, points)
+    history = decompose(filled, record_doubt(values, filled, points))
+    return Mixture(fit_moments(history, points, n_regimes), settings)
+
+
 def _outcomes(folds: list[Fold], settings: Regularisation) -> Iterator[Outcome]:
     rng = np.random.default_rng(0)
     for fold in folds:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..._utils import STORABLE
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 State = dict[str, Any]
 
@@ -115,7 +115,8 @@ _STEPS: dict[int, dict[str, Callable[[State], None]]] = {
         "GNNReconstructor": _gnn_to_2,
         "VarianceReduction": _variance_reduction_to_2,
         "Study": _study_to_2,
-    }
+    },
+    3: {},  # only new classes, which an earlier release could not build
 }
 
 

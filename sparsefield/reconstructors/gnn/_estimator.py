@@ -13,6 +13,7 @@ from .._assembly import Assembly
 from .._gaussian import EmpiricalGaussian
 from .._readings import CrossPrediction, Prediction, Readings
 from .._sampler import Sampler
+from ..adaptation._carrying import as_errors
 from ._recipe import Settings
 from ._trained import TrainedEnsemble
 
@@ -135,7 +136,8 @@ class GNNReconstructor(Sampler):
     def predict_components(self, y_S: Any, S: Any = None) -> tuple[np.ndarray, ...]:
         """μ, and the aleatoric and epistemic parts of σ, whose squares sum to σ².
 
-        The epistemic part is the spread of the members' means, and so zero with one member.
+        The epistemic part is the spread of the members' means, and so zero with one member. In
+        an adapted model it also holds what is unknown of the sensors' offsets.
 
         Parameters
         ----------
@@ -150,6 +152,9 @@ class GNNReconstructor(Sampler):
         usual = self._climate.mean, self._climate.std, 0 * self._climate.std
         assemble = Assembly(self._solve_parts, self._batches, usual, self.domain_.points, True)
         parts = assemble(readings)
+        if (unweighed := readings.unweighed) is not None:
+            self._widen(parts[1], readings, as_errors(unweighed.noise_variance), None)
+            self._widen(parts[2], readings, unweighed.lasting, None)
         return tuple(part[0] for part in parts) if single else parts
 
     @property

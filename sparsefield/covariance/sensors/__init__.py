@@ -1,0 +1,1 @@
+"""How real sensors stand to the cells of a history: their offsets and their noise."""
