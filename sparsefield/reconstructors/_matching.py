@@ -32,6 +32,7 @@ class LabelledReadings:
     single: bool  # whether they came without a dimension of time
     noise_variance: np.ndarray
     units: str | None = None  # the model's, or else their own
+    lonlat: np.ndarray | None = None  # (m, 2), where they were given
     unweighed: Unweighed | None = None
     offsets: OffsetRule | None = None  # which are still in the values
 
@@ -56,10 +57,6 @@ class LabelledReadings:
     @property
     def are_daily_means(self) -> bool:
         return DAILY_MEANS.items() <= self.stations.attrs.items()
-
-    @property
-    def lonlat(self) -> np.ndarray | None:
-        return find_positions(self.stations, find_axes(self.stations)).lonlat
 
     @property
     def network(self) -> Readings:
@@ -116,7 +113,8 @@ class Matcher:
         """Find each sensor's node, by position where there is one and else by name."""
         given = as_stations(readings)
         data, names = given.array, np.array([str(name) for name in given.stations])
-        sensors, outside = _find_nodes(self.domain, self.nodes_by_name, data, names)
+        lonlat = find_positions(data, find_axes(data)).lonlat
+        sensors, outside = _find_nodes(self.domain, self.nodes_by_name, lonlat, names)
         _report_outside(outside, sensors, names, drop_outside)
         kept = np.setdiff1d(np.arange(len(names)), list(outside))
         sensors, names = sensors[kept], names[kept]
@@ -125,8 +123,9 @@ class Matcher:
         noise = noise_variances(self.noise_std, sensors, self.domain.n_nodes, names)
         stations = data.isel(station=kept, time=0, drop=True)
         units = self.units or units or given.units
+        lonlat = None if lonlat is None else lonlat[kept]
         return LabelledReadings(
-            values, sensors, stations, given.timeline, given.is_snapshot, noise, units
+            values, sensors, stations, given.timeline, given.is_snapshot, noise, units, lonlat
         )
 
 
@@ -153,11 +152,10 @@ def _report_outside(
 
 
 def _find_nodes(
-    domain: Domain, known: dict[str, int], data: xr.DataArray, names: np.ndarray
+    domain: Domain, known: dict[str, int], lonlat: np.ndarray | None, names: np.ndarray
 ) -> tuple[np.ndarray, dict[int, str]]:
     """Each sensor's node, and a description of those that have none."""
     by_name = np.array([known.get(name, -1) for name in names])
-    lonlat = find_positions(data, find_axes(data)).lonlat
     if lonlat is None or (domain.lon is None and known):
         if not known:
             raise ValueError("The readings need 'lon' and 'lat' coordinates for their stations.")
