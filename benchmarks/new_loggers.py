@@ -21,15 +21,14 @@ def choices(stations: xr.DataArray, fitted: np.ndarray, seed: int) -> dict[str, 
     chosen = {"variance": free[planner.fit(stations[:, fitted]).select(size)]}
     by_geometry = {"farthest": sf.FarthestPoint(), "random": sf.RandomPlacement(random_state=seed)}
     for name, selector in by_geometry.items():
-        selector.set_params(domain=domain).fit(np.zeros((1, domain.n_nodes)))
-        chosen[name] = selector.select(size, existing=fitted)[_FITTED:]
+        chosen[name] = selector.fit(domain).select(size, existing=fitted)[_FITTED:]
     return chosen
 
 
-def error(stations: xr.DataArray, network: np.ndarray) -> float:
+def error(stations: xr.DataArray, network: np.ndarray, model: sf.BaseReconstructor) -> float:
     """The RMSE at all other stations, once a network has run and been fitted."""
     known, others = stations[:, network], stations.drop_isel(station=network)
-    model = sf.EmpiricalGaussian(n_regimes=1, calibrate=False).fit(known)
+    model.fit(known)
     return sf.metrics.rmse(others, model.predict(known, target=sf.Domain.from_field(others)))
 
 
@@ -37,11 +36,11 @@ def new_loggers() -> list[dict[str, Any]]:
     """RMSE in °C at the stations that remain"""
     data = xr.load_dataset(data_folder() / "networks" / "bern2022.nc")
     stations = data.temperature.drop_vars("fold").astype(float)
-    draws = []
+    model, draws = sf.EmpiricalGaussian(n_regimes=1, calibrate=False), []
     for seed in range(_DRAWS):
         fitted = np.random.default_rng(seed).permutation(stations.sizes["station"])[:_FITTED]
         added = choices(stations, fitted, seed)
-        draws.append({name: error(stations, np.r_[fitted, new]) for name, new in added.items()})
+        draws.append({k: error(stations, np.r_[fitted, new], model) for k, new in added.items()})
     table = pd.DataFrame(draws)
     excess = table.sub(table["variance"], axis=0)
     return [

@@ -218,12 +218,15 @@ class CovariateOptions:
         stations: "Callable[[], sf.Domain] | None" = None,
         region: Any = None,
     ) -> "xr.Dataset | None":
-        """The layers, or None where none is named. Shapes alone cover the stations and region."""
+        """The layers, or None where none is named. Shapes alone cover the stations and region.
+
+        With no stations, only the region is read.
+        """
         if self.covariates:
             from ..covariates import are_all_shapes
             from ..workflows import box_around
 
-            box = None
+            box = region if stations is None else None
             if stations is not None and are_all_shapes(self.covariates):
                 box = box_around(stations(), region)
             return sf.open_covariates(self.covariates, resolution, box, **self.arguments())

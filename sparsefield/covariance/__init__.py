@@ -18,6 +18,7 @@ from .nodes._moments import Decomposition, Moments, fit_moments, unit_points
 from .nodes._posterior import Posterior, standard_draws
 from .nodes._tuning import Fold, draw_sensors
 from .places._places import Places, fit_places
+from .places._surroundings import Scale
 from .variogram._drift import with_drift
 from .variogram._kriging_system import KrigingSystem
 from .variogram._variogram import (

@@ -17,7 +17,9 @@ AREA_SUFFIXES = (".csv", ".geojson", ".json")
 _DECIMALS = 6
 
 
-def write_sensors(domain: Domain, sensors: Any, path: PathLike) -> None:
+def write_sensors(
+    domain: Domain, sensors: Any, path: PathLike, *, covariates: bool = False
+) -> None:
     """Write sensors' nodes, names and positions to a `.csv` or `.geojson` file.
 
     Parameters
@@ -26,6 +28,8 @@ def write_sensors(domain: Domain, sensors: Any, path: PathLike) -> None:
     sensors : integer array of shape (m,)
         Nodes of that domain, as `select` gives.
     path : str or Path
+    covariates : bool, default False
+        Add each covariate's value at the sensors.
     """
     suffix = check_suffix(path, SENSOR_SUFFIXES)
     nodes = check_nodes("sensors", sensors, domain.n_nodes)
@@ -36,6 +40,9 @@ def write_sensors(domain: Domain, sensors: Any, path: PathLike) -> None:
     table = pd.DataFrame({"node": nodes, **known})
     if domain.lon is not None:
         table["lon"] = table.lon.where(table.lon <= 180, table.lon - 360)
+    if covariates:
+        layers = pd.DataFrame({name: values[nodes] for name, values in domain.covariates.items()})
+        table = table.join(layers, rsuffix="_layer")
     if suffix == ".csv":
         return write_table(table, path)
     domain.require_lonlat("GeoJSON")
@@ -45,7 +52,7 @@ def write_sensors(domain: Domain, sensors: Any, path: PathLike) -> None:
             "geometry": {"type": "Point", "coordinates": [row.pop("lon"), row.pop("lat")]},
             "properties": row,
         }
-        for row in table.to_dict("records")
+        for row in _records(table)
     ]
     write_text(path, json.dumps({"type": "FeatureCollection", "features": features}, indent=1))
 
@@ -57,13 +64,17 @@ def write_areas(table: pd.DataFrame, path: PathLike) -> None:
     figures = figures.round(dict.fromkeys(figures.select_dtypes(float), _DECIMALS))
     if suffix == ".csv":
         return write_table(figures, path)
-    rows = figures.astype(object).where(figures.notna(), None).to_dict("records")
     features = [
         {"type": "Feature", "properties": row, "geometry": _outline(polygon)}
-        for row, polygon in zip(rows, table["geometry"], strict=True)
+        for row, polygon in zip(_records(figures), table["geometry"], strict=True)
     ]
     collection = {"type": "FeatureCollection", "features": features}
     write_text(path, json.dumps(collection, allow_nan=False, default=lambda t: t.isoformat()))
+
+
+def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """With None for NaN, which JSON lacks."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _outline(polygon: shapely.Geometry) -> dict[str, Any] | None:

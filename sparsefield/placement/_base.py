@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils import warn
 from ..domain import Domain
 from ..exceptions import BudgetWarning
-from ..io import HistoryEstimator
+from ..io import History, HistoryEstimator
 from ._constraints import Plan, make_plan
 
 
@@ -23,7 +23,8 @@ class BaseSelector(HistoryEstimator):
 
         Parameters
         ----------
-        X : DataArray, DataFrame, or array of shape (T, N) or (T, H, W)
+        X : DataArray, DataFrame, array of shape (T, N) or (T, H, W), or Domain
+            A `Domain` plans a first network, with no history. `PODQR` cannot.
         y : None
             Ignored.
 
@@ -31,7 +32,12 @@ class BaseSelector(HistoryEstimator):
         -------
         self
         """
-        self._fit(self._take_history(X).values)
+        if isinstance(X, Domain):
+            self._check_needs_no_history()
+            self._take_history(History(np.empty((0, X.n_nodes)), X))
+            self._fit_domain()
+        else:
+            self._fit(self._take_history(X).values)
         self.n_features_in_ = self.domain_.n_nodes
         return self
 
@@ -63,6 +69,16 @@ class BaseSelector(HistoryEstimator):
 
     def _fit(self, Y: np.ndarray) -> None:
         """Geometry alone is enough for some strategies."""
+
+    def _check_needs_no_history(self) -> None:
+        if type(self)._fit is not BaseSelector._fit:
+            raise TypeError(
+                f"{type(self).__name__} learns from a history, and a Domain has none. "
+                "VarianceReduction, FarthestPoint and RandomPlacement need none."
+            )
+
+    def _fit_domain(self) -> None:
+        """What `_fit` does, from `domain_` alone."""
 
     def _extend(self, plan: Plan) -> None:
         """Add sensors to the plan while it is open."""

@@ -23,7 +23,7 @@ class FarthestPoint(BaseSelector):
     --------
     >>> from sparsefield import Domain
     >>> line = Domain.from_xy([0, 1, 2, 3, 5], [0, 0, 0, 0, 0])
-    >>> FarthestPoint(domain=line).fit(np.zeros((1, 5))).select(3).tolist()
+    >>> FarthestPoint().fit(line).select(3).tolist()
     [2, 4, 0]
     """
 

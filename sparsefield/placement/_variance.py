@@ -15,6 +15,7 @@ from .._utils import (
     Remembering,
     check_nodes,
     check_number,
+    option,
     progress_bar,
     require_memory,
     spaced,
@@ -24,6 +25,7 @@ from .._utils import (
 from ..covariance import Fold, Mixture, Places, Posterior, Regularisation, fit_places, learn
 from ..domain import Domain
 from ..reconstructors import check_target, noise_variances
+from ._assumed import AssumedField
 from ._base import BaseSelector
 from ._constraints import Plan, make_plan, node_values
 from ._search import Optimiser, Search
@@ -136,11 +138,15 @@ class VarianceReduction(BaseSelector):
     It learns the covariance as `EmpiricalGaussian` does, adds the best site again and again,
     and then moves single sensors for as long as that helps.
 
+    Fitted on a `Domain`, with no history, it assumes a covariance instead, and so spreads a first
+    network over both the ground and the covariates. It then forecasts no error, and takes neither
+    `noise_std` nor `target`.
+
     Parameters
     ----------
     weights : array or DataArray, optional
         How much each node's error counts, such as its population. With a `target` it is for the
-        target's cells, and may be a raster file of counts.
+        target's cells. On a grid it may be a raster file of counts.
     noise_std : float or array, default 0
         The sensors' noise: one value, or one for each node.
     target : Domain, optional
@@ -160,10 +166,12 @@ class VarianceReduction(BaseSelector):
     >>> planner = VarianceReduction(target=stations.make_grid(0.5), domain=stations).fit(history)
     >>> len(planner.select(15, dmin=0.5))  # three new cells
     3
+    >>> len(VarianceReduction().fit(stations.make_grid(0.5)).select(6))  # with no history
+    6
     """
 
     target: Domain | None = None  # for a subclass that was written before there were targets
-    _prior: Mixture | NewPlaces
+    _prior: Mixture | NewPlaces | AssumedField
 
     def __init__(
         self,
@@ -228,7 +236,7 @@ class VarianceReduction(BaseSelector):
         -------
         DataFrame with `budget`, `n_sensors` (really placed) and `rmse`
         """
-        check_is_fitted(self)
+        self._check_knows_errors()
         rows = []
         for budget in progress_bar(list(budgets), "Planning"):
             sensors = self._best_plan(budget, dmin, constraints).sensors
@@ -247,7 +255,7 @@ class VarianceReduction(BaseSelector):
         -------
         float, in the data's units
         """
-        check_is_fitted(self)
+        self._check_knows_errors()
         nodes = np.unique(check_nodes("sensors", sensors, self._sites.n_nodes))
         return error_ratio(self._held_out, len(nodes)) * self._optimiser().remaining(nodes) ** 0.5
 
@@ -265,6 +273,7 @@ class VarianceReduction(BaseSelector):
         -------
         int
         """
+        self._check_knows_errors()
         check_number("rmse", rmse, 1e-12)
         existing = constraints.get("existing")
         enough = max(1, self._n_stations + (0 if existing is None else len(np.unique(existing))))
@@ -296,6 +305,30 @@ class VarianceReduction(BaseSelector):
         settings, noise = learned.mixture.settings, self._noise_variance[learned.nodes]
         self._held_out = [HeldOutPeriod.of(fold, settings, noise) for fold in learned.ends]
 
+    def _check_needs_no_history(self) -> None:
+        if self.target is not None:
+            raise ValueError(
+                "target adds sensors to a history's stations, and a Domain has no history. For a "
+                "first network leave target out, and fit on the cells that may get a sensor."
+            )
+
+    def _fit_domain(self) -> None:
+        self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
+        if self._noise_variance.any():
+            raise ValueError(
+                f"{option('noise_std')} needs a history, which tells how large the contrasts are "
+                "beside that noise. Leave it out: a first network allows for some noise already."
+            )
+        self._prior, self._held_out = AssumedField.of(self.domain_), []
+
+    def _check_knows_errors(self) -> None:
+        check_is_fitted(self)
+        if isinstance(self._prior, AssumedField):
+            raise ValueError(
+                "A Domain alone does not tell how large the errors will be. Fit on a history, "
+                "such as the first network's readings with the city as target."
+            )
+
     def _describe_sites(self, sites: Domain, weights: Any, names: np.ndarray | None) -> None:
         if isinstance(weights, str | os.PathLike):
             from ..covariates import resample_counts
@@ -325,5 +358,6 @@ class VarianceReduction(BaseSelector):
         return self._optimiser().optimise(plan) if plan.is_open else plan
 
     def _optimiser(self) -> Optimiser:
-        prior = self._prior.for_search() if isinstance(self._prior, NewPlaces) else self._prior
+        kept = self._prior
+        prior = kept.for_search() if isinstance(kept, NewPlaces | AssumedField) else kept
         return Optimiser(prior, self._weights, self._noise_variance)

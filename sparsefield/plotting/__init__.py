@@ -2,6 +2,7 @@
 
 from ._canvas import Canvas
 from ._covariates import plot_covariates
+from ._first_network import save_first_network
 from ._maps import plot_exceedance, plot_field, plot_reconstruction, plot_sensors
 from ._overview import plot_maps, save_maps
 from ._scores import plot_budget_curve, plot_reliability

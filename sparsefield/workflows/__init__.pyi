@@ -2,6 +2,7 @@ from ._benchmark import run_benchmark as run_benchmark
 from ._demo import map_demo_city as map_demo_city
 from ._grids import box_around as box_around
 from ._grids import choose_grid as choose_grid
+from ._grids import region_grid as region_grid
 from ._models import DEFAULT_METHODS as DEFAULT_METHODS
 from ._models import METHODS as METHODS
 from ._models import PLACEMENTS as PLACEMENTS

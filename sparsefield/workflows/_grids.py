@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..domain import Box, Domain, as_polygon, in_one_piece
+from ..domain import EARTH_RADIUS_KM, Box, Domain, as_polygon, in_one_piece
+
+_CELLS = 20_000  # so that even 200 sites stand about ten cells apart
 
 
 def choose_grid(
@@ -40,7 +42,16 @@ def plain_grid(stations: Domain, resolution: float, region: Any = None) -> Domai
     """Cells of `resolution` km over the stations, or over a region, with no covariates."""
     if region is None:
         return stations.make_grid(resolution)
+    return region_grid(region, resolution)
+
+
+def region_grid(region: Any, resolution: float | None) -> Domain:
+    """Cells over a region, of `resolution` km or else of a round size that suits its area."""
     polygon = as_polygon(region)
+    if resolution is None:
+        degree = np.radians(EARTH_RADIUS_KM)
+        km = degree * np.sqrt(polygon.area * np.cos(np.radians(polygon.centroid.y)) / _CELLS)
+        resolution = float(f"{km:.1g}")
     west, south, east, north = polygon.bounds
     frame = np.meshgrid(np.linspace(west, east, 9), np.linspace(south, north, 9))
     return Domain.from_lonlat(*frame).make_grid(resolution).clip(polygon)
