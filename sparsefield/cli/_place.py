@@ -60,7 +60,7 @@ class RuleOptions:
         return kept, selector.select(self.budget, self.dmin, **rules)
 
     def _prices(self, raster: str, sites: "sf.Domain") -> Any:
-        """Each site's cost. One that has none is out of reach."""
+        """Each site's cost. One that `add_covariates` finds none for is out of reach."""
         import numpy as np
 
         from ..covariates import are_all_shapes
@@ -99,8 +99,8 @@ def place(
     from ._place_files import as_city, files_read
 
     files, rasters = rasters.reclaim(files or [])
-    city = as_city(files, rasters.covariates or [], inputs.region)
-    if city is not None:
+    reads_history = inputs != InputOptions(region=inputs.region)
+    if not reads_history and (city := as_city(files, rasters.covariates or [], inputs.region)):
         files, rasters = [], replace(rasters, covariates=city[0] or None)
         inputs = replace(inputs, region=city[1])
     patterns = [*files, *(rasters.covariates or []), *filter(None, [rules.weights, rules.costs])]
@@ -110,7 +110,7 @@ def place(
     selector = rules.selector(method, noise_std)
     if files:
         return _from_history(selector, files, inputs, rasters, rules, resolution, out)
-    if inputs != InputOptions(region=inputs.region):
+    if reads_history:
         raise BadParameter("Options for reading a history need its files. Give those, or none.")
     if method == "podqr":
         raise BadParameter("--method podqr needs a history. Use variance, farthest or random.")
@@ -139,11 +139,11 @@ def _first_network(
     sf.write_sensors(city, sensors, out, covariates=True)
     picture = out.with_suffix(".png")
     outlines = [area for area in (region, parse_region(rules.allowed)) if area]
-    units = {name: layer.attrs.get("units") for name, layer in (layers or {}).items()}
+    units = {str(name): layer.attrs.get("units") for name, layer in (layers or {}).items()}
     save_first_network(city, sensors, picture, len(kept), rules.dmin, outlines, units)
     within = f" within {region}" if isinstance(region, str) else ""
-    described = f"the layers {listed(city.covariates, 12)}" if city.covariates else "no layers"
-    echo(f"A first network, with no history: {counted(city.n_nodes, 'cell')}{within}, {described}.")
+    described = f" Layers: {listed(city.covariates, 12)}." if city.covariates else ""
+    echo(f"Planned with no history, on {counted(city.n_nodes, 'cell')}{within}.{described}")
     which = f", of which the first {counted(len(kept), 'row', 'is/are')} not new" if kept else ""
     echo(f"Sensors placed: {len(sensors)}{which}. Wrote {out} and {picture}.")
 
@@ -189,6 +189,6 @@ def _from_history(
         which = f" Of the history's stations: {', '.join(names)}." if len(names) else ""
         echo(f"Sensors placed: {len(sensors)}.{which} Wrote {out}.")
     if hasattr(selector, "error_of"):
-        error = selector.error_of(sensors)
-        amount = f"{error:.2g} {display_unit(history.attrs.get('units')) or 'in the data’s units'}"
+        rmse = selector.error_of(sensors)
+        amount = f"{rmse:.2g} {display_unit(history.attrs.get('units')) or 'in the data’s units'}"
         echo(f"Expect an RMSE of about {amount}.")

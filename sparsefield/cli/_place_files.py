@@ -21,7 +21,7 @@ def as_city(
     A shell gives --covariates only a pattern's first match, so the rest arrive among `files`.
     """
     paths, named = _paths(files), _paths(covariates)
-    shapes = [path for path in paths if is_vector_file(path)]
+    shapes = [p for p in paths if is_vector_file(p) and not (p.is_dir() and file_kind(p))]
     others = [path for path in paths if path not in shapes and not _holds_only_shapes(path)]
     if others and not (are_geotiffs(others) and not _are_snapshots(_grid_files(others), named)):
         return None

@@ -42,7 +42,7 @@ def write_sensors(
         table["lon"] = table.lon.where(table.lon <= 180, table.lon - 360)
     if covariates:
         layers = pd.DataFrame({name: values[nodes] for name, values in domain.covariates.items()})
-        table = table.join(layers, rsuffix="_layer")
+        table = table.join(layers.rename(columns={name: f"{name}_layer" for name in table}))
     if suffix == ".csv":
         return write_table(table, path)
     domain.require_lonlat("GeoJSON")

@@ -37,9 +37,10 @@ def save_first_network(
     width = max(columns, 2) * _PANEL_INCHES[0] if count else 0
     height = max(_MAP_INCHES, rows * _PANEL_INCHES[1])
     figure = Figure((height + width, height), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=[height, width]) if count else (figure, None)
-    _draw_sites(left.subplots(), city, sensors, n_existing, dmin, outlines)
-    if right is not None:
+    parts: Any = figure.subfigures(1, 2, width_ratios=[height, width]) if count else [figure]
+    _draw_sites(parts[0].subplots(), city, sensors, n_existing, dmin, outlines)
+    if count:
+        right = parts[1]
         colours = [_EXISTING] * n_existing + [_NEW] * (len(sensors) - n_existing)
         for index, name in enumerate(list(city.covariates)[:count], 1):
             ax = right.add_subplot(rows, columns, index)
@@ -64,7 +65,7 @@ def _draw_sites(
         marks.draw_outlines(ax, canvas, outline)
     if n_existing:
         label = counted(n_existing, "existing sensor")
-        ax.scatter(*places[:n_existing].T, 30, _EXISTING, "s", label=label, zorder=4)
+        ax.scatter(*places[:n_existing].T, 30, _EXISTING, marker="s", label=label, zorder=4)
         ax.legend(loc="lower right", fontsize=8)
     for number, place in enumerate(places if len(places) <= _MOST_NUMBERED else (), 1):
         ax.annotate(str(number), place, (4, 3), textcoords="offset points", size=8)
