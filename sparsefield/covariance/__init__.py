@@ -19,6 +19,7 @@ from .nodes._moments import Decomposition, Moments, fit_moments, unit_points
 from .nodes._posterior import Posterior, standard_draws
 from .nodes._tuning import Fold, draw_sensors
 from .places._places import Places, fit_places
+from .places._surroundings import Scale
 from .sensors._evidence import AROUND, Departures, FieldAtSensors
 from .sensors._pooling import SensorErrors, pool
 from .variogram._drift import with_drift
