@@ -111,6 +111,26 @@ def grids() -> list[dict[str, Any]]:
     return table.unstack(sort=False).rename_axis("").reset_index().to_dict("records")
 
 
+def planning() -> list[dict[str, Any]]:
+    """RMSE in °C that `VarianceReduction` forecasts for such sensors, and that they then give"""
+    rows = []
+    for name in _GRIDS:
+        case, model = load_case(name), fitted(name, sf.EmpiricalGaussian)
+        truth = model.domain_.flatten(case.test).astype(float)
+        impairments = sf.Impairments(noise_std=_NOISE, offset_std=_OFFSET)
+        planners = {
+            "exact sensors": sf.VarianceReduction(),
+            "noise and offsets": sf.VarianceReduction(noise_std=_NOISE, offset_std=_OFFSET),
+        }
+        for label, planner in planners.items():
+            sensors = planner.fit(case.train).select(_SENSORS, case.dmin)
+            records = [impairments.apply(truth[:, sensors], seed) for seed in range(2 * _DRAWS)]
+            found = [score(model.adapt(y[:30], S=sensors), case, sensors, y) for y in records]
+            forecast, real = planner.error_of(sensors), pd.DataFrame(found).rmse.mean()
+            rows.append({"case": name, "planned for": label, "forecast": forecast, "found": real})
+    return rows
+
+
 def warns(model: Any, readings: np.ndarray, sensors: np.ndarray) -> bool:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -151,4 +171,4 @@ def warning() -> list[dict[str, Any]]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sf.DataWarning)
-    run_parts(__doc__, spain, grids, warning)
+    run_parts(__doc__, spain, grids, planning, warning)

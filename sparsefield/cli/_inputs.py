@@ -11,7 +11,7 @@ from typer import Argument, BadParameter, Option
 
 import sparsefield as sf
 
-from .._utils import expand
+from .._utils import expand, option
 from ..workflows import build_model
 
 if TYPE_CHECKING:
@@ -280,11 +280,12 @@ def out_option(text: str) -> Any:
     return Option("--out", "-o", help=text)
 
 
-def build_method(name: str, known: dict[str, Any], noise_std: float) -> Any:
+def build_method(name: str, known: dict[str, Any], **errors: float) -> Any:
     model = build_model(name, known, "--method")
-    if noise_std and "noise_std" not in model.get_params():
-        raise BadParameter(f"--noise-std does not apply to {name}.")
-    return model.set_params(noise_std=noise_std) if noise_std else model
+    given = {key: size for key, size in errors.items() if size}
+    for key in given.keys() - model.get_params():
+        raise BadParameter(f"{option(key)} does not apply to {name}.")
+    return model.set_params(**given)
 
 
 def load_reconstructor(path: Path) -> "sf.BaseReconstructor":

@@ -52,7 +52,7 @@ def fit(
 
     files, rasters = rasters.reclaim(files)
     refuse_overwriting(out, *files, readings, inputs.locations, inputs.region, rasters.covariates)
-    model = build_method(method, METHODS, noise_std)
+    model = build_method(method, METHODS, noise_std=noise_std)
     history, sensors = inputs.read_beside(files, readings or [], readings_units)
     region = parse_region(inputs.region)
     layers = rasters.open(resolution, lambda: sf.Domain.from_field(history), region)

@@ -41,8 +41,8 @@ class RuleOptions:
     costs: Annotated[str | None, Option(help="A raster of what a new sensor costs.")] = None
     max_cost: Annotated[float | None, Option(help="The most that all new sensors may cost.")] = None
 
-    def selector(self, method: str, noise_std: float) -> Any:
-        selector = build_method(method, PLACEMENTS, noise_std)
+    def selector(self, method: str, **errors: float) -> Any:
+        selector = build_method(method, PLACEMENTS, **errors)
         if (self.costs is None) != (self.max_cost is None):
             raise BadParameter("--costs and --max-cost go together: give both, or neither.")
         if (self.weights or self.costs) and method != "variance":
@@ -88,6 +88,7 @@ def place(
     out: Annotated[Path, out_option("A .csv or .geojson file.")] = Path("sensors.csv"),
     method: Annotated[str, Option(help=f"One of {', '.join(PLACEMENTS)}.")] = "variance",
     noise_std: Noise = 0.0,
+    offset_std: Annotated[float, Option(help="How far real sensors stand off their cells.")] = 0.0,
     resolution: Resolution = None,
 ) -> None:
     """Choose where sensors should go.
@@ -107,7 +108,7 @@ def place(
     read = [files_read(patterns), inputs.locations, rules.existing, rules.allowed, inputs.region]
     refuse_overwriting(out, *read)
     check_suffix(out, SENSOR_SUFFIXES)
-    selector = rules.selector(method, noise_std)
+    selector = rules.selector(method, noise_std=noise_std, offset_std=offset_std)
     if files:
         return _from_history(selector, files, inputs, rasters, rules, resolution, out)
     if reads_history:

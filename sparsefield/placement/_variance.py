@@ -22,7 +22,18 @@ from .._utils import (
     storable,
     stores,
 )
-from ..covariance import Fold, Mixture, Places, Posterior, Regularisation, fit_places, learn
+from ..covariance import (
+    Departures,
+    FieldAtSensors,
+    Fold,
+    Mixture,
+    Places,
+    Posterior,
+    Regularisation,
+    fit_places,
+    learn,
+    pool,
+)
 from ..domain import Domain
 from ..reconstructors import check_target, noise_variances
 from ._assumed import AssumedField
@@ -31,6 +42,8 @@ from ._constraints import Plan, make_plan, node_values
 from ._search import Optimiser, Search
 
 _SNAPSHOTS = 100
+_ADAPTED_ON = 30  # of those
+_OFFSET_DRAWS = 8  # what all offsets share is most of the error, and one draw shows it once
 _MOST_SEARCHED = 512  # new sensors; an error that needs more counts as out of reach
 
 
@@ -98,28 +111,42 @@ class HeldOutPeriod:
     truth: np.ndarray
     complete: np.ndarray
     noise_variance: np.ndarray
+    offset_std: float = 0.0
 
     @classmethod
-    def of(cls, fold: Fold, settings: Regularisation, noise_variance: np.ndarray) -> Self:
+    def of(
+        cls, fold: Fold, settings: Regularisation, noise_variance: np.ndarray, offset_std: float
+    ) -> Self:
         rows = spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)
         prior = Mixture(fold.moments, settings)
-        return cls(prior, fold.held_out[rows], fold.filled[rows], noise_variance)
+        return cls(prior, fold.held_out[rows], fold.filled[rows], noise_variance, offset_std)
 
     def run(self, count: int) -> tuple[np.ndarray, float]:
         """Each snapshot's RMSE with sensors placed by variance, and the RMSE that was expected."""
         nodes = np.arange(self.truth.shape[1])
         count = min(count, len(nodes) * 3 // 4)
         weights = np.full(len(nodes), 1 / (len(nodes) - count))
-        search = Search(self.prior.pooled(), nodes, nodes, weights, self.noise_variance)
+        variance = self.noise_variance + self.offset_std**2
+        search = Search(self.prior.pooled(), nodes, nodes, weights, variance)
         plan = make_plan(Domain.from_xy(nodes, 0 * nodes), count, 0.0)
         search.grow(plan)
         sensors = np.array(search.swap(plan).sensors)
+        rng, n_draws = np.random.default_rng(0), _OFFSET_DRAWS if self.offset_std else 1
+        errors = np.concatenate([self._errors(sensors, rng) for _ in range(n_draws)])
+        return errors, float(np.sqrt(max(search.remaining(sensors.tolist()), 1e-300)))
+
+    def _errors(self, sensors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         noise = self.noise_variance[sensors]
-        readings = np.random.default_rng(0).normal(self.complete[:, sensors], np.sqrt(noise))
-        mean = Posterior(self.prior, readings, sensors, noise).moments(nodes)[0]
+        readings = rng.normal(self.complete[:, sensors], np.sqrt(noise))
+        if self.offset_std:
+            readings += rng.normal(0, self.offset_std, len(sensors))
+            first, field = readings[:_ADAPTED_ON], FieldAtSensors.of(self.prior, sensors)
+            found = pool([Departures.from_history(first, np.ones((len(first), 1)), field)], field)
+            readings -= found.coefficients[:-1, 0]
+            noise = (found.noise_variance + found.own)[:-1]
+        mean = Posterior(self.prior, readings, sensors, noise).moments(slice(None))[0]
         squared = np.ma.masked_invalid(np.delete((mean - self.truth) ** 2, sensors, axis=1))
-        expected = np.sqrt(max(search.remaining(sensors.tolist()), 1e-300))
-        return np.sqrt(squared.mean(axis=1).compressed()), float(expected)
+        return np.sqrt(squared.mean(axis=1).compressed())
 
 
 def error_ratio(periods: list[HeldOutPeriod], count: int) -> float:
@@ -139,8 +166,8 @@ class VarianceReduction(BaseSelector):
     and then moves single sensors for as long as that helps.
 
     Fitted on a `Domain`, with no history, it assumes a covariance instead, and so spreads a first
-    network over both the ground and the covariates. It then forecasts no error, and takes neither
-    `noise_std` nor `target`.
+    network over both the ground and the covariates. It then forecasts no error, and takes no
+    `noise_std`, `offset_std` or `target`.
 
     Parameters
     ----------
@@ -149,6 +176,10 @@ class VarianceReduction(BaseSelector):
         target's cells. On a grid it may be a raster file of counts.
     noise_std : float or array, default 0
         The sensors' noise: one value, or one for each node.
+    offset_std : float, default 0
+        How far real sensors stand off their cells, by amounts that last. The errors to expect are
+        then those of a model that was adapted on 30 snapshots without the grid. With the grid
+        next to nothing is left of the offsets, and this may be left out.
     target : Domain, optional
         Place new sensors on these cells, which need no history, to improve the map on them. The
         history's stations stay, and count towards `m` and `dmin`. Node indices, masks and values
@@ -170,7 +201,9 @@ class VarianceReduction(BaseSelector):
     6
     """
 
-    target: Domain | None = None  # for a subclass that was written before there were targets
+    # For a subclass that was written before there were these parameters.
+    offset_std: float = 0.0
+    target: Domain | None = None
     _prior: Mixture | NewPlaces | AssumedField
 
     def __init__(
@@ -178,11 +211,13 @@ class VarianceReduction(BaseSelector):
         *,
         weights: Any = None,
         noise_std: Any = 0.0,
+        offset_std: float = 0.0,
         target: Domain | None = None,
         domain: Domain | None = None,
     ) -> None:
         self.weights = weights
         self.noise_std = noise_std
+        self.offset_std = offset_std
         self.target = target
         self.domain = domain
 
@@ -302,8 +337,9 @@ class VarianceReduction(BaseSelector):
         self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
         learned = learn(Y, self.domain_.points)
         self._prior = learned.mixture.pooled()
-        settings, noise = learned.mixture.settings, self._noise_variance[learned.nodes]
-        self._held_out = [HeldOutPeriod.of(fold, settings, noise) for fold in learned.ends]
+        settings, offset = learned.mixture.settings, float(self.offset_std)
+        noise = np.maximum(self._noise_variance[learned.nodes] - offset**2, 0)
+        self._held_out = [HeldOutPeriod.of(fold, settings, noise, offset) for fold in learned.ends]
 
     def _check_needs_no_history(self) -> None:
         if self.target is not None:
@@ -316,7 +352,7 @@ class VarianceReduction(BaseSelector):
         self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
         if self._noise_variance.any():
             raise ValueError(
-                f"{option('noise_std')} needs a history, which tells how large the contrasts are "
+                f"{option('offset_std' if self.offset_std else 'noise_std')} needs a history, which tells how large the contrasts are "
                 "beside that noise. Leave it out: a first network allows for some noise already."
             )
         self._prior, self._held_out = AssumedField.of(self.domain_), []
@@ -339,6 +375,8 @@ class VarianceReduction(BaseSelector):
             raise ValueError("weights must be above zero at some node.")
         nodes = np.arange(sites.n_nodes)
         self._noise_variance = noise_variances(self.noise_std, nodes, len(nodes), names)
+        # In choosing sites an offset counts as noise. A lesser share of it chose no better ones.
+        self._noise_variance += check_number("offset_std", self.offset_std) ** 2
 
     @property
     def _sites(self) -> Domain:

@@ -9,7 +9,7 @@ from ...covariance import MIN_SNAPSHOTS, Mixture, Regularisation, learn_with, un
 
 _EXAMPLES = (MIN_SNAPSHOTS, 64)  # snapshots, of the largest histories and of small ones
 _EXAMPLE_VALUES = 2**20
-_SETTINGS = Regularisation(kernel_share=0.3, nugget=0.05)  # so few snapshots need much of both
+CAUTIOUS = Regularisation(kernel_share=0.3, nugget=0.05)  # for a covariance that is not tuned
 
 
 @storable
@@ -31,7 +31,7 @@ class Examples(Remembering):
         def learn() -> Mixture:
             values = self.values[:, nodes].astype(float)
             values[:, np.isnan(values).all(axis=0)] = 0.0
-            found = learn_with(_SETTINGS, values + mean[nodes], unit_points(points)[nodes])
+            found = learn_with(CAUTIOUS, values + mean[nodes], unit_points(points)[nodes])
             return replace(found, moments=replace(found.moments, means=mean[None, nodes]))
 
         return self.remembered("mixture", learn, nodes.tobytes())

@@ -9,14 +9,15 @@ from ..._utils import MAD_TO_STD, option, spaced, typical, warn
 from ..._utils.time import DAY, HOUR
 from ...covariance import MIN_SNAPSHOTS, Mixture, Posterior
 from .._readings import Readings
+from ._examples import CAUTIOUS
 
 _JUDGED_SNAPSHOTS = 24
 _JUDGED_SENSORS = 48
 _LEAST_SENSORS = 5
-_SLACK = 0.01  # of an anomaly's variance, so that a product's smoothness is not held against it
+_TRACE = 0.01  # of an anomaly's variance, as noise, so that two sensors may share a cell
 _UNKNOWN_STEP = 6 * HOUR
 # A storm can surprise for a day, and a few sensors by chance, so the limit is higher for those.
-_LIMIT, _FEW_SENSORS, _FEW_DAYS = 1.6, 8.0, 4.0
+_LIMIT, _FEW_SENSORS, _FEW_DAYS = 1.5, 5.0, 3.0
 
 # From nodes, a Gaussian that holds them and their places in it.
 PriorAt = Callable[[np.ndarray], tuple[Mixture, np.ndarray]]
@@ -34,8 +35,11 @@ def warn_if_unexplained(readings: Readings, prior_at: PriorAt, step: pd.Timedelt
     mixture, places = prior_at(sample.sensors)
     if mixture.moments.counts[0] < MIN_SNAPSHOTS:  # so short a history explains little
         return
-    noise = sample.noise_variance + _SLACK * mixture.moments.scales[0]
-    residual, variance = Posterior(mixture, sample.values, places, noise).leave_one_out()
+    # Tuned settings fix only the covariance's shape, and trust a product's smoothness too far.
+    judge = Mixture(mixture.moments, CAUTIOUS)
+    trace = _TRACE * mixture.moments.scales[0]
+    posterior = Posterior(judge, sample.values, places, sample.noise_variance + trace)
+    residual, variance = posterior.leave_one_out()
     surprise = MAD_TO_STD * typical(np.abs(residual / np.sqrt(variance))[sample.observed])
     days = max(1.0, len(rows) * min((step or _UNKNOWN_STEP) / DAY, 1.0))
     n_sensors = np.median(sample.observed.sum(axis=1))
