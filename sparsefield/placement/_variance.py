@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy.linalg import solve_triangular
+from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils import (
@@ -43,7 +44,7 @@ from ._search import Optimiser, Search
 
 _SNAPSHOTS = 100
 _ADAPTED_ON = 30  # of those
-_OFFSET_DRAWS = 8  # what all offsets share is most of the error, and one draw shows it once
+_OFFSET_DRAWS = 8  # the offsets' mean is most of the error, so the draws span its range
 _MOST_SEARCHED = 512  # new sensors; an error that needs more counts as out of reach
 
 
@@ -132,14 +133,18 @@ class HeldOutPeriod:
         search.grow(plan)
         sensors = np.array(search.swap(plan).sensors)
         rng, n_draws = np.random.default_rng(0), _OFFSET_DRAWS if self.offset_std else 1
-        errors = np.concatenate([self._errors(sensors, rng) for _ in range(n_draws)])
+        means = ndtri((np.arange(n_draws) + 0.5) / n_draws) / np.sqrt(len(sensors))
+        errors = np.concatenate([self._errors(sensors, mean, rng) for mean in means])
         return errors, float(np.sqrt(max(search.remaining(sensors.tolist()), 1e-300)))
 
-    def _errors(self, sensors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _errors(
+        self, sensors: np.ndarray, mean_offset: float, rng: np.random.Generator
+    ) -> np.ndarray:
         noise = self.noise_variance[sensors]
         readings = rng.normal(self.complete[:, sensors], np.sqrt(noise))
         if self.offset_std:
-            readings += rng.normal(0, self.offset_std, len(sensors))
+            offsets = rng.standard_normal(len(sensors))
+            readings += self.offset_std * (offsets - offsets.mean() + mean_offset)
             first, field = readings[:_ADAPTED_ON], FieldAtSensors.of(self.prior, sensors)
             found = pool([Departures.from_history(first, np.ones((len(first), 1)), field)], field)
             readings -= found.coefficients[:-1, 0]
@@ -351,8 +356,9 @@ class VarianceReduction(BaseSelector):
     def _fit_domain(self) -> None:
         self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
         if self._noise_variance.any():
+            name = option("offset_std" if self.offset_std else "noise_std")
             raise ValueError(
-                f"{option('offset_std' if self.offset_std else 'noise_std')} needs a history, which tells how large the contrasts are "
+                f"{name} needs a history, which tells how large the contrasts are "
                 "beside that noise. Leave it out: a first network allows for some noise already."
             )
         self._prior, self._held_out = AssumedField.of(self.domain_), []

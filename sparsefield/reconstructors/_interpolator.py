@@ -51,10 +51,6 @@ class Interpolator(BaseReconstructor):
     _close_variogram: Variogram | None = None  # for snapshots of over 10,000 readings
     n_neighbors: int | None = None
 
-    @property
-    def _weighs_noise(self) -> bool:
-        return True
-
     def _needs_window(self, readings: Readings) -> np.ndarray:
         """Which snapshots have more readings than one system takes."""
         return readings.observed.sum(axis=1) > (self.n_neighbors or _MOST_WITHOUT_WINDOW)

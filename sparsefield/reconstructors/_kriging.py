@@ -65,6 +65,10 @@ class OrdinaryKriging(Interpolator):
         self.n_neighbors = n_neighbors
         self.domain = domain
 
+    @property
+    def _weighs_noise(self) -> bool:
+        return True
+
     def _fit(self, Y: np.ndarray) -> None:
         check_choice("variogram", self.variogram, ("pooled", "snapshot"))
         check_choice("variogram_model", self.variogram_model, MODELS)

@@ -76,7 +76,7 @@ class _Coefficients:
         """Their mean (m + 1,) and covariance."""
         count = len(self.field.mean)
         views, oddness = np.tile(np.eye(count), len(self.parts)), np.ones(count + 1)
-        for _ in range(1 if self.index else 3):  # Student's t, by reweighting
+        for _ in range(3):  # Student's t, by reweighting
             variance, share = self._sizes(oddness)
             prior = self._prior(variance, oddness, np.arange(count + 1))
             values, blur = self._seen(share, np.arange(count))
