@@ -18,6 +18,7 @@ nav:
       - New loggers: new-loggers.md
   - Guide:
       - Choosing a method: choosing.md
+      - Real sensors on a grid: real-sensors.md
       - Conventions: conventions.md
       - Files and limits: files.md
       - Command line: cli.md

@@ -79,6 +79,23 @@ def spain() -> list[dict[str, Any]]:
     return pd.DataFrame(columns).rename_axis("").reset_index().to_dict("records")
 
 
+def ghent() -> list[dict[str, Any]]:
+    """Ghent's hourly stations on ERA5-Land: RMSE in °C, and the share in 90% intervals"""
+    data = xr.load_dataset(data_folder() / "weather" / "ghent.nc")
+    stations, product = data.temperature, data.background.assign_attrs(covariates="")
+    model, rows = sf.EmpiricalGaussian().fit(product[:240]), []
+    for seed in range(_SPAIN_DRAWS):
+        nodes = np.random.default_rng(seed).permutation(stations.sizes["station"])[:10]
+        seen, hidden = stations[120:240, nodes], product[240:].values.astype(float)
+        hidden[:, nodes] = np.nan
+        runs = {"not adapted": model, "adapted, with the grid": model.adapt(seen, product)}
+        for name, one in (runs | {"adapted, without it": model.adapt(seen)}).items():
+            maps = one.reconstruct(stations[240:, nodes])
+            rows.append({"": name, **scores(hidden, maps["mean"].values, maps["std"].values)})
+    table = pd.DataFrame(rows).groupby("", sort=False).apply(cell).rename("10 stations")
+    return table.reset_index().to_dict("records")
+
+
 @cache
 def fitted(name: str, method: type) -> Any:
     return method().fit(load_case(name).train)
@@ -171,4 +188,4 @@ def warning() -> list[dict[str, Any]]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sf.DataWarning)
-    run_parts(__doc__, spain, grids, planning, warning)
+    run_parts(__doc__, spain, ghent, grids, planning, warning)

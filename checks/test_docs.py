@@ -6,6 +6,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from checks.blocks import ROOT, code_blocks, run
@@ -37,6 +38,9 @@ def folder(tmp_path, project):
     stations.to_pandas().to_csv(tmp_path / "readings.csv")
     stations[-20:].to_pandas().to_csv(tmp_path / "new.csv")
     stations[0].to_dataframe("t")[["lon", "lat"]].to_csv(tmp_path / "locations.csv")
+    sensors = as_stations(field[-20:], slice(0, None, 12)) + np.linspace(-1, 1, 12)
+    sensors.to_pandas().to_csv(tmp_path / "sensors.csv")
+    sensors[0].to_dataframe("t")[["lon", "lat"]].to_csv(tmp_path / "sensor_sites.csv")
     return tmp_path
 
 

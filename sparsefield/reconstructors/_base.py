@@ -25,7 +25,7 @@ from ._maps import MapMaker, source_of, with_unfamiliar
 from ._matching import LabelledReadings
 from ._readings import CrossPrediction, Prediction, Readings, typical_noise
 from ._screening import Faults, find_faults
-from .adaptation._carrying import as_errors, responses
+from .adaptation._carrying import passing_errors, responses
 from .adaptation._examples import Examples
 from .adaptation._learning import at_times_of, check_record, learn_sensors
 from .adaptation._surprise import warn_if_unexplained
@@ -415,7 +415,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
         usual = climate.mean, climate.std
         mean, std = Assembly(solve, batches, usual, self.domain_.points, target is None)(readings)
         if (unweighed := readings.unweighed) is not None:
-            errors = np.hstack([unweighed.lasting, as_errors(unweighed.noise_variance)])
+            errors = np.hstack([unweighed.lasting, passing_errors(unweighed)])
             self._widen(std, readings, errors, target)
         return mean, std
 

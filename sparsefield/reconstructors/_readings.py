@@ -44,10 +44,11 @@ class Unweighed:
     """Errors of m sensors that the model does not know of, and that are added to its σ."""
 
     lasting: np.ndarray  # (m, k), patterns whose amounts are standard normal, and stay
+    passing: np.ndarray  # (m, j), the same, with new amounts in every snapshot
     noise_variance: np.ndarray  # (m,), for a model that takes every reading as exact
 
     def take(self, columns: Any) -> "Unweighed":
-        return Unweighed(self.lasting[columns], self.noise_variance[columns])
+        return Unweighed(self.lasting[columns], self.passing[columns], self.noise_variance[columns])
 
 
 @dataclass(frozen=True)

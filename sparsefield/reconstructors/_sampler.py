@@ -107,10 +107,15 @@ class Sampler(BaseReconstructor):
             mean, std = self.estimate(weighed, target)
             draws = self._departures_on(target, weighed, std, n, rng)
         draws += mean
-        if readings.unweighed is not None:
-            amounts = rng.standard_normal((n, readings.unweighed.lasting.shape[1]))
-            for rows, moves in self.moves(readings, readings.unweighed.lasting, target):
-                draws[:, rows] += (amounts @ moves)[:, None]
+        if (unweighed := readings.unweighed) is not None:
+            errors, n_lasting = (
+                np.hstack([unweighed.lasting, unweighed.passing]),
+                unweighed.lasting.shape[1],
+            )
+            amounts = rng.standard_normal((n, len(mean), errors.shape[1]))
+            amounts[..., :n_lasting] = amounts[:, :1, :n_lasting]
+            for rows, moves in self.moves(readings, errors, target):
+                draws[:, rows] += amounts[:, rows] @ moves
         return draws
 
     def _standard_draws(self, readings: Readings, n: int, rng: np.random.Generator) -> np.ndarray:

@@ -127,6 +127,16 @@ def test_sensors_that_are_exact_lose_nothing(gaussian):
     assert rmse(gaussian.adapt(clean[:30]).predict(clean)) < 1.15 * plain
 
 
+def test_noise_that_all_share_is_seen_with_the_grid_and_widens_sigma(gaussian, adapted):
+    readings = real(offsets=OFFSETS + np.random.default_rng(5).normal(0, 1.0, (90, 1)))
+    model = gaussian.adapt(readings[:60], LATER)
+    assert_allclose(model.offsets_.noise_std, 1.0, rtol=0.25)
+    assert 0.82 < sf.metrics.coverage(TRUTH, *model.predict(readings, None, True), 0.9) < 0.96
+    draws = model.sample(readings[:2], n=2000).mean(axis=2)
+    assert draws.std() > 0.8 and abs(np.corrcoef(draws.T)[0, 1]) < 0.2
+    assert not adapted._sensors.errors.shared_noise.size
+
+
 def test_an_offset_that_all_share_is_found_with_the_grid(gaussian):
     table = gaussian.adapt(real(offsets=3.0)[:5], LATER).offsets_
     assert_allclose(table.offset, 3.0, atol=0.2)

@@ -1,6 +1,7 @@
 """What a record says of each sensor, before any sensor is compared with the others."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ AROUND = 9  # a cell and its neighbours
 _WILD = 8.0  # robust standard deviations, beyond which a reading is a fault and teaches nothing
 _LEAST_TO_DOUBT = 10  # readings; fewer give no robust spread
 _RIDGE = 0.1  # snapshots' worth, which settles the terms that a short record leaves open
+_MOST_SHARED = 3  # patterns of noise
+_MARGIN = 1.2  # on the strength that chance gives a pattern
 _UNSEEN = 1e-9  # snapshots' worth, in place of none
 
 
@@ -96,7 +99,26 @@ class Departures:
         leverage = np.outer(inverse.diagonal(), np.ones(len(shares)))
         return cls(coefficients, leverage, filled - terms @ coefficients, freedom, shares, field)
 
-    @property
+    @cached_property
+    def shared_noise(self) -> np.ndarray:
+        """The patterns (m, k) in which sensors stray together, as when the product misses a cloud.
+
+        Without the cells' own values they cannot be told from the weather.
+        """
+        n_snapshots, count = self.residuals.shape
+        sizes = np.linalg.norm(self.residuals, axis=0)
+        if self.field is not None or not sizes.any():
+            return np.empty((count, 0))
+        _, roots, patterns = np.linalg.svd(self.residuals / np.maximum(sizes, 1e-300), False)
+        # Independent noise gives no eigenvalue beyond Marchenko and Pastur's edge.
+        independent = max(self.freedom.max(), 1.0) * 2 / (1 + self.memory)
+        edge = _MARGIN * (1 + np.sqrt(count / independent)) ** 2
+        found = min(int((roots**2 > edge).sum()), _MOST_SHARED)
+        rest = (roots[found:] ** 2).sum() / (count - found)
+        std = sizes / np.sqrt(np.maximum(self.freedom, 1.0))
+        return std[:, None] * patterns[:found].T * np.sqrt(roots[:found] ** 2 - rest)
+
+    @cached_property
     def memory(self) -> float:
         """That of the residuals, apart from the weather's level."""
         if self.field is None:

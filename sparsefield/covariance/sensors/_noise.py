@@ -14,6 +14,7 @@ _USUAL_NOISE = 0.25  # of a snapshot's spread over the map
 _NOISE_DOUBT = 3.0
 _SENSORS_DIFFER = 0.6
 _WEATHER_DIFFERS = 1.0  # in the strength of its patterns, from one record to another
+_LEAST_OWN = 0.05  # of a sensor's noise, however much of it the others share
 _FARTHEST = 5.0  # such deviations; it keeps the noise of exact sensors above rounding
 
 # A negative log likelihood, and its slopes in the logs of the patterns' strength and of the noise.
@@ -44,7 +45,9 @@ def fit_noise(parts: list[Departures], size: float) -> tuple[np.ndarray, float]:
 def _loss_of(part: Departures) -> Callable[[np.ndarray, float], Loss]:
     weight = 1 / (1 + part.memory)  # half for independent snapshots; a variance settles soon
     if part.field is None:
-        return partial(_of_noise_alone, (part.residuals**2).sum(axis=0), part.freedom, weight)
+        squares = (part.residuals**2).sum(axis=0)
+        own = squares - part.freedom * (part.shared_noise**2).sum(axis=1)
+        return partial(_of_noise_alone, np.maximum(own, _LEAST_OWN * squares), part.freedom, weight)
     root = np.transpose(np.linalg.qr(part.residuals, mode="r"))
     freedom = float((part.freedom / part.shares).max())
     return partial(_among_patterns, part.field, root, freedom, weight * part.shares.mean())

@@ -29,7 +29,8 @@ class SensorErrors:
 
     coefficients: np.ndarray  # (m + 1, K), of the terms
     offset_std: np.ndarray  # (m + 1,), the doubt about the first coefficient
-    noise_variance: np.ndarray  # (m + 1,)
+    noise_variance: np.ndarray  # (m + 1,), of each one's own
+    shared_noise: np.ndarray  # (m + 1, j), patterns whose amounts change with every snapshot
     # The covariance of what remains of the offsets is ``shared @ shared.T + diag(own)``.
     shared: np.ndarray  # (m + 1, k)
     own: np.ndarray  # (m + 1,)
@@ -45,7 +46,10 @@ def pool(parts: list[Departures], field: FieldAtSensors) -> SensorErrors:
     ]
     means, doubts = zip(*terms, strict=True)
     offset_std, noise = np.sqrt(doubts[0].diagonal()), np.append(noise, noise.mean())
-    return SensorErrors(np.transpose(means), offset_std, noise, *_split(np.sum(doubts, axis=0)))
+    shared = np.vstack([parts[0].shared_noise, parts[0].shared_noise.mean(axis=0)])
+    return SensorErrors(
+        np.transpose(means), offset_std, noise, shared, *_split(np.sum(doubts, axis=0))
+    )
 
 
 def _blur(part: Departures, noise: np.ndarray, strength: float) -> tuple[np.ndarray, float]:
@@ -104,11 +108,11 @@ class _Coefficients:
 
     def _seen(self, share: float, sensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parts' coefficients at some sensors, one part after another, and their blur."""
-        blocks = [
-            np.diag(blur[self.index, sensors])
-            + (part.field.covariance(share, sensors) if part.field else 0)
-            for part, blur in zip(self.parts, self.blurs, strict=True)
-        ]
+        blocks = []
+        for part, blur in zip(self.parts, self.blurs, strict=True):
+            shared = part.shared_noise[sensors] * np.sqrt(part.memory / len(part.residuals))
+            blocks.append(np.diag(blur[self.index, sensors]) + shared @ shared.T)
+            blocks[-1] += part.field.covariance(share, sensors) if part.field else 0
         values = np.concatenate([part.coefficients[self.index, sensors] for part in self.parts])
         return values, block_diag(*blocks)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._utils import chunks, rows_by_outage
-from .._readings import Readings
+from .._readings import Readings, Unweighed
 
 _MOST_TRIED = 64  # sensors' noises, one by one; beyond that several share a trial
 
@@ -31,11 +31,11 @@ def responses(
         yield from zip(groups[part], maps[:, 1:] - maps[:, :1], strict=True)
 
 
-def as_errors(noise_variance: np.ndarray) -> np.ndarray:
-    """Patterns (m, k) that move a map as much as independent noise does."""
-    count = len(noise_variance)
-    errors = np.zeros((count, min(count, _MOST_TRIED) * noise_variance.any()))
-    if errors.size:
+def passing_errors(unweighed: Unweighed) -> np.ndarray:
+    """Patterns (m, k) that move a map as much as the noise does, shared or each sensor's own."""
+    variance, count = unweighed.noise_variance, len(unweighed.noise_variance)
+    own = np.zeros((count, min(count, _MOST_TRIED) * variance.any()))
+    if own.size:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
-        errors[np.arange(count), np.arange(count) % _MOST_TRIED] = signs * np.sqrt(noise_variance)
-    return errors
+        own[np.arange(count), np.arange(count) % _MOST_TRIED] = signs * np.sqrt(variance)
+    return np.hstack([unweighed.passing, own])

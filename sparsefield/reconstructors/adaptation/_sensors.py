@@ -39,7 +39,7 @@ class KnownSensors:
             "n_readings": self.counts,
             "offset": errors.coefficients[:-1, 0],
             "offset_std": errors.offset_std[:-1],
-            "noise_std": np.sqrt(errors.noise_variance[:-1]),
+            "noise_std": np.sqrt(errors.noise_variance + (errors.shared_noise**2).sum(axis=1))[:-1],
             "daily_range": swing,
             "warmest_hour": np.where(swing > 0, _HOURS[by_hour.argmax(axis=1)], np.nan),
             "weather_std": self.weather_std,
@@ -58,7 +58,7 @@ class KnownSensors:
         has_hours &= not readings.are_daily_means
         if not has_hours and not readings.are_daily_means:
             shared = np.hstack([shared, self._without_hours(known)])
-        unweighed = Unweighed(shared, noise * (not weighs_noise))
+        unweighed = Unweighed(shared, errors.shared_noise[known], noise * (not weighs_noise))
         offsets = Offsets(self.terms, known, errors.coefficients[known], has_hours)
         noise = noise * weighs_noise
         return replace(readings, noise_variance=noise, unweighed=unweighed, offsets=offsets)

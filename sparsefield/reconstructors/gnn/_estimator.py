@@ -13,7 +13,7 @@ from .._assembly import Assembly
 from .._gaussian import EmpiricalGaussian
 from .._readings import CrossPrediction, Prediction, Readings
 from .._sampler import Sampler
-from ..adaptation._carrying import as_errors
+from ..adaptation._carrying import passing_errors
 from ._recipe import Settings
 from ._trained import TrainedEnsemble
 
@@ -153,7 +153,7 @@ class GNNReconstructor(Sampler):
         assemble = Assembly(self._solve_parts, self._batches, usual, self.domain_.points, True)
         parts = assemble(readings)
         if (unweighed := readings.unweighed) is not None:
-            self._widen(parts[1], readings, as_errors(unweighed.noise_variance), None)
+            self._widen(parts[1], readings, passing_errors(unweighed), None)
             self._widen(parts[2], readings, unweighed.lasting, None)
         return tuple(part[0] for part in parts) if single else parts
 
