@@ -168,7 +168,7 @@ def cross_validate_budgets(
     budgets = list(dict.fromkeys(check_count("A budget", b) for b in budgets))
     check_count("The number of budgets", len(budgets))
     check_count("n_seeds", n_seeds)
-    check_count("adapt_on", adapt_on, 0)
+    check_count("adapt_on", adapt_on, 2 if adapt_on else 0)
     check_choice("on_error", on_error, ("record", "raise"))
     history = as_history(Y, domain or stated_domain(estimators, selectors))
     make_plan(history.domain, 1, dmin)

@@ -17,7 +17,7 @@ from .._utils import check_number, k_nearest, mean_crps, stores
 from .._utils.time import Timeline, timeline_of, usual_step
 from ..covariance import AROUND, Mixture
 from ..domain import Domain
-from ..io import History, refuse_infinities
+from ..io import History, refuse_infinities, units_of
 from ._assembly import Assembly, Climate, check_target
 from ._filling import FromMaps, FromPrior, GapFiller
 from ._input import ReadingTaker
@@ -156,8 +156,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
         check_record(given, self.time_step_)
         self._climate.warn_of_other_units(given.load())
         cells = None if grid is None else at_times_of(given, *self._product_at(grid, given.sensors))
-        adapted = copy.copy(self)
-        adapted._sensors = learn_sensors(given, cells, partial(self._prior_at, around=AROUND))
+        adapted, prior_at = copy.copy(self), partial(self._prior_at, around=AROUND)
+        adapted._sensors = learn_sensors(given, cells, prior_at, units or units_of(readings))
         return adapted
 
     @property
@@ -321,7 +321,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
         -------
         array of shape (N,) or (n, N)
         """
-        given = self.label_array(X, None)
+        check_is_fitted(self)
+        given = self._recognise(self._by_nodes(X, None))
         readings, single = given.load(), given.single
         filled = np.array(given.values, dtype=float)
         gaps = np.isnan(filled)
@@ -393,7 +394,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
 
     def doubt(self, readings: Readings) -> None:
         """Warn of readings in other units, or of sensors that stand off their cells."""
-        if not self._climate.warn_of_other_units(readings) and self._sensors is None:
+        if not self._climate.warn_of_other_units(readings):
             warn_if_unexplained(readings, self._prior_at, self.time_step_)
 
     def moves(

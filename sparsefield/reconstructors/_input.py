@@ -33,11 +33,19 @@ class ReadingTaker(HistoryEstimator):
         check_is_fitted(self)
         if S is None and self._sensors is not None:
             labels, count = labels_of(y_S), len(self._sensors.nodes)
-            if labels is not None and not only_counts(labels) and self.domain_.names is None:
+            if self._are_sensors(y_S, labels):
                 return self._recognise(self._by_labels(y_S))
             if np.ndim(y_S) <= 2 and np.shape(y_S)[-1:] == (count,) != (self.n_features_in_,):
                 S = self._sensors.nodes
         return self._recognise(self._by_nodes(y_S, S))
+
+    def _are_sensors(self, data: Any, labels: pd.Index | None) -> bool:
+        """Whether labelled data are of sensors, and not of all the history's own nodes."""
+        if labels is None:
+            return False
+        if self.domain_.names is not None and labels.map(str).isin(self.domain_.names).all():
+            return len(labels) < self.n_features_in_
+        return not only_counts(labels) or "lon" in getattr(data, "coords", ())
 
     def _recognise(self, readings: LabelledReadings) -> LabelledReadings:
         if self._sensors is None:
@@ -60,12 +68,12 @@ class ReadingTaker(HistoryEstimator):
         if self._sensors is not None and self._sensors.names is not None:
             known |= dict(zip(self._sensors.names, self._sensors.nodes, strict=True))
         matcher = Matcher(self.domain_, known, self.units_, self._stated_noise(is_learning))
-        return matcher.match(readings, units, drop_outside)
+        return matcher.match(readings, self._units_of(readings, units, is_learning), drop_outside)
 
     def _by_nodes(
         self, y_S: Any, S: Any, units: str | None = None, is_learning: bool = False
     ) -> LabelledReadings:
-        n_nodes = self.domain_.n_nodes
+        n_nodes, units = self.domain_.n_nodes, self._units_of(y_S, units, is_learning)
         if isinstance(y_S, xr.DataArray) and (dim := time_dim(y_S)):
             y_S = y_S.transpose(dim, ...)
         if S is None:
@@ -73,7 +81,7 @@ class ReadingTaker(HistoryEstimator):
         else:
             sensors = check_nodes("S", S, n_nodes)
             y_S = self._in_node_order(y_S, sensors)
-            values = in_units(as_array(y_S), units or units_of(y_S), self.units_)
+            values = in_units(as_array(y_S), units, self.units_)
         if values.ndim not in (1, 2) or values.shape[-1] != len(sensors) or not values.size:
             raise ValueError(
                 f"y_S has shape {values.shape}, but S names {len(sensors)} sensors: pass (m,) or "
@@ -91,6 +99,11 @@ class ReadingTaker(HistoryEstimator):
                 stations["station"] = labels.to_numpy()
         table, single = np.atleast_2d(values), values.ndim == 1
         return LabelledReadings(table, sensors, stations, timeline, single, noise, self.units_)
+
+    def _units_of(self, readings: Any, stated: str | None, is_learning: bool) -> str | None:
+        """Readings that state none are in those that their sensors were adapted in."""
+        usual = None if is_learning or self._sensors is None else self._sensors.units
+        return stated or units_of(readings) or usual
 
     def _stated_noise(self, is_learning: bool) -> Any:
         """The parameter, which gives way to a noise that is learned."""

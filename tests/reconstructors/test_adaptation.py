@@ -160,9 +160,59 @@ def test_offsets_follow_the_hour_on_the_clock_that_was_learned(has_grid):
     lazy = model.reconstruct(readings.chunk(time=50))["mean"]
     assert lazy.chunks
     assert_allclose(lazy.values.reshape(mean.shape), mean)
-    with pytest.warns(sf.DataWarning, match="have no times"):
+    with pytest.warns(sf.DataWarning, match="no times of day"):
         undated, std = model.predict(readings.values, NODES, return_std=True)
     assert 0.8 < sf.metrics.coverage(truth[:, 22], undated[:, 22], std[:, 22], 0.9) <= 1
+
+
+@pytest.fixture(scope="module")
+def in_the_sun():
+    field = hourly()
+    field += 4 * np.cos(2 * np.pi * (field.time.dt.hour - 15) / 24)
+    sun = np.maximum(np.cos(2 * np.pi * (field.time.dt.hour.values[:, None] - 12) / 24), 0)
+    readings = real(field, offsets=OFFSETS + sun * np.linspace(0, 3, len(NODES))[NODES % 16])
+    model = sf.EmpiricalGaussian(n_regimes=1).fit(field[:150])
+    return model, field[150:], readings[150:].assign_attrs(timezone="UTC", clock="Europe/Zurich")
+
+
+def test_sun_that_all_sensors_share_is_in_sigma_without_the_grid(in_the_sun):
+    model, field, readings = in_the_sun
+    maps = model.adapt(readings).reconstruct(readings)
+    assert sf.metrics.coverage(field, maps["mean"], maps["std"], 0.9) > 0.75
+
+
+def test_clocks_that_would_misplace_the_offsets_are_pointed_out(in_the_sun):
+    model, field, readings = in_the_sun
+    with pytest.warns(sf.DataWarning, match="grid of 2 hours earlier"):
+        model.adapt(readings.assign_coords(time=readings.time + pd.Timedelta("2h")), field)
+    adapted = model.adapt(readings, field)
+    with pytest.warns(sf.DataWarning, match="no time zone"):
+        adapted.predict(pd.DataFrame(readings.values, readings.time, readings.station))
+    means, truth = (data[18:].resample(time="1D").mean() for data in (readings, field))
+    with pytest.warns(sf.DataWarning, match="no times of day"):
+        assert abs((adapted.reconstruct(means)["mean"].values - truth.values).mean()) < 0.1
+
+
+def test_bare_readings_are_in_the_units_that_were_adapted_on(gaussian, adapted):
+    bare = real().values * 1.8 + 32
+    model = gaussian.adapt(bare[:30], LATER[:30], S=NODES, units="degF")
+    assert_allclose(model.predict(bare), adapted.predict(real()), atol=2e-3)
+    with pytest.warns(sf.DataWarning, match="no longer read as they did"):
+        adapted.predict(real(offsets=-2 * OFFSETS))
+
+
+def test_sensors_with_new_names_on_a_station_history_go_by_name(field):
+    model = sf.EmpiricalGaussian(n_regimes=1).fit(as_stations(field))
+    readings = real().assign_coords(station=[f"L{node}" for node in NODES])
+    model = model.adapt(readings)
+    assert_allclose(model.predict(readings[:, ::-1]), model.reconstruct(readings)["mean"])
+
+
+def test_a_stuck_sensor_teaches_nothing(gaussian):
+    readings = real()
+    readings[:, 2] = 21.0
+    with pytest.warns(sf.DataWarning, match="nothing is learned of s2"):
+        assert "s2" not in gaussian.adapt(readings).offsets_.index
 
 
 def test_offsets_follow_the_weather_and_stay_within_what_was_seen(gaussian):

@@ -4,6 +4,7 @@ from ._local_clock import on_local_clock, seem_utc
 from ._nearest_zone import nearest_zone
 from ._outages import outages
 from ._period import EARLIEST, LATEST, StatedPeriod
+from ._shift import doubt_clocks
 from ._spellings import (
     DAY,
     HOUR,

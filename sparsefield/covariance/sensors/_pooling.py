@@ -18,6 +18,7 @@ _TERM_SHARE = 0.1, 2.0  # of the same, which follows the hour or the weather
 _LADDER = np.linspace(-3.5, 2.5, 13)  # standard deviations, at which a belief is tried
 _TAIL = 4.0  # degrees of freedom: a few sensors stand much farther off than the rest
 _COMMON_SHARE = 0.3  # of the lesser of the offsets' and the noise's variance, which all share
+_COMMON_IN_TERMS = 2.0  # of a term's variance: the sun warms all sensors, some more than others
 _MOST_TRIED = 120  # sensors; more do not tell two shared sizes any better
 _SHARED_ERRORS = 8  # patterns, each of which costs one more map
 
@@ -125,6 +126,7 @@ class _Coefficients:
         relief = np.append(self.field.relief, self.field.relief.mean())
         by_relief = variance / (variance + np.mean(relief**2)) * relief[sensors, None]
         common = _COMMON_SHARE / (1 / variance + 1 / self.noise_variance)
+        common = _COMMON_IN_TERMS * variance if self.index else common
         shared = max(common, self._common_shown()) + by_relief * relief[sensors]
         return np.diag(variance * oddness[sensors]) + shared
 

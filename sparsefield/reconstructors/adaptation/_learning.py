@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from ..._utils import counted, listed, option, require_memory, warn
-from ..._utils.time import DAY, Timeline, duration_in_words, is_daily, usual_step
+from ..._utils import counted, listed, require_memory, warn
+from ..._utils.time import DAY, Timeline, doubt_clocks, duration_in_words, is_daily, usual_step
 from ...covariance import Departures, FieldAtSensors, pool
 from .._matching import LabelledReadings
-from ._sensors import KnownSensors
+from ._sensors import KnownSensors, tell_hours
 from ._surprise import PriorAt
 from ._terms import Terms
 
 _MOST_SENSORS = 3000  # the cost grows with the cube
+_LEAST_TO_BE_STUCK = 12  # equal readings
 _LEAST_SNAPSHOTS = 2  # one cannot tell an offset from noise
 
 
@@ -20,10 +21,10 @@ class NoSharedTime(ValueError):
 
 
 def learn_sensors(
-    readings: LabelledReadings, cells: np.ndarray | None, prior_at: PriorAt
+    readings: LabelledReadings, cells: np.ndarray | None, prior_at: PriorAt, units: str | None
 ) -> KnownSensors:
     """`cells` (n, m) holds the product's value for each reading, NaN where it has none."""
-    values = np.asarray(readings.values, dtype=float)
+    values = _without_stuck(readings)
     rows, used = ~np.isnan(values).all(axis=1), ~np.isnan(values).all(axis=0)
     _check_size(int(rows.sum()), int(used.sum()))
     order = np.arange(len(values))
@@ -31,7 +32,7 @@ def learn_sensors(
         order = readings.timeline.stamps.argsort()
     order = order[rows[order]]
     values, nodes = values[np.ix_(order, used)], readings.sensors[used]
-    timeline = None if readings.are_daily_means else readings.take(order).timeline
+    timeline = readings.take(order).timeline if tell_hours(readings) else None
     terms = Terms.fit(values, timeline)
     everyone, field = np.arange(len(nodes)), FieldAtSensors.of(*prior_at(nodes))
     table = terms.at(values, everyone, hours := terms.hours(timeline, len(values)))
@@ -49,10 +50,24 @@ def learn_sensors(
         nodes=nodes,
         lonlat=None if readings.lonlat is None else readings.lonlat[used],
         counts=(~np.isnan(values)).sum(axis=0),
+        units=units,
         terms=terms,
         errors=errors,
         weather_std=by_weather.std(axis=0),
     )
+
+
+def _without_stuck(readings: LabelledReadings) -> np.ndarray:
+    """A sensor that never moves would be learned as a noisy one, and stay so once it is mended."""
+    table = pd.DataFrame(readings.values, dtype=float)
+    is_stuck = ((table.nunique() == 1) & (table.count() >= _LEAST_TO_BE_STUCK)).to_numpy()
+    if is_stuck.all() or not is_stuck.any():
+        return table.to_numpy()
+    warn(
+        f"{counted(is_stuck.sum(), 'sensor', 'shows/show')} one value throughout, so nothing is "
+        f"learned of {listed(readings.names[is_stuck], 8)}."
+    )
+    return np.where(is_stuck, np.nan, table)
 
 
 def _check_size(n_snapshots: int, n_sensors: int) -> None:
@@ -99,7 +114,10 @@ def at_times_of(
             )
         cells = product
     else:
-        rows = _rows_at(own, timeline, usual_step(own, readings.values))
+        rows = _rows_at(own, timeline, step := usual_step(own, readings.values))
+        if step is not None and step < DAY / 2 and isinstance(timeline.stamps, pd.DatetimeIndex):
+            level = pd.DataFrame(product, timeline.stamps).mean(axis=1)
+            doubt_clocks(readings.values, own.stamps, level, "grid")
         cells = np.where(rows[:, None] >= 0, product[rows], np.nan)
     if np.isnan(readings.values - cells).all():
         raise NoSharedTime(
@@ -123,12 +141,6 @@ def _rows_at(wanted: Timeline, given: Timeline, step: pd.Timedelta | None) -> np
         own, other = (pd.Index(t.local.strftime("%Y-%m-%d")) for t in (wanted, given))
         first = np.flatnonzero(~other.duplicated())
         return np.append(first, -1)[other[first].get_indexer(own)]
-    if wanted.zone is None and given.zone is not None:
-        warn(
-            "The readings state no time zone, so their stamps are compared with the grid's as if "
-            f"they were UTC. Read them with {option('timezone')}.",
-            kind="clock",
-        )
     own, other = (pd.DatetimeIndex(t.stamps.astype(str)) for t in (wanted, given))
     times, first = np.unique(other, return_index=True)
     nearest = pd.DatetimeIndex(times).get_indexer(own, "nearest", tolerance=min(steps) / 2)

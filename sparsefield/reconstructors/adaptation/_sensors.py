@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import counted, listed, option, storable, warn
-from ..._utils.time import Timeline
+from ..._utils.time import Timeline, is_daily, usual_step
 from ...covariance import SensorErrors
 from ...domain import SAME_STATION_KM, on_sphere
 from .._matching import LabelledReadings
@@ -26,6 +26,7 @@ class KnownSensors:
     nodes: np.ndarray
     lonlat: np.ndarray | None  # (m, 2)
     counts: np.ndarray  # of their readings
+    units: str | None  # that those were stated in, and that later ones are taken to be in
     terms: Terms
     errors: SensorErrors
     weather_std: np.ndarray  # (m,), of the part of each offset that followed the weather
@@ -54,10 +55,12 @@ class KnownSensors:
         errors, is_other = self.errors, known < 0
         noise, shared = (errors.noise_variance + errors.own)[known], errors.shared[known]
         noise += is_other * (errors.coefficients[:-1, 1:].var(axis=0).sum())
-        has_hours = readings.timeline is not None and readings.timeline.is_dated
-        has_hours &= not readings.are_daily_means
-        if not has_hours and not readings.are_daily_means:
-            shared = np.hstack([shared, self._without_hours(known)])
+        has_hours = tell_hours(readings)
+        if not readings.are_daily_means:
+            swings = self._swings(known)
+            if (swings**2).sum() > errors.noise_variance[known].sum():
+                self._doubt_hours(readings.zone, has_hours)
+            shared = shared if has_hours else np.hstack([shared, swings])
         unweighed = Unweighed(shared, errors.shared_noise[known], noise * (not weighs_noise))
         offsets = Offsets(self.terms, known, errors.coefficients[known], has_hours)
         noise = noise * weighs_noise
@@ -97,18 +100,35 @@ class KnownSensors:
     def _by_hour(self) -> np.ndarray:
         return self.errors.coefficients @ self.terms.by_hour(_HOURS).T
 
-    def _without_hours(self, known: np.ndarray) -> np.ndarray:
+    def _swings(self, known: np.ndarray) -> np.ndarray:
         """The patterns of error (m, k) that are left where the time of day is unknown."""
         swings = self.terms.by_hour(_HOURS) - self.terms.by_hour(np.full(1, np.nan))
         _, sizes, directions = np.linalg.svd(swings / np.sqrt(len(swings)), full_matrices=False)
-        patterns = (self.errors.coefficients[known] @ directions.T * sizes)[:, sizes > 1e-9]
-        if (patterns**2).sum() > self.errors.noise_variance[known].sum():
+        return (self.errors.coefficients[known] @ directions.T * sizes)[:, sizes > 1e-9]
+
+    def _doubt_hours(self, zone: str | None, has_hours: bool) -> None:
+        start = "The sensors' offsets change with the time of day, but these readings have no"
+        if not has_hours:
             warn(
-                "The sensors' offsets change with the time of day, but these readings have no "
-                "times. The mean offsets are taken off, and σ is wider. Give the readings dates.",
+                f"{start} times of day. The mean offsets are taken off, and σ is wider.",
                 kind="offsets",
             )
-        return patterns
+        elif zone is None and self.terms.zone not in (None, "UTC"):
+            warn(
+                f"{start} time zone, so their stamps are taken as local time in {self.terms.zone}. "
+                "If they are UTC, as after to_pandas, say so with tz_localize('UTC').",
+                kind="clock",
+            )
+
+
+def tell_hours(readings: LabelledReadings) -> bool:
+    """Whether the stamps are times of day. A row of midnights names days."""
+    timeline = readings.timeline
+    if timeline is None or not timeline.is_dated or readings.are_daily_means:
+        return False
+    are_midnights = not timeline.stamps.hour.any() or not timeline.local.hour.any()
+    step = usual_step(timeline) if are_midnights else None
+    return step is None or not is_daily(step)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,15 +38,23 @@ def warn_if_unexplained(readings: Readings, prior_at: PriorAt, step: pd.Timedelt
     # Tuned settings fix only the covariance's shape, and trust a product's smoothness too far.
     judge = Mixture(mixture.moments, CAUTIOUS)
     trace = _TRACE * mixture.moments.scales[0]
-    posterior = Posterior(judge, sample.values, places, sample.noise_variance + trace)
+    posterior = Posterior(
+        judge, sample.values, places, sample.noise_variance + sample.unweighed_noise + trace
+    )
     residual, variance = posterior.leave_one_out()
     surprise = MAD_TO_STD * typical(np.abs(residual / np.sqrt(variance))[sample.observed])
     days = max(1.0, len(rows) * min((step or _UNKNOWN_STEP) / DAY, 1.0))
     n_sensors = np.median(sample.observed.sum(axis=1))
     if surprise > _LIMIT * (1 + _FEW_SENSORS / n_sensors) * (1 + _FEW_DAYS / days):
+        cure = (
+            "Real sensors stand off their cells: give a few days of their readings to "
+            f"{option('adapt')}, which learns by how much."
+            if readings.unweighed is None
+            else "They no longer read as they did. Check their units and places, or give their "
+            f"latest days to {option('adapt')}."
+        )
         warn(
             "The sensors disagree with each other far more than anything in the history explains, "
-            "so the map may be much worse than its σ says. Real sensors stand off their cells: "
-            f"give a few days of their readings to {option('adapt')}, which learns by how much.",
+            f"so the map may be much worse than its σ says. {cure}",
             kind="offsets",
         )
