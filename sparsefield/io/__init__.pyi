@@ -56,3 +56,8 @@ from .tables.text._loading import require_header as require_header
 from .tables.text._table import NoReadings as NoReadings
 from .tables.text._table import choices_of as choices_of
 from .tables.times._moments import read_moments as read_moments
+from .weather._form import FORECAST as FORECAST
+from .weather._form import MEMBER as MEMBER
+from .weather._form import RUN as RUN
+from .weather._form import WEATHER_UNITS as WEATHER_UNITS
+from .weather._form import is_forecast as is_forecast
