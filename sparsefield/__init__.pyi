@@ -44,5 +44,6 @@ from .reconstructors import OrdinaryKriging as OrdinaryKriging
 from .report import MappingResult as MappingResult
 from .risk import area_exceedance_probability as area_exceedance_probability
 from .risk import exceedance_probability as exceedance_probability
+from .weather import Downscaler as Downscaler
 from .workflows import run_benchmark as run_benchmark
 from .workflows import run_mapping as run_mapping

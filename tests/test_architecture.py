@@ -16,6 +16,7 @@ PACKAGE = Path(sf.__file__).parent
 ORDER = ["domain", "io", "datasets", "covariates", "covariance", "gaps", "reconstructors"]
 ORDER += [
     "quality",
+    "weather",
     "placement",
     "metrics",
     "risk",

@@ -8,6 +8,7 @@ from ._calibration import (
     fit_calibration,
     interval_scale,
     run_trials,
+    scale_for,
     widen_if_short,
 )
 from .legacy._extension import Extension
@@ -20,7 +21,7 @@ from .nodes._posterior import Posterior, standard_draws
 from .nodes._tuning import Fold, draw_sensors
 from .places._places import Places, fit_places
 from .places._surroundings import Scale
-from .sensors._evidence import AROUND, Departures, FieldAtSensors
+from .sensors._evidence import AROUND, Departures, FieldAtSensors, memory_of
 from .sensors._pooling import SensorErrors, pool
 from .variogram._drift import with_drift
 from .variogram._kriging_system import KrigingSystem

@@ -5,7 +5,7 @@ from ._counts import count_days, exceeds
 from ._days import LONGEST_STEP, NoWholeDay, by_day
 from ._degree_hours import degree_hours
 from ._indices import heat_index, humidex
-from ._island import heat_island, mean_temperature
+from ._island import heat_island, map_days, mean_temperature
 from ._stress import map_heat_stress
 
 __all__ = [

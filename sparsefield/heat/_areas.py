@@ -38,8 +38,8 @@ from ..domain import (
     read_features,
 )
 from ..io import AREA_SUFFIXES, write_areas
-from ..reconstructors import BaseReconstructor
 from ._map_input import Cells, MapInput
+from ._sources import Model
 
 _ENDS = ("", "_low", "_high")
 Interval = tuple[np.ndarray, np.ndarray, np.ndarray]  # the estimate, its low end and its high end
@@ -54,7 +54,7 @@ def summarize_areas(
     weights: Any = None,
     *,
     above: float | None = None,
-    model: BaseReconstructor | None = None,
+    model: Model | None = None,
     target: Domain | None = None,
     name: str | None = None,
     crs: Any = None,
@@ -81,7 +81,7 @@ def summarize_areas(
     above : float, optional
         Adds the share, and with `weights` the people, where the value is above this. By default
         the threshold of the maps' `exceedance_probability`, if they have one.
-    model : fitted reconstructor, optional
+    model : fitted reconstructor or Downscaler, optional
         The one that made the maps, to tell how their errors go together.
     target : Domain, optional
         The target that `model` made them on, for its covariates.
@@ -271,7 +271,15 @@ def _times(layers: MapInput) -> list[dict[str, Any]]:
     if layers.time is None:
         return [{}]
     timeline = timeline_of(layers.maps) or Timeline(layers.maps.get_index(layers.time))
-    return [{"time": stamp} for stamp in timeline.aware]
+    marks = [
+        name
+        for name in ("year", "month", "complete", "unseen")
+        if name in layers.maps.coords and layers.maps[name].dims == (layers.time,)
+    ]
+    return [
+        {"time": stamp} | {name: layers.maps[name].values[step] for name in marks}
+        for step, stamp in enumerate(timeline.aware)
+    ]
 
 
 def _people(weights: Any, domain: Domain) -> np.ndarray:

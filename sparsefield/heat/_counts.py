@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._utils import check_choice, check_number, display_unit, option
+from .._utils import check_choice, check_count, check_number, display_unit
 from ..domain import Domain
-from ..reconstructors import BaseReconstructor
-from ._days import STATISTICS, Days, load_readings
+from ._days import STATISTICS
+from ._periods import Periods
+from ._sources import Model, tally_days
+from ._spells import in_spells
 from ._totals import Exceeds, add_up
 
 _ROUNDING = 1e-6  # 18.1 in single precision is not above 18.1
@@ -17,7 +19,7 @@ _WORDS = {"min": "nights with a minimum", "max": "days with a maximum", "mean": 
 
 
 def count_days(
-    model: BaseReconstructor,
+    model: Model,
     readings: Any,
     above: float,
     of: str = "min",
@@ -27,6 +29,8 @@ def count_days(
     timezone: str | None = None,
     units: str | None = None,
     drop_outside: bool = False,
+    by: str | None = None,
+    run: int = 1,
 ) -> xr.Dataset:
     """Count the nights or days above a threshold at every place, with a 90% interval.
 
@@ -34,9 +38,10 @@ def count_days(
 
     Parameters
     ----------
-    model : fitted reconstructor
+    model : fitted reconstructor or Downscaler
     readings : DataArray or DataFrame of shape (time, station)
-        Labelled as for `reconstruct`, and daily or at most six hours apart.
+        Labelled as for `reconstruct`, and daily or at most six hours apart. For a
+        `Downscaler`, the weather. With Dask-backed data, Dask's scheduler makes the maps.
     above : float
         The threshold, in the model's units. A value equal to it does not count.
     of : {"min", "max", "mean"}, default "min"
@@ -51,13 +56,24 @@ def count_days(
         of the model's history. Where only UTC is known, it is the sun's, with a warning.
     units, drop_outside
         As for `reconstruct`.
+    by : {"year", "summer", "month", "day"}, optional
+        Give a total for each. A "summer" is a calendar year, or south of the equator one that
+        starts in July. A night belongs to the date of its evening.
+    run : int, default 1
+        Count only the days of spells that stay above the threshold for at least this many in a row.
 
     Returns
     -------
     Dataset of shape (y, x) or (station,)
         `count` is the expected number, and `low` and `high` bound its interval. The attribute
         `n_days` says how many days or nights were counted, and `n_incomplete` how many were
-        left out because no station had them whole.
+        left out because no station had them whole. From the weather, `n_unseen` says how many were
+        unlike the campaign.
+
+        With `by`, the maps run along `time`, each period's start, and those numbers are
+        coordinates beside `year` and `complete`. A month is complete with 90% of its days, and a
+        year with 90% of the dates that at least half of the years have. Others keep the total of
+        the days that they have, with a warning.
 
     Examples
     --------
@@ -69,19 +85,27 @@ def count_days(
     """
     above = check_number("above", above, -np.inf)
     check_choice("of", of, STATISTICS)
-    labelled = load_readings(model, readings, units, drop_outside)
-    if of != "mean" and labelled.are_daily_means:
-        raise ValueError(
-            f"These readings were averaged by day, so they tell no day's {of}imum. Read them with "
-            f"a {option('freq')} of an hour, or without one."
-        )
-    days = Days.of(model, labelled, night if of == "min" else None, timezone)
-    series = days.statistic(of)
-    total = add_up(model, series, Exceeds(_just_above(above)), target)
-    low, high = (np.rint(np.clip(end, 0, len(series.times))) for end in (total.low, total.high))
+    check_count("run", run)
+    tally = tally_days(
+        model, readings, of, night if of == "min" else None, target, timezone, units, drop_outside
+    )
+    periods, series = Periods.of(tally, by, model.domain_.lat), tally.series
     long_name = f"{_WORDS[of]} above {above:g} {display_unit(model.units_)}".strip()
-    total = replace(total, low=low, high=high)
-    return total.as_dataset("count", long_name, "1", above=above, of=of, **days.attrs)
+    attrs: dict[str, Any] = {"above": above, "of": of}
+    if run > 1:
+        series = in_spells(model, series, run)
+        long_name, attrs["run"] = f"{long_name}, in spells of {run} or more", run
+    parts = []
+    for rows, total in zip(
+        periods.rows,
+        add_up(model, series, Exceeds(_just_above(above)), target, periods.rows),
+        strict=True,
+    ):
+        low, high = (np.rint(np.clip(end, 0, len(rows))) for end in (total.low, total.high))
+        parts.append(
+            replace(total, low=low, high=high).as_dataset("count", long_name, "1", **attrs)
+        )
+    return periods.gather(parts)
 
 
 def exceeds(values: Any, above: float) -> Any:

@@ -18,7 +18,9 @@ from .._utils.time import (
 )
 from ..gaps import bridged
 from ..reconstructors import BaseReconstructor, LabelledReadings, Readings
+from ..weather import Downscaler, Outlook
 
+Hours = tuple[float, float] | None
 STATISTICS = {"min": np.minimum, "max": np.maximum, "mean": np.add}
 LONGEST_STEP = 6 * HOUR  # with fewer readings, a night's lowest and a day's highest are missed
 _BYTES_PER_VALUE = 32.0
@@ -29,6 +31,15 @@ class NoWholeDay(ValueError):
 
 
 @dataclass(frozen=True)
+class WeatherErrors:
+    """What is unsure of values that came from the weather, and were not read."""
+
+    outlook: Outlook
+    memory: float  # the correlation of the errors that pass, one day apart
+    detail: np.ndarray | float  # what a fine grid of weather adds to every map
+
+
+@dataclass(frozen=True)
 class Snapshots:
     """Snapshots in order, each with its time in days and the weight that it has in a total."""
 
@@ -36,6 +47,8 @@ class Snapshots:
     times: np.ndarray
     weights: np.ndarray
     zone: str | None = None  # of the local clock
+    weather: WeatherErrors | None = None
+    is_lazy: bool = False  # whether the input was backed by Dask, which then does the work
 
     @classmethod
     def of(cls, labelled: LabelledReadings) -> "Snapshots":
@@ -50,7 +63,34 @@ class Snapshots:
 
     def take(self, rows: Any) -> "Snapshots":
         readings = self.readings.take(rows, slice(None))
-        return Snapshots(readings, self.times[rows], self.weights[rows], self.zone)
+        weather = self.weather and replace(self.weather, outlook=self.weather.outlook.take(rows))
+        return Snapshots(
+            readings, self.times[rows], self.weights[rows], self.zone, weather, self.is_lazy
+        )
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What is to be added up, with the calendar that a result tells of."""
+
+    series: Snapshots
+    dates: np.ndarray  # on which each snapshot's day starts
+    touched: np.ndarray  # all dates of the record, whole or not
+    names: np.ndarray  # of the stations
+    is_daily: bool
+    about: dict[str, Any]
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        counted = np.unique(self.dates).tolist()
+        attrs = {"n_days": len(counted), "n_incomplete": len(self.touched) - len(counted)}
+        if (weather := self.series.weather) is not None:
+            is_unseen = pd.Series(weather.outlook.is_unseen).groupby(self.dates).mean() > 0.5
+            attrs["n_unseen"] = int(is_unseen.sum())
+        return attrs | {"first_day": counted[0], "last_day": counted[-1]} | self.about
+
+    def take(self, rows: Any) -> "Tally":
+        return replace(self, series=self.series.take(rows), dates=self.dates[rows])
 
 
 @dataclass(frozen=True)
@@ -60,16 +100,18 @@ class Days:
     steps: Snapshots  # weighted by their hours
     names: np.ndarray  # of the stations
     starts: np.ndarray  # each day's first step
+    rows: np.ndarray  # each step's place on the record's regular clock
     dates: list[str]  # on which each day starts
+    touched: list[str]  # those too that no station has whole
     is_daily: bool
-    attrs: dict[str, Any]  # what a result says of its days
+    attrs: dict[str, Any]  # what a result says of their hours and clock
 
     @classmethod
     def of(
         cls,
-        model: BaseReconstructor,
+        model: BaseReconstructor | Downscaler,
         labelled: LabelledReadings,
-        hours: tuple[float, float] | None,
+        hours: Hours,
         timezone: Any,
     ) -> "Days":
         """Calendar days, or from the first of two `hours` to the second."""
@@ -100,28 +142,33 @@ class Days:
             values = np.pad(bridged(values, step), ((1, 1), (0, 0)), constant_values=np.nan)
             first, elapsed = _local_hours(clock.timeline, step, start)
             day, inside = (elapsed // 24).astype(int), elapsed % 24 < length
-        n_touched = len(np.unique(day[inside] if daily else day[1:-1][inside[1:-1]]))
+        touched = np.unique(day[inside] if daily else day[1:-1][inside[1:-1]])
         rows = _of_whole_days(np.flatnonzero(inside), day, values)
         kind = "nights" if _is_night(start, length) else "days"
         if not len(rows):
             raise NoWholeDay(
-                f"No station has a whole one of the {n_touched} {kind} in these readings. Give a "
-                "longer record or fewer hours, or fill the gaps with model.fill_gaps."
+                f"No station has a whole one of the {len(touched)} {kind} in these readings. Give "
+                "a longer record or fewer hours, or fill the gaps with model.fill_gaps."
             )
         counted, starts = np.unique(day[rows], return_index=True)
-        dates = [(first + DAY * int(n)).strftime("%Y-%m-%d") for n in counted]
+        dates, touched_dates = (
+            [(first + DAY * int(n)).strftime("%Y-%m-%d") for n in some]
+            for some in (counted, touched)
+        )
         attrs = {
-            "n_days": len(counted),
-            "n_incomplete": n_touched - len(counted),
-            "first_day": dates[0],
-            "last_day": dates[-1],
             "period": "daily values" if daily else _describe(start, length),
             "clock": timeline.zone or "as written",
         }
         hours_each = np.full(len(rows), step / HOUR)
         readings = replace(labelled.network, values=values[rows])
         steps = Snapshots(readings, rows * hours_each / 24, hours_each, timeline.zone)
-        return cls(steps, labelled.names, starts, dates, daily, attrs)
+        return cls(
+            steps, labelled.names, starts, rows - (not daily), dates, touched_dates, daily, attrs
+        )
+
+    @property
+    def dates_of_steps(self) -> np.ndarray:
+        return np.repeat(self.dates, np.diff(self.starts, append=len(self.rows)))
 
     def statistic(self, of: str) -> Snapshots:
         """One value a day at each station, NaN where it lacks part of that day."""
@@ -134,11 +181,7 @@ class Days:
 
 
 def by_day(
-    model: BaseReconstructor,
-    readings: Any,
-    of: str,
-    hours: tuple[float, float] | None,
-    timezone: str | None,
+    model: BaseReconstructor, readings: Any, of: str, hours: Hours, timezone: str | None
 ) -> pd.DataFrame:
     """The stations' own values on the days that a total counts, NaN where one lacks a part."""
     days = Days.of(model, model.match_readings(readings), hours, timezone)
@@ -150,7 +193,9 @@ def load_readings(
 ) -> LabelledReadings:
     """Labelled readings on a model's nodes, in memory and less their offsets."""
     if not isinstance(model, BaseReconstructor):
-        raise TypeError(f"model must be a fitted reconstructor, not {type(model).__name__}.")
+        raise TypeError(
+            f"model must be a fitted reconstructor or Downscaler, not {type(model).__name__}."
+        )
     labelled = model.match_readings(readings, units=units, drop_outside=drop_outside)
     batch = labelled.load()
     if not batch.observed.any():

@@ -8,8 +8,8 @@ import xarray as xr
 
 from .._utils import check_number, difference_unit, display_unit
 from ..domain import Domain
-from ..reconstructors import BaseReconstructor
-from ._days import Days, Snapshots, load_readings
+from ._periods import Periods
+from ._sources import Model, tally_days
 from ._totals import Excess, add_up
 
 _MAPPED_VALUES = 2**25  # beyond this, a sample of the steps stands for all
@@ -18,7 +18,7 @@ _SAMPLED_EVENLY = 0.1  # this share, since a cell may be far warmer than every s
 
 
 def degree_hours(
-    model: BaseReconstructor,
+    model: Model,
     readings: Any,
     above: float,
     target: Domain | None = None,
@@ -27,6 +27,7 @@ def degree_hours(
     timezone: str | None = None,
     units: str | None = None,
     drop_outside: bool = False,
+    by: str | None = None,
 ) -> xr.Dataset:
     """Sum ``max(T - above, 0)`` over the hours of all complete days, with a 90% interval.
 
@@ -34,16 +35,16 @@ def degree_hours(
 
     Parameters
     ----------
-    model : fitted reconstructor
+    model : fitted reconstructor or Downscaler
     readings : DataArray or DataFrame of shape (time, station)
-        Labelled as for `reconstruct`, and at most six hours apart.
+        Labelled as for `reconstruct`, and at most six hours apart. For a `Downscaler`, the weather.
     above : float
         The threshold, in the model's units.
     target : Domain, optional
         The places to sum at. By default the model's own nodes.
     night : (float, float), optional
         Sum only from one hour of the local clock to another, such as ``(22, 6)``.
-    timezone, units, drop_outside
+    timezone, units, drop_outside, by
         As for `count_days`.
 
     Returns
@@ -60,27 +61,40 @@ def degree_hours(
     [6.0, 1.0]
     """
     above = check_number("above", above, -np.inf)
-    days = Days.of(model, load_readings(model, readings, units, drop_outside), night, timezone)
+    days = tally_days(model, readings, None, night, target, timezone, units, drop_outside)
     if days.is_daily:
         raise ValueError(
             "Degree-hours need readings at most six hours apart, and these are daily. "
             "count_days takes daily values."
         )
     term, n_cells = Excess(above), getattr(target, "n_nodes", model.domain_.n_nodes)
-    series = sample_steps(days.steps, term, max(_FEWEST_STEPS, _MAPPED_VALUES // n_cells))
-    total = add_up(model, series, term, target)
+    periods, size = (
+        Periods.of(days, by, model.domain_.lat),
+        max(_FEWEST_STEPS, _MAPPED_VALUES // n_cells),
+    )
+    weights, groups = days.series.weights.copy(), []
+    for rows in periods.rows:
+        chosen, chances = sample_steps(days.series.readings.values[rows], term, size)
+        weights[rows[chosen]] /= chances
+        groups.append(rows[chosen])
+    series = replace(days.series, weights=weights).take(np.concatenate(groups))
+    groups = np.split(np.arange(len(series.times)), np.cumsum([len(rows) for rows in groups])[:-1])
     unit = difference_unit(model.units_)
     long_name = f"degree-hours above {above:g} {display_unit(model.units_)}".strip()
-    attrs = {"above": above, **days.attrs, "n_steps_mapped": len(series.times)}
-    total = replace(total, low=np.maximum(total.low, 0))
-    return total.as_dataset("degree_hours", long_name, unit and f"{unit} h", **attrs)
+    attrs = {"above": above, "n_steps_mapped": len(series.times)}
+    totals = (
+        replace(one, low=np.maximum(one.low, 0))
+        for one in add_up(model, series, term, target, groups)
+    )
+    return periods.gather(
+        [one.as_dataset("degree_hours", long_name, unit and f"{unit} h", **attrs) for one in totals]
+    )
 
 
-def sample_steps(steps: Snapshots, term: Excess, size: int) -> Snapshots:
-    """About `size` steps from cool to hot, the hot ones more often, weighted to stand for all."""
-    if len(steps.times) <= size:
-        return steps
-    values = steps.readings.values
+def sample_steps(values: np.ndarray, term: Excess, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """About `size` steps from cool to hot, the hot ones more often, with each one's chance."""
+    if len(values) <= size:
+        return np.arange(len(values)), np.ones(len(values))
     excess = np.nanmean(np.maximum(values - term.threshold, 0), axis=1)
     matters = np.nanmean(term.sensitivity(values), axis=1)
     share = excess / (excess.sum() or 1.0) + matters / (matters.sum() or 1.0)
@@ -92,4 +106,4 @@ def sample_steps(steps: Snapshots, term: Excess, size: int) -> Snapshots:
     order = np.argsort(np.nanmean(values, axis=1), kind="stable")
     crossings = np.diff(np.floor(np.cumsum(chances[order]) + 0.5), prepend=0)
     rows = np.sort(order[crossings > 0])
-    return replace(steps, weights=steps.weights / chances).take(rows)
+    return rows, chances[rows]

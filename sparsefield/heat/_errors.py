@@ -9,16 +9,12 @@ from .._utils import chunks, shared
 from ..covariance import Places
 from ..domain import Domain
 from ..reconstructors import BaseReconstructor, Interpolator, Readings, Sampler
+from ..weather import Carrier, Downscaler
 
 _DRAWS = (128, 1000)  # for the largest maps, and for small ones
 _DRAWN_VALUES = 2**25
 _WILDEST = 4.0  # σ, so that a faulty station does not speak for all
 COHERENCE = "sparsefield_coherence"  # a key of `Dataset.encoding`, which no file keeps
-
-
-def places_of(model: BaseReconstructor) -> Places | None:
-    """What the model has learned of places with no history, if anything."""
-    return getattr(model.gaussian, "places_", None)  # models of format 1 have none
 
 
 def left_out_errors(
@@ -30,7 +26,7 @@ def left_out_errors(
     that persists at a new place. So its own cross-predictions stand only for its own nodes.
     """
     errors = np.full(readings.values.shape, np.nan)
-    places = places_of(model)
+    places = model.places
     if target is None or isinstance(model, Interpolator):
         merged, twins = readings.merged(model.domain_.points)  # a twin would give its value away
         if len(merged.sensors) > 1:
@@ -97,30 +93,54 @@ class FromSamples:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WithOffsets:
-    """The errors of a total: what lasts of the map's own, and what is left of the offsets."""
+class WithPatterns:
+    """A map's own errors of some σ, and patterns of error that came with its sensors or weather."""
 
-    errors: Coherence
+    domain: Domain
+    errors: Coherence | None  # None if those all go together
     std: np.ndarray
-    moves: np.ndarray
+    patterns: np.ndarray  # (k, M)
+
+    def draw(self, seed: int) -> np.ndarray:
+        rng = np.random.default_rng([seed, 2])
+        own = (
+            rng.standard_normal((_n_draws(self.domain), 1))
+            if self.errors is None
+            else self.errors.draw(seed)
+        )
+        draws = own * self.std
+        draws += rng.standard_normal((len(draws), len(self.patterns))) @ self.patterns
+        draws /= np.sqrt(self.std**2 + (self.patterns**2).sum(axis=0) + 1e-300)
+        return draws
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FromWeather:
+    """The errors of a Downscaler's map, with the variance of each of their parts."""
+
+    model: Downscaler
+    target: Domain | None
+    between: np.ndarray  # the sites
+    from_sites: np.ndarray
+    common: np.ndarray  # of the weather itself
 
     @property
     def domain(self) -> Domain:
-        return self.errors.domain
+        return self.target or self.model.domain_
 
     def draw(self, seed: int) -> np.ndarray:
-        draws = self.errors.draw(seed) * self.std
-        amounts = np.random.default_rng([seed, 2]).standard_normal((len(draws), len(self.moves)))
-        draws += amounts @ self.moves
-        draws /= np.sqrt(self.std**2 + (self.moves**2).sum(axis=0) + 1e-300)
-        return draws
+        estimator, target = self.model.estimator_, self.target
+        patterns = Carrier(estimator, target).error_patterns(self.model.campaign)
+        patterns = np.vstack([patterns * np.sqrt(self.from_sites), np.sqrt(self.common)])
+        errors = BetweenNodes(estimator.places, target) if estimator.places and target else None
+        return WithPatterns(self.domain, errors, np.sqrt(self.between), patterns).draw(seed)
 
 
 def coherence_of(
     model: BaseReconstructor, readings: Readings, target: Domain | None
 ) -> Coherence | None:
     """That of maps from these readings, where the model knows it."""
-    places = places_of(model)
+    places = model.places
     if target is not None and places is None:
         return None
     if target is not None and places is not None and _reads_most_nodes(model, readings):

@@ -8,16 +8,18 @@ import xarray as xr
 
 from .._utils import REACH, chunks, difference_unit
 from ..domain import Domain
-from ..reconstructors import BaseReconstructor
-from ._days import Days, Snapshots, load_readings
+from ..weather import Downscaler
+from ._days import Hours, Snapshots, Tally, load_readings
 from ._errors import Coherence
-from ._totals import average
+from ._periods import Periods
+from ._sources import Model, tally_days
+from ._totals import TotalMap, average
 
 _COOLEST_SHARE = 0.05  # of the map, which stands for the countryside where no station does
 
 
 def mean_temperature(
-    model: BaseReconstructor,
+    model: Model,
     readings: Any,
     hours: tuple[float, float] | None = (0, 24),
     target: Domain | None = None,
@@ -25,6 +27,7 @@ def mean_temperature(
     timezone: str | None = None,
     units: str | None = None,
     drop_outside: bool = False,
+    by: str | None = None,
 ) -> xr.Dataset:
     """Map the mean night, the mean day or the mean of the record, with a 90% interval.
 
@@ -32,16 +35,16 @@ def mean_temperature(
 
     Parameters
     ----------
-    model : fitted reconstructor
+    model : fitted reconstructor or Downscaler
     readings : DataArray or DataFrame of shape (time, station)
         As for `count_days`. Daily readings are taken to stand for the `hours`.
     hours : (float, float) or None, default (0, 24)
         From one hour of the local clock to another, such as ``(22, 6)``. Days on which no
         station has all of them are left out. With None every snapshot counts alike, and the
-        readings may have any step, or no dates.
+        readings may have any step, or no dates. With `by` or a `Downscaler`, None is (0, 24).
     target : Domain, optional
         The places to map. By default the model's own nodes.
-    timezone, units, drop_outside
+    timezone, units, drop_outside, by
         As for `count_days`.
 
     Returns
@@ -59,19 +62,39 @@ def mean_temperature(
     >>> day["mean_temperature"].values.tolist()
     [23.5, 21.5]
     """
-    labelled = load_readings(model, readings, units, drop_outside)
-    if hours is None:
-        series = Snapshots.of(labelled)
-        attrs: dict[str, Any] = {"n_snapshots": len(series.times)}
-    else:
-        days = Days.of(model, labelled, hours, timezone)
-        series, attrs = days.statistic("mean"), days.attrs
-    mean = average(model, series, target)
-    return mean.as_dataset("mean_temperature", "mean air temperature", model.units_, **attrs)
+    words = "mean_temperature", "mean air temperature", getattr(model, "units_", None)
+    if hours is None and by is None and not isinstance(model, Downscaler):
+        series = Snapshots.of(load_readings(model, readings, units, drop_outside))
+        return average(model, series, target)[0].as_dataset(*words, n_snapshots=len(series.times))
+    days = tally_days(model, readings, "mean", hours, target, timezone, units, drop_outside)
+    periods = Periods.of(days, by, model.domain_.lat)
+    return periods.gather(
+        [mean.as_dataset(*words) for mean in average(model, days.series, target, periods.rows)]
+    )
+
+
+def map_days(
+    model: Model,
+    data: Any,
+    of: str,
+    hours: Hours,
+    target: Domain | None,
+    timezone: str | None = None,
+) -> dict[str, xr.Dataset]:
+    """Each whole day's lowest, highest or mean `temperature` by its date, with `low` and `high`."""
+    days = tally_days(model, data, of, hours, target, timezone, None, False)
+    rows = list(np.arange(len(days.dates))[:, None])
+    long_name = f"{of}imum air temperature" if of != "mean" else "mean air temperature"
+    return {
+        str(days.dates[row[0]]): one.as_dataset(
+            "temperature", long_name, model.units_, **days.take(row).attrs | {"n_incomplete": 0}
+        )
+        for row, one in zip(rows, average(model, days.series, target, rows), strict=True)
+    }
 
 
 def heat_island(
-    model: BaseReconstructor,
+    model: Model,
     readings: Any,
     reference: Any = None,
     target: Domain | None = None,
@@ -80,12 +103,13 @@ def heat_island(
     timezone: str | None = None,
     units: str | None = None,
     drop_outside: bool = False,
+    by: str | None = None,
 ) -> xr.Dataset:
     """Map how much warmer the mean night is than at a reference, with a 90% interval.
 
     Parameters
     ----------
-    model : fitted reconstructor
+    model : fitted reconstructor or Downscaler
     readings : DataArray or DataFrame of shape (time, station)
         As for `count_days`. Daily readings are taken to be night-time values.
     reference : station name or list of them, optional
@@ -95,7 +119,7 @@ def heat_island(
         The places to map. By default the model's own nodes.
     night : (float, float), default (22, 6)
         The hours of the local clock at which a night starts and ends.
-    timezone, units, drop_outside
+    timezone, units, drop_outside, by
         As for `count_days`.
 
     Returns
@@ -112,24 +136,37 @@ def heat_island(
     >>> heat_island(sf.IDW().fit(table), table, "farm")["heat_island"].values.tolist()
     [2.0, 0.0]
     """
-    days = Days.of(model, load_readings(model, readings, units, drop_outside), night, timezone)
-    nights, attrs = days.statistic("mean"), dict(days.attrs)
-    if reference is not None:
-        columns = _columns_of(reference, days.names)
-        rows = _with_reference(nights, columns, days.names)
-        nights = nights.take(rows)
-        attrs["n_incomplete"] += attrs["n_days"] - len(rows)
-        attrs.update(n_days=len(rows), first_day=days.dates[rows[0]], last_day=days.dates[rows[-1]])
-    warmth = average(model, nights, target)
+    nights = tally_days(model, readings, "mean", night, target, timezone, units, drop_outside)
+    columns = None if reference is None else _columns_of(reference, nights.names)
+    if columns is not None:
+        nights = nights.take(_with_reference(nights.series, columns, nights.names))
+    periods = Periods.of(nights, by, model.domain_.lat)
+    parts = [
+        _island(model, warmth, nights.take(rows), columns)
+        for rows, warmth in zip(
+            periods.rows, average(model, nights.series, target, periods.rows), strict=True
+        )
+    ]
+    result = periods.gather(parts)
+    if by is not None:
+        del result.attrs["reference_mean"]
+        result.coords["reference_mean"] = "time", [part.attrs["reference_mean"] for part in parts]
+    return result
+
+
+def _island(
+    model: Model, warmth: TotalMap, nights: Tally, columns: np.ndarray | None
+) -> xr.Dataset:
+    attrs: dict[str, Any] = {}
     std = (warmth.high - warmth.low) / (2 * REACH)
-    if reference is None:
+    if columns is None:
         size = max(1, round(_COOLEST_SHARE * len(std)))
         cells = np.argsort(warmth.expected, kind="stable")[:size]
         level, level_std = warmth.expected[cells].mean(), std[cells].mean()
         attrs["reference"] = f"the coolest {_COOLEST_SHARE:.0%} of the map"
     else:
-        cells, (level, level_std) = None, _station_level(model, nights, columns)
-        attrs["reference"] = ", ".join(days.names[columns])
+        cells, (level, level_std) = None, _station_level(model, nights.series, columns)
+        attrs["reference"] = ", ".join(nights.names[columns])
     if (coherence := warmth.coherence) is None:
         std = std + level_std  # the most that a difference can have
     else:
@@ -199,10 +236,17 @@ def _with_reference(nights: Snapshots, columns: np.ndarray, names: np.ndarray) -
     return rows
 
 
-def _station_level(
-    model: BaseReconstructor, nights: Snapshots, columns: np.ndarray
-) -> tuple[float, float]:
+def _station_level(model: Model, nights: Snapshots, columns: np.ndarray) -> tuple[float, float]:
     """The stations' mean night and its σ. The model stands in for one that is down."""
+    if isinstance(model, Downscaler):
+        sites = average(
+            model,
+            replace(nights, weather=nights.weather and replace(nights.weather, detail=0.0)),
+            None,
+        )[0]
+        return sites.expected[columns].mean(), (sites.high - sites.low)[columns].mean() / (
+            2 * REACH
+        )
     nodes, sums = nights.readings.sensors[columns], np.zeros(2)
     for rows in chunks(len(nights.times), model.domain_.n_nodes):
         sums += [part[:, nodes].sum() for part in model.estimate(nights.take(rows).readings)]

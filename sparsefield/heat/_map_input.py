@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._utils import REACH, listed, warn
+from .._utils import REACH, listed, mean, spaced, warn
 from .._utils.time import time_dim
 from ..domain import Domain, one_map
 from ..io import read_maps, value_names
-from ..reconstructors import BaseReconstructor, Readings
-from ._errors import COHERENCE, BetweenNodes, Coherence, coherence_of, places_of
+from ..reconstructors import Readings
+from ..weather import Carrier, Downscaler
+from ._errors import COHERENCE, BetweenNodes, Coherence, FromWeather, coherence_of
+from ._sources import Model
 
 _HALF_NORMAL = 1 / np.sqrt(2 * np.pi)  # the mean of max(u, 0)
 _COUNTS = ("count", "tropical_nights", "hot_days")
@@ -102,7 +104,7 @@ class MapInput:
         return Cells(value, value, std, std)
 
     def error_draws(
-        self, model: BaseReconstructor | None, target: Domain | None, seed: int
+        self, model: Model | None, target: Domain | None, seed: int
     ) -> np.ndarray | None:
         """Standardised errors (cells, draws), where the maps or their model know of any."""
         coherence = self.maps.encoding.get(COHERENCE)
@@ -112,12 +114,14 @@ class MapInput:
             return None
         return coherence.draw(seed).T.astype(np.float32)[nodes]
 
-    def _coherence_from(self, model: BaseReconstructor, target: Domain | None) -> Coherence | None:
+    def _coherence_from(self, model: Model, target: Domain | None) -> Coherence | None:
         if target is not None and self._nodes_in(target) is None:
             raise ValueError("The maps are not on this target. Give the one they were made on.")
         nodes = self._nodes_in(model.domain_) if target is None else None
+        if isinstance(model, Downscaler):
+            return self._from_weather(model, None if nodes is not None else target or self.domain)
         if nodes is None:
-            places = places_of(model)
+            places = model.places
             return None if places is None else BetweenNodes(places, target or self.domain)
         # On a model's own nodes the errors depend on the sensors, which are where σ is zero.
         cells = self.cells(0)
@@ -126,6 +130,20 @@ class MapInput:
             return None
         snapshot = Readings(cells.expected[None, read], nodes[read], np.zeros(read.sum()))
         return coherence_of(model, snapshot, None)
+
+    def _from_weather(self, model: Downscaler, target: Domain | None) -> Coherence:
+        """As on a usual hour of the campaign. What the maps' σ has beyond that, all cells share."""
+        usual = model.campaign.held_out()
+        site_std = np.median(usual.std, axis=0)[None]
+        _, between, from_sites = Carrier(model.estimator_, target).parts(
+            np.nan_to_num(mean(usual.mean.T), nan=np.nanmean(usual.mean))[None], site_std
+        )
+        widest = max(
+            np.nanmedian(self.cells(step).up)
+            for step in spaced(self.maps.sizes.get(self.time, 1), 8)
+        )
+        beyond = max(widest**2 - np.median(between + from_sites), 0.0)
+        return FromWeather(model, target, between[0], from_sites[0], np.full(between.size, beyond))
 
     def _nodes_in(self, other: Domain) -> np.ndarray | None:
         """Each cell's node in another domain, if all have one. Maps may be cut or reordered."""

@@ -1,8 +1,9 @@
 """Add up a function of many maps, with its interval, holding only a few maps at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
+from uuid import uuid4
 
 import numpy as np
 import xarray as xr
@@ -12,19 +13,15 @@ from .._utils import LEVEL, REACH, chunks, exceedance, progress_bar
 from .._utils.time import with_zone
 from ..domain import Domain
 from ..reconstructors import BaseReconstructor, check_target, source_of, with_crs
+from ..weather import Downscaler
 from ._days import Snapshots
-from ._errors import (
-    COHERENCE,
-    Coherence,
-    WithOffsets,
-    coherence_of,
-    left_out_errors,
-    moves_by_offsets,
-    typical_snapshot,
-)
-from ._persistence import Persistence
+from ._errors import COHERENCE, Coherence
+from ._map_makers import ReadingMaps, WeatherMaps
 
 _VALUES_AT_ONCE = 2**22
+_SUMS_AT_ONCE = 2**26
+_FORGOTTEN_DAYS = 30.0  # between two snapshots, after which a passing error has passed
+_PIECE_DAYS = 800.0  # of a record without a break; fewer would lose some memory at each cut
 _OUT_OF_REACH = 5.0  # σ from a threshold, beyond which a cell is surely on its side
 
 
@@ -92,19 +89,13 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Total:
-    """An expected total at each cell, the ends of its interval, and how they were found."""
+class TotalMap:
+    """An expected total at each cell and its interval, with what is known of its errors."""
 
     expected: np.ndarray
     low: np.ndarray
     high: np.ndarray
     attrs: dict[str, str]
-
-
-@dataclass(frozen=True)
-class TotalMap(Total):
-    """A total on a domain, with what is known of its errors across that, and its clock."""
-
     domain: Domain
     coherence: Coherence | None
     zone: str | None
@@ -125,58 +116,126 @@ class TotalMap(Total):
 
 
 def add_up(
-    model: BaseReconstructor, series: Snapshots, term: Term, target: Domain | None
-) -> TotalMap:
-    """The weighted sum of a term over the maps of a series."""
+    model: BaseReconstructor | Downscaler,
+    series: Snapshots,
+    term: Term,
+    target: Domain | None,
+    groups: list[np.ndarray] | None = None,
+) -> list[TotalMap]:
+    """The weighted sum of a term over the maps of each group of rows, by default of all."""
     if target is not None:
         check_target(target, model.domain_)
-    readings = series.readings
+    readings, groups = series.readings, groups or [np.arange(len(series.times))]
     matters = np.where(readings.observed, term.sensitivity(readings.values), 0).sum(axis=1)
-    persistence = Persistence.learn(
-        left_out_errors(model, readings, target), series.times, series.weights * matters
-    )
-    moves = moves_by_offsets(model, readings, target)
-    known = np.linalg.norm(moves, axis=0)
-    total = sum_maps(_maps(model, series, target), series.weights, term, persistence, known)
-    ends, attrs = (total.low, total.high), {"source": source_of(model), **total.attrs}
-    coherence = coherence_of(model, replace(readings, unweighed=None), target)
-    if len(moves) and coherence is not None:
-        rest = model.estimate(replace(typical_snapshot(readings), unweighed=None), target)[1][0]
-        coherence = WithOffsets(coherence, rest * np.sqrt(np.mean(persistence.loadings**2)), moves)
-    return TotalMap(total.expected, *ends, attrs, target or model.domain_, coherence, series.zone)
+    maker = (WeatherMaps if isinstance(model, Downscaler) else ReadingMaps)(
+        model, target, series, series.weights * matters
+    )  # type: ignore[arg-type]
+    pieces = [(n, piece) for n, rows in enumerate(groups) for piece in _pieces(series.times, rows)]
+    sums: dict[int, Sums] = {}
+    for (n, _), found in zip(
+        pieces, _work(maker, [piece for _, piece in pieces], term), strict=True
+    ):
+        sums[n] = sums[n] + found if n in sums else found
+    attrs, domain = {"source": source_of(model), **maker.attrs}, target or model.domain_
+    return [
+        TotalMap(*sums.pop(n).interval(), attrs, domain, maker.coherence(rows), series.zone)
+        for n, rows in enumerate(groups)
+    ]
 
 
-def average(model: BaseReconstructor, series: Snapshots, target: Domain | None) -> TotalMap:
-    """The mean of the maps of a series."""
-    return add_up(
-        model, replace(series, weights=series.weights / series.weights.sum()), Value(), target
-    )
+def average(
+    model: BaseReconstructor | Downscaler,
+    series: Snapshots,
+    target: Domain | None,
+    groups: list[np.ndarray] | None = None,
+) -> list[TotalMap]:
+    """The mean of the maps in each group."""
+    weights = series.weights.copy()
+    for rows in groups or [np.arange(len(weights))]:
+        weights[rows] /= weights[rows].sum()
+    return add_up(model, replace(series, weights=weights), Value(), target, groups)
+
+
+def _pieces(times: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    """Rows whose passing errors have next to nothing to do with those of the others."""
+    seasons = np.split(rows, np.flatnonzero(np.diff(times[rows]) > _FORGOTTEN_DAYS) + 1)
+    return [
+        piece
+        for own in seasons
+        for piece in np.array_split(own, 1 + int(np.ptp(times[own]) / _PIECE_DAYS))
+    ]
+
+
+def _work(
+    maker: ReadingMaps | WeatherMaps, pieces: list[np.ndarray], term: Term
+) -> Iterator["Sums"]:
+    """Each piece's sums in turn, by Dask's scheduler if the input was backed by Dask."""
+    with progress_bar(None, "Adding up maps", total=sum(map(len, pieces))) as bar:
+        if not maker.series.is_lazy:
+            yield from (_sum_piece(maker, rows, term, bar.update) for rows in pieces)
+            return
+        import dask
+
+        # As one task of its own, the model goes to each worker once.
+        sent = dask.delayed(maker, name=f"model-{uuid4().hex}", traverse=False)
+        for part in chunks(len(pieces), 6 * maker.n_places, _SUMS_AT_ONCE):
+            yield from dask.compute(
+                *(
+                    dask.delayed(_sum_piece)(sent, rows, dask.delayed(term, traverse=False))
+                    for rows in pieces[part]
+                )
+            )
+            bar.update(sum(map(len, pieces[part])))
+
+
+def _sum_piece(
+    maker: ReadingMaps | WeatherMaps,
+    rows: np.ndarray,
+    term: Term,
+    report: Callable[[int], Any] = int,
+) -> "Sums":
+    def maps() -> Iterator[tuple[np.ndarray, ...]]:
+        for part in chunks(len(rows), maker.n_places, _VALUES_AT_ONCE):
+            yield from zip(*maker.maps(rows[part]), strict=True)
+            report(part.stop - part.start)
+
+    return sum_maps(maps(), maker.series.weights[rows], term, maker.memory[rows])
 
 
 def sum_maps(
-    maps: Iterator[tuple[np.ndarray, np.ndarray]],
-    weights: np.ndarray,
-    term: Term,
-    persistence: Persistence,
-    known: np.ndarray | float = 0.0,
-) -> Total:
-    """Sum a term over each μ and σ, with the lasting error at zero and at the interval's ends.
-
-    The spread from the passing errors is added to that in quadrature. `known` is a part of each σ
-    that is known to last, whatever the `persistence` of the rest.
-    """
+    maps: Iterator[tuple[np.ndarray, ...]], weights: np.ndarray, term: Term, memory: np.ndarray
+) -> "Sums":
+    """Sum a term over maps of μ, of the σ that lasts, and of the σ that passes."""
     expected = centre = np.zeros(1)
     cold, warm = _RunningSum(term.linearity), _RunningSum(term.linearity)
-    snapshots = zip(maps, weights, persistence.loadings, persistence.memory, strict=True)
-    for (mean, std), weight, loading, memory in snapshots:
-        passing = np.sqrt((1 - loading**2) * np.maximum(std**2 - known**2, 0))
-        lasting = REACH * np.sqrt(std**2 - passing**2)
-        expected = expected + weight * term.moments(mean, std)[0]
+    for (mean, lasting, passing), weight, kept in zip(maps, weights, memory, strict=True):
+        expected = expected + weight * term.moments(mean, np.sqrt(lasting**2 + passing**2))[0]
         centre = centre + weight * term.moments(mean, passing)[0]
-        cold.add(*term.moments(mean - lasting, passing), weight, memory)
-        warm.add(*term.moments(mean + lasting, passing), weight, memory)
-    low, high = centre - cold.reach_from(centre), centre + warm.reach_from(centre)
-    return Total(expected, low, high, persistence.attrs)
+        cold.add(*term.moments(mean - REACH * lasting, passing), weight, kept)
+        warm.add(*term.moments(mean + REACH * lasting, passing), weight, kept)
+    return Sums(
+        expected, centre, np.array([cold.mean, warm.mean]), np.array([cold.variance, warm.variance])
+    )
+
+
+@dataclass(frozen=True)
+class Sums:
+    """A total as expected, with the lasting error at zero, and with it at the interval's ends."""
+
+    expected: np.ndarray
+    centre: np.ndarray
+    ends: np.ndarray  # (2, M)
+    variances: np.ndarray  # (2, M), from the passing errors there
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def interval(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The expected total and its two ends, with both kinds of error in quadrature."""
+        down, up = np.sqrt((self.ends - self.centre) ** 2 + REACH**2 * self.variances)
+        return self.expected, self.centre - down, self.centre + up
 
 
 class _RunningSum:
@@ -191,19 +250,6 @@ class _RunningSum:
         self.mean = self.mean + weight * mean
         self.variance = self.variance + spread * (spread + 2 * self.linearity * carried)
         self.carried = carried + spread
-
-    def reach_from(self, centre: np.ndarray) -> np.ndarray:
-        return np.sqrt((self.mean - centre) ** 2 + REACH**2 * self.variance)
-
-
-def _maps(
-    model: BaseReconstructor, series: Snapshots, target: Domain | None
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    n_maps, n_cells = len(series.times), (target or model.domain_).n_nodes
-    with progress_bar(None, "Adding up maps", total=n_maps) as bar:
-        for rows in chunks(n_maps, n_cells, _VALUES_AT_ONCE):
-            yield from zip(*model.estimate(series.take(rows).readings, target), strict=True)
-            bar.update(rows.stop - rows.start)
 
 
 def _in_spreads(values: np.ndarray, threshold: float) -> np.ndarray:

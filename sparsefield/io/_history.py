@@ -162,7 +162,7 @@ class HistoryEstimator(Versioned, BaseEstimator):
         return history
 
     @property
-    def _node_names(self) -> np.ndarray | None:
+    def node_names(self) -> np.ndarray | None:
         """The stations' names, or else those of the history's columns."""
         names, columns = self.domain_.names, self._column_labels
         if names is not None or columns is None:

@@ -339,7 +339,7 @@ class VarianceReduction(BaseSelector):
             self._prior = NewPlaces(fit_places(Y, self.domain_), reporting, self.target)
             self._held_out: list[HeldOutPeriod] = []  # that kernel is calibrated already
             return
-        self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
+        self._describe_sites(self.domain_, self._in_node_order(self.weights), self.node_names)
         learned = learn(Y, self.domain_.points)
         self._prior = learned.mixture.pooled()
         settings, offset = learned.mixture.settings, float(self.offset_std)
@@ -354,7 +354,7 @@ class VarianceReduction(BaseSelector):
             )
 
     def _fit_domain(self) -> None:
-        self._describe_sites(self.domain_, self._in_node_order(self.weights), self._node_names)
+        self._describe_sites(self.domain_, self._in_node_order(self.weights), self.node_names)
         if self._noise_variance.any():
             name = option("offset_std" if self.offset_std else "noise_std")
             raise ValueError(

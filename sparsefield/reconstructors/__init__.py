@@ -3,12 +3,13 @@
 from .._utils import forwarder
 from ._assembly import check_target
 from ._base import BaseReconstructor
+from ._filling import BYTES_PER_VALUE
 from ._gaussian import EmpiricalGaussian
 from ._idw import IDW
 from ._interpolator import Interpolator
 from ._kriging import OrdinaryKriging
-from ._maps import MapMaker, source_of, with_crs
-from ._matching import LabelledReadings
+from ._maps import MapMaker, source_of, with_crs, with_unfamiliar
+from ._matching import LabelledReadings, in_units
 from ._neighbourhood import (
     LEAST_STATIONS,
     LEAST_STEPS,

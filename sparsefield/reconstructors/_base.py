@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils import check_number, k_nearest, mean_crps, stores
 from .._utils.time import Timeline, timeline_of, usual_step
-from ..covariance import AROUND, Mixture
+from ..covariance import AROUND, Mixture, Places
 from ..domain import Domain
 from ..io import History, refuse_infinities, units_of
 from ._assembly import Assembly, Climate, check_target
@@ -298,7 +298,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
         if isinstance(readings, np.ndarray):
             labelled = self.label_array(readings, None)
             names = (
-                labelled.sensors if self._node_names is None else self._node_names[labelled.sensors]
+                labelled.sensors if self.node_names is None else self.node_names[labelled.sensors]
             )
             labelled = replace(
                 labelled, stations=xr.DataArray(labelled.sensors, {"station": names})
@@ -370,6 +370,11 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
     def gaussian(self) -> Any:
         """The `EmpiricalGaussian` that maps other places: this model, its prior, or None."""
         return None
+
+    @property
+    def places(self) -> Places | None:
+        """What the model has learned of places with no history. Format 1 has nothing."""
+        return getattr(self.gaussian, "places_", None)
 
     def match_readings(
         self,

@@ -20,7 +20,7 @@ _SEEN_SHARE = 0.25  # of its snapshots; a prior that has learned more would flat
 _LONG_BLACKOUT = 30  # steps; far into a blackout, only the usual values are known
 _BLACKOUT_SHARE = 0.25  # of the steps with readings; a longer one may be of another season
 _KEPT_LABELS = ("covariates", *DAILY_MEANS)
-_BYTES_PER_VALUE = 400.0
+BYTES_PER_VALUE = 400.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class GapFiller:
         """The filled record, with the labels that the readings came with."""
         if np.isnan(labelled.values).all():
             raise ValueError("The readings hold no value, so there is nothing to fill from.")
-        clock = RegularClock.of(labelled.timeline, labelled.values, _BYTES_PER_VALUE)
+        clock = RegularClock.of(labelled.timeline, labelled.values, BYTES_PER_VALUE)
         longest = np.inf if max_gap is None else parse_steps("max_gap", max_gap, clock.step)
         readings = labelled.network.with_values(clock.values)
         offsets = np.broadcast_to(
@@ -133,5 +133,6 @@ def _warn_of_long_blackouts(observed: np.ndarray, filled: np.ndarray) -> None:
     if longest > max(_LONG_BLACKOUT, _BLACKOUT_SHARE * reporting.sum()):
         warn(
             f"No station reports for {longest:,} steps on end. Those are filled with the record's "
-            "usual values, which may be of another season. Set max_gap to leave them."
+            "usual values, which may be of another season. Set max_gap to leave them.",
+            kind="blackout",
         )

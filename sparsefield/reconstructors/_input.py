@@ -64,7 +64,7 @@ class ReadingTaker(HistoryEstimator):
         drop_outside: bool = False,
         is_learning: bool = False,
     ) -> LabelledReadings:
-        known = {} if self._node_names is None else dict(zip(self._node_names, itertools.count()))
+        known = {} if self.node_names is None else dict(zip(self.node_names, itertools.count()))
         if self._sensors is not None and self._sensors.names is not None:
             known |= dict(zip(self._sensors.names, self._sensors.nodes, strict=True))
         matcher = Matcher(self.domain_, known, self.units_, self._stated_noise(is_learning))
@@ -87,7 +87,7 @@ class ReadingTaker(HistoryEstimator):
                 f"y_S has shape {values.shape}, but S names {len(sensors)} sensors: pass (m,) or "
                 "(n, m) readings, with at least one snapshot and one sensor."
             )
-        names = None if self._node_names is None else self._node_names[sensors]
+        names = None if self.node_names is None else self.node_names[sensors]
         noise = noise_variances(self._stated_noise(is_learning), sensors, n_nodes, names)
         stations, timeline = xr.DataArray(sensors, dims="station"), None
         if (is_learning or self._sensors) and isinstance(

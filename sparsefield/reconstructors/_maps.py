@@ -13,7 +13,6 @@ from .._utils import exceedance
 from .._utils.time import with_zone, zone_of
 from .._version import __version__
 from ..domain import Domain, cf_attributes
-from ..io import HistoryEstimator
 from ._matching import LabelledReadings
 from ._readings import Prediction, Readings
 
@@ -115,7 +114,7 @@ def with_crs(maps: xr.Dataset, domain: Domain) -> xr.Dataset:
     return maps.assign_coords(crs=((), 0, cf_attributes(pyproj.CRS(domain.crs))))
 
 
-def source_of(model: HistoryEstimator) -> str:
+def source_of(model: Any) -> str:
     """What made a map, and whether its data were made up."""
     synthetic = ", fitted on synthetic data" if model.domain_.is_synthetic else ""
     return f"sparsefield {__version__} {type(model).__name__}{synthetic}"

@@ -155,8 +155,7 @@ class Sampler(BaseReconstructor):
         return FromPrior.of(self.gaussian.nodes_, readings)
 
     def _unfamiliar(self, target: Domain) -> np.ndarray | None:
-        places = getattr(self.gaussian, "places_", None)  # models of format 1 have none
-        return places.unfamiliar(target) if places and target.covariates else None
+        return self.places.unfamiliar(target) if self.places and target.covariates else None
 
     def _posterior(self, batch: Readings) -> Posterior:
         raise NotImplementedError

@@ -1,5 +1,8 @@
 """Counts, degree-hours and the heat island."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,7 +106,7 @@ def test_degree_hours_and_the_island_at_the_stations(idw):
 
 def test_a_sample_of_steps_stands_for_all(idw):
     steps = Days.of(idw, idw.match_readings(hourly(periods=4800)), None, None).steps
-    few = sample_steps(steps, Excess(26), 300)
+    few = sampled(steps, Excess(26))
     assert abs(len(few.times) - 300) <= 1
     whole, part = (s.weights @ np.maximum(s.readings.values - 26, 0) for s in (steps, few))
     np.testing.assert_allclose(part, whole, rtol=0.05)
@@ -111,9 +114,21 @@ def test_a_sample_of_steps_stands_for_all(idw):
 
 def test_a_sample_of_steps_stands_for_a_place_far_warmer_than_the_stations(idw):
     steps = Days.of(idw, idw.match_readings(hourly(periods=4800)), None, None).steps
-    few = sample_steps(steps, Excess(31), 300)
+    few = sampled(steps, Excess(31))
     whole, part = (s.weights @ np.maximum(s.readings.values + 8 - 31, 0) for s in (steps, few))
     np.testing.assert_allclose(part, whole, rtol=0.15)
+
+
+def total_of(mean, std, weights, term, persistence):
+    loadings = persistence.loadings[:, None]
+    maps = zip(mean, loadings * std, np.sqrt(1 - loadings**2) * std, strict=True)
+    expected, low, high = sum_maps(maps, weights, term, persistence.memory).interval()
+    return SimpleNamespace(expected=expected, low=low, high=high)
+
+
+def sampled(steps, term):
+    rows, chances = sample_steps(steps.readings.values, term, 300)
+    return replace(steps.take(rows), weights=steps.weights[rows] / chances)
 
 
 @pytest.mark.parametrize("share, memory", [(0.0, 0.0), (0.0, 0.7), (0.5, 0.5), (0.9, 0.0)])
@@ -125,7 +140,7 @@ def test_persistence_and_totals_agree_with_a_simulation(share, memory):
     values = mean + errors
     terms = {Exceeds(1): values > 1, Excess(1): np.maximum(values - 1, 0), Value(): values}
     for term, truth in terms.items():
-        total = sum_maps(zip(mean, np.ones((60, 1)), strict=True), np.ones(60), term, learned)
+        total = total_of(mean, np.ones((60, 1)), np.ones(60), term, learned)
         low, high = np.quantile(truth.sum(axis=0), [0.05, 0.95])
         assert total.expected[0] == pytest.approx(truth.sum(axis=0).mean(), abs=0.02 * (high - low))
         assert [total.low[0], total.high[0]] == pytest.approx([low, high], abs=0.2 * (high - low))
@@ -145,7 +160,7 @@ def covariance_of(persistence):
 def test_a_sum_of_values_has_the_interval_of_the_closed_form():
     mean, std, weights, loadings, memory = np.random.default_rng(0).uniform(0, 1, (5, 20))
     known = Persistence(loadings / 2, memory, 1)
-    total = sum_maps(zip(mean[:, None], std[:, None], strict=True), weights, Value(), known)
+    total = total_of(mean[:, None], std[:, None], weights, Value(), known)
     spread = np.sqrt((weights * std) @ covariance_of(known) @ (weights * std))
     expected = norm.interval(0.9, weights @ mean, spread)
     np.testing.assert_allclose([total.low[0], total.high[0]], expected)
@@ -158,7 +173,7 @@ def test_counts_and_excesses_with_a_known_memory_agree_with_a_simulation(share, 
     values = mean + lasting_errors(rng, 120, 10_000, share, memory)
     known = Persistence(np.full(120, share**0.5), np.full(120, memory), 1)
     for term, truth in {Exceeds(1): values > 1, Excess(1): np.maximum(values - 1, 0)}.items():
-        total = sum_maps(zip(mean, np.ones((120, 1)), strict=True), np.ones(120), term, known)
+        total = total_of(mean, np.ones((120, 1)), np.ones(120), term, known)
         width = np.ptp(np.quantile(truth.sum(axis=0), [0.05, 0.95]))
         assert 0.95 < (total.high[0] - total.low[0]) / width < 1.2
 

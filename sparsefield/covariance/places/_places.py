@@ -101,8 +101,10 @@ class Places(Remembering):
         nodes, cells = model.sites(self.domain), model.sites(target)
         return draw_errors(model.typical_kernel(), nodes, model.oddness, cells, n, rng)
 
-    def leave_one_out_errors(self, values: np.ndarray, target: Domain | None = None) -> np.ndarray:
-        """Each node's value less what the others predict, over a new place's σ, (T, N).
+    def leave_one_out_errors(
+        self, values: np.ndarray, target: Domain | None = None, scaled: bool = True
+    ) -> np.ndarray:
+        """Each node's value less what the others predict, `scaled` by a new place's σ, (T, N).
 
         `values` are complete snapshots. With a `target`, only its covariates are used. A lone
         node has no others, and gets NaN.
@@ -112,7 +114,8 @@ class Places(Remembering):
         _, amounts, rest = model.bands.split(values)
         energies = model.energies(model.probes(kriger), amounts, rest)
         for part in kriger.left_out(range(len(kriger.patches.cores))):
-            errors[:, part.cells] = part.errors(amounts, rest) / np.sqrt(energies @ part.new)
+            errors[:, part.cells] = part.errors(amounts, rest)
+            errors[:, part.cells] /= np.sqrt(energies @ part.new) if scaled else 1.0
         return errors
 
     def _names(self, *domains: Domain) -> tuple[str, ...]:

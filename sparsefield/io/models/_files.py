@@ -21,7 +21,7 @@ from ._encoding import Reader, Writer
 from ._migrations import FORMAT_VERSION
 
 _FORMAT = "sparsefield-model"
-_LAYERS_WITH_MODELS = ("sparsefield.reconstructors", "sparsefield.placement")
+_LAYERS_WITH_MODELS = ("sparsefield.weather", "sparsefield.placement")
 
 
 def save(model: Any, path: str | os.PathLike[str], *, target: Domain | None = None) -> None:
@@ -29,7 +29,7 @@ def save(model: Any, path: str | os.PathLike[str], *, target: Domain | None = No
 
     Parameters
     ----------
-    model : fitted reconstructor or selector
+    model : fitted reconstructor, selector or Downscaler
         One of sparsefield's own. For a class of your own, use pickle.
     path : str or Path
     target : Domain, optional
@@ -67,7 +67,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    The fitted reconstructor or selector.
+    The fitted reconstructor, selector or Downscaler.
     """
     for layer in _LAYERS_WITH_MODELS:  # their classes register as they are imported
         importlib.import_module(layer)
