@@ -16,7 +16,8 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from .._utils import as_generator, atomic_path, check_count
-from ._city import CELLS_PER_KM, CORNER_M, CRS, ROWS, Cover, make_cover, season
+from . import _weather as weather
+from ._city import CELLS_PER_KM, CORNER_M, CRS, ROWS, Cover, make_cover
 
 TIMEZONE = "America/Toronto"
 
@@ -39,8 +40,8 @@ _DISTRICTS = {
     "Ferry Point": (33, 18),
 }
 _NAMES = ("loggers", "sites.csv", "rasters", "districts.gpkg", "population.tif")
+_WEATHER_NAMES = ("airport.csv", "forecast.nc")
 STEPS_PER_HOUR = 3
-_SOLAR_HOURS = -4.9  # the sun's clock, less UTC
 
 
 def write_city_project(
@@ -49,6 +50,7 @@ def write_city_project(
     start: str = "2024-07-01",
     days: int = 28,
     n_loggers: int = 60,
+    years: int = 12,
     random_state: Any = 0,
 ) -> Path:
     """Write the synthetic city as the files of a logger campaign, to try `run_mapping` on.
@@ -62,13 +64,18 @@ def write_city_project(
     folder : path
         It gains ``loggers/`` (temperature and humidity every 20 minutes), ``sites.csv``,
         ``rasters/`` (buildings, trees, water and elevation in cells of 200 m),
-        ``districts.gpkg`` and ``population.tif``. If any of them is there, nothing is written.
+        ``districts.gpkg``, ``population.tif``, ``airport.csv`` (the hourly weather outside the
+        city, which the loggers share) and ``forecast.nc`` (ten members for the five days after
+        the campaign, in which a warm spell comes). If any of them is there, nothing is written.
     start : str
         The first day.
     days : int, default 28
         The length of the record. A heat wave comes a little after its middle.
     n_loggers : int, default 60
         From 8 to 1,000.
+    years : int, default 12
+        The summers (May to September) in the airport's record, of which the campaign's is the
+        last. The record has a few holes, and a great heat wave in an earlier year.
     random_state : int, Generator or None, default 0
 
     Returns
@@ -80,22 +87,23 @@ def write_city_project(
     --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     sorted(path.name for path in write_city_project(folder, days=2).iterdir())
-    ['districts.gpkg', 'loggers', 'population.tif', 'rasters', 'sites.csv']
+    ...     print(*sorted(path.name for path in write_city_project(folder, days=2).iterdir()))
+    airport.csv districts.gpkg forecast.nc loggers population.tif rasters sites.csv
     """
     folder = Path(folder).expanduser()
     days, n_loggers = check_count("days", days), check_count("n_loggers", n_loggers, 8)
+    years = check_count("years", years)
     if n_loggers > 1000:
         raise ValueError(f"n_loggers must be at most 1,000, got {n_loggers:,}.")
-    if taken := [name for name in _NAMES if (folder / name).exists()]:
+    if taken := [name for name in _NAMES + _WEATHER_NAMES if (folder / name).exists()]:
         raise FileExistsError(f"{folder} already holds {', '.join(taken)}. Choose another folder.")
-    land_rng, rng = as_generator(random_state).spawn(2)
+    land_rng, rng, airport_rng, forecast_rng = as_generator(random_state).spawn(4)
     cover = make_cover(land_rng)
     first = pd.Timestamp(start, tz=TIMEZONE).tz_convert("UTC")
     step = pd.Timedelta(hours=1) / STEPS_PER_HOUR
     times = pd.date_range(first, periods=days * 24 * STEPS_PER_HOUR, freq=step)
     cells = choose_cells(cover, n_loggers, rng)
-    air, humidity = simulate_air(cover, cells, times, rng)
+    air, humidity, sky = simulate_air(cover, cells, times, rng)
     codes = [f"{code:010x}" for code in rng.integers(0xA << 36, 1 << 40, n_loggers)]
 
     with atomic_path(folder / "loggers") as loggers:
@@ -110,6 +118,8 @@ def write_city_project(
         _write_raster(population, cover.people, cover)
     with atomic_path(folder / "districts.gpkg") as districts:
         _write_districts(districts, cover)
+    weather.write_airport(folder / "airport.csv", sky, years, airport_rng)
+    weather.write_city_forecast(folder / "forecast.nc", weather.next_run(times[-1]), forecast_rng)
     return folder
 
 
@@ -187,8 +197,8 @@ def choose_cells(cover: Cover, count: int, rng: np.random.Generator) -> np.ndarr
 
 def simulate_air(
     cover: Cover, cells: np.ndarray, times: pd.DatetimeIndex, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Temperature in °C and relative humidity in percent, both (time, logger)."""
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """Temperature in °C and relative humidity in percent, both (time, logger), and their sky."""
 
     def around(layer: np.ndarray, km: float) -> np.ndarray:
         return gaussian_filter(layer, km * CELLS_PER_KM)[tuple(cells.T)]
@@ -202,25 +212,25 @@ def simulate_air(
     def mixing(km: float) -> np.ndarray:
         return np.linalg.cholesky(np.exp(-cdist(cells, cells) / (km * CELLS_PER_KM))).T
 
-    hour = _solar_hour(times)
     elapsed = np.linspace(0, 1, len(times))[:, None]
     heat_wave = np.exp(-(((elapsed - 0.6) / 0.16) ** 2))
-    calm = np.clip(0.55 + 0.4 * heat_wave + 0.15 * wander(30), 0.15, 1.1)
-    cycle = np.cos(2 * np.pi * (hour - 15) / 24) + 0.15 * np.cos(4 * np.pi * (hour - 13) / 24)
-    night = 1 / (1 + np.exp(-3 * np.cos(2 * np.pi * (hour - 1) / 24)))
-    air_mass = 6.5 + 14.5 * season(times)[:, None] + 5 * heat_wave + 1.3 * wander(40)
+    calm = np.clip(0.55 + 0.4 * heat_wave + 0.15 * wander(30), *weather.CALM_RANGE)
+    swing, night = weather.daily_cycle(weather.solar_hour(times)[:, None], calm)
+    air_mass = weather.usual_air_mass(times)[:, None] + 5 * heat_wave + 1.3 * wander(40)
 
     built, water = around(cover.buildings, 0.4), around(cover.water, 0.4)
     by_night = 5 * (built - 0.3) - 1.2 * around(cover.trees, 0.2) + water
     by_night += 0.25 * rng.standard_normal(len(cells)) @ mixing(2)
     by_day = 1.2 * built - 2.2 * around(cover.trees, 0.1) - 2 * water
-    air = air_mass + (2.5 + 3 * calm) * cycle - 0.0055 * around(cover.elevation, 0.1)
+    air = air_mass + swing - 0.0055 * around(cover.elevation, 0.1)
     air += calm * (night * by_night + (1 - night) * by_day)
     air += 0.25 * wander(5, len(cells)) @ mixing(8) + 0.15 * wander(2, len(cells))
 
-    dew_point = air_mass - 7.5 + 0.8 * wander(20) + 1.5 * water - built
+    dew_point = weather.usual_dew_point(air_mass) + 0.8 * wander(20)
+    sky = pd.DataFrame(np.c_[air_mass, calm, dew_point], times, ["air_mass", "calm", "dew_point"])
+    dew_point = dew_point + 1.5 * water - built
     dew_point = dew_point + 0.3 * wander(4, len(cells)) @ mixing(3)
-    return air, np.minimum(100 * _vapour_pressure(dew_point) / _vapour_pressure(air), 100)
+    return air, weather.relative_humidity(air, dew_point), sky
 
 
 def spoil(air: np.ndarray, times: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
@@ -228,7 +238,7 @@ def spoil(air: np.ndarray, times: pd.DatetimeIndex, rng: np.random.Generator) ->
     readings = air + 0.06 * rng.standard_normal(air.shape)
     count, day = len(times), 24 * STEPS_PER_HOUR
     sunlit, stuck, spiking, indoors, flat_battery, *others = rng.permutation(air.shape[1])
-    noon = np.maximum(np.cos(2 * np.pi * (_solar_hour(times)[:, 0] - 12) / 24), 0)
+    noon = np.maximum(np.cos(2 * np.pi * (weather.solar_hour(times) - 12) / 24), 0)
     readings[:, sunlit] += 6 * noon**2
     readings[count // 3 : count // 3 + min(2 * day, count // 3), stuck] = air[count // 3, stuck]
     readings[rng.choice(count, 4), spiking] += rng.uniform(15, 25, 4)
@@ -238,12 +248,3 @@ def spoil(air: np.ndarray, times: pd.DatetimeIndex, rng: np.random.Generator) ->
         start = rng.integers(count)
         readings[start : start + rng.integers(2, max(3, min(day, count // 8))), logger] = np.nan
     return readings
-
-
-def _solar_hour(times: pd.DatetimeIndex) -> np.ndarray:
-    return (times.hour + times.minute / 60).to_numpy()[:, None] + _SOLAR_HOURS
-
-
-def _vapour_pressure(celsius: np.ndarray) -> np.ndarray:
-    """At saturation, in hPa, by the Magnus formula."""
-    return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
