@@ -24,6 +24,7 @@ from .heat import summarize_areas as summarize_areas
 from .io import load as load
 from .io import open_field as open_field
 from .io import read_stations as read_stations
+from .io import read_weather as read_weather
 from .io import save as save
 from .io import write_maps as write_maps
 from .io import write_readings as write_readings

@@ -8,6 +8,7 @@ __all__ = [
     "load",
     "open_field",
     "read_stations",
+    "read_weather",
     "save",
     "write_maps",
     "write_readings",

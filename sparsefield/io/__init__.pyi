@@ -61,3 +61,4 @@ from .weather._form import MEMBER as MEMBER
 from .weather._form import RUN as RUN
 from .weather._form import WEATHER_UNITS as WEATHER_UNITS
 from .weather._form import is_forecast as is_forecast
+from .weather._reading import read_weather as read_weather

@@ -41,7 +41,7 @@ def open_cf(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
         if is_wrf(dataset):
             yield wrf_field(dataset, variable, path)
         else:
-            yield _pick_variable(_as_series(dataset, variable, path), variable, path)
+            yield _pick_variable(as_series(dataset, variable, path), variable, path)
 
 
 @contextmanager
@@ -73,7 +73,7 @@ def _pick_variable(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.
         raise ValueError(f"{path} holds no field: no variable has two dimensions or more.")
     data = dataset[choose_variable(variable, fields, timed, path)]
     data = at_valid_time(one_member(data, path), path)
-    data = _with_file_attributes(data, dataset)
+    data = with_file_attributes(data, dataset)
     time = time_dim(data)
     placed = placed_dims(data)
     if placed:
@@ -103,7 +103,7 @@ def with_file_crs(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     return data
 
 
-def _with_file_attributes(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+def with_file_attributes(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     data = with_file_crs(data, dataset).copy(deep=False)
     data = with_zone(data, zone_of(data) or zone_of(dataset))
     if "covariates" in dataset.attrs:
@@ -152,7 +152,7 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _as_series(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.Dataset:
+def as_series(dataset: xr.Dataset, variable: str | None, path: Path) -> xr.Dataset:
     """A file of stations in the plain layout. A file of grids is left as it is."""
     placed = [name for name in dataset.coords if axis_role(name, dataset[name])]
     dims = {dim for name in placed for dim in dataset[name].dims}

@@ -62,7 +62,7 @@ def open_field(
     """
     files, polygon = list_grid_files(paths), None if region is None else as_polygon(region)
     with ExitStack() as stack:
-        parts = _open_all(_unpacked(files, stack), variable, stack)
+        parts = _open_all(unpacked(files, stack), variable, stack)
         (first_file, first), *_ = parts.items()
         stations = len(parts) > 1 and all(map(has_named_stations, parts.values()))
         window: dict[str, Any] = {}
@@ -99,7 +99,7 @@ def open_field(
     return field
 
 
-def _unpacked(files: dict[Path, bool], stack: ExitStack) -> dict[Path, bool]:
+def unpacked(files: dict[Path, bool], stack: ExitStack) -> dict[Path, bool]:
     """With each zip's files in its place, which count as those of a folder do."""
     found: dict[Path, bool] = {}
     for file, in_folder in files.items():

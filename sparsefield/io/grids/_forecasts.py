@@ -17,13 +17,13 @@ from ._lazy import lazily
 
 VERSION = "expver"  # ECMWF's name: 1 is ERA5, and 5 the preliminary ERA5T
 PADDED = "sparsefield_padded"  # an attribute: empty snapshots only fill up the first and last run
-_START, _LEAD, _MEMBER = "forecast_reference_time", "forecast_period", "realization"
+START, LEAD, REALIZATION = "forecast_reference_time", "forecast_period", "realization"
 # CF's standard names, and what files without them call the same coordinates.
 _NAMES = {
     "time": r"valid_?time",
-    _START: r"(forecast_)?(ref(erence)?|init(ial(i[sz]ation)?)?|run|base|analysis)_?time|init|run",
-    _LEAD: r"(forecast_?)?(step|lead(_?time)?)|forecast_?(period|hour|time)|prediction_timedelta",
-    _MEMBER: r"number|reali[sz]ation|(ens(emble)?_?)?members?(_id)?|ens(emble)?",
+    START: r"(forecast_)?(ref(erence)?|init(ial(i[sz]ation)?)?|run|base|analysis)_?time|init|run",
+    LEAD: r"(forecast_?)?(step|lead(_?time)?)|forecast_?(period|hour|time)|prediction_timedelta",
+    REALIZATION: r"number|reali[sz]ation|(ens(emble)?_?)?members?(_id)?|ens(emble)?",
 }
 
 
@@ -36,7 +36,7 @@ def role_of(name: Hashable, item: xr.DataArray) -> str | None:
 
 def member_of(data: xr.DataArray) -> str | None:
     """The ensemble member, where a field of one member names it."""
-    found = [c for n, c in data.coords.items() if not c.ndim and role_of(n, c) == _MEMBER]
+    found = [c for n, c in data.coords.items() if not c.ndim and role_of(n, c) == REALIZATION]
     return str(found[0].item()).removesuffix(".0") if found else None
 
 
@@ -44,17 +44,17 @@ def one_member(data: xr.DataArray, path: Path) -> xr.DataArray:
     """Refuse an ensemble, and merge ERA5's versions."""
     for name in {*data.dims, *data.coords}:
         item = data[name]
-        is_plain = item.attrs.get("standard_name") != _MEMBER  # so it may number the times
+        is_plain = item.attrs.get("standard_name") != REALIZATION  # so it may number the times
         is_other = set(item.dims) <= {*placed_dims(data), is_plain and time_dim(data)}
-        if role_of(name, item) == _MEMBER and not is_other and len(np.unique(item)) > 1:
+        if role_of(name, item) == REALIZATION and not is_other and len(np.unique(item)) > 1:
             raise ValueError(
                 f"{path} holds several ensemble members, along {name!r}. Keep one or their "
                 "mean, with xarray or CDO."
             )
-    return _merge_versions(data) if VERSION in data.dims else data
+    return merge_versions(data) if VERSION in data.dims else data
 
 
-def _merge_versions(data: xr.DataArray) -> xr.DataArray:
+def merge_versions(data: xr.DataArray) -> xr.DataArray:
     """Each version is missing where the other is not. Where both exist, the final one holds."""
     versions = [data.isel({VERSION: index}) for index in np.argsort(data[VERSION].values)]
 
@@ -76,10 +76,10 @@ def is_preliminary(part: xr.DataArray) -> np.ndarray:
 def at_valid_time(data: xr.DataArray, path: Path) -> xr.DataArray:
     """A forecast along the times that it is for, and not those of its runs or its steps."""
     roles = {role_of(name, c): c for name, c in data.coords.items()}
-    valid, time = _valid_times(data, roles, path), time_dim(data)
+    valid, time = valid_times(data, roles, path), time_dim(data)
     if valid is None:
         return data
-    others = [roles[role].name for role in (_START, _LEAD) if role in roles]
+    others = [roles[role].name for role in (START, LEAD) if role in roles]
     if others and not pd.Index(valid.values.ravel()).is_unique:
         raise ValueError(
             f"{path} holds several forecasts for the same time. Keep one run, or one step, with "
@@ -97,19 +97,19 @@ def at_valid_time(data: xr.DataArray, path: Path) -> xr.DataArray:
     return data.assign_coords(time=("time", valid.values.ravel(), valid.attrs))
 
 
-def _valid_times(
+def valid_times(
     data: xr.DataArray, roles: dict[str | None, xr.DataArray], path: Path
 ) -> xr.DataArray | None:
     dated = {name: c for name, c in data.coords.items() if _is_dated(c)}
     stated = [c for name, c in dated.items() if role_of(name, c) == "time"]
     valid = max(stated, key=lambda c: (c.name != "time", c.ndim), default=None)
-    lead = roles.get(_LEAD)
+    lead = roles.get(LEAD)
     if lead is not None and lead.name in dated:  # steps in "hours since" the start
         return lead if valid is None else valid
     if valid is not None and (lead is None or lead.size == 1 or {*lead.dims} <= {*valid.dims}):
         return valid
-    start = roles.get(_START)
-    plain = next((c for name, c in dated.items() if role_of(name, c) != _START), None)
+    start = roles.get(START)
+    plain = next((c for name, c in dated.items() if role_of(name, c) != START), None)
     if start is None or start.name not in dated:
         start = plain
     if lead is None or start is None:
@@ -122,7 +122,7 @@ def _valid_times(
     if not is_stated and lead.size == 1:
         warn(
             f"{path} has the step {lead.name!r}, but does not say that its times are those of a "
-            f"run's start, so it is not added. If they are, set their standard_name to {_START}."
+            f"run's start, so it is not added. If they are, set their standard_name to {START}."
         )
         return start
     try:

@@ -1,7 +1,7 @@
 """GRIB, editions 1 and 2, through ecCodes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from ._variables import choose_variable, damaged
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
 _KEYS = ("cfVarName", "shortName", "typeOfLevel", "level", "validityDate", "validityTime")
-_OPTIONAL_KEYS = ("number", VERSION)
+_OPTIONAL_KEYS = ("number", VERSION, "stepType", "stepRange", "dataDate", "dataTime")
 
 
 def is_grib(path: Path) -> bool:
@@ -27,22 +27,10 @@ def is_grib(path: Path) -> bool:
 @contextmanager
 def open_grib(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
     """The messages of one variable, each a field at one time."""
-    messages = _choose(_list_messages(path), variable, path)
+    messages = _choose(list_messages(path), variable, path)
     first = messages.iloc[0]
-    options = {
-        "indexpath": "",  # or cfgrib would write beside the file
-        "errors": "raise",
-        "time_dims": ["valid_time"],
-        "filter_by_keys": {key: first[key] for key in ("shortName", "typeOfLevel")},
-    }
-    with xr.open_dataset(path, engine="cfgrib", cache=False, backend_kwargs=options) as dataset:
-        data = next(iter(dataset.data_vars.values()))
-        if "latitude" not in data.coords:
-            raise ValueError(
-                f"{path} does not say where its cells lie (a grid of type "
-                f"{data.attrs.get('GRIB_gridType')}). Regrid it to longitude and latitude."
-            )
-        data = data.rename(valid_time="time", latitude="lat", longitude="lon")
+    with open_messages(path, first, ("shortName", "typeOfLevel"), ["valid_time"]) as data:
+        data = data.rename(valid_time="time")
         scalars = {name for name, c in data.coords.items() if not c.ndim}
         data = data.drop_vars(scalars - {"time", "number"})
         data = data if "time" in data.dims else data.expand_dims("time")
@@ -55,7 +43,31 @@ def open_grib(path: Path, variable: str | None) -> Iterator[xr.DataArray]:
         yield with_projection(data, first["projString"]) if data.lon.ndim == 2 else data
 
 
-def _list_messages(path: Path) -> pd.DataFrame:
+@contextmanager
+def open_messages(
+    path: Path, first: pd.Series, keys: Iterable[str], time_dims: list[str]
+) -> Iterator[xr.DataArray]:
+    """Those that share some keys with one of `list_messages`."""
+    options = {
+        "indexpath": "",  # or cfgrib would write beside the file
+        "errors": "raise",
+        "time_dims": time_dims,
+        "filter_by_keys": {key: first[key] for key in keys},
+    }
+    with xr.open_dataset(
+        path, engine="cfgrib", cache=False, decode_timedelta=False, backend_kwargs=options
+    ) as dataset:
+        data = next(iter(dataset.data_vars.values()))
+        if "latitude" not in data.coords:
+            raise ValueError(
+                f"{path} does not say where its cells lie (a grid of type "
+                f"{data.attrs.get('GRIB_gridType')}). Regrid it to longitude and latitude."
+            )
+        yield data.rename(latitude="lat", longitude="lon")
+
+
+def list_messages(path: Path) -> pd.DataFrame:
+    """A row of keys for each message."""
     try:
         import cfgrib  # noqa: F401
         import eccodes

@@ -145,6 +145,18 @@ class FileReader:
         options = stated.applied_to(options)
         top = table_top if stated.header_row is None else stated
         table = read_table(source, notes, options.encoding, options.sheet, _has_readings, top)
+        return self.record_of(table, stated, options, notes, hint, is_alone)
+
+    def record_of(
+        self,
+        table: Table,
+        stated: StatedLayout,
+        options: Options,
+        notes: Notes,
+        hint: str | None,
+        is_alone: bool,
+    ) -> TableRecord:
+        """All that is wanted of a table, as it was loaded."""
         table = require_header(adapt(table) if stated.header_row is None else table)
         time = stated_time(table, stated, options)
         if time is None and not is_alone and stated.value is None:

@@ -100,7 +100,7 @@ def read_campaign(readings: Any, locations: Any, options: Options, notes: Notes)
     clock = Counter(record.clock for record in records).most_common(1)[0][0]
     unit, tolerance, deployments = None, np.inf, None
     with problems:
-        _check_joinable(records, options)
+        check_joinable(records, options)
     with problems:
         unit, tolerance = settle_units(records, options, notes)
         for record in records:
@@ -116,7 +116,7 @@ def read_campaign(readings: Any, locations: Any, options: Options, notes: Notes)
     return Campaign(devices, deployments, sheets, records, reader.skipped, unit, clock)
 
 
-def _check_joinable(records: list[TableRecord], options: Options) -> None:
+def check_joinable(records: list[TableRecord], options: Options) -> None:
     zoned = {record.clock is not None: record.source for record in records[::-1]}
     if len(zoned) > 1:
         raise ValueError(

@@ -8,6 +8,7 @@ the file of its kind, and into the list at that file's end.
 from ..text._header import Top, find_top
 from ..text._table import Table
 from ._dwd import dwd
+from ._flags import Verdict as Verdict
 from ._loggers import LOGGERS
 from ._modelled import MODELLED, epw_top
 from ._noaa import NOAA

@@ -142,7 +142,7 @@ class LayoutFinder:
         has_value = options.value is not None or any(
             m.quantity in (*QUANTITIES, VALUE) and not m.subject for m in self.meanings.values()
         )
-        element = self._element_column()
+        element = self.element_column()
         station = self._station_column(has_value, element)
         is_open = not table.habits.name and options.value is None
         if is_open and station is None and element is None and self.time:
@@ -233,7 +233,7 @@ class LayoutFinder:
             return None  # one logger, which has a better name than "1"
         return Column(codes, pa.array([str(number + 1) for number in range(len(distinct))]))
 
-    def _element_column(self) -> int | None:
+    def element_column(self) -> int | None:
         """The column that says what each row measures."""
         if any(m.quantity in QUANTITIES and m.unit is None for m in self.meanings.values()):
             return None

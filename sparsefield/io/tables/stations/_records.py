@@ -45,7 +45,7 @@ class RecordReader:
     def read(self, hint: str | None, needs_positions: bool) -> TableRecord:
         """`hint` is the order of day and month in similar files."""
         table, layout = self.table, self.layout
-        rows = self._usable_rows()
+        rows = self.usable_rows()
         kept: Any = slice(None) if rows.all() else rows
 
         def part(column: Column) -> Column:
@@ -75,6 +75,36 @@ class RecordReader:
             one.offset, one.ignores_summer = times.offset, times.ignores_summer
         self._refuse_lost_times(series, int(rows.sum()))
         self._note_repeats()
+        return self._record(series, times)
+
+    def outline(
+        self, rows: np.ndarray, finer: list[np.ndarray], hint: str | None
+    ) -> tuple[TableRecord, np.ndarray, Times]:
+        """A record whose series are still empty, and each of the `rows`' series and time.
+
+        Within a station, `finer` codes tell which rows follow each other in time.
+        """
+        table, layout, cells = self.table, self.layout, self.layout.time
+        assert cells is not None
+        stations = layout.stations and layout.stations.take(rows).map(unguard)
+        codes = np.zeros(rows.sum(), dtype=np.int32) if stations is None else stations.codes
+        groups = np.unique([codes, *finer], axis=1, return_inverse=True)[1] if finer else codes
+        stamps, lines = cells.stamps.take(rows), table.lines[rows]
+        times = read_times(
+            table, cells, stamps, lines, groups, self.options, self.notes, hint, False
+        )
+        names = (
+            [split_unit(table.header[self.first])[0]] if stations is None else stations.spellings
+        )
+        own: dict[str, Any] = {"is_named": stations is not None}
+        if len(names) == 1:
+            own |= {"device": find_device(table, self.first), "path": table.path}
+        series = [StationSeries(table.source, np.empty(0), np.empty(0), n, **own) for n in names]
+        self._place(series, stations, rows)
+        return self._record(series, times), codes, times
+
+    def _record(self, series: list[StationSeries], times: Times) -> TableRecord:
+        table, layout = self.table, self.layout
         return TableRecord(
             table.source,
             series,
@@ -116,15 +146,18 @@ class RecordReader:
             return self.quantity != "humidity" or self.measured == "humidity"
         return unit != OTHER and (unit == "%") == (self.quantity == "humidity")
 
-    def _usable_rows(self) -> np.ndarray:
-        """Rows with a time and a station. Others are reported if they hold a reading."""
+    def usable_rows(self, holds_more: np.ndarray | None = None) -> np.ndarray:
+        """Rows with a time and a station. Others are reported if they hold a reading.
+
+        `holds_more` marks those with readings of any quantity, if all are wanted.
+        """
         table, layout, source = self.table, self.layout, self.table.source
         wanted = np.ones(len(table.lines), dtype=bool) if layout.rows is None else layout.rows
-        if self.row_units is not None:
+        if self.row_units is not None and holds_more is None:
             fits = np.array([self._fits(unit) for unit in self.row_units.spellings])
             if fits.any() or self.options.value is None:
                 wanted = wanted & fits[self.row_units.codes]
-        has_reading = np.zeros(len(wanted), dtype=bool)
+        has_reading = np.zeros(len(wanted), dtype=bool) if holds_more is None else holds_more.copy()
         for numbers in self.numbers.values():
             is_gap = np.isnan(numbers.worth)
             has_reading |= ~is_gap[numbers.column.codes] if is_gap.any() else True

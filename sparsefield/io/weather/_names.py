@@ -1,0 +1,114 @@
+"""Which column or variable holds which ingredient, by its name."""
+
+import re
+from collections.abc import Hashable, Mapping
+from typing import TypeVar
+
+from ..._utils import listed, option
+from ..tables._headings import Meaning, fold, plain_words
+from ._measures import AIR, EXTREMES, Wishes, measure_of
+
+Key = TypeVar("Key", bound=Hashable)
+
+# Whole names without `_FILLER`, in order of preference. The first of each are CF's standard names.
+_NAMES = {
+    "temperature": "air temperature|2t|tas|t2|temperature",
+    "temperature_min": "tasmin|mn2t|tmmn|tn",
+    "temperature_max": "tasmax|mx2t|tmmx|tx",
+    "dew_point": "dew point temperature|d2m|2d|tdps|td2",
+    "humidity": "relative humidity|r2|2r|hurs|rh2m?",
+    "wind_speed": "wind speed|wind spd|windspeed|wspd|sfcwind|si10|10si|ws|ws10m?|wind|ff|sknt|sped"
+    "|wind velocity|windgeschwindigkeit|windsnelheid|vitesse (du )?vent|velocidad (del )?viento",
+    "wind_u": "eastward wind|x wind|u10m?|10u|uas|u component of wind|wind u|u wind|ugrd|u",
+    "wind_v": "northward wind|y wind|v10m?|10v|vas|v component of wind|wind v|v wind|vgrd|v",
+    "radiation": "(integral (wrt time )?of )?downwelling shortwave flux in air( wrt time)?"
+    "|global( solar| horizontal)? (radiation|irradiance)|shortwave radiation|ghi|ssrd|rsds|swdown"
+    "|s?dswrf|sdswrf|allsky sfc sw dwn|solar ?(radiation|irradiance|rad)( downwards)?|radiation"
+    "|solar|irradiance|globalstrahlung|globale straling|rayonnement global|sw ?in|shortin|slrw",
+    "cloud": "cloud area fraction|cloud ?cover|tcc|clct|clt|tcdc|cloud (amount|fraction)|clouds?"
+    "|cloudiness|totcld|bewolkung|bedeckungsgrad|bewolking|nebulosite",
+    "precipitation": "(lwe )?(thickness of )?precipitation( amount| flux| rate| intensity)?|tp"
+    "|prate|pr|precip( rate| amount)?|prcp|apcp|tot prec|prectotcorr|p01[im]|niederschlag(shohe)?"
+    "|neerslag(intensiteit)?|precipitacion|rain(fall)?( rate| amount)?|pluie",
+}
+_PATTERNS = {
+    name: [re.compile(one) for one in re.split(r"\|(?![^(]*\))", names)]
+    for name, names in _NAMES.items()
+}
+_FILLER = re.compile(r"\b(\d+ ?m|avg|mean|average|total|tot(?! prec)|sum|surface|hourly|daily)\b")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
+_UNIT_WORDS = re.compile(
+    r"[ _,]+(?:in )?(km[/_]?h|kph|mph|m[/_]?s|mps|knots|kts?|w[/_]?m\^?[2²]|m?j/c?m[2²]|mm(?:/h)?"
+    r"|inch(?:es)?|in|o[ck]tas?|%|percent|pct)(?=$|[ _])",
+    re.IGNORECASE,
+)
+_IMPLIED = {"sknt": "knots", "sped": "mph", "p01i": "in/h", "p01m": "mm/h"}
+_EXTREME = {
+    "temperature_min": "t?min(im(um|a))?|low?|tn",
+    "temperature_max": "t?max(im(um|a))?|hi(gh)?|tx",
+}
+_MEAN = r"t?(avg|mean|average|moy(enne)?)|mittel(wert)?|media"
+
+
+def ingredient_of(text: str, meaning: Meaning | None = None) -> tuple[str, int] | None:
+    """An ingredient, and a rank by which the lowest of its columns is read."""
+    words = " ".join(_FILLER.sub(" ", plain_words(_UNIT_WORDS.sub("", text))).split())
+    if meaning and meaning.quantity == "temperature" and not meaning.is_aside:
+        said = [*meaning.qualifiers, *words.split()]
+        for name, pattern in _EXTREME.items():
+            if any(re.fullmatch(pattern, word) for word in said):
+                return name, _rank(text, meaning)
+        return "temperature", _rank(text, meaning)
+    if meaning and meaning.quantity in ("humidity", "dew_point"):
+        is_extreme = any(re.fullmatch("|".join(_EXTREME.values()), w) for w in meaning.qualifiers)
+        return None if is_extreme or meaning.is_aside else (meaning.quantity, _rank(text, meaning))
+    for name, patterns in _PATTERNS.items():
+        for rank, pattern in enumerate(patterns):
+            if pattern.fullmatch(words):
+                is_aloft = re.search(r"(?<!\d)([2-9]\d|\d{3}) ?m\b", fold(text).replace("_", " "))
+                return name, rank + 100 * bool(is_aloft)
+    return None
+
+
+def _rank(text: str, meaning: Meaning) -> int:
+    """Plain names come first, then those that are qualified, and last those of a place."""
+    usual = [w for w in meaning.qualifiers if not re.fullmatch(rf"{_MEAN}|2|m|t?m(in|ax)\w*", w)]
+    is_other_unit = meaning.unit not in (None, "degC", "%")  # beside the same in °C
+    return 8 * bool(meaning.subject) + 4 * bool(usual) + 2 * meaning.is_terse + is_other_unit
+
+
+def unit_in_name(name: str, text: str, below: list[str]) -> str | None:
+    """A known unit in a heading or below it, or else whatever stands where one would."""
+    labels = [*_BRACKETED.findall(text), *_UNIT_WORDS.findall(text), *below]
+    labels += filter(None, [_IMPLIED.get(text.lower())])
+    return next((u for u in labels if measure_of(name, u)), labels[0] if labels else None)
+
+
+def choose(
+    guesses: Mapping[Key, tuple[str, int] | None],
+    stated: Mapping[str, Key],
+    names: Mapping[Key, str],
+    wishes: Wishes,
+    source: str,
+) -> dict[str, Key]:
+    """Each ingredient's column or variable: the user's, or else the one that fits best."""
+    ranked: dict[str, dict[int, list[Key]]] = {}
+    for key, guess in guesses.items():
+        if guess and guess[0] not in wishes.variables and key not in stated.values():
+            ranked.setdefault(guess[0], {}).setdefault(guess[1], []).append(key)
+    best = {name: ranks[min(ranks)] for name, ranks in ranked.items()}
+    chosen = {name: keys[0] for name, keys in best.items() if len(keys) == 1} | dict(stated)
+    for name, keys in best.items():
+        if len(keys) > 1 and not (name in EXTREMES and "temperature" in best | chosen):
+            found = [names[key] for key in keys]
+            cure = f"Name one in {option('variables')}, as in { {name: found[0]} }."
+            wishes.refuse(name, found[0], source, f"any of {listed(found)} could be it", cure)
+    for derived, parts in (("humidity", ["dew_point"]), ("wind_speed", ["wind_u", "wind_v"])):
+        for name in parts if derived in wishes.variables else ():
+            chosen.pop(name, None)
+    return chosen
+
+
+def has_air(names: Mapping[str, object]) -> bool:
+    """Whether some ingredients give a temperature."""
+    return AIR[0] in names or set(EXTREMES) <= set(names)
