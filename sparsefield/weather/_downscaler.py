@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -74,6 +75,7 @@ class Downscaler(Versioned, BaseEstimator):
     ----------
     estimator : reconstructor, optional
         What carries the sites' temperatures to other places. By default an `EmpiricalGaussian`.
+        One that is fitted on these sites already can be given in scikit-learn's `FrozenEstimator`.
 
     Attributes
     ----------
@@ -126,10 +128,13 @@ class Downscaler(Versioned, BaseEstimator):
         self
         """
         estimator = EmpiricalGaussian() if self.estimator is None else self.estimator
-        if not isinstance(estimator, BaseReconstructor):
+        frozen = estimator.estimator if isinstance(estimator, FrozenEstimator) else None
+        if not isinstance(frozen or estimator, BaseReconstructor):
             raise TypeError(f"estimator must be a reconstructor, not {type(estimator).__name__}.")
         readings, is_flat = _as_columns(readings)
-        history = in_hours(as_history(readings, getattr(estimator, "domain", None)))
+        history = in_hours(
+            as_history(readings, frozen.domain_ if frozen else getattr(estimator, "domain", None))
+        )
         weather = as_weather(weather, history.domain.n_nodes)
         history = replace(history, units=history.units or units_of(weather["temperature"]))
         names = history.column_labels if history.domain.names is None else history.domain.names
@@ -138,8 +143,8 @@ class Downscaler(Versioned, BaseEstimator):
         campaign, clock, statistic = pair(
             weather, history, partial(Describer, weather, sampling, convert)
         )
-        is_ours = type(estimator).fit is BaseReconstructor.fit
-        self.estimator_ = clone(estimator).fit(history if is_ours else readings)
+        is_ours = type(frozen or estimator).fit is BaseReconstructor.fit
+        self.estimator_ = frozen or clone(estimator).fit(history if is_ours else readings)
         self.campaign, self._clock, self._statistic, self._is_flat = (
             campaign,
             clock,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 
 from ..._utils import STORABLE, stored_names
 from ._migrations import VERSION_KEY, Versioned, current_name
@@ -120,6 +121,8 @@ def _as_plain(value: Any) -> tuple[str, Any] | None:
             return "series", [value.to_numpy(), value.index.tolist(), value.name]
         case pd.DataFrame():
             return "table", [value.to_numpy(), value.index.to_numpy(), value.columns.tolist()]
+        case FrozenEstimator():
+            return "frozen", value.estimator
         case pd.Timedelta():
             return "duration", value.isoformat()
         case xr.DataArray():
@@ -163,6 +166,7 @@ _FROM_PLAIN: dict[str, Any] = {
     "dict": dict,
     "series": _series,
     "table": lambda parts: pd.DataFrame(*parts),
+    "frozen": FrozenEstimator,
     "duration": pd.Timedelta,
     "labelled": xr.DataArray.from_dict,
     "random_state": _random_state,
