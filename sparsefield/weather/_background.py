@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._utils import mean
 from .._utils.time import DAY, HOUR, duration_in_words, timeline_of, usual_step
-from ..gaps import Runs
+from ..gaps import Runs, bridged
 from ..io import MEMBER, RUN, WEATHER_UNITS
 from ._clock import LONGEST_STEP, SharedClock, between, on_axis
 from ._forecast import freshest
@@ -202,7 +202,7 @@ class Describer:
         table = on_axis(times, others.to_numpy(), step, axis) if others.size else None
         others = pd.DataFrame(table, axis, others.columns)
         if unit == HOUR:
-            others = others.interpolate(limit=_SHORT_HOLE, limit_area="inside")
+            others[:] = bridged(others.to_numpy(float, copy=True), HOUR)
         temperature, doubt, lengths = _filled(
             temperature, DAY // unit, _LONGEST_HOLE * HOUR // unit
         )

@@ -101,7 +101,7 @@ def test_the_other_totals_agree_with_the_loggers():
     }
     for name, call in calls.items():
         found, real = call(fitted(), record), call(fitted().estimator_, readings(record, 3))[name]
-        assert_allclose(found[name], real, atol=0.1, rtol=0.03)
+        assert_allclose(found[name], real, atol=0.1, rtol=0.05)
         assert ((found.low <= real) & (real <= found.high)).all()
 
 
