@@ -273,6 +273,8 @@ def _kind_of_hours(level: pd.Series, others: pd.DataFrame) -> pd.DataFrame:
         "above this day": level - around.mean(),
         "last day's range": past.max() - past.min(),
         "this day's range": around.max() - around.min(),
+        "above these hours": level - level.rolling(5, center=True).mean(),
+        "pace of change": level.diff().abs().rolling(5, center=True).mean(),
         "last day's mean": past.mean(),
         **{f"change in {hours} h": level.diff(hours) for hours in (1, 3, 6, -2, 24)},
     }
