@@ -16,7 +16,7 @@ from ._variables import choose_variable, damaged
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.S)  # a bulletin's header may come before it
 _KEYS = ("cfVarName", "shortName", "typeOfLevel", "level", "validityDate", "validityTime")
-_OPTIONAL_KEYS = ("number", VERSION, "stepType", "stepRange", "dataDate", "dataTime")
+_OPTIONAL_KEYS = ("number", VERSION, "stepType", "stepRange", "dataDate", "dataTime", "dataType")
 
 
 def is_grib(path: Path) -> bool:

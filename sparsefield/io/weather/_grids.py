@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import listed, option, progress_bar
+from ..._utils import listed, progress_bar
 from ..._utils.time import DAY, HOUR, is_daily, with_zone
 from ..grids._cf import is_cf, open_dataset
 from ..grids._fields import list_grid_files, open_field, unpacked
@@ -22,19 +22,20 @@ from ..grids._variables import load_valid
 from ._form import FORECAST, MEMBER, RUN
 from ._layers import Layer, cf_layers, grib_layers
 from ._measures import AIR, Measure, Unreadable, Wishes, within_limits
-from ._names import has_air
+from ._names import require_asked
 from ._region import window_around
 from ._slots import KEYS, Spans, axes_of, in_order, only_run, reach_in_hours, total_starts
 
+_SUMMED = ("radiation", "precipitation")
 _ECMWF_SUMS = ("ssrd", "tp")  # since the run in forecasts, and of one hour in ERA5
 _SAMPLE_STEPS, _SAMPLE_BLOCKS, _SAMPLE_CELLS = 50, 3, 8  # two days, thrice, on 8 by 8 cells
 _CHUNK = 2**23  # values that are read at once
 
 
-def read_grids(source: Any, region: Any, wishes: Wishes) -> xr.Dataset:
+def read_grids(source: Any, region: Any, wishes: Wishes, assumes_utc: bool) -> xr.Dataset:
     """The ingredients along time and space, and any runs and members."""
     with ExitStack() as stack:  # xarray opens a closed file again when it is read
-        found, attrs, is_passing = _open(source, wishes, stack)
+        found, attrs, is_passing = _open(source, wishes, assumes_utc, stack)
         air = next(found[name] for name in AIR if name in found)
         grid = air[0].snapshot
         window = window_around(grid, region)
@@ -58,7 +59,7 @@ def read_grids(source: Any, region: Any, wishes: Wishes) -> xr.Dataset:
 
 
 def _open(
-    source: Any, wishes: Wishes, stack: ExitStack
+    source: Any, wishes: Wishes, assumes_utc: bool, stack: ExitStack
 ) -> tuple[dict[str, list[Layer]], dict[str, Any], bool]:
     """Each ingredient's layers, the result's attributes, and whether the files will be gone."""
     named = {} if isinstance(source, xr.Dataset) else list_grid_files(source)
@@ -67,7 +68,7 @@ def _open(
         own = wishes.variables.get("temperature")
         source, files = open_field(files, own).to_dataset(name=own or "temperature"), []
     found: dict[str, list[Layer]] = {}
-    held, attrs = dict[Any, None](), {}
+    held, attrs = dict[Any, None](), dict[str, Any]()
     for path in progress_bar(files or [Path("The weather")], "Opening"):
         if files and is_grib(path):
             layers = grib_layers(path, wishes, stack)
@@ -77,19 +78,11 @@ def _open(
             dataset = stack.enter_context(open_dataset(path)) if files else source
             held |= dict.fromkeys(dataset.data_vars)
             attrs |= {FORECAST: 1} if dataset.attrs.get(FORECAST) else {}
-            layers = cf_layers(dataset, path, wishes, len(held) == len(dataset.data_vars))
+            is_alike = len(held) == len(dataset.data_vars)
+            layers = cf_layers(dataset, path, wishes, is_alike, assumes_utc)
         for name, layer in layers:
             found.setdefault(name, []).append(layer)
-    where = listed(files, 2) if files else "The weather"
-    among = f" among {listed(held, 12)}" if held else ""
-    for name, own in wishes.variables.items():
-        if own and name not in found and f"weather: {name}" not in wishes.notes.summed_up():
-            raise ValueError(f"{where}: there is no variable {own!r} for {name}{among}.")
-    if not has_air(found):
-        raise ValueError(
-            f"{where}: there is no mean temperature of the air, nor both extremes{among}. Name it "
-            f"in {option('variables')}, as in {{'temperature': 'tas'}}."
-        )
+    require_asked(found, listed(files, 2) or "The weather", listed(held, 12), wishes)
     return found, attrs, not set(files) <= set(named)
 
 
@@ -169,8 +162,11 @@ class Gathered:
         sizes = first.data.shape[len(first.steps) :]
         corners = [max(0, n - _SAMPLE_CELLS) // 2 for n in sizes]
         window = [slice(corner, corner + _SAMPLE_CELLS) for corner in corners]
-        starts = np.linspace(0, max(0, count - _SAMPLE_STEPS), _SAMPLE_BLOCKS).astype(int)
-        rows = np.unique((starts[:, None] + np.arange(_SAMPLE_STEPS)).clip(max=count - 1))
+        # GRIB decodes whole fields, and mostly states all that longer stretches would show.
+        is_told = first.is_grib and ("start" in self.slots or self.name not in _SUMMED)
+        length = 1 if is_told else _SAMPLE_STEPS
+        starts = np.linspace(0, max(0, count - length), _SAMPLE_BLOCKS).astype(int)
+        rows = np.unique((starts[:, None] + np.arange(length)).clip(max=count - 1))
         blocks = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
         values = np.concatenate([self.rates(block, window) for block in blocks])
         return rows, values.reshape(len(rows), -1)
@@ -223,7 +219,7 @@ def _gather(name: str, layers: list[Layer], has_runs: bool, wishes: Wishes) -> G
     if len({measure.is_amount for measure in measures}) > 1:
         raise Unreadable("some files hold sums, and others rates", "Read them apart.")
     found, slots = replace(found, measures=measures), found.slots
-    if measures[0].is_amount or (layers[0].is_mean and name in ("radiation", "precipitation")):
+    if measures[0].is_amount or (layers[0].is_mean and name in _SUMMED):
         starts = slots["start"] if "start" in slots else _starts(slots, rows, raw, what, has_runs)
         found = replace(found, spans=Spans.of(slots, starts))
     is_alike = found.spans is None and len(set(measures)) == 1

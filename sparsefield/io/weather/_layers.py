@@ -1,5 +1,6 @@
 """The variables of CF, WRF and GRIB files, with their slots, and with their values not yet read."""
 
+import re
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -31,6 +32,8 @@ from ._names import choose, ingredient_of
 
 _SURFACES = ("surface", "heightAboveGround", "entireAtmosphere", "atmosphere", "unknown")
 _MESSAGE = ["shortName", "typeOfLevel", "level", "stepType"]
+_TYPE = "dataType"  # cfgrib takes an ensemble's control only apart from its members
+_ANEMOMETER = 10  # metres, the highest level that is wanted
 _TIER = 200  # more than any rank within one kind of name
 
 
@@ -43,6 +46,7 @@ class Layer:
     steps: tuple[Hashable, ...]  # the dimensions that are not of space
     slots: pd.DataFrame
     is_mean: bool = False  # a rate's mean since each slot's `start`
+    is_grib: bool = False
 
     @property
     def snapshot(self) -> xr.DataArray:
@@ -60,9 +64,12 @@ def _with_first_dim(data: xr.DataArray) -> xr.DataArray:
 
 
 def cf_layers(
-    dataset: xr.Dataset, path: Path, wishes: Wishes, is_alone: bool
+    dataset: xr.Dataset, path: Path, wishes: Wishes, is_alone: bool, assumes_utc: bool
 ) -> Iterator[tuple[str, Layer]]:
-    """Each ingredient that a NetCDF file or a Dataset holds."""
+    """Each ingredient that a NetCDF file or a Dataset holds.
+
+    Where no other file holds other variables, a lone one is the temperature.
+    """
     wrf = is_wrf(dataset)
     if "station" not in dataset.dims:  # the name of one that was picked
         dataset = dataset.drop_vars("station", errors="ignore")
@@ -81,6 +88,8 @@ def cf_layers(
         warm = [n for n, item in fields.items() if temperature_unit(item.attrs.get("units"))]
         if len(others := warm or list(fields)) == 1 and guesses[others[0]] is None:
             chosen["temperature"] = others[0]
+            said = f"{path}: {others[0]!r} is taken for the air's temperature, for want of another."
+            wishes.notes.add("weather: lone", str(path), said)
     for name, own in chosen.items():
         if wrf:
             data = wrf_field(dataset, own, path)
@@ -88,7 +97,9 @@ def cf_layers(
             series = as_series(dataset, own, path)
             data = with_file_attributes(series[own], series)
             is_utc = len(placed_dims(data)) > 1 or "CF" in str(dataset.attrs.get("Conventions"))
-            data = with_zone(data, zone_of(data) or (is_utc and "UTC"))
+            data = with_zone(data, zone_of(data) or (assumes_utc and is_utc and "UTC"))
+            if "station" not in dataset.dims and data.sizes.get("station") == 1:
+                data = data.squeeze("station").drop_vars("station")  # named for its file
         try:
             yield name, _layer(merge_versions(data) if VERSION in data.dims else data, path)
         except Unreadable as error:
@@ -105,8 +116,11 @@ def _guess(name: str, item: xr.DataArray) -> tuple[str, int] | None:
         ingredient_of(standard),
         ingredient_of(long),
     ]
+    extreme = re.search(r"time: (min|max)", str(item.attrs.get("cell_methods")))
     for tier, guess in enumerate(guesses):
         if guess:
+            if extreme and guess[0] == "temperature":
+                guess = f"temperature_{extreme[1]}", guess[1]
             fits = measure_of(guess[0], item.attrs.get("units")) is not None
             return guess[0], guess[1] + _TIER * (tier + len(guesses) * (not fits))
     return None
@@ -171,35 +185,35 @@ def grib_layers(path: Path, wishes: Wishes, stack: ExitStack) -> Iterator[tuple[
     """Each ingredient that a GRIB file holds near the ground."""
     messages = list_messages(path)
     kinds = messages.drop_duplicates(_MESSAGE)
+    kinds = kinds[kinds.typeOfLevel.isin(_SURFACES) & (kinds.level <= _ANEMOMETER)]
     guesses, stated = {}, dict[str, int]()
     for key, kind in kinds[::-1].iterrows():
         guess = ingredient_of(kind.cfVarName) or ingredient_of(kind.shortName)
-        is_near = kind.typeOfLevel in _SURFACES and kind.level <= 10
-        guesses[key] = (
-            (guess[0], 2 * guess[1] + (kind.stepType == "avg")) if guess and is_near else None
-        )
+        guesses[key] = guess and (guess[0], 2 * guess[1] + (kind.stepType == "avg"))
         own = (kind.cfVarName, kind.shortName)
-        stated |= {n: key for n, asked in wishes.variables.items() if asked in own and is_near}
+        stated |= {name: key for name, asked in wishes.variables.items() if asked in own}
     for name, key in choose(guesses, stated, dict(kinds.shortName), wishes, str(path)).items():
-        first = kinds.loc[key]
-        keys = [k for k in _MESSAGE if kinds[k][kinds.shortName == first.shortName].nunique() > 1]
-        opened = open_messages(path, first, ["shortName", *keys], ["time", "step"])
-        data = stack.enter_context(opened)
-        data.attrs = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
-        data = data.drop_vars(first.typeOfLevel, errors="ignore")
-        data.encoding = {}
-        layer = _layer(with_zone(data, "UTC"), path)
-        if data.lon.ndim == 2:
-            placed = with_projection(layer.snapshot, first.projString)
-            layer = replace(layer, data=_on_axes(layer, placed))
-        own_messages = messages[(messages[_MESSAGE] == first[_MESSAGE]).all(axis=1)]
-        slots = layer.slots.merge(_periods(own_messages), on=["time", RUN])
-        yield name, replace(layer, slots=slots, is_mean=first.stepType == "avg")
+        chosen = messages[(messages[_MESSAGE] == kinds.loc[key, _MESSAGE]).all(axis=1)]
+        namesakes = messages[messages.shortName == kinds.shortName[key]]
+        keys = ["shortName", *(k for k in (*_MESSAGE, _TYPE) if namesakes[k].nunique() > 1)]
+        for _, part in chosen.groupby(_TYPE, dropna=False):
+            opened = open_messages(path, part.iloc[0], keys, ["time", "step"])
+            yield name, _grib_layer(stack.enter_context(opened), part, path)
 
 
-def _on_axes(layer: Layer, placed: xr.DataArray) -> xr.DataArray:
-    data = layer.data.assign_coords({n: c.variable for n, c in placed.coords.items()})
-    return data.assign_attrs(placed.attrs)
+def _grib_layer(data: xr.DataArray, messages: pd.DataFrame, path: Path) -> Layer:
+    first = messages.iloc[0]
+    data = data.drop_vars(first.typeOfLevel, errors="ignore")
+    data.attrs = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}
+    data.encoding = {}
+    layer = _layer(with_zone(data, "UTC"), path)
+    data = layer.data
+    if data.lon.ndim == 2:
+        placed = with_projection(layer.snapshot, first.projString)
+        data = data.assign_coords({n: c.variable for n, c in placed.coords.items()})
+        data = data.assign_attrs(placed.attrs)
+    slots = layer.slots.merge(_periods(messages), on=["time", RUN])
+    return replace(layer, data=data, slots=slots, is_mean=first.stepType == "avg", is_grib=True)
 
 
 def _periods(messages: pd.DataFrame) -> pd.DataFrame:

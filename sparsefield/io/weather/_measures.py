@@ -59,6 +59,8 @@ _LIMITS = {
 INGREDIENTS = tuple(_LIMITS)
 # The most that the mean of two days or more can be, at any place on earth.
 _HIGHEST_MEANS = {"wind_speed": 30.0, "radiation": 550.0, "precipitation": 25.0}
+_TWO_DAYS = 48  # hours
+_MOST_AS_FRACTION = 1.5  # a share that never passes this is not in percent
 _EXAMPLES = {"wind_speed": "km/h", "radiation": "W/m2", "cloud": "okta", "precipitation": "mm"}
 _MAGNUS = (17.625, 243.04)  # over water, after Alduchov and Eskridge (1996)
 
@@ -117,7 +119,7 @@ class Wishes:
             if not isinstance(given, Mapping | None):
                 raise TypeError(f"{what} is a dict by names such as 'temperature', not {given!r}.")
             for key in set(given or ()) - set(INGREDIENTS):
-                raise ValueError(f"{option(what)} has {unknown_key(key, INGREDIENTS)}")
+                raise ValueError(f"{option(what)} has {unknown_key(key, list(INGREDIENTS))}")
         units = dict(units or {})
         for name, label in units.items():
             if measure_of(name, str(label)) is None:
@@ -136,7 +138,9 @@ class Wishes:
             own, scale = measure_of(name, given), split_scale(label)[0]
             return measure_of(name, f"{scale:g} {given}") if _is_bare(given, scale) else own
         highest = np.nanmax(within_limits("cloud", sample), initial=0)
-        if label is None and highest > {"humidity": 1.5, "cloud": 10}.get(name, np.inf):
+        if label is None and highest > {"humidity": _MOST_AS_FRACTION, "cloud": 10}.get(
+            name, np.inf
+        ):
             label = "%"  # too much for a fraction, oktas or tenths
         if (found := measure_of(name, label)) is None:
             why = "it states no unit" if label is None else f"its unit {label!r} is unknown"
@@ -150,8 +154,10 @@ class Wishes:
         kept = within_limits(name, known)
         kept = kept[np.isfinite(kept)]
         is_wrong = kept.size < (1 - MOST_TOO_HOT) * known.size
-        is_wrong = is_wrong or (name == "humidity" and kept.max() <= 1.5)
-        is_wrong = is_wrong or (hours >= 48 and kept.mean() > _HIGHEST_MEANS.get(name, np.inf))
+        is_wrong = is_wrong or (name == "humidity" and kept.max() <= _MOST_AS_FRACTION)
+        if not is_wrong and hours >= _TWO_DAYS:
+            is_fraction = name == "cloud" and kept.max() <= _MOST_AS_FRACTION and (kept % 1).any()
+            is_wrong = is_fraction or kept.mean() > _HIGHEST_MEANS.get(name, np.inf)
         if is_wrong:
             low, high = np.quantile(known, [0.1, 0.9])
             unit = WEATHER_UNITS.get(name, "m s-1" if "wind" in name else "degC")
@@ -182,22 +188,22 @@ def _cure(name: str) -> str:
     return f"Set {option('units')}, as in {example}, or name another in {option('variables')}."
 
 
-def derive(found: xr.Dataset) -> xr.Dataset:
+def derive(found: xr.Dataset, is_daily: bool) -> xr.Dataset:
     """The weather's variables from its ingredients, which stay lazy if they are."""
     found = found.copy()
 
-    def fill(name: str, values: xr.DataArray) -> None:
+    def fill(name: str, values: Any) -> None:
         found[name] = found[name].fillna(values) if name in found else values
 
-    if set(EXTREMES) <= set(found) and "temperature" not in found:
-        found["temperature"] = (found[EXTREMES[0]] + found[EXTREMES[1]]) / 2
+    if set(EXTREMES) <= set(found) and (is_daily or "temperature" not in found):
+        fill("temperature", (found[EXTREMES[0]] + found[EXTREMES[1]]) / 2)
     if "dew_point" in found:
         a, b = _MAGNUS
         dew, air = (a * found[name] / (b + found[name]) for name in ("dew_point", "temperature"))
         fill("humidity", (100 * np.exp(dew - air)).clip(max=100))
     if {"wind_u", "wind_v"} <= set(found):
         fill("wind_speed", (found.wind_u**2 + found.wind_v**2) ** 0.5)
-    units = WEATHER_UNITS | dict.fromkeys(EXTREMES, "degC")
+    units = WEATHER_UNITS | dict.fromkeys(EXTREMES if is_daily else (), "degC")
     weather = found[[name for name in units if name in found]]
     for name, item in weather.data_vars.items():
         item.attrs = {"units": units[str(name)]}

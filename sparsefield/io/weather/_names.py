@@ -1,7 +1,7 @@
 """Which column or variable holds which ingredient, by its name."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import TypeVar
 
 from ..._utils import listed, option
@@ -10,9 +10,9 @@ from ._measures import AIR, EXTREMES, Wishes, measure_of
 
 Key = TypeVar("Key", bound=Hashable)
 
-# Whole names without `_FILLER`, in order of preference. The first of each are CF's standard names.
+# Whole names without `_FILLER`, in order of preference. CF's standard names come first.
 _NAMES = {
-    "temperature": "air temperature|2t|tas|t2|temperature",
+    "temperature": "air temperature|t2m|2t|tas|t2|temperature",
     "temperature_min": "tasmin|mn2t|tmmn|tn",
     "temperature_max": "tasmax|mx2t|tmmx|tx",
     "dew_point": "dew point temperature|d2m|2d|tdps|td2",
@@ -35,7 +35,9 @@ _PATTERNS = {
     name: [re.compile(one) for one in re.split(r"\|(?![^(]*\))", names)]
     for name, names in _NAMES.items()
 }
-_FILLER = re.compile(r"\b(\d+ ?m|avg|mean|average|total|tot(?! prec)|sum|surface|hourly|daily)\b")
+_FILLER = re.compile(
+    r"\b(\d+ ?m|avg|mean|average|total|tot(?! prec)|sum|surface(?! temp)|hourly|daily)\b"
+)
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _UNIT_WORDS = re.compile(
     r"[ _,]+(?:in )?(km[/_]?h|kph|mph|m[/_]?s|mps|knots|kts?|w[/_]?m\^?[2²]|m?j/c?m[2²]|mm(?:/h)?"
@@ -44,9 +46,10 @@ _UNIT_WORDS = re.compile(
 )
 _IMPLIED = {"sknt": "knots", "sped": "mph", "p01i": "in/h", "p01m": "mm/h"}
 _EXTREME = {
-    "temperature_min": "t?min(im(um|a))?|low?|tn",
-    "temperature_max": "t?max(im(um|a))?|hi(gh)?|tx",
+    "temperature_min": r"t?min(im(um|a))?|low?|tn\d*",
+    "temperature_max": r"t?max(im(um|a))?|hi(gh)?|tx\d*",
 }
+_FAR_OFF = 100  # in rank, for the wrong height
 _MEAN = r"t?(avg|mean|average|moy(enne)?)|mittel(wert)?|media"
 
 
@@ -55,6 +58,8 @@ def ingredient_of(text: str, meaning: Meaning | None = None) -> tuple[str, int] 
     words = " ".join(_FILLER.sub(" ", plain_words(_UNIT_WORDS.sub("", text))).split())
     if meaning and meaning.quantity == "temperature" and not meaning.is_aside:
         said = [*meaning.qualifiers, *words.split()]
+        if "tobs" in said:  # at the hour of a day's one observation
+            return None
         for name, pattern in _EXTREME.items():
             if any(re.fullmatch(pattern, word) for word in said):
                 return name, _rank(text, meaning)
@@ -63,10 +68,12 @@ def ingredient_of(text: str, meaning: Meaning | None = None) -> tuple[str, int] 
         is_extreme = any(re.fullmatch("|".join(_EXTREME.values()), w) for w in meaning.qualifiers)
         return None if is_extreme or meaning.is_aside else (meaning.quantity, _rank(text, meaning))
     for name, patterns in _PATTERNS.items():
-        for rank, pattern in enumerate(patterns):
-            if pattern.fullmatch(words):
-                is_aloft = re.search(r"(?<!\d)([2-9]\d|\d{3}) ?m\b", fold(text).replace("_", " "))
-                return name, rank + 100 * bool(is_aloft)
+        for rank, known in enumerate(patterns):
+            if known.fullmatch(words):
+                is_off_height = re.search(
+                    r"(?<!\d)(0|[2-9]\d|\d{3}) ?m\b", fold(text).replace("_", " ")
+                )
+                return name, rank + _FAR_OFF * bool(is_off_height)
     return None
 
 
@@ -103,12 +110,40 @@ def choose(
             found = [names[key] for key in keys]
             cure = f"Name one in {option('variables')}, as in { {name: found[0]} }."
             wishes.refuse(name, found[0], source, f"any of {listed(found)} could be it", cure)
+    if rivals := _rivals(ranked.get("temperature", {})):
+        said = f"{names[chosen['temperature']]!r} is the temperature that is read"
+        others = f"and not {listed(names[key] for key in rivals)}"
+        cure = f"To choose, set {option('variables')}."
+        wishes.notes.add("weather: rivals", source, f"{source}: {said}, {others}. {cure}")
     for derived, parts in (("humidity", ["dew_point"]), ("wind_speed", ["wind_u", "wind_v"])):
         for name in parts if derived in wishes.variables else ():
             chosen.pop(name, None)
     return chosen
 
 
-def has_air(names: Mapping[str, object]) -> bool:
+def _rivals(ranks: dict[int, list[Key]]) -> list[Key]:
+    """Those that differ from the best by more than their unit, unless a format's code chose it."""
+    best = min(ranks, default=-1)
+    return [key for rank in ranks if 0 < best + 1 < rank < best + _FAR_OFF for key in ranks[rank]]
+
+
+def has_air(names: Collection[str]) -> bool:
     """Whether some ingredients give a temperature."""
     return AIR[0] in names or set(EXTREMES) <= set(names)
+
+
+def lacking_air(source: str, held: str, wishes: Wishes) -> str:
+    """The message where none do."""
+    asked = wishes.variables.get("temperature")
+    lack = f"{asked!r} for temperature" if asked else "mean temperature, nor both extremes,"
+    cure = f"Name the right one in {option('variables')}, as in {{'temperature': 'T'}}."
+    return f"{source}: there is no {lack} among {held or 'the fields near the ground'}. {cure}"
+
+
+def require_asked(found: Collection[str], source: str, held: str, wishes: Wishes) -> None:
+    """A temperature, and all that the user named."""
+    if not has_air(found) or (wishes.variables.get("temperature") and AIR[0] not in found):
+        raise ValueError(lacking_air(source, held, wishes))
+    for name, own in wishes.variables.items():
+        if own and name not in found and f"weather: {name}" not in wishes.notes.summed_up():
+            raise ValueError(f"{source}: there is no {own!r} for {name}. Check its spelling.")

@@ -31,7 +31,7 @@ from ..tables.stations._labelled import is_labelled
 from ..tables.times._zones import to_utc
 from ._form import RUN
 from ._grids import read_grids
-from ._measures import EXTREMES, Wishes, derive
+from ._measures import Wishes, derive
 from ._tables import read_tables
 
 _NOT_FOR_WEATHER = ("quantity", "kind", "is_for_map")
@@ -104,11 +104,14 @@ def read_weather(
     if not isinstance(source, xr.Dataset) and is_labelled(source, stated):
         source = _as_dataset(source)
     if isinstance(source, xr.Dataset) or _holds_grids(source):
-        found = _on_clock(read_grids(source, region, wishes), stated)
+        found = _on_clock(read_grids(source, region, wishes, not stamps), stated)
     else:
         found = read_tables(source, locations, stated, wishes)
     zone = zone_of(found)
-    weather = _on_step(_within(derive(found), stated, zone), stated.step, zone)
+    step = usual_step(Timeline.of(found.indexes["time"], zone))
+    weather = _within(derive(found, step is None or is_daily(step)), stated, zone)
+    if stated.step is not None:
+        weather = _within(_on_step(weather, stated.step, zone), stated, zone)
     if locations is not None:
         weather = _located(weather, locations, stated, wishes.notes)
     if weather.sizes.get("station") == 1:
@@ -138,9 +141,9 @@ def _holds_grids(source: Any) -> bool:
 def _on_clock(weather: xr.Dataset, options: Options) -> xr.Dataset:
     """Bare stamps get their zone as a table's do. So do dates, which are the place's own days."""
     own, times = zone_of(weather), weather.indexes["time"]
-    is_dates = len(times) > 1 and times.is_normalized and own in (None, "UTC")
+    is_dates = len(times) > 1 and times.is_normalized and RUN not in weather.coords
     written = options.written_zone
-    if written and (own is None or (own == "UTC" and options.stamps) or is_dates):
+    if written and (own is None or (own == "UTC" and is_dates)):
         for name in {"time", RUN} & set(weather.coords):
             local = np.ravel(weather[name].values).view(np.int64)
             rows, is_local = np.arange(len(local)), np.ones(len(local), dtype=bool)
@@ -163,14 +166,9 @@ def _within(weather: xr.Dataset, options: Options, zone: str | None) -> xr.Datas
     return weather.isel(time=rows)
 
 
-def _on_step(weather: xr.Dataset, step: pd.Timedelta | None, zone: str | None) -> xr.Dataset:
-    """Means on a step, as the readings get them. Only days keep their extremes."""
+def _on_step(weather: xr.Dataset, step: pd.Timedelta, zone: str | None) -> xr.Dataset:
+    """Means on a step, as the readings get them."""
     timeline = Timeline.of(weather.indexes["time"], zone)
-    own = usual_step(timeline)
-    if own is not None and not is_daily(own):
-        weather = weather.drop_vars(EXTREMES, errors="ignore")
-    if step is None:
-        return weather
     in_days = not step % DAY
     times = nanoseconds(timeline.local if in_days else timeline.stamps)
     order = np.argsort(times, kind="stable")
@@ -193,7 +191,8 @@ def _on_step(weather: xr.Dataset, step: pd.Timedelta | None, zone: str | None) -
     )
     steps = pd.DatetimeIndex(grid.times.view("M8[ns]"))
     found["time"] = timeline.from_local(steps).stamps if in_days else steps
-    return found.transpose("time", ...)
+    ordered = {name: item.variable.transpose("time", ...) for name, item in found.items()}
+    return xr.Dataset(ordered, found.coords, weather.attrs)
 
 
 def _located(weather: xr.Dataset, locations: Any, options: Options, notes: Notes) -> xr.Dataset:

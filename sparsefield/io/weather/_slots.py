@@ -37,9 +37,12 @@ def _step_starts(slots: pd.DataFrame) -> pd.Series:
     """When each slot's own step began. A forecast's steps lengthen, and a record has gaps."""
     series = series_of(slots)
     spans = slots.time.groupby(series).diff()
+    each = spans.groupby(series)
     if slots[RUN].notna().any():
-        return slots.time - spans.groupby(series).bfill().fillna(slots.time - slots[RUN])
-    return slots.time - spans.groupby(series).transform("median")
+        return slots.time - each.bfill().fillna(slots.time - slots[RUN])
+    spans = each.bfill()
+    is_steady = (spans == each.shift(1)) | (spans == each.shift(-1))
+    return slots.time - spans.where(is_steady, each.transform("median"))
 
 
 def total_starts(

@@ -1,5 +1,6 @@
 """One table's weather, as rows in our units."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,11 +21,12 @@ from ..tables.stations._records import RecordReader
 from ..tables.stations._series import TableRecord
 from ..tables.text._cells import parse_numbers, usual_codes
 from ..tables.text._loading import require_header
-from ..tables.text._table import NoReadings, NotMeasured, Table
+from ..tables.text._table import NoReadings, NotMeasured, Table, Unsure
+from ._codes import code_of
 from ._columns import Channel, find_channels
 from ._form import FORECAST, MEMBER, RUN
-from ._measures import AIR, Unreadable, Wishes, within_limits
-from ._names import has_air
+from ._measures import AIR, INGREDIENTS, Unreadable, Wishes, within_limits
+from ._names import has_air, lacking_air
 from ._runs import ForecastColumns
 from ._slots import KEYS, Spans, in_order, reach_in_hours, total_starts
 
@@ -38,7 +40,11 @@ class WeatherRecord(TableRecord):
     """`rows` has the slots, the ingredients, and each `station` as its place in `series`."""
 
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
-    is_forecast: bool = False
+    ingredients: list[str] = field(default_factory=list)  # with any that were left out
+
+    @property
+    def is_forecast(self) -> bool:
+        return FORECAST in self.rows or bool(self.rows[[RUN, MEMBER]].notna().any(axis=None))
 
 
 class WeatherReader(FileReader):
@@ -69,17 +75,17 @@ class WeatherReader(FileReader):
                 f"{option('time')}."
             )
         modelled = [mark for mark in table.habits.marked if mark.reason == _MODELLED]
-        marks = [replace(m, is_dropped=False) if m in modelled else m for m in table.habits.marked]
+        marks = [mark for mark in table.habits.marked if mark not in modelled]  # told as estimates
         finder = LayoutFinder(
             table.with_habits(marked=marks), time, options, self.is_located, notes, is_alone
         )
-        table, channels, layout = _find_layout(finder, wishes)
+        table, channels, layout = _find_layout(finder, wishes, is_alone)
         if layout.names:  # a column of temperatures for each station
             found = super().record_of(forecast.table, stated, options, notes, hint, is_alone)
             return _of_wide(found, wishes)
 
         numbers = {name: _numbers(table, name, c, wishes, options) for name, c in channels.items()}
-        air = next(channels[name] for name in AIR if name in channels)
+        air = _main_channel(channels)
         values = {i: replace(air.meaning, unit=air.unit) for i in air.columns.values()}
         is_held = np.any([np.isfinite(v) for own in numbers.values() for v in own.values()], axis=0)
         layout = replace(layout, values=values, rows=None if air.rows is None else is_held)
@@ -93,27 +99,25 @@ class WeatherReader(FileReader):
             slots[FORECAST] = True
         frame = _by_member(slots, numbers, rows)
         frame = _converted(frame, channels, wishes, table.source)
-        own = vars(record) | {"notes": notes}
-        is_forecast = bool(frame[[RUN, MEMBER]].notna().any(axis=None))
-        return _with_series(WeatherRecord(**own, rows=frame, is_forecast=is_forecast))
+        record.notes = notes
+        return _with_series(WeatherRecord(**vars(record), rows=frame, ingredients=[*channels]))
 
 
 def _adapted(loaded: Table) -> Table:
+    """With the further columns of EPW back, of which its dialect keeps none."""
     table = require_header(adapt(loaded))
     if table.habits.name != "EPW":
         return table
-    more = loaded.columns[len(table.columns) :]  # which its dialect has no use for
-    unnamed = [
-        column if i in (4, 12, 13) else column.map(lambda _: "") for i, column in enumerate(more)
-    ]
-    return replace(table, header=table.header + [""] * len(more), columns=table.columns + unnamed)
+    more = list(enumerate(loaded.columns))[len(table.columns) :]
+    kept = [cells if code_of(table, "", i) else cells.map(lambda _: "") for i, cells in more]
+    return replace(table, header=table.header + [""] * len(kept), columns=table.columns + kept)
 
 
 def _wishes_for(table: Table, stated: StatedLayout, wishes: Wishes) -> Wishes:
     """With the columns and the unit of a stated layout."""
     own = {"temperature": stated.value, "humidity": stated.humidity}
     named = {
-        name: table.header[heading - 1] if isinstance(heading, int) else heading
+        name: table.header[heading - 1] if isinstance(heading, int) else str(heading)
         for name, heading in own.items()
         if isinstance(heading, str) or heading in range(1, len(table.header) + 1)
     }
@@ -122,53 +126,34 @@ def _wishes_for(table: Table, stated: StatedLayout, wishes: Wishes) -> Wishes:
 
 
 def _find_layout(
-    finder: LayoutFinder, wishes: Wishes
+    finder: LayoutFinder, wishes: Wishes, is_alone: bool
 ) -> tuple[Table, dict[str, Channel], TableLayout]:
     """The general reader finds the stations, and a temperature whose name says nothing."""
-    source = finder.table.source
-    is_open = not set(AIR) & set(wishes.variables)
-    if is_open and sum(bool(m.subject) for m in finder.meanings.values()) > 1:
-        table = finder.table
-        places = [m for m in finder.meanings.values() if m.quantity == "temperature" and m.subject]
-        is_ensemble = any("member" in name for name in table.names)
-        if len(places) > 1 and not is_ensemble and (layout := _wide(finder)):
-            return table, {}, layout
+    table, is_stated = finder.table, any(map(wishes.variables.get, AIR))
+    places = [m for m in finder.meanings.values() if m.quantity == "temperature" and m.subject]
+    if len(places) > 1 and not is_stated and not any("member" in name for name in table.names):
+        with suppress(Unsure):
+            if (layout := finder.find()).names:
+                return table, {}, layout
     table, channels = find_channels(finder, wishes)
-    for name, own in wishes.variables.items():
-        if own and name not in channels:
-            error = f"{source} has no column {own!r} for {name}. Its columns are {table.headings}."
-            if name in AIR:
-                raise NotMeasured(error)
-            wishes.notes.add(f"weather: {name}", source, error)
-    if not has_air(channels):
-        cure = f"Name its column in {option('variables')}, as in {{'temperature': 'T'}}."
-        if set(AIR) & set(channels) or len(channels) > 1:
-            raise NotMeasured(
-                f"{source} holds no mean temperature, nor both extremes, among {table.headings}. "
-                f"{cure}"
-            )
-        if (layout := finder.find()).names and not channels:
+    if not channels and not is_stated:
+        if (layout := finder.find()).names:
             return table, {}, layout
-        if len(layout.values) > 1:
-            raise NotMeasured(f"{source}: any of {table.headings} may be the temperature. {cure}")
         found = {"temperature": table.header[next(iter(layout.values))]}
-        table, channels = find_channels(
-            finder, replace(wishes, variables={**wishes.variables, **found})
-        )
-    air = next(channels[name] for name in AIR if name in channels)
-    options = replace(finder.options, value=air.name if air.rows is not None else None)
-    if air.rows is None:
-        options = replace(options, value=table.header[air.first])
+        wishes = replace(wishes, variables={**wishes.variables, **found})
+        table, channels = find_channels(finder, wishes)
+    if not channels or (is_alone and not has_air(channels)):
+        raise NotMeasured(lacking_air(table.source, table.headings, wishes))
+    main = _main_channel(channels)
+    value = table.header[main.first] if main.rows is None else main.name
+    options = replace(finder.options, value=value)
     again = LayoutFinder(table, finder.time, options, finder.is_located, finder.notes, True)
     return table, channels, again.find()
 
 
-def _wide(finder: LayoutFinder) -> TableLayout | None:
-    try:
-        layout = finder.find()
-    except ValueError:
-        return None
-    return layout if layout.names else None
+def _main_channel(channels: dict[str, Channel]) -> Channel:
+    """The temperature's, unless a service gives that in another file."""
+    return next(channels[name] for name in INGREDIENTS if name in channels)
 
 
 def _numbers(
@@ -183,9 +168,7 @@ def _numbers(
     for member, index in channel.columns.items():
         layout = TableLayout(None, {index: channel.meaning}, rows=channel.rows)
         try:
-            column = apply_marks(table, layout, wishes.notes if name in AIR else Notes()).columns[
-                index
-            ]
+            column = apply_marks(table, layout, wishes.notes).columns[index]
         except NotMeasured:
             column = table.columns[index].map(lambda _: "")
         column = column.map(lambda c: "0" if c == "T" else c) if name == "precipitation" else column
@@ -228,11 +211,11 @@ def _converted(
     keys = ["station", *KEYS]
     if frame.duplicated(keys).any():
         repeats = frame.groupby(keys, dropna=False, sort=False)
-        air = repeats[next(name for name in AIR if name in frame)]
+        air = repeats[next(name for name in INGREDIENTS if name in frame)]
         if n_differing := int((air.max() > air.min()).sum()):
             if 2 * n_differing > repeats.ngroups:
                 raise ValueError(
-                    f"{source} has different temperatures for one time. Name the column that tells "
+                    f"{source} has different readings for one time. Name the column that tells "
                     f"them apart as {option('station')}, or call it run or member."
                 )
             said = f"{counted(n_differing, 'repeated time stamp', 'has/have')} different readings"
@@ -240,7 +223,7 @@ def _converted(
             wishes.notes.add("repeats", source, f"{source}: {said}, which are averaged. {cure}")
         frame = repeats.mean().reset_index()
     frame = in_order(frame)
-    air_unit = next(wishes.units.get(n) or channels[n].unit for n in AIR if n in channels)
+    air_unit = wishes.units.get("temperature") or _main_channel(channels).unit
     for name, channel in channels.items():
         values, unit = frame.pop(name).to_numpy(), channel.unit
         if name not in AIR and np.isnan(values).all():
@@ -271,13 +254,15 @@ def _of_wide(record: TableRecord, wishes: Wishes) -> WeatherRecord:
         frame = pd.DataFrame({"station": station, **slots, "temperature": one.values})
         channel = Channel(one.name, {}, Meaning(), unit)
         parts.append(_converted(frame, {"temperature": channel}, wishes, record.source))
-    return WeatherRecord(**vars(record), rows=pd.concat(parts))
+    return WeatherRecord(**vars(record), rows=pd.concat(parts), ingredients=["temperature"])
 
 
 def _with_series(record: WeatherRecord) -> WeatherRecord:
     """Stations without a name are told apart by their temperatures."""
-    air = next(name for name in AIR if name in record.rows)
-    for station, rows in record.rows.drop_duplicates(["station", "time"]).groupby("station"):
-        rows, one = rows.sort_values("time"), record.series[station]
-        one.times, one.values = rows.time.to_numpy().view(np.int64), rows[air].to_numpy()
+    slots = record.rows.drop_duplicates(["station", "time"]).sort_values("time")
+    air = next((name for name in AIR if name in slots), None)
+    for station, rows in slots.groupby("station"):
+        one = record.series[station]
+        one.times = rows.time.to_numpy().view(np.int64)
+        one.values = rows[air].to_numpy() if air else np.full(len(rows), np.nan)
     return record

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import Notes, Problems, require_memory
+from ..._utils import Notes, Problems, grouped, listed, require_memory
 from ..._utils.time import with_zone
 from ...domain import LAT, LON
 from ..tables._file_reader import find_sources
@@ -17,8 +18,10 @@ from ..tables._options import Options
 from ..tables.sites._locations import location_sources
 from ..tables.stations._naming import name_loggers
 from ..tables.stations._positions import to_degrees
+from ..tables.stations._series import first_conflict
 from ._form import FORECAST
 from ._measures import AIR, INGREDIENTS, Wishes
+from ._names import require_asked
 from ._slots import axes_of, only_run
 from ._table_reader import WeatherReader, WeatherRecord
 
@@ -33,14 +36,10 @@ def read_tables(source: Any, locations: Any, options: Options, wishes: Wishes) -
     problems.raise_any()
     check_joinable(found, options)
     records = cast(list[WeatherRecord], found)
+    held = {name for record in records for name in record.ingredients}
+    require_asked(held, listed([r.source for r in records], 2), listed(sorted(held)), wishes)
     _name_stations(records, wishes.notes)
-    rows = pd.concat(
-        record.rows.assign(
-            station=np.array([one.name for one in record.series], object)[record.rows.station],
-            source=record.source,
-        )
-        for record in records
-    )
+    rows = _joined_rows(records, wishes.notes)
     clock = Counter(record.clock for record in records).most_common(1)[0][0]
     weather = _laid_out(rows)
     if FORECAST in rows:
@@ -52,22 +51,49 @@ def read_tables(source: Any, locations: Any, options: Options, wishes: Wishes) -
 
 
 def _name_stations(records: list[WeatherRecord], notes: Notes) -> None:
-    """Forecasts for one place differ, which would make two loggers of them."""
+    """Files that name no station are of one, unless their place, device or readings differ."""
+    is_forecast = any(record.is_forecast for record in records)
     series = [one for record in records for one in record.series]
-    if not any(record.is_forecast or FORECAST in record.rows for record in records):
-        name_loggers(series, lambda _: (), _EQUAL, notes)
-        return
-    firsts = {str(one.positions): one for one in series[::-1] if not one.is_named}
-    name_loggers(list(firsts.values()), lambda _: (), _EQUAL, Notes())
-    for one in (one for one in series if not one.is_named):
-        one.name = firsts[str(one.positions)].name
+    groups = []
+    unnamed = [one for one in series if not one.is_named]
+    for same in grouped(unnamed, lambda one: (str(one.positions), one.device.serial)):
+        pairs = () if is_forecast else combinations(same, 2)
+        is_one = all(first_conflict(a, b, _EQUAL) is None for a, b in pairs)
+        groups += [same] if is_one else [[one] for one in same]
+    if len(groups) > 1:
+        name_loggers([group[0] for group in groups], lambda _: (), _EQUAL, notes)
+    for first, *others in groups:
+        for one in others:
+            one.name = first.name
+
+
+def _joined_rows(records: list[WeatherRecord], notes: Notes) -> pd.DataFrame:
+    """A file without temperatures adds to the stations and the times of those with them."""
+    parts: dict[bool, list[pd.DataFrame]] = {True: [], False: []}
+    for record in records:
+        names = np.array([one.name for one in record.series], object)
+        rows = record.rows.assign(station=names[record.rows.station], source=record.source)
+        parts[any(name in rows for name in AIR)].append(rows)
+    rows = pd.concat(parts[True])
+    if not parts[False]:
+        return rows
+    more = pd.concat(parts[False])
+    is_shared = more.station.isin(rows.station.unique()) & more.time.isin(rows.time)
+    for source in sorted(set(more.source) - set(more.source[is_shared])):
+        said = f"{source} is left out, since it shares no station and time with the temperatures."
+        notes.add("weather: apart", source, said)
+    return pd.concat([rows, more[is_shared]])
 
 
 def _laid_out(rows: pd.DataFrame) -> xr.Dataset:
     axes = axes_of(rows) | {"station": pd.Index(rows.station.unique().astype(str))}
     names = [name for name in INGREDIENTS if name in rows]
     shape = tuple(map(len, axes.values()))
-    require_memory(8.0 * len(names) * np.prod(shape, dtype=float), "The weather", "Give less.")
+    require_memory(
+        8.0 * len(names) * np.prod(shape, dtype=float),
+        "The weather",
+        "Give fewer runs, members or stations.",
+    )
     places = [axis.get_indexer(rows[key]) for key, axis in axes.items()]
     for key, own in zip(axes, places, strict=True):
         if (own < 0).any():
