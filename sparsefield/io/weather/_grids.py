@@ -20,7 +20,7 @@ from ..grids._joining import check_same_grid, common_zone
 from ..grids._lazy import lazily
 from ..grids._variables import load_valid
 from ._form import FORECAST, MEMBER, RUN
-from ._layers import Layer, cf_layers, grib_layers
+from ._layers import WeatherLayer, cf_layers, grib_layers
 from ._measures import AIR, Measure, Unreadable, Wishes, within_limits
 from ._names import require_asked
 from ._region import window_around
@@ -60,14 +60,14 @@ def read_grids(source: Any, region: Any, wishes: Wishes, assumes_utc: bool) -> x
 
 def _open(
     source: Any, wishes: Wishes, assumes_utc: bool, stack: ExitStack
-) -> tuple[dict[str, list[Layer]], dict[str, Any], bool]:
+) -> tuple[dict[str, list[WeatherLayer]], dict[str, Any], bool]:
     """Each ingredient's layers, the result's attributes, and whether the files will be gone."""
     named = {} if isinstance(source, xr.Dataset) else list_grid_files(source)
     files = list(unpacked(named, stack))
     if files and all(map(is_tiff, files)):
         own = wishes.variables.get("temperature")
         source, files = open_field(files, own).to_dataset(name=own or "temperature"), []
-    found: dict[str, list[Layer]] = {}
+    found: dict[str, list[WeatherLayer]] = {}
     held, attrs = dict[Any, None](), dict[str, Any]()
     for path in progress_bar(files or [Path("The weather")], "Opening"):
         if files and is_grib(path):
@@ -86,7 +86,7 @@ def _open(
     return found, attrs, not set(files) <= set(named)
 
 
-def _check_grids(grid: xr.DataArray, source: Path, layers: list[Layer], name: str) -> None:
+def _check_grids(grid: xr.DataArray, source: Path, layers: list[WeatherLayer], name: str) -> None:
     for layer in layers:
         try:
             check_same_grid(grid, layer.snapshot, source, layer.source, max_ndim=1)
@@ -96,7 +96,7 @@ def _check_grids(grid: xr.DataArray, source: Path, layers: list[Layer], name: st
             raise Unreadable("it is not on the temperature's grid", "Regrid it.") from None
 
 
-def _joined_slots(layers: list[Layer]) -> pd.DataFrame:
+def _joined_slots(layers: list[WeatherLayer]) -> pd.DataFrame:
     """With each one's `layer`. The final ERA5 takes the place of the preliminary one."""
     slots = pd.concat([one.slots.assign(layer=index) for index, one in enumerate(layers)])
     if VERSION in slots:
@@ -123,7 +123,7 @@ class Gathered:
     """One ingredient's layers, whose values it gives in our unit."""
 
     name: str
-    layers: list[Layer]
+    layers: list[WeatherLayer]
     slots: pd.DataFrame
     measures: list[Measure]
     spans: Spans | None = None
@@ -200,7 +200,9 @@ class Cube:
         return values
 
 
-def _gather(name: str, layers: list[Layer], has_runs: bool, wishes: Wishes) -> Gathered | None:
+def _gather(
+    name: str, layers: list[WeatherLayer], has_runs: bool, wishes: Wishes
+) -> Gathered | None:
     """None if the ingredient is left out."""
     slots = _joined_slots(layers)
     if not has_runs:

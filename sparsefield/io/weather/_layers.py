@@ -27,7 +27,7 @@ from ..grids._grib import list_messages, open_messages
 from ..grids._wrf import is_wrf, wrf_field
 from ..tables._headings import describe
 from ._form import MEMBER, RUN
-from ._measures import AIR, Unreadable, Wishes, measure_of
+from ._measures import AIR, EXTREMES, Unreadable, Wishes, measure_of
 from ._names import choose, ingredient_of
 
 _SURFACES = ("surface", "heightAboveGround", "entireAtmosphere", "atmosphere", "unknown")
@@ -38,7 +38,7 @@ _TIER = 200  # more than any rank within one kind of name
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class WeatherLayer:
     """One variable of one file. Each slot's `at` is its place in the flattened `steps`."""
 
     source: Path
@@ -65,7 +65,7 @@ def _with_first_dim(data: xr.DataArray) -> xr.DataArray:
 
 def cf_layers(
     dataset: xr.Dataset, path: Path, wishes: Wishes, is_alone: bool, assumes_utc: bool
-) -> Iterator[tuple[str, Layer]]:
+) -> Iterator[tuple[str, WeatherLayer]]:
     """Each ingredient that a NetCDF file or a Dataset holds.
 
     Where no other file holds other variables, a lone one is the temperature.
@@ -116,17 +116,19 @@ def _guess(name: str, item: xr.DataArray) -> tuple[str, int] | None:
         ingredient_of(standard),
         ingredient_of(long),
     ]
-    extreme = re.search(r"time: (min|max)", str(item.attrs.get("cell_methods")))
+    methods = str(item.attrs.get("cell_methods"))
+    extremes = [f"temperature_{kind}" for kind in re.findall(r"time: (min|max)", methods)]
+    extremes += [guess[0] for guess in guesses if guess and guess[0] in EXTREMES]
     for tier, guess in enumerate(guesses):
         if guess:
-            if extreme and guess[0] == "temperature":
-                guess = f"temperature_{extreme[1]}", guess[1]
+            if extremes and guess[0] == "temperature":
+                guess = extremes[0], guess[1]
             fits = measure_of(guess[0], item.attrs.get("units")) is not None
             return guess[0], guess[1] + _TIER * (tier + len(guesses) * (not fits))
     return None
 
 
-def _layer(data: xr.DataArray, path: Path) -> Layer:
+def _layer(data: xr.DataArray, path: Path) -> WeatherLayer:
     space = placed_dims(data) | ({"station"} & set(data.dims))
     roles = {
         role_of(name, data[name]): data[name]
@@ -163,7 +165,7 @@ def _layer(data: xr.DataArray, path: Path) -> Layer:
     slots = pd.DataFrame({RUN: np.datetime64("NaT", "ns"), MEMBER: np.nan} | columns)
     slots = slots.assign(at=np.arange(len(slots))).dropna(subset="time")
     space_dims = sorted(set(data.dims) - set(steps), key=lambda dim: _axis_order(data, dim))
-    return Layer(path, data.transpose(*steps, *space_dims), steps, slots)
+    return WeatherLayer(path, data.transpose(*steps, *space_dims), steps, slots)
 
 
 def _axis_order(data: xr.DataArray, dim: Hashable) -> tuple[bool, int]:
@@ -181,7 +183,7 @@ def _dates(times: xr.DataArray) -> xr.Variable:
     return xr.Variable(times.dims, values.astype("M8[ns]").reshape(times.shape))
 
 
-def grib_layers(path: Path, wishes: Wishes, stack: ExitStack) -> Iterator[tuple[str, Layer]]:
+def grib_layers(path: Path, wishes: Wishes, stack: ExitStack) -> Iterator[tuple[str, WeatherLayer]]:
     """Each ingredient that a GRIB file holds near the ground."""
     messages = list_messages(path)
     kinds = messages.drop_duplicates(_MESSAGE)
@@ -201,7 +203,7 @@ def grib_layers(path: Path, wishes: Wishes, stack: ExitStack) -> Iterator[tuple[
             yield name, _grib_layer(stack.enter_context(opened), part, path)
 
 
-def _grib_layer(data: xr.DataArray, messages: pd.DataFrame, path: Path) -> Layer:
+def _grib_layer(data: xr.DataArray, messages: pd.DataFrame, path: Path) -> WeatherLayer:
     first = messages.iloc[0]
     data = data.drop_vars(first.typeOfLevel, errors="ignore")
     data.attrs = {k: v for k, v in data.attrs.items() if k[:5] != "GRIB_" and v != "unknown"}

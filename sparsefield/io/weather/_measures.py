@@ -135,8 +135,14 @@ class Wishes:
     ) -> Measure | None:
         """By the user's unit, which keeps a format's scale, or else by the source's."""
         if given := self.units.get(name):
-            own, scale = measure_of(name, given), split_scale(label)[0]
-            return measure_of(name, f"{scale:g} {given}") if _is_bare(given, scale) else own
+            scale, own = split_scale(label)[0], measure_of(name, label)
+            found = measure_of(name, f"{scale:g} {given}" if _is_bare(given, scale) else given)
+            if own and own != found:
+                said = (
+                    f"{source} states {label} for {what!r}, but is read as {given}, as units says."
+                )
+                self.notes.add(f"overruled unit: {name}", source, said)
+            return found
         highest = np.nanmax(within_limits("cloud", sample), initial=0)
         if label is None and highest > {"humidity": _MOST_AS_FRACTION, "cloud": 10}.get(
             name, np.inf

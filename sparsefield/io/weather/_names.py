@@ -1,6 +1,7 @@
 """Which column or variable holds which ingredient, by its name."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Hashable, Mapping
 from typing import TypeVar
 
@@ -86,6 +87,7 @@ def _rank(text: str, meaning: Meaning) -> int:
 
 def unit_in_name(name: str, text: str, below: list[str]) -> str | None:
     """A known unit in a heading or below it, or else whatever stands where one would."""
+    text = unicodedata.normalize("NFKC", text)  # as for brackets of full width
     labels = [*_BRACKETED.findall(text), *_UNIT_WORDS.findall(text), *below]
     labels += filter(None, [_IMPLIED.get(text.lower())])
     return next((u for u in labels if measure_of(name, u)), labels[0] if labels else None)

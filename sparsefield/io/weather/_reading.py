@@ -101,8 +101,12 @@ def read_weather(
     wishes = Wishes.of(variables, units)
     if stated.value is not None:
         wishes = replace(wishes, variables={"temperature": stated.value, **wishes.variables})
-    if not isinstance(source, xr.Dataset) and is_labelled(source, stated):
-        source = _as_dataset(source)
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "temperature")
+    if isinstance(source, pd.DataFrame) and is_labelled(source, stated):
+        source = as_stations(source).array
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=wishes.variables.get("temperature") or "temperature")
     if isinstance(source, xr.Dataset) or _holds_grids(source):
         found = _on_clock(read_grids(source, region, wishes, not stamps), stated)
     else:
@@ -122,13 +126,6 @@ def read_weather(
             item.attrs[name] = stated_system
     wishes.notes.warn()
     return with_zone(weather, zone)
-
-
-def _as_dataset(source: Any) -> xr.Dataset:
-    if isinstance(source, pd.Series):
-        source = source.to_frame(source.name or "temperature").rename_axis(columns="station")
-    array = source if isinstance(source, xr.DataArray) else as_stations(source).array
-    return array.to_dataset(name="temperature")
 
 
 def _holds_grids(source: Any) -> bool:

@@ -106,6 +106,9 @@ def test_what_cannot_be_read(tmp_path):
         assert list(sf.read_weather(grid(rsds=(SUN * 3600 + 1e5, "W m-2")))) == ["temperature"]
     with pytest.raises(ValueError, match="no 'T' for temperature among t2m"):
         sf.read_weather(grid(), variables={"temperature": "T"})
+    highest = grid().assign(t2m=lambda data: data.t2m.assign_attrs(cell_methods="time: maximum"))
+    with pytest.raises(ValueError, match="no mean temperature"):
+        sf.read_weather(highest)
     with pytest.raises(ValueError, match="occurs twice"):
         sf.read_weather([saved(grid(), tmp_path / name) for name in ("a.nc", "b.nc")])
 

@@ -28,6 +28,7 @@ def written(tmp_path, text, name="weather.csv"):
     [
         ("Wind speed (km/h)", 36, "wind_speed", 10),
         ("wind_speed_10m (kn)", 10, "wind_speed", 5.14444),
+        ("wind \uff08km/h\uff09", 36, "wind_speed", 10),
         ("wind_mph", 10, "wind_speed", 4.4704),
         ("WS_ms_Avg", 3, "wind_speed", 3),
         ("Global radiation [J/cm²]", 36, "radiation", 100),
@@ -93,6 +94,11 @@ def test_stated_columns_and_units():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         sf.read_weather(table(), **options)
+
+
+def test_a_unit_that_overrules_the_files_is_noted():
+    with pytest.warns(DataWarning, match="states degC .* read as degF"):
+        assert_allclose(sf.read_weather(table(), units="degF").temperature, (AIR - 32) / 1.8)
 
 
 def test_gaps_are_each_variables_own():
