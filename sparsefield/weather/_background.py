@@ -276,7 +276,7 @@ def _kind_of_hours(level: pd.Series, others: pd.DataFrame) -> pd.DataFrame:
         "above these hours": level - level.rolling(5, center=True).mean(),
         "pace of change": level.diff().abs().rolling(5, center=True).mean(),
         "last day's mean": past.mean(),
-        **{f"change in {hours} h": level.diff(hours) for hours in (1, 3, 6, -2, 24)},
+        **{f"change in {hours} h": level.diff(hours) for hours in (1, 3, 6, 12, 24, -2, -5)},
     }
     kind = {f"temperature: {name}": values for name, values in own.items()}
     for name, values in others.drop(columns=list(EXTREMES.values()), errors="ignore").items():

@@ -45,7 +45,7 @@ class PairedCampaign(Remembering):
     temperature: np.ndarray  # the weather's, (n, m) or (n, 1)
     kind: pd.DataFrame
     has_hours: bool
-    was_forecast: bool
+    lead: float | None  # hours, the longest usual one if the weather was a forecast; NaN if unknown
     member_variance: float  # of the weather, if it had members
     main: SiteModel | None = None  # with all variables
 

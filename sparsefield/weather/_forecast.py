@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.optimize import nnls
 
 from .._utils.time import HOUR
+from ..io import MEMBER, RUN
 
 _LEAST_RUNS = 5  # fewer may all have been easy
 _NEARLY_KNOWN = 12  # hours of lead, up to which a later run stands in for what happened
@@ -14,6 +16,15 @@ def freshest(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Of (run, ...), the latest run's value wherever one has any."""
     newest_first = values[np.argsort(runs)[::-1]]
     return np.take_along_axis(newest_first, (~np.isnan(newest_first)).argmax(axis=0)[None], 0)[0]
+
+
+def longest_lead(weather: xr.Dataset) -> float | None:
+    """Of nearly all the freshest values, in hours. NaN without runs, and None for a record."""
+    if RUN not in weather.coords or weather["time"].dtype.kind != "M":
+        return np.nan if weather.sizes.get(MEMBER, 1) > 1 else None
+    leads = (weather["time"] - weather[RUN]) / HOUR.to_numpy()
+    leads = leads.where(leads >= 0).min(set(leads.dims) - {"time"})
+    return float(leads.quantile(0.95))
 
 
 def error_by_lead(

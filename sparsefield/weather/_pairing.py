@@ -18,10 +18,11 @@ from .._utils.time import (
     usual_step,
 )
 from ..exceptions import CalibrationWarning
-from ..io import History, is_forecast
+from ..io import History
 from ._background import EXTREMES, Background, Describer
 from ._campaign import PairedCampaign
 from ._clock import FINER, SharedClock
+from ._forecast import longest_lead
 
 _LEAST_ROWS = 12  # two for each held-out block
 _LEAST_DAYS, _ENOUGH_DAYS = 3, 14
@@ -70,7 +71,7 @@ def pair(
         temperature=kept.temperature,
         kind=kept.kind.reset_index(drop=True),
         has_hours=has_hours,
-        was_forecast=is_forecast(weather),
+        lead=longest_lead(weather),
         member_variance=float(np.nan_to_num(kept.spread).mean()),
     )
     return replace(campaign, main=campaign.fit()), clock, statistic

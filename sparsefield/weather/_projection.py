@@ -13,10 +13,11 @@ from ..reconstructors import Prediction, Readings
 from ._background import Describer
 from ._campaign import PairedCampaign
 from ._carrying import Carrier
-from ._forecast import error_by_lead
+from ._forecast import error_by_lead, longest_lead
 from ._outlook import Outlook, blend
 
 LEFT_OUT = "left out"
+_LONGER_LEAD = 12.0  # hours beyond those of the fitted forecasts, whose errors then say too little
 _FAR_OFF = 45.0  # from the campaign's weather, as only other units are
 
 
@@ -54,8 +55,12 @@ class Projection:
         weather = self.describer.weather
         if not is_forecast(weather):
             return {}
+        fitted = self.campaign.lead
+        is_like_fitted = (
+            fitted is not None and not (longest_lead(weather) or 0) > fitted + _LONGER_LEAD
+        )
         sources = {
-            "the forecasts that the model was fitted on": self.campaign.was_forecast,
+            "the forecasts that the model was fitted on": is_like_fitted,
             "earlier runs": self._error_by_time is not None,
             "the members' spread": weather.sizes.get(MEMBER, 1) > 1,
         }
@@ -77,7 +82,7 @@ class Projection:
         temperature = temperature.mean(MEMBER) if MEMBER in temperature.dims else temperature
         levels = mean(describer.convert(describer.sampling(temperature)))
         happened = np.full(len(describer.times), np.nan)
-        if not (campaign.was_forecast or describer.makes_days or describer.statistic != "mean"):
+        if not (campaign.lead is not None or describer.makes_days or describer.statistic != "mean"):
             seen = pd.Series(campaign.temperature.mean(axis=1), campaign.times)
             happened = seen.groupby(level=0).mean().reindex(describer.times).to_numpy()
         found = error_by_lead(levels, temperature[RUN].values, temperature["time"].values, happened)

@@ -14,9 +14,9 @@ from .._utils import spaced, storable
 
 N_BLOCKS = 6
 _LANDMARKS = 300
-_RANGES = (0.5, 1.0, 3.0)  # of the Matérn kernels, where the features' variances sum to one
+_RANGES = (0.7, 2.0, 6.0)  # of the Matérn kernels, where the features' variances sum to one
 _RIDGES = np.geomspace(0.03, 3000, 11)
-_SHARPNESS = 60.0  # a candidate whose squared error is higher by 1/60 has 1/e of the weight
+_SHARPNESS = 30.0  # a candidate whose squared error is higher by 1/30 has 1/e of the weight
 _PATTERNS = 48
 _WAVE_RIDGE = 10.0  # snapshots' worth, times the square of a wave's frequency
 _SLOPES_DIFFER = 0.1  # from site to site, on their own weather's departure from the others'

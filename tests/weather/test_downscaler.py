@@ -236,6 +236,14 @@ def test_earlier_runs_show_a_forecasts_error_and_a_lone_run_says_that_it_is_left
     assert maps.attrs["forecast_error"] == "left out"
 
 
+def test_a_model_fitted_on_forecasts_knows_their_error_only_at_their_leads():
+    past = FIRST.assign_coords(run=FIRST.time.dt.floor("1D"))
+    model, run = cheap(past), LATER.assign_coords(run=LATER.time[0].values)
+    assert "fitted on" in model.predict(run.isel(time=slice(24))).attrs["forecast_error"]
+    with pytest.warns(sf.DataWarning, match="leave that out"):
+        model.predict(run.isel(time=slice(96)))
+
+
 def test_it_is_stored_whole(tmp_path):
     grid, frozen = fitted().domain_.make_grid(1.0), FrozenEstimator(fitted().estimator_)
     model = sf.Downscaler(frozen).fit(FIRST, SEEN[:, ::-1])

@@ -7,7 +7,7 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ...domain import as_polygon, find_axes, find_positions, inside
+from ...domain import as_polygon, find_axes, find_positions, inside, on_sphere
 
 _MARGIN = 1  # cells beyond those that are nearest to the region
 _OUTLINE = 400  # points along it
@@ -22,9 +22,9 @@ def window_around(grid: xr.DataArray, region: Any) -> dict[Any, Any]:
         raise ValueError("A region needs longitude and latitude or a CRS; the weather has none.")
     box = shapely.envelope(polygon)
     outline = shapely.get_coordinates(shapely.segmentize(box, box.length / _OUTLINE))
-    cells, shape = _on_sphere(lonlat), [grid.sizes[dim] for dim in axes.dims]
+    cells, shape = on_sphere(*lonlat.astype(float).T), [grid.sizes[dim] for dim in axes.dims]
     tree = KDTree(cells, balanced_tree=False, compact_nodes=False)
-    away, nearest = tree.query(_on_sphere(outline))
+    away, nearest = tree.query(on_sphere(*outline.T))
     is_kept = inside(box, *lonlat.T)
     # Of a cell's eight neighbours the farthest, since cells narrow towards the poles.
     reach = tree.query(cells[nearest], min(9, len(cells)))[0].reshape(len(nearest), -1)[:, -1]
@@ -41,8 +41,3 @@ def window_around(grid: xr.DataArray, region: Any) -> dict[Any, Any]:
         kept = np.unique(kept % size if is_round else kept.clip(0, size - 1))
         window[dim] = slice(kept[0], kept[-1] + 1) if np.ptp(kept) < len(kept) else kept
     return window
-
-
-def _on_sphere(lonlat: np.ndarray) -> np.ndarray:
-    lon, lat = np.radians(lonlat.astype(float)).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
