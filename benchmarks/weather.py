@@ -175,6 +175,7 @@ def nights() -> list[dict[str, Any]]:
         )
         real = sf.count_days(model.estimator_, case.readings[test], 20)["count"].round()
         found = sf.count_days(model, weather, 20)
+        inside = (found.low <= real) & (real <= found.high)
         of_mean = sf.count_days(model.estimator_, model.predict(weather), 20)["count"]
         rows.append(
             {
@@ -183,7 +184,7 @@ def nights() -> list[dict[str, Any]]:
                 "Counts": f"{real.min():.0f} to {real.max():.0f}",
                 "RMSE": sf.metrics.rmse(real, found["count"]),
                 "RMSE of counting the mean": sf.metrics.rmse(real, of_mean),
-                "Inside the interval": f"{int(((found.low <= real) & (real <= found.high)).sum())} of {real.size}",
+                "Inside the interval": f"{int(inside.sum())} of {real.size}",
             }
         )
     return rows
@@ -231,7 +232,7 @@ def live() -> list[dict[str, Any]]:
     """At the campaign's other stations, with some loggers live"""
     rows = []
     for name in NAMES[:4]:
-        case, (train, test) = load(name), load(name).splits[-1]
+        case, train = load(name), load(name).splits[-1][0]
         order = np.random.default_rng(0).permutation(case.weather.sizes["time"])
         useless = case.weather.isel(time=order).assign_coords(time=case.weather.time)
         models = {
@@ -252,5 +253,6 @@ def live() -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", sf.DataWarning)
+    for category in (sf.DataWarning, sf.CalibrationWarning):
+        warnings.simplefilter("ignore", category)
     run_parts(__doc__, accuracy, seasons, nights, streets, live)

@@ -12,13 +12,14 @@ from benchmarks.speed.reading import reading
 from benchmarks.speed.scaling import large, scaling
 from benchmarks.speed.startup import startup
 from benchmarks.speed.streaming import streaming, streaming_growth
+from benchmarks.speed.summers import summers
 from benchmarks.speed.window import window, window_growth
 
 if __name__ == "__main__":
     run_parts(
         __doc__,
         *(startup, reading, footprints, year, limit, placement, attention),
-        *(checking, crowd_speed, crowd_errors, crowd_jobs, window, streaming),
+        *(checking, crowd_speed, crowd_errors, crowd_jobs, window, streaming, summers),
         *(scaling, checking_growth, crowd_growth, network_growth, window_growth, streaming_growth),
         large,
     )

@@ -1,4 +1,4 @@
-"""The weather at the sites, on an even axis, and the kind of weather that each time has."""
+"""The weather at the sites, at any times, with its holes filled."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,21 +14,20 @@ from ..io import MEMBER, RUN, WEATHER_UNITS
 from ._clock import LONGEST_STEP, SharedClock, between, on_axis
 from ._forecast import freshest
 from ._input import Sampling
+from ._kinds import EXTREMES, kind_of_days, kind_of_hours, variable_of
 
-EXTREMES = {"min": "temperature_min", "max": "temperature_max"}
-CONTEXT = 8 * DAY  # the longest that any description looks back or ahead
+_CONTEXT = 8 * DAY  # the longest that any description looks back or ahead
 _PIECE = 200 * DAY  # of a long record, which is worked through piece by piece
 _WHOLE_DAY = 0.8  # of its hours
 _SHORT_HOLE = 3  # hours; a day with a longer one is incomplete
 _LONGEST_HOLE = 48  # hours; beyond it, the weather at either end says nothing of the middle
 _MOST_VARIABLES = 16
-
 _SPREAD = "variance among the members"
 
 
 @dataclass(frozen=True)
 class Background:
-    """Rows of weather. Columns of `kind` are named "variable: feature"."""
+    """Rows of weather, and the kind of weather that each has."""
 
     times: pd.DatetimeIndex | None
     temperature: np.ndarray  # (T, sites), or (T, 1) for all
@@ -70,10 +69,6 @@ class Background:
         times = None if self.times is None else self.times[rows]
         rest = (values[rows] for values in (self.doubt, self.spread, self.is_missing))
         return Background(times, self.temperature[rows], self.kind.iloc[rows], *rest)
-
-
-def variable_of(column: object) -> str:
-    return str(column).rpartition(": ")[0]
 
 
 class Describer:
@@ -122,10 +117,7 @@ class Describer:
         assert self.clock is not None
         if self.clock.is_daily:
             return self.times.normalize().unique().sort_values()
-        hours = [
-            self.times.round("h") + HOUR * n
-            for n in range(-_SHORT_HOLE, 1 + max(_SHORT_HOLE, self.step // HOUR))
-        ]
+        hours = [self.times.round("h") + HOUR * n for n in range(LONGEST_STEP // HOUR)]
         steps = hours[0].append(hours[1:]).unique().sort_values()
         return steps[
             (steps >= self.times.min().round("h")) & (steps <= self.times.max().round("h"))
@@ -140,7 +132,7 @@ class Describer:
         pieces = np.asarray((wanted[order] - wanted.min()) // _PIECE)
         for rows in np.split(order, np.flatnonzero(np.diff(pieces)) + 1):
             first, last = wanted[rows[[0, -1]]]
-            near = np.flatnonzero((times >= first - CONTEXT) & (times <= last + CONTEXT))
+            near = np.flatnonzero((times >= first - _CONTEXT) & (times <= last + _CONTEXT))
             if len(near):
                 yield rows, self._on_axis(near[np.argsort(times[near])]).at(wanted[rows])
 
@@ -227,7 +219,7 @@ class Describer:
             temperature = temperature + extreme - temperature.mean(axis=1, keepdims=True)
         spread = others.pop(_SPREAD).interpolate().fillna(0) if _SPREAD in others else 0 * doubt
         level = pd.Series(temperature.mean(axis=1), axis)
-        kind = (_kind_of_days if self.clock.is_daily else _kind_of_hours)(level, others)
+        kind = (kind_of_days if self.clock.is_daily else kind_of_hours)(level, others)
         return Background(axis, temperature, kind, doubt, np.asarray(spread), is_missing)
 
 
@@ -263,50 +255,3 @@ def _filled(
         (1 - share) * moves[back] + share * moves[ahead] - share * (1 - share) * moves[back + ahead]
     )
     return np.where(holes[:, None], line, temperature), np.maximum(doubt, 0), lengths
-
-
-def _kind_of_hours(level: pd.Series, others: pd.DataFrame) -> pd.DataFrame:
-    """Fast cooling and a wide daily range tell calm, clear weather, even with nothing else."""
-    past, around = (level.rolling(24, min_periods=18, center=centred) for centred in (False, True))
-    own = {
-        "above the last day": level - past.mean(),
-        "above this day": level - around.mean(),
-        "last day's range": past.max() - past.min(),
-        "this day's range": around.max() - around.min(),
-        "above these hours": level - level.rolling(5, center=True).mean(),
-        "pace of change": level.diff().abs().rolling(5, center=True).mean(),
-        "last day's mean": past.mean(),
-        **{f"change in {hours} h": level.diff(hours) for hours in (1, 3, 6, 12, 24, -2, -5)},
-    }
-    kind = {f"temperature: {name}": values for name, values in own.items()}
-    for name, values in others.drop(columns=list(EXTREMES.values()), errors="ignore").items():
-        hours = {"wind_speed": 3, "radiation": 24}.get(str(name), 12)
-        lately = values.rolling(hours, min_periods=1 + 3 * hours // 4).mean()
-        kind |= {
-            f"{name}: now": _evened(name, values),
-            f"{name}: lately": _evened(name, lately, hours),
-        }
-    return pd.DataFrame(kind)
-
-
-def _kind_of_days(level: pd.Series, others: pd.DataFrame) -> pd.DataFrame:
-    kind = {
-        "temperature: now": level,
-        "temperature: since yesterday": level.diff(1),
-        "temperature: until tomorrow": level.diff(-1),
-        "temperature: above the last week": level - level.rolling(7, min_periods=2).mean(),
-    }
-    if set(EXTREMES.values()) <= set(others):
-        swing = others[EXTREMES["max"]] - others[EXTREMES["min"]]
-        kind |= {"daily range: now": swing, "daily range: lately": swing.shift()}
-    for name, values in others.drop(columns=list(EXTREMES.values()), errors="ignore").items():
-        evened = _evened(name, values, 24)
-        kind |= {f"{name}: now": evened, f"{name}: lately": evened.shift()}
-    return pd.DataFrame(kind)
-
-
-def _evened(name: object, values: pd.Series, hours: int = 1) -> pd.Series:
-    """What matters is calm against breezy, and dry against wet, and not how much more."""
-    if name == "wind_speed":
-        return np.log(values.clip(lower=0) + 0.5)
-    return np.tanh(values.clip(lower=0) * hours / 3) if name == "precipitation" else values

@@ -91,7 +91,13 @@ def on_axis(
         after = np.searchsorted(given, wanted).clip(max=len(given) - 1)
         before = (np.searchsorted(given, wanted, "right") - 1).clip(min=0)
         nearest = np.minimum(abs(given[after] - wanted), abs(given[before] - wanted))
-        is_between = (after > before) & (given[after] - given[before] < _NEXT * step.value)
+        # A forecast's steps lengthen, so a gap that is like the one beside it is no hole.
+        gaps = np.r_[0, np.diff(given), 0, 0]
+        is_steady = (gaps[1:-1] == gaps[:-2]) | (gaps[1:-1] == gaps[2:])
+        is_step = (gaps[1:-1] < _NEXT * step.value) | (
+            is_steady & (gaps[1:-1] <= LONGEST_STEP.value)
+        )
+        is_between = (after > before) & is_step[before]
         inside = np.flatnonzero(is_between | (nearest <= unit.value // 2))
         if len(given) > 1:
             # It overshoots nowhere, so rain and sunshine stay positive.

@@ -366,7 +366,9 @@ class Downscaler(Versioned, BaseEstimator):
         if self._source is not None and not sampling.is_one_place:
             # A city's own warmth in a fine grid would count twice, so the station's place is used.
             sampling = Sampling.near(weather, self._source) or sampling
-        return Projection(self.campaign, self._describer(weather, sampling))
+        projection = Projection(self.campaign, self._describer(weather, sampling))
+        projection.doubt()
+        return projection
 
     def detail(self, projection: Projection, carrier: Carrier) -> Detail | None:
         """Where the weather has values of its own at the target, and they are worth following."""
@@ -403,10 +405,9 @@ class Downscaler(Versioned, BaseEstimator):
                 timeline = replace(timeline, zone=self.timezone_ or "UTC")
         if readings is not None:
             own, live = self._live(readings, projection)
-            if times is not None and own is not None:
-                live = _at_times(live, own, times, describer.clock.unit)  # type: ignore[union-attr]
+            if self._clock is not None and times is not None and own is not None:
+                live = _at_times(live, own, times, self._clock.unit)
             outlook = with_readings(outlook, live, self.campaign, self.estimator_.estimate)
-        projection.attrs  # noqa: B018 (it warns of a forecast whose error is unknown)
         return projection, outlook, timeline
 
     def _live(
@@ -454,11 +455,7 @@ class Downscaler(Versioned, BaseEstimator):
         domain, stamps = target or self.domain_, timeline.stamps.to_numpy()
         if len(domain.layout.shape) == 1:
             result = domain.to_xarray(values, stamps)
-            result = (
-                result.rename({result.dims[1]: "station"})
-                if result.dims[1] != "station"
-                else result
-            )
+            result = result.rename({dim: "station" for dim in result.dims[1:] if dim != "station"})
         else:
             result = xr.DataArray(values, {"time": stamps}, ("time", "node"))
         result = result.assign_coords(unseen=("time", outlook.is_unseen, _UNSEEN))

@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._utils import rows_by_outage, storable
 from .._utils.time import DAY
-from ._background import Background, variable_of
+from ._background import Background
+from ._kinds import variable_of
 from ._regression import Predictors
 
 _WAVES = 3  # in a day

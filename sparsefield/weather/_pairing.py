@@ -19,10 +19,11 @@ from .._utils.time import (
 )
 from ..exceptions import CalibrationWarning
 from ..io import History
-from ._background import EXTREMES, Background, Describer
+from ._background import Background, Describer
 from ._campaign import PairedCampaign
 from ._clock import FINER, SharedClock
 from ._forecast import longest_lead
+from ._kinds import EXTREMES
 
 _LEAST_ROWS = 12  # two for each held-out block
 _LEAST_DAYS, _ENOUGH_DAYS = 3, 14

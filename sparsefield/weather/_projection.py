@@ -66,12 +66,15 @@ class Projection:
         }
         if counted := [source for source, applies in sources.items() if applies]:
             return {"forecast_error": f"counted from {' and '.join(counted)}"}
-        warn(
-            "The forecast has no members and too few earlier runs to show its own error, so the "
-            "intervals leave that out. They hold only if the forecast comes true.",
-            kind="forecast",
-        )
         return {"forecast_error": LEFT_OUT}
+
+    def doubt(self) -> None:
+        if LEFT_OUT in self.attrs.values():
+            warn(
+                "The forecast has no members and too few earlier runs to show its own error, so "
+                "the intervals leave that out. They hold only if the forecast comes true.",
+                kind="forecast",
+            )
 
     @cached_property
     def _error_by_time(self) -> pd.Series | None:

@@ -112,6 +112,14 @@ def test_a_long_hole_makes_its_days_incomplete_and_a_short_one_does_not():
     assert (found.n_days, found.n_incomplete) == (24, 7)
 
 
+def test_steps_that_lengthen_are_no_holes():
+    record = weather("2020-06-10", 8)
+    thinned = record.isel(time=np.r_[0:72, 72:120:3, 120:192:6, 191])
+    found, whole = (sf.mean_temperature(fitted(), one, (22, 6)) for one in (thinned, record))
+    assert found.n_days == whole.n_days == 7
+    assert_allclose(found["mean_temperature"], whole["mean_temperature"], atol=0.2)
+
+
 def test_a_record_without_a_break_loses_no_day_where_it_is_cut():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
