@@ -21,6 +21,7 @@ nav:
       - Real sensors on a grid: real-sensors.md
       - Conventions: conventions.md
       - Files and limits: files.md
+      - Other summers: weather.md
       - Files of the weather: weather-files.md
       - Command line: cli.md
       - Comparing methods: evaluation.md

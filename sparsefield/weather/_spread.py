@@ -21,7 +21,7 @@ _UNSEEN_DISTANCE = 1.25  # times that
 _SEASON_DAYS = 45.0, 120.0  # from the campaign's dates: where a season starts to be new, and is
 _NEW_SEASON = 0.5  # of the plain offsets' variance, which is lost then
 _DRIFT = 0.3  # of the variance, which is added long after the campaign
-_DRIFT_LASTS = 0.25  # of that, as a site's surroundings change
+_DRIFT_LASTS = 0.4  # of that, as a site's surroundings change
 _DRIFT_DAYS = 20.0  # after which most of that has come
 
 
