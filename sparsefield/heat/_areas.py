@@ -110,6 +110,11 @@ def summarize_areas(
         check_suffix(path, AREA_SUFFIXES)
     layers, features = MapInput.of(maps), read_features(areas, crs, layer)
     above = _threshold(above, layers.maps)
+    if above is not None and layers.is_count and layers.maps.attrs.get("by") == "day":
+        raise ValueError(
+            "One day's count is a chance, and its mean is already the share to expect above the "
+            "threshold. Leave out above."
+        )
     polygons = as_polygons(features.geometry)
     if shapely.is_empty(polygons).all():
         raise ValueError(f"{features.source} holds no polygon. Areas must enclose something.")
@@ -135,7 +140,7 @@ def summarize_areas(
     for step, when in enumerate(progress_bar(_times(layers), "Summarising")):
         cells = layers.cells(step)
         population = None if people is None else amounts @ np.isfinite(cells.expected)
-        figures = _figures(Averages.of(amounts, cells, draws), layers, above, population)
+        figures = _figures(Averages.of(amounts, cells, draws), layers, step, above, population)
         columns = {"name": names, **when, **described, **figures}
         tables.append(pd.DataFrame({**columns, "interval": interval, "geometry": polygons}))
     table = pd.concat(tables, ignore_index=True)
@@ -233,10 +238,14 @@ class Averages:
 
 
 def _figures(
-    averages: Averages, layers: MapInput, above: float | None, population: np.ndarray | None
+    averages: Averages,
+    layers: MapInput,
+    step: int,
+    above: float | None,
+    population: np.ndarray | None,
 ) -> dict[str, np.ndarray]:
     mean, *ends = averages.mean()
-    low, high = np.clip(ends, *layers.limits)
+    low, high = np.clip(ends, *layers.limits(step))
     figures = {layers.name: mean, "low": low, "high": high}
     if population is not None:
         figures["population"] = population

@@ -70,9 +70,10 @@ def count_days(
         left out because no station had them whole. From the weather, `n_unseen` says how many were
         unlike the campaign.
 
-        With `by`, the maps run along `time`, each period's start, and those numbers are
+        With `by`, the maps run along `time`, each period's first date, and those numbers are
         coordinates beside `year` and `complete`. A month is complete with 90% of its days, and a
-        year with 90% of the dates that at least half of the years have. Others keep the total of
+        year with 90% of the dates that at least half of the years have, and of its own season.
+        Others keep the total of
         the days that they have, with a warning.
 
     Examples
@@ -89,7 +90,8 @@ def count_days(
     tally = tally_days(
         model, readings, of, night if of == "min" else None, target, timezone, units, drop_outside
     )
-    periods, series = Periods.of(tally, by, model.domain_.lat), tally.series
+    periods = Periods.of(tally, by, model.domain_.lat)
+    series = periods.tally.series
     long_name = f"{_WORDS[of]} above {above:g} {display_unit(model.units_)}".strip()
     attrs: dict[str, Any] = {"above": above, "of": of}
     if run > 1:

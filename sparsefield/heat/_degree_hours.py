@@ -77,7 +77,7 @@ def degree_hours(
         chosen, chances = sample_steps(days.series.readings.values[rows], term, size)
         weights[rows[chosen]] /= chances
         groups.append(rows[chosen])
-    series = replace(days.series, weights=weights).take(np.concatenate(groups))
+    series = replace(periods.tally.series, weights=weights).take(np.concatenate(groups))
     groups = np.split(np.arange(len(series.times)), np.cumsum([len(rows) for rows in groups])[:-1])
     unit = difference_unit(model.units_)
     long_name = f"degree-hours above {above:g} {display_unit(model.units_)}".strip()

@@ -69,7 +69,10 @@ def mean_temperature(
     days = tally_days(model, readings, "mean", hours, target, timezone, units, drop_outside)
     periods = Periods.of(days, by, model.domain_.lat)
     return periods.gather(
-        [mean.as_dataset(*words) for mean in average(model, days.series, target, periods.rows)]
+        [
+            mean.as_dataset(*words)
+            for mean in average(model, periods.tally.series, target, periods.rows)
+        ]
     )
 
 
@@ -140,11 +143,14 @@ def heat_island(
     columns = None if reference is None else _columns_of(reference, nights.names)
     if columns is not None:
         nights = nights.take(_with_reference(nights.series, columns, nights.names))
+    if (weather := nights.series.weather) is not None:
+        weather = replace(weather, outlook=weather.outlook.without_common())
+        nights = replace(nights, series=replace(nights.series, weather=weather))
     periods = Periods.of(nights, by, model.domain_.lat)
     parts = [
         _island(model, warmth, nights.take(rows), columns)
         for rows, warmth in zip(
-            periods.rows, average(model, nights.series, target, periods.rows), strict=True
+            periods.rows, average(model, periods.tally.series, target, periods.rows), strict=True
         )
     ]
     result = periods.gather(parts)

@@ -84,10 +84,11 @@ class MapInput:
     def is_count(self) -> bool:
         return self.name in _COUNTS
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        """What a value cannot pass."""
+    def limits(self, step: int) -> tuple[float, float]:
+        """What a value of one snapshot cannot pass."""
         most = self.maps.attrs.get("n_days", np.inf) if self.is_count else np.inf
+        if self.is_count and "n_days" in self.maps.coords:
+            most = np.ravel(self.maps["n_days"])[step]
         return 0.0 if self.name in _TOTALS else -np.inf, float(most)
 
     def cells(self, step: int) -> Cells:

@@ -1,7 +1,7 @@
 """Totals for each year or month of a record, and which of those are complete."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from .._utils import check_choice, counted, listed, warn
-from .._utils.time import Timeline, with_zone, zone_of
 from ._days import Tally
 
 _COMPLETE = 0.9  # of a period's days
+_OFF_SEASON_DAYS = 120
 _KINDS = ("year", "summer", "month", "day")
 
 
@@ -30,6 +30,7 @@ class Periods:
         if by is None:
             return cls(tally, by, np.empty(0), [np.arange(len(tally.dates))])
         check_choice("by", by, _KINDS)
+        tally = replace(tally, series=replace(tally.series, zone=None))  # periods start at dates
         is_south = by == "summer" and latitudes is not None and np.median(latitudes) < 0
         starts, owners = np.unique(
             [_start_of(date, by, is_south) for date in tally.dates], return_inverse=True
@@ -63,9 +64,8 @@ class Periods:
             columns["n_unseen"] = [one.attrs["n_unseen"] for one in each]
         starts = pd.DatetimeIndex(self.starts.astype("M8[s]"))
         columns |= {"year": starts.year} | ({"month": starts.month} if self.by == "month" else {})
-        stamps = Timeline(starts, zone := zone_of(whole)).from_local(starts).stamps
         whole = whole.assign_coords({name: ("time", np.asarray(v)) for name, v in columns.items()})
-        whole = with_zone(whole.assign_coords(time=stamps.to_numpy()), zone)
+        whole = whole.assign_coords(time=starts.to_numpy())
         whole.encoding = parts[int(n_days.argmax())].encoding
         return whole.assign_attrs(self.tally.attrs, by=self.by)
 
@@ -79,7 +79,18 @@ class Periods:
             return np.maximum(lengths - np.array([len(own) for own in dates]), 0)
         counts = Counter(date for own in dates for date in own)
         usual = {date for date, n in counts.items() if 2 * n >= len(dates)} - {"02-29"}
-        return np.array([len(usual - own) for own in dates])
+        return np.array(
+            [len((usual | _holes(one)) - own) for one, own in zip(each, dates, strict=True)]
+        )
+
+
+def _holes(tally: Tally) -> set[str]:
+    """The months and days that are missing between others, unless for a whole season."""
+    dates = np.unique(tally.dates.astype(str))
+    days = pd.to_datetime(dates, errors="coerce").dropna()  # a model's calendar has 30 February
+    gaps = zip(days[:-1], days[1:], strict=True)
+    spans = (pd.date_range(a, b) for a, b in gaps if 1 < (b - a).days < _OFF_SEASON_DAYS)
+    return {f"{day:%m-%d}" for span in spans for day in span} - {"02-29"}
 
 
 def _start_of(date: str, by: str, is_south: bool) -> str:

@@ -156,10 +156,8 @@ class Describer:
             if MEMBER in order:
                 members = np.moveaxis(values, 0, -1)
                 values = mean(members)
-                if name == "temperature" and (count := members.shape[-1]) > 1:
-                    others[_SPREAD] = (
-                        mean(mean((members - values[..., None]) ** 2)) * count / (count - 1)
-                    )
+                if name == "temperature" and members.shape[-1] > 1:
+                    others[_SPREAD] = _variance_among(members)
             if name == "temperature":
                 temperature = _complete(values)
             else:
@@ -221,6 +219,14 @@ class Describer:
         level = pd.Series(temperature.mean(axis=1), axis)
         kind = (kind_of_days if self.clock.is_daily else kind_of_hours)(level, others)
         return Background(axis, temperature, kind, doubt, np.asarray(spread), is_missing)
+
+
+def _variance_among(members: np.ndarray) -> np.ndarray:
+    """Of (T, sites, members). Where most have ended it is NaN, and later keeps its last value."""
+    counts = np.isfinite(members).sum(axis=2).max(axis=1)
+    variance = mean(mean((members - mean(members)[..., None]) ** 2))
+    is_told = counts >= max(2, counts.max() / 2)
+    return np.where(is_told, variance * counts / np.maximum(counts - 1, 1), np.nan)
 
 
 def _complete(values: np.ndarray) -> np.ndarray:

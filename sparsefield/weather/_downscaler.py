@@ -23,7 +23,7 @@ from .._utils import (
     stores,
     warn,
 )
-from .._utils.time import HOUR, Timeline, resample, timeline_of, usual_step, with_zone
+from .._utils.time import DAILY_MEANS, HOUR, Timeline, resample, timeline_of, usual_step, with_zone
 from ..domain import Domain
 from ..io import History, Versioned, as_array, as_history, units_of
 from ..reconstructors import (
@@ -43,6 +43,7 @@ from ._carrying import Carrier, weight_of_detail
 from ._clock import FINER
 from ._filling import fill_from_weather
 from ._input import Sampling, as_weather, position_of
+from ._kinds import EXTREMES
 from ._outlook import Outlook
 from ._pairing import in_hours, pair
 from ._projection import Detail, Projection, with_readings
@@ -57,7 +58,9 @@ _UNSEEN = {"long_name": "weather or a season that the campaign never saw"}
     "units_",
     "timezone_",
     "detail_weight_",
-    "campaign",
+    "n_features_in_",
+    "_campaign",
+    "_are_means",
     "_clock",
     "_statistic",
     "_source",
@@ -87,6 +90,8 @@ class Downscaler(Versioned, BaseEstimator):
     timezone_ : str or None
     variables_ : list of str
         What is used of the weather.
+    n_features_in_ : int
+        The weather's columns, as a plain array would have them.
     detail_weight_ : float
         From 0 to 1, how far maps follow a fine grid of weather between the sites.
     target_ : Domain or None
@@ -105,7 +110,6 @@ class Downscaler(Versioned, BaseEstimator):
     """
 
     target_: Domain | None = None
-    campaign: PairedCampaign
 
     def __init__(self, estimator: BaseReconstructor | None = None) -> None:
         self.estimator = estimator
@@ -135,9 +139,9 @@ class Downscaler(Versioned, BaseEstimator):
         history = in_hours(
             as_history(readings, frozen.domain_ if frozen else getattr(estimator, "domain", None))
         )
-        weather = as_weather(weather, history.domain.n_nodes)
-        history = replace(history, units=history.units or units_of(weather["temperature"]))
         names = history.column_labels if history.domain.names is None else history.domain.names
+        weather = as_weather(weather, history.domain.n_nodes, names)
+        history = replace(history, units=history.units or units_of(weather["temperature"]))
         sampling = Sampling.of(weather, history.domain, names)
         convert = partial(in_units, given=units_of(weather["temperature"]), wanted=history.units)
         campaign, clock, statistic = pair(
@@ -145,12 +149,14 @@ class Downscaler(Versioned, BaseEstimator):
         )
         is_ours = type(frozen or estimator).fit is BaseReconstructor.fit
         self.estimator_ = frozen or clone(estimator).fit(history if is_ours else readings)
-        self.campaign, self._clock, self._statistic, self._is_flat = (
+        self._campaign, self._clock, self._statistic, self._is_flat = (
             campaign,
             clock,
             statistic,
             is_flat,
         )
+        self._are_means = DAILY_MEANS.items() <= getattr(readings, "attrs", {}).items()
+        self.n_features_in_ = _n_columns(weather)
         self.domain_, self.units_ = history.domain, history.units
         self.timezone_ = None if clock is None else clock.zone
         self._source = position_of(weather) if sampling.is_one_place else None
@@ -346,9 +352,35 @@ class Downscaler(Versioned, BaseEstimator):
 
     # From here on is the interface for the other layers, which the public reference leaves out.
 
+    @property
+    def campaign(self) -> PairedCampaign:
+        return self._campaign
+
+    def check_statistic(self, of: str | None) -> None:
+        """A daily model gives the one value of a day that its readings were."""
+        if self._clock is None or not self._clock.is_daily or of not in EXTREMES:
+            return
+        if self._are_means or self._statistic in set(EXTREMES) - {of}:
+            kind = "means" if self._are_means else f"{self._statistic}ima"
+            raise ValueError(
+                f"The model was fitted on daily {kind}, so it tells no day's {of}imum. Fit it on "
+                f"hourly readings, or on daily {of}ima."
+            )
+        if self._statistic == "mean":
+            warn(
+                f"The daily readings went best with the weather's means, but count as {of}ima here."
+            )
+
     def project(self, weather: Any) -> Projection:
         check_is_fitted(self)
-        weather = as_weather(weather, self.domain_.n_nodes)
+        is_bare = isinstance(weather, np.ndarray | list)
+        weather = as_weather(weather, self.domain_.n_nodes, self.estimator_.node_names)
+        if is_bare and (count := _n_columns(weather)) != self.n_features_in_:
+            raise ValueError(
+                f"X has {count} features, but Downscaler is expecting {self.n_features_in_} "
+                "features as input. Give the columns that it was fitted on, NaN where one is "
+                "missing."
+            )
         for name, variable in weather.data_vars.items():
             fitted, given = self._units.get(str(name)), units_of(variable)
             if (
@@ -391,7 +423,7 @@ class Downscaler(Versioned, BaseEstimator):
     def _describer(self, weather: xr.Dataset, sampling: Sampling) -> Describer:
         given = units_of(weather["temperature"]) or self._units["temperature"]
         convert = partial(in_units, given=given, wanted=self.units_)
-        return Describer(weather, sampling, convert, self._clock, self._statistic)
+        return Describer(weather, sampling, convert, self._clock, self._statistic or "mean")
 
     def _expect(self, weather: Any, readings: Any) -> tuple[Projection, Outlook, Timeline | None]:
         projection = self.project(weather)
@@ -406,7 +438,8 @@ class Downscaler(Versioned, BaseEstimator):
         if readings is not None:
             own, live = self._live(readings, projection)
             if self._clock is not None and times is not None and own is not None:
-                live = _at_times(live, own, times, self._clock.unit)
+                step = self._clock.unit if describer.makes_days else describer.step
+                live = _at_times(live, own, times, min(step, self._clock.unit))
             outlook = with_readings(outlook, live, self.campaign, self.estimator_.estimate)
         return projection, outlook, timeline
 
@@ -428,8 +461,9 @@ class Downscaler(Versioned, BaseEstimator):
                         "The model is daily, so give each day's value of the kind that it was "
                         "fitted on."
                     )
-                timeline, means = resample(timeline, batch.values, HOUR)
-                batch = replace(batch, values=means)
+                if projection.describer.step >= FINER * HOUR:
+                    timeline, means = resample(timeline, batch.values, HOUR)
+                    batch = replace(batch, values=means)
             return self._clock.of_readings(timeline), batch
         times = projection.describer.own_times()
         count = projection.describer.weather.sizes["time"] if times is None else len(times)
@@ -484,10 +518,22 @@ class _Mapper:
         return mean, std
 
 
+def _n_columns(weather: xr.Dataset) -> int:
+    return len(weather.data_vars) - 1 + weather["temperature"].size // weather.sizes["time"]
+
+
 def _as_columns(readings: Any) -> tuple[Any, bool]:
     """One site's readings as a table of one column, and whether they came without that."""
     if isinstance(readings, pd.Series) and timeline_of(table := readings.to_frame()) is not None:
         return table, True
+    if readings is None:
+        raise ValueError(
+            "Downscaler requires y to be passed, but the target y is None: give readings."
+        )
+    if isinstance(readings, xr.DataArray) and readings.dims == ("time",):
+        places = [name for name in ("station", "lon", "lat") if name in readings.coords]
+        readings = readings.expand_dims("station", axis=1)
+        return readings.assign_coords({n: ("station", np.ravel(readings[n])) for n in places}), True
     if isinstance(readings, xr.DataArray | pd.DataFrame | pd.Series | History):
         return readings, False
     values = as_array(readings)

@@ -12,13 +12,13 @@ from scipy.spatial import KDTree
 from .._utils import counted, k_nearest, listed, require_memory
 from .._utils.time import Timeline, time_dim, timeline_of, with_zone, zone_of
 from ..domain import Domain, arc_length, one_map
-from ..io import MEMBER, RUN, as_array
+from ..io import MEMBER, RUN, as_array, only_counts
 
 _NEIGHBOURS = 4
 _FARTHEST_KM = 150.0  # from the sites; beyond it, the weather is that of another place
 
 
-def as_weather(weather: Any, n_sites: int) -> xr.Dataset:
+def as_weather(weather: Any, n_sites: int, sites: np.ndarray | None) -> xr.Dataset:
     """A Dataset along `time`, which has dates or no coordinate at all.
 
     A plain table has the temperature first, or else a column of it for each of several sites.
@@ -26,7 +26,7 @@ def as_weather(weather: Any, n_sites: int) -> xr.Dataset:
     if isinstance(weather, pd.Series):
         weather = weather.to_frame("temperature")
     if isinstance(weather, pd.DataFrame):
-        weather = _from_table(weather, n_sites)
+        weather = _from_table(weather, n_sites, sites)
     elif isinstance(weather, xr.DataArray):
         weather = weather.to_dataset(name="temperature").assign_attrs(weather.attrs)
     elif not isinstance(weather, xr.Dataset):
@@ -35,7 +35,7 @@ def as_weather(weather: Any, n_sites: int) -> xr.Dataset:
         values = as_array(weather)
         if values.ndim not in (1, 2):
             raise ValueError(f"Plain weather has the shape (T,) or (T, k), got {values.shape}.")
-        weather = _from_table(pd.DataFrame(values), n_sites)
+        weather = _from_table(pd.DataFrame(values), n_sites, sites)
     if "temperature" not in weather:
         raise ValueError(
             f"The weather has no variable 'temperature', only {listed(weather.data_vars)}. Rename "
@@ -44,7 +44,7 @@ def as_weather(weather: Any, n_sites: int) -> xr.Dataset:
     return _along_time(weather)
 
 
-def _from_table(table: pd.DataFrame, n_sites: int) -> xr.Dataset:
+def _from_table(table: pd.DataFrame, n_sites: int, sites: np.ndarray | None) -> xr.Dataset:
     timeline, values = timeline_of(table), as_array(table)
     coords = {} if timeline is None else {"time": timeline.stamps.to_numpy()}
     names, attrs = (
@@ -52,8 +52,9 @@ def _from_table(table: pd.DataFrame, n_sites: int) -> xr.Dataset:
         {k: table.attrs[k] for k in {"units"} & {*table.attrs}},
     )
     variables: dict[str, Any]
-    if "temperature" not in names and len(names) == n_sites > 1:
-        coords |= {} if isinstance(table.columns, pd.RangeIndex) else {"station": names}
+    are_sites = sites is not None and set(sites) <= set(names)
+    if n_sites > 1 and (are_sites or (only_counts(table.columns) and len(names) == n_sites)):
+        coords |= {"station": names} if are_sites else {}
         variables = {"temperature": (("time", "station"), values)}
     else:
         if len(names) == 1 or isinstance(table.columns, pd.RangeIndex):

@@ -40,6 +40,12 @@ class Outlook:
         for field in fields(self)[1:]:
             getattr(self, field.name)[rows] = getattr(part, field.name)
 
+    def without_common(self) -> "Outlook":
+        """As in a difference between places, from which the weather's own error drops out."""
+        left = np.maximum(1 - self.common, 1e-12)
+        std = self.std * np.sqrt(left)[:, None]
+        return replace(self, std=std, lasting=self.lasting / left, common=0 * left)
+
     def widened(self, variance: np.ndarray) -> "Outlook":
         """With an error of the weather itself, (n,)."""
         own = np.nan_to_num(self.std**2).mean(axis=1)

@@ -36,9 +36,9 @@ Describe = Callable[[SharedClock | None, str], Describer]
 
 def pair(
     weather: xr.Dataset, history: History, describe: Describe
-) -> tuple[PairedCampaign, SharedClock | None, str]:
-    """The campaign, the clock that it is on, and the statistic of a day that it follows."""
-    clock, statistic = _clock_of(weather, history), "mean"
+) -> tuple[PairedCampaign, SharedClock | None, str | None]:
+    """The campaign, its clock, and the statistic of a day that it follows, if known."""
+    clock, statistic = _clock_of(weather, history), None
     if clock is None:
         if weather.sizes["time"] != len(history.values):
             raise ValueError(
@@ -47,11 +47,13 @@ def pair(
             )
     elif clock.is_daily:
         has_extremes = describe(clock, "mean").makes_days or set(EXTREMES.values()) <= set(weather)
-        options = ("mean", *EXTREMES) if has_extremes else ("mean",)
-        statistic = min(options, key=lambda one: _misfit(history, describe(clock, one)))
+        if has_extremes:
+            statistic = min(
+                ("mean", *EXTREMES), key=lambda one: _misfit(history, describe(clock, one))
+            )
     else:
         clock = _settle_zones(weather, history, clock, describe)
-    values, background = _side_by_side(history, describe(clock, statistic))
+    values, background = _side_by_side(history, describe(clock, statistic or "mean"))
     _check_enough(background, weather, history)
     if abs(gap := float(np.nanmedian(values - background.temperature))) > _LARGEST_OFFSET:
         warn(

@@ -55,9 +55,11 @@ class Projection:
         weather = self.describer.weather
         if not is_forecast(weather):
             return {}
-        fitted = self.campaign.lead
+        lead, fitted = longest_lead(weather), self.campaign.lead
         is_like_fitted = (
-            fitted is not None and not (longest_lead(weather) or 0) > fitted + _LONGER_LEAD
+            lead is not None
+            and fitted is not None
+            and (np.isnan([lead, fitted]).all() or lead <= fitted + _LONGER_LEAD)
         )
         sources = {
             "the forecasts that the model was fitted on": is_like_fitted,

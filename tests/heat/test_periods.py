@@ -47,6 +47,30 @@ def test_periods_are_those_of_pandas_and_incomplete_ones_are_marked():
     assert years.year.values.tolist() == [2021, 2022]
 
 
+def test_periods_are_selected_by_their_dates_and_a_hole_makes_a_lone_year_incomplete():
+    record = weather("2020-06-01", 100)
+    assert (
+        sf.count_days(fitted(), record.isel(time=slice(1470)), 19, by="month")
+        .sel(time="2020-07")
+        .n_days
+        == 31
+    )
+    record.temperature[480:1900] = np.nan
+    with pytest.warns(sf.DataWarning, match="1 year lacks"):
+        assert sf.count_days(fitted(), record, 19, by="year").n_incomplete.item() == 60
+
+
+def test_a_forecasts_error_drops_out_of_the_heat_island():
+    record = weather("2023-07-11", 4)
+    members = record.assign(
+        temperature=record.temperature + xr.DataArray([-2, 0, 2], dims="member")
+    )
+    plain, found = (sf.heat_island(fitted(), one, "s0") for one in (record, members))
+    assert_allclose(found.high - found.low, plain.high - plain.low, rtol=0.05)
+    with pytest.raises(ValueError, match="is a chance"):
+        sf.summarize_areas(sf.count_days(fitted(), members, 19, by="day"), EVERYWHERE, above=0)
+
+
 def test_a_southern_summer_is_not_cut_at_new_year():
     table = pd.concat([daily(f"{year}-12-01", 90, year) for year in (2020, 2021)])
     model = sf.IDW(domain=sf.Domain.from_lonlat([151.0, 151.1, 151.2], [-33.9] * 3)).fit(table)

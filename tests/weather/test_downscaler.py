@@ -130,6 +130,10 @@ def test_daily_readings_follow_the_right_statistic_of_hourly_weather(statistic):
     mean = model.predict(LATER)
     assert model._statistic == statistic and mean.sizes["time"] == 26
     assert rmse(mean[1:-1], daily(TRUTH)) < 0.6
+    if statistic != "mean":
+        assert sf.count_days(model, LATER, 20, of=statistic).n_days > 20
+        with pytest.raises(ValueError, match=f"fitted on daily {statistic}ima"):
+            sf.count_days(model, LATER, 20, of={"min": "max", "max": "min"}[statistic])
 
 
 def test_plain_arrays_work_with_scikit_learn():
@@ -218,6 +222,8 @@ def test_members_widen_sigma_by_their_variance():
     assert_allclose(mean, plain)
     assert_allclose((std**2 - plain_std**2)[:, 0], errors.var(axis=0, ddof=1), atol=1e-9)
     assert "members" in mean.attrs["forecast_error"]
+    errors[[0, 2], 36:] = np.nan
+    assert (fitted().predict(forecast(errors, "member", [1, 2, 3]), True)[1][36:] > 0.95).all()
 
 
 def test_earlier_runs_show_a_forecasts_error_and_a_lone_run_says_that_it_is_left_out():
@@ -260,6 +266,19 @@ def test_it_is_stored_whole(tmp_path):
         "temperature",
         "wind_speed",
     ]
+
+
+def test_one_site_with_an_unfitted_estimator_is_stored(tmp_path):
+    model = cheap(seen=SEEN[:, 0])
+    sf.save(model, tmp_path / "model")
+    loaded = sf.load(tmp_path / "model")
+    assert repr(loaded) == repr(model) and rmse(loaded.predict(LATER)[:, 0], TRUTH[:, 0]) < 0.4
+
+
+def test_live_readings_within_the_hour_are_kept_as_they_are():
+    fine = LATER.isel(time=slice(48)).resample(time="10min").interpolate().assign_attrs(ZONE)
+    live = readings(fine)[:, :2]
+    assert_allclose(fitted().predict(fine, readings=live)[:, :2], live)
 
 
 def test_sites_with_few_readings_are_less_sure():

@@ -96,13 +96,20 @@ class Reader:
             built.__setstate__({**state, VERSION_KEY: self._version})
         else:
             vars(built).update(state)
-        if lacking := [field for field in stored_names(cls) if not hasattr(built, field)]:
+        is_unfitted = isinstance(built, BaseEstimator) and set(state) == set(
+            built.get_params(False)
+        )
+        if not is_unfitted and (
+            lacking := [field for field in stored_names(cls) if not hasattr(built, field)]
+        ):
             raise KeyError(lacking[0])
         return built
 
 
 def _names_to_store(value: Any) -> list[str]:
     names = stored_names(type(value))
+    if isinstance(value, BaseEstimator) and not hasattr(value, "n_features_in_"):
+        return list(value.get_params(deep=False))  # as another's parameter, it is not fitted
     if isinstance(value, BaseEstimator):  # its parameters, and anything that a user attached
         names += [name for name in vars(value) if name not in names and not name.startswith("_")]
     return names
