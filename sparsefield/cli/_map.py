@@ -22,6 +22,14 @@ if TYPE_CHECKING:
 
 _OUT = Path("sparsefield-map")
 
+WeatherStamps = Annotated[
+    str | None, Option(help="The zone of the weather's stamps, if they state none.")
+]
+WeatherUnits = Annotated[
+    str | None, Option(help="The unit of the weather's temperature, if it states none.")
+]
+WeatherValue = Annotated[str | None, Option(help="The weather's column of temperatures.")]
+
 
 @with_input_options
 @with_covariate_options
@@ -66,6 +74,13 @@ def map_city(
         str | None,
         Option(help="A street map's address with {z}, {x} and {y}, for a page that is no website."),
     ] = None,
+    weather: Annotated[
+        list[str] | None,
+        Option(help="A station's record or a reanalysis, for other summers and for `forecast`."),
+    ] = None,
+    weather_stamps: WeatherStamps = None,
+    weather_units: WeatherUnits = None,
+    weather_value: WeatherValue = None,
 ) -> None:
     """Go from a folder of loggers to a heat map, ranked areas and sites for more loggers."""
     from ..workflows import run_mapping, with_settings
@@ -92,6 +107,12 @@ def map_city(
         "flags": flags,
         "title": title,
         "tiles": tiles,
+        "weather": weather or None,
+        "weather_options": {
+            "stamps": weather_stamps,
+            "units": weather_units,
+            "value": weather_value,
+        },
     }
     arguments = with_settings({name: value for name, value in given.items() if value is not None})
     if "covariates" not in arguments:

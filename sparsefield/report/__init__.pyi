@@ -10,8 +10,10 @@ from .mapping._result import Exposure as Exposure
 from .mapping._result import Layer as Layer
 from .mapping._result import MappingResult as MappingResult
 from .mapping._result import Sites as Sites
+from .mapping._result import Summers as Summers
 from .mapping._result import Validation as Validation
 from .mapping._streets import check_tiles as check_tiles
 from .mapping._words import called as called
+from .mapping._words import dates_in_words as dates_in_words
 from .mapping._words import distance as distance
 from .mapping._words import moment as moment

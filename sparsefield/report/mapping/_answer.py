@@ -11,10 +11,10 @@ from ._loggers import extremes, typical_counts
 from ._pattern import find_pattern, name_patches, without_pattern
 from ._result import MappingResult
 from ._sheet import tell_links
-from ._words import moment, roughly, tenths
+from ._summers import tell_summers
+from ._words import doubt_ranges, moment, roughly, tenths
 
 _SAYS_NOTHING = 0.9  # the width of an interval for a share
-_FAIR_COVERAGE = (0.85, 0.95)  # of 90% intervals; a few dozen loggers tell it no more exactly
 _CLEARLY_WORSE = 1.02  # times the plain method's error
 _MOST_PATCHES = 3
 
@@ -44,6 +44,7 @@ def find_answer(result: MappingResult) -> Answer:
         "Your columns": tell_links(find_links(result)),
         "How hot": " ".join(filter(None, [_peak(result), *counts])),
         "How sure": _trust(result),
+        **tell_summers(result),
         "What next": _next_sites(result),
     }
     return Answer(headline, {topic: words for topic, words in points.items() if words})
@@ -89,7 +90,8 @@ def _peak(result: MappingResult) -> str:
 
 
 def _other_counts(result: MappingResult) -> list[str]:
-    counts = [x for x in result.layers.values() if x.kind == "count" and x.name != result.lead]
+    own = [x for x in result.layers.values() if not x.is_from_weather]
+    counts = [x for x in own if x.kind == "count" and x.name != result.lead]
     sentences, none = [], []
     for layer in counts:
         low, high = np.quantile(result.grid.flatten(layer.value), [0.02, 0.98]).round()
@@ -117,10 +119,7 @@ def _trust(result: MappingResult) -> str:
         f"At loggers hidden from it, the map was typically {tenths(own.rmse)} {result.unit} off "
         f"at any one time, and its 90% ranges held {own.coverage_90:.0%} of their readings."
     )
-    if own.coverage_90 < _FAIR_COVERAGE[0]:
-        words += " So the ranges may be too narrow."
-    elif own.coverage_90 > _FAIR_COVERAGE[1]:
-        words += " So the ranges may be wider than needed."
+    words += doubt_ranges(own.coverage_90)
     if result.validation.beats_mean is not None:
         words += f" The plain mean of the loggers was {tenths(scores.rmse[2])} {result.unit} off."
     if own.rmse > _CLEARLY_WORSE * scores.rmse[1]:

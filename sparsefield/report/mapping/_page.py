@@ -16,9 +16,10 @@ from ._geometry import containing
 from ._links import find_links
 from ._pattern import find_pattern, name_patches
 from ._payload import as_payload, thinning
-from ._result import MappingResult
+from ._result import MappingResult, Validation
 from ._sheet import show_links
 from ._streets import Streets
+from ._summers import show_summers
 from ._words import distance, period, position
 
 _MOST_EFFECTS = 10
@@ -46,7 +47,9 @@ def render_page(result: MappingResult, files: dict[str, str], tiles: str | None 
         links=links,
         links_note=links_note,
         record_note=_record_note(result),
-        scores=_scores(result),
+        scores=_scores(result.validation, result.unit),
+        summers=show_summers(result),
+        weather_scores=_scores(result.summers and result.summers.validation, result.unit),
         unfamiliar=_unfamiliar(result),
         effects=effects,
         effects_note=effects_note,
@@ -75,15 +78,15 @@ def _record_note(result: MappingResult) -> str:
     return note + f" It shows one step in {stride}." * (stride > 1)
 
 
-def _scores(result: MappingResult) -> list[dict[str, Any]]:
-    if result.validation is None:
+def _scores(validation: Validation | None, unit: str) -> list[dict[str, Any]]:
+    if validation is None:
         return []
-    scores = result.validation.scores
+    scores = validation.scores
     return [
         {
             "label": row.estimator,
             "width": round(100 * row.rmse / (scores.rmse.max() or 1)),
-            "error": f"{row.rmse:.2f} {result.unit}",
+            "error": f"{row.rmse:.2f} {unit}",
             "coverage": f"{row.coverage_90:.0%}",
         }
         for row in scores.itertuples()

@@ -44,7 +44,8 @@ def as_payload(result: MappingResult) -> dict[str, Any]:
         if layer.kind != "load" or not layer.is_blank
     ]
     if result.spell is not None:
-        layers.insert(-1, _spell(result.spell, result))
+        n_later = 1 + sum(layer.is_from_weather for layer in result.layers.values())
+        layers.insert(-n_later, _spell(result.spell, result))
     sites = np.array([], dtype=int) if result.sites is None else result.sites.cells
     outlines = np.array([]) if result.patches is None else result.patches.geometry.to_numpy()
     return {

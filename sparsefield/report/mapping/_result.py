@@ -11,6 +11,7 @@ from ..._utils import display_unit
 from ..._utils.time import Timeline, timeline_of, with_zone, zone_of
 from ...domain import Domain
 from ...reconstructors import BaseReconstructor
+from ...weather import Downscaler
 
 LayerKind = Literal["temperature", "difference", "count", "load", "uncertainty"]
 _WELL_MAPPED = 0.5
@@ -26,6 +27,7 @@ class Layer:
     kind: LayerKind
     unit: str  # as it is printed
     maps: xr.Dataset  # its value first and then, but for the uncertainty, `low` and `high`
+    is_from_weather: bool = False  # and so of other dates than the campaign's
 
     @property
     def value(self) -> xr.DataArray:
@@ -83,6 +85,23 @@ class Sites:
     by_population: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Summers:
+    """What the weather tells beyond the campaign. Spans are a first and a last date."""
+
+    model: Downscaler
+    months: str
+    campaign: tuple[pd.Timestamp, pd.Timestamp]
+    same_dates: pd.Series | None  # by year, the sites' mean on the campaign's dates
+    years: pd.DataFrame | None = None  # its index numbers the areas, with the whole map last
+    lacking: str = ""  # why there are no years
+    n_days: int = 0
+    n_unseen: int = 0
+    worst: tuple[pd.Timestamp, pd.Timestamp] | None = None
+    whole_map: pd.Series | None = None  # as a row of the areas' table
+    validation: Validation | None = None  # this model, the plain offset, and the weather as it is
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MappingResult:
     """All that `run_mapping` found.
@@ -113,6 +132,9 @@ class MappingResult:
         `value` with `low` and `high`, and the `geometry`.
     sites : object or None
         Its `cells` are the nodes of `grid` that are suggested for new loggers.
+    summers : object or None
+        With `weather`: its `model` is the `Downscaler`, `years` the table of `years.csv`, `worst`
+        the worst week's first and last date, and `validation.scores` those on hidden days.
     notes : dict of lists of str
         All that was dropped or assumed, by topic.
     """
@@ -139,6 +161,7 @@ class MappingResult:
     sheet: pd.DataFrame | None = None  # the locations' own columns by station: floats, or text
     loggers: pd.DataFrame | None = None
     patches: pd.DataFrame | None = None
+    summers: Summers | None = None
 
     @property
     def maps(self) -> xr.Dataset:

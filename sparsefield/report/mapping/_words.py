@@ -8,6 +8,8 @@ from ..._utils.time import Timeline, is_daily
 from ...domain import wrap_lon
 from ._result import Layer
 
+_FAIR_COVERAGE = (0.85, 0.95)  # of 90% intervals; a few dozen loggers tell it no more exactly
+
 
 def tenths(value: float) -> str:
     return f"{round(value, 1) + 0.0:,.1f}".replace("-", "−")
@@ -67,4 +69,16 @@ def period(timeline: Timeline) -> str:
         return end + f", {last:%H:%M}" * bool(last.hour or last.minute)
     if first.date() == last.date():
         return f"{end}, {first:%H:%M} to {last:%H:%M}"
-    return f"{first.day} {first:%B}{f' {first.year}' * (first.year != last.year)} to {end}"
+    return dates_in_words(first, last)
+
+
+def dates_in_words(first: Any, last: Any) -> str:
+    year = f" {first.year}" * (first.year != last.year)
+    return f"{first.day} {first:%B}{year} to {last.day} {last:%B %Y}"
+
+
+def doubt_ranges(coverage: float) -> str:
+    """A further sentence, if 90% ranges held too few or too many."""
+    if coverage < _FAIR_COVERAGE[0]:
+        return " So the ranges may be too narrow."
+    return " So the ranges may be wider than needed." * bool(coverage > _FAIR_COVERAGE[1])

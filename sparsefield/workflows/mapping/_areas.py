@@ -64,26 +64,21 @@ def summarize_layers(
     grid: Domain,
     people: np.ndarray | None,
     journal: Journal,
-) -> tuple[Areas | None, Exposure]:
-    """A row for each area, and the whole map's exposure."""
+) -> tuple[Areas | None, Exposure, pd.Series]:
+    """A row for each area, the whole map's exposure, and its own row."""
     exposed = layers.get("heat_island", lead) if lead.name == "mean_night" else lead
     above, condition = _level(exposed, reference, grid, people)
     if exposed is not lead and above <= 0:  # the reference is no cool place
         exposed, (above, condition) = lead, _level(lead, reference, grid, people)
-    names, shapes = ([], []) if polygons is None else (polygons.names, list(polygons.shapes))
-    # The whole map goes last as one more area, since intervals do not add up.
-    table = pd.DataFrame({"name": [*names, "the whole map"]})
-    features = Features(table, np.array([*shapes, _frame(grid)]), "The areas")
+    features = with_whole_map(polygons, grid)
     with muted(), caught(lambda warning: journal.note(str(warning)), "uncounted"):
         first = summarize_areas(exposed.maps, features, people, above=above, name="name")
     whole = first.iloc[-1]
     share = whole.share_above, whole.share_above_low, whole.share_above_high
     exposure = Exposure(condition, share, None if people is None else whole.population)
-    if polygons is None:
-        return None, exposure
     columns = dict(first.filter(["name", "area_km2", "covered", "population"]).items())
     for name, layer in layers.items():
-        if layer.kind != "uncertainty":
+        if layer.kind != "uncertainty" and (polygons is not None or layer.is_from_weather):
             with muted():
                 found = first
                 if layer is not exposed:
@@ -91,9 +86,19 @@ def summarize_layers(
             keys = (layer.value.name, "low", "high")
             columns |= {name + end: found[key] for end, key in zip(_ENDS, keys, strict=True)}
     columns |= dict(first.filter(like="_above").items())
-    table = pd.DataFrame(columns).assign(above_means=condition).iloc[:-1]
+    table = pd.DataFrame(columns).assign(above_means=condition)
+    table, whole_map = table.iloc[:-1], table.iloc[-1]
+    if polygons is None:
+        return None, exposure, whole_map
     _note(table, table[lead.name].isna(), whole.interval == "cautious", journal)
-    return Areas(table, polygons.shapes), exposure
+    return Areas(table, polygons.shapes), exposure, whole_map
+
+
+def with_whole_map(polygons: Polygons | None, grid: Domain) -> Features:
+    """The whole map goes last as one more area, since intervals do not add up."""
+    names, shapes = ([], []) if polygons is None else (polygons.names, list(polygons.shapes))
+    table = pd.DataFrame({"name": [*names, "the whole map"]})
+    return Features(table, np.array([*shapes, _frame(grid)]), "The areas")
 
 
 def _level(

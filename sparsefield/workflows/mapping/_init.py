@@ -22,6 +22,7 @@ _EXAMPLES = {
     "areas": "districts.gpkg",
     "population": "population.tif",
     "covariates": ["rasters/*.tif"],
+    "weather": "airport.csv",
     "reference": ["Airport"],
     "title": "Summer heat",
     "out": "sparsefield-map",

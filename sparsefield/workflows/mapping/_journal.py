@@ -12,7 +12,8 @@ from ..._utils import caught, warn
 
 READING, PERIOD, FAULTS, GAPS = "Reading the files", "The study period", "Faulty readings", "Gaps"
 MAP, HEAT, AREAS, SKIPPED = "The map", "Days and nights", "The areas", "Not done"
-TOPICS = READING, PERIOD, FAULTS, GAPS, MAP, HEAT, AREAS, SKIPPED
+WEATHER = "The weather"
+TOPICS = READING, PERIOD, FAULTS, GAPS, MAP, HEAT, AREAS, WEATHER, SKIPPED
 _BAR = "{desc:<25} {bar:8} {n}/{total} [{elapsed}{postfix}]"
 
 

@@ -11,6 +11,7 @@ from ..._utils import write_text
 from ...io import save, write_areas, write_maps, write_readings, write_sensors, write_table
 from ...quality import write_flags
 from ...report import MappingResult, find_answer, loggers_table, render_page
+from .._kit import KIT, Kit
 from ._period import OFFSETS
 from ._settings import SETTINGS
 
@@ -26,10 +27,14 @@ def write_result(
     tiles: str | None,
     settings: str,
     offsets: pd.DataFrame | None,
+    kit: Kit | None,
 ) -> None:
     """Fill an empty folder."""
-    parts = (_write_maps, _write_record, _write_findings)
+    parts = (_write_maps, _write_record, _write_findings, _write_summers)
     files = {name: what for part in parts for name, what in part(result, folder)}
+    if kit is not None and _is_storable(result):
+        kit.write(folder)
+        files[f"{KIT}/"] = "The model of the weather, which sparsefield forecast looks for here."
     if offsets is not None:
         write_table(offsets, folder / OFFSETS)
         files[OFFSETS] = "How the devices differed in their box. It can be given as --locations."
@@ -70,7 +75,7 @@ def _write_record(result: MappingResult, folder: Path) -> Written:
 
 
 def _write_findings(result: MappingResult, folder: Path) -> Written:
-    label = {"data": "synthetic"} if result.is_synthetic else {}
+    label = _label(result)
     if result.areas is not None:
         table = result.areas.table.assign(**label, geometry=result.areas.geometry)
         for name in ("areas.csv", "areas.geojson"):
@@ -91,7 +96,7 @@ def _write_findings(result: MappingResult, folder: Path) -> Written:
             result.effects.round(4).reset_index().assign(**label), folder / "covariates.csv"
         )
         yield "covariates.csv", "What each raster does to the map."
-    if type(result.model).__module__.startswith("sparsefield."):  # no other can be stored
+    if _is_storable(result):
         save(result.model, folder / "model.sparsefield", target=result.grid)
         yield "model.sparsefield", "The model and its grid, for sparsefield predict."
     notes = ["\n- ".join([topic, *items]) for topic, items in result.notes.items()]
@@ -100,6 +105,26 @@ def _write_findings(result: MappingResult, folder: Path) -> Written:
         folder / "summary.txt", "\n\n".join([title, str(find_answer(result)), *notes]) + "\n"
     )
     yield "summary.txt", "The answer, and all that was dropped or assumed, as plain text."
+
+
+def _write_summers(result: MappingResult, folder: Path) -> Written:
+    if (summers := result.summers) is None:
+        return
+    if summers.years is not None:
+        write_table(summers.years.round(3).assign(**_label(result)), folder / "years.csv")
+        yield "years.csv", "Each summer in each area and on the whole map, with 90% ranges."
+    if summers.validation is not None:
+        scores = summers.validation.scores.round(4).assign(**_label(result))
+        write_table(scores, folder / "weather_scores.csv")
+        yield "weather_scores.csv", "The errors from the weather alone, on hidden days."
+
+
+def _label(result: MappingResult) -> dict[str, str]:
+    return {"data": "synthetic"} if result.is_synthetic else {}
+
+
+def _is_storable(result: MappingResult) -> bool:
+    return type(result.model).__module__.startswith("sparsefield.")
 
 
 def _compact(maps: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """The steps from files to a heat map, in order."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,11 @@ from ...reconstructors import BaseReconstructor
 from ...report import MappingResult
 from .._models import METHODS, build_model
 from ._areas import read_people, suggest_sites, summarize_layers
+from ._calendar import Calendar
 from ._cleaning import check_readings, fill_record
 from ._grid import find_grid
 from ._inputs import check_files, check_settings, paths_in
-from ._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, Journal
+from ._journal import AREAS, FAULTS, GAPS, HEAT, MAP, READING, WEATHER, Journal
 from ._layers import (
     Heat,
     LayerMaker,
@@ -35,9 +37,11 @@ from ._patches import find_patches
 from ._period import keep_study_period, offsets_in_box
 from ._reading import Source, reporting
 from ._settings import takes_settings, used_settings
+from ._summers import SummerMaker
 from ._validation import validate
+from ._weather import fit_weather, open_weather, pack_kit, require_overlap, validate_on_last_days
 
-_N_STEPS = 11
+_N_STEPS, _N_WEATHER_STEPS = 11, 3
 _OF_READING = ("timezone", "stamps", "start", "end", "kind")
 _TROPICAL_NIGHT, _HOT_DAY = 20, 30  # °C
 
@@ -74,6 +78,8 @@ def run_mapping(
     end: Any = None,
     kind: str | None = None,
     areas_layer: str | None = None,
+    weather: Any = None,
+    weather_options: Mapping[str, Any] | None = None,
 ) -> MappingResult:
     """Go from loggers' files to a city's heat maps, a table of its areas, and sites for more.
 
@@ -136,6 +142,11 @@ def run_mapping(
         at which fewer than a third of the loggers report.
     areas_layer : str, optional
         The areas' layer in a file of several. Any path can also name one: ``city.gpkg#districts``.
+    weather : as for `read_weather`, optional
+        A record that takes in the campaign, and best many summers besides. It adds a usual summer,
+        each year by area, the worst week, and the model that ``sparsefield forecast`` needs.
+    weather_options : dict, optional
+        Further arguments of `read_weather`.
 
     Returns
     -------
@@ -154,20 +165,27 @@ def run_mapping(
         model, method_name = build_method(method)
     check_settings(arguments, problems)
     with problems:
-        inputs = paths_in(readings, locations, covariates, areas, population, region, flags)
+        inputs = paths_in(
+            readings, locations, covariates, areas, population, region, flags, weather
+        )
     with problems:
         folder = None if out is None else claim_folder(out, inputs)
     own = {name: arguments[name] for name in _OF_READING if arguments[name] is not None}
     source = Source(readings, locations, {**(read_options or {}), **own})
 
-    with progress_bar(None, "Mapping", progress, _N_STEPS) as bar, sharing():
+    n_steps = _N_STEPS + _N_WEATHER_STEPS * (weather is not None)
+    with progress_bar(None, "Mapping", progress, n_steps) as bar, sharing():
         journal = Journal(bar, inputs)
         with journal.step("Reading the files", READING):
             polygons = check_files(arguments, problems)
             with problems:
                 files = source.temperature(journal)
+            with problems:
+                outside = open_weather(weather, weather_options)
             problems.raise_any()
             raw = keep_study_period(files.data, source.period, journal)
+            if outside is not None:
+                require_overlap(outside, raw)
             offsets = offsets_in_box(files.devices, raw, journal)
             if synthetic:
                 raw.attrs["source"] = "synthetic"
@@ -195,6 +213,9 @@ def run_mapping(
             people = None if population is None else read_people(population, grid)
         with journal.step("Fitting the model", MAP):
             model.fit(sound)
+        if outside is not None:  # before the long steps, since it may refuse the weather
+            with journal.step("Learning from the weather", WEATHER):
+                downscaler = fit_weather(model, outside, sound)
         with journal.step("Filling gaps", GAPS):
             record = fill_record(model, sound, checked, journal)
         with journal.step("Mapping the warmest spell", MAP):
@@ -209,8 +230,17 @@ def run_mapping(
             loggers = summarize_loggers(model, sound, layers, heat.timezone)
         with journal.step("Testing at hidden loggers", MAP):
             validation = validate(model, sound, journal)
+        summers = None
+        if outside is not None:
+            with journal.step("Testing on hidden days", WEATHER):
+                tested = validate_on_last_days(downscaler, outside, sound, journal)
+            with journal.step("Counting other summers", WEATHER):
+                calendar = Calendar(downscaler, outside)
+                maker = SummerMaker(calendar, grid, heat, polygons, people, journal)
+                summers, added = maker.make(layers)
+                layers |= {layer.name: layer for layer in added}
         with journal.step("Summing up the areas", AREAS):
-            table, exposure = summarize_layers(
+            table, exposure, whole_map = summarize_layers(
                 layers, lead, reference, polygons, grid, people, journal
             )
             is_proven = validation is not None and validation.beats_mean
@@ -241,10 +271,12 @@ def run_mapping(
             sheet=files.sheet,
             loggers=loggers,
             patches=patches,
+            summers=summers and replace(summers, validation=tested, whole_map=whole_map),
         )
         if folder is not None:
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
-                write_result(result, scratch, tiles, used_settings(arguments, folder), offsets)
+                kit = summers and pack_kit(downscaler, grid, result.title, heat, polygons, people)
+                write_result(result, scratch, tiles, used_settings(arguments, folder), offsets, kit)
     return result
 
 

@@ -19,7 +19,7 @@ from ..._utils.time import zone_name
 
 SETTINGS = "sparsefield.toml"
 _LARGEST = 1_000_000  # bytes
-_READ, _RASTERS = "read_options", "covariate_options"
+_READ, _RASTERS, _WEATHER = "read_options", "covariate_options", "weather_options"
 _KINDS: dict[str, tuple[Any, str]] = {
     "text": (str, "text in quotes"),
     "path": (str, "a path in quotes"),
@@ -80,6 +80,12 @@ KEYS = {
     "heights": Setting("layers", "The polygons to add the height of, or layer:column.", _RASTERS),
     "distance": Setting("list", "The shapes to add the distance to, such as water.", _RASTERS),
     "raster_crs": Setting("text", "The system of layers that state none.", _RASTERS, "crs"),
+    "weather": Setting("paths", "A station's record or a reanalysis, to tell of other summers."),
+    "weather_stamps": Setting(
+        "text", "The zone of its stamps, if none is stated.", _WEATHER, "stamps"
+    ),
+    "weather_units": Setting("text", "The unit of its temperature.", _WEATHER, "units"),
+    "weather_value": Setting("text", "Its column of temperatures.", _WEATHER, "value"),
     "region": Setting("region", "Map only this box or these polygons."),
     "resolution": Setting("number", "The cells' size in km."),
     "method": Setting("text", "gaussian, gnn, kriging, snapshot-kriging or idw."),
@@ -126,7 +132,7 @@ def with_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     found = arguments_of(read_settings(Path(files[0]).expanduser()))
     given = {**given, "readings": [item for item in items if item is not files[0]] or None}
     for name, value in given.items():
-        if name in (_READ, _RASTERS):
+        if name in (_READ, _RASTERS, _WEATHER):
             own = {key: v for key, v in (value or {}).items() if _is_given(v)}
             found[name] = found.get(name, {}) | own
         elif value is not None:
@@ -172,7 +178,7 @@ def settings_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     found = {}
     for key, setting in KEYS.items():
         name = setting.argument or key
-        own = None if setting.group == _RASTERS else arguments.get(name)
+        own = None if setting.group in (_RASTERS, _WEATHER) else arguments.get(name)
         value = (arguments.get(setting.group or "") or {}).get(name) if own is None else own
         if _is_given(value) and not (value is False and key != "dayfirst"):
             found[key] = value
