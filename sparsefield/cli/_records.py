@@ -19,6 +19,7 @@ from ._inputs import (
     refuse_overwriting,
     with_input_options,
 )
+from ._map import WeatherStamps, WeatherUnits, WeatherValue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -166,19 +167,34 @@ def fill(
     ] = None,
     max_gap: Annotated[str | None, Option(help="Leave longer gaps, such as 6h or 2d.")] = None,
     drop_outside: DropOutside = False,
+    weather: Annotated[
+        list[str] | None,
+        Option(help="A station's record or a reanalysis, for outages of days or of all loggers."),
+    ] = None,
+    weather_stamps: WeatherStamps = None,
+    weather_units: WeatherUnits = None,
+    weather_value: WeatherValue = None,
 ) -> None:
     """Fill the gaps of a record, and mark the filled values."""
     from ..io import READINGS_SUFFIXES, write_readings
+    from ..workflows import fit_weather, open_weather
 
-    refuse_overwriting(out, *files, inputs.locations, model, flags)
+    refuse_overwriting(out, *files, inputs.locations, model, flags, *weather or ())
     check_suffix(out, READINGS_SUFFIXES)
     if model is None and len(files) > 1 and files[0].endswith(".sparsefield"):
         model, files = Path(files[0]), files[1:]  # as `predict` has it
+    if weather and (model is not None or inputs.quantity != "temperature"):
+        raise BadParameter("--weather learns from the temperatures that it fills, with no model.")
+    stated = {"stamps": weather_stamps, "units": weather_units, "value": weather_value}
+    outside = open_weather(weather or None, stated)
     readings = inputs.read(files, need_positions=False)
     if flags is not None:
         readings = sf.drop_flagged(readings, flags)
     fitted = sf.EmpiricalGaussian().fit(readings) if model is None else load_reconstructor(model)
-    record = fitted.fill_gaps(readings, max_gap, drop_outside=drop_outside)
+    if outside is None:
+        record = fitted.fill_gaps(readings, max_gap, drop_outside=drop_outside)
+    else:
+        record = fit_weather(fitted, outside, readings).fill_gaps(outside, readings, max_gap)
     write_readings(record, out)
     filled, left = int(record["filled"].sum()), int(record["mean"].isnull().sum())
     rest = f", and left {left:,} in longer gaps" if left else ""

@@ -16,3 +16,5 @@ from .mapping._output import PAGE as PAGE
 from .mapping._run import run_mapping as run_mapping
 from .mapping._settings import SETTINGS as SETTINGS
 from .mapping._settings import with_settings as with_settings
+from .mapping._weather import fit_weather as fit_weather
+from .mapping._weather import open_weather as open_weather

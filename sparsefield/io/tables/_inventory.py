@@ -51,6 +51,7 @@ class Inventory:
     rasters: list[Path] = field(default_factory=list)
     idle: list[Path] = field(default_factory=list)  # tables of positions that place no further one
     rivals: list[Path] = field(default_factory=list)  # those of them that name loggers
+    unplaced: list[Path] = field(default_factory=list)  # other tables, which no location names
     others: list[Path] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)  # of the columns that were not read
 
@@ -169,6 +170,8 @@ def _sort_tables(
         placed[paths[sheet.table.source]] |= _placed(sheet, known, options)
     needed = {paths[sheet.placed_by] for sheet in joined.sheets if sheet.placed_by}
     left = {name for names in placed.values() for name in names}
+    named = {record.source for record in records if any(one.name in left for one in record.series)}
+    found.unplaced = [p for p in tables if p not in sheets and str(p) not in named]
     dated = {path for path, sheet in sheets.items() if date_columns(sheet.table)}
     for path in sorted(placed, key=lambda p: (-len(placed[p]), p not in dated, p in found.shapes)):
         # Where no file could be read, any table of positions may be the one.

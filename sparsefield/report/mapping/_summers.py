@@ -105,8 +105,8 @@ def _comparison(summers: Summers, unit: str) -> str:
     excess = round(own - means.drop(year).mean(), 1)
     against = f"{tenths(abs(excess))} {unit} {'warmer' if excess > 0 else 'cooler'} than"
     return (
-        f"The campaign was {against if excess else 'as warm as'} the same dates in the other "
-        f"years, and the {rank} of {len(means)}."
+        f"The campaign's dates, {dates_in_words(*summers.campaign)}, were the {rank} of "
+        f"{len(means)} years, and {against if excess else 'as warm as'} the others' mean."
     )
 
 

@@ -39,7 +39,14 @@ from ._reading import Source, reporting
 from ._settings import takes_settings, used_settings
 from ._summers import SummerMaker
 from ._validation import validate
-from ._weather import fit_weather, open_weather, pack_kit, require_overlap, validate_on_last_days
+from ._weather import (
+    fit_weather,
+    on_clock_of_place,
+    open_weather,
+    pack_kit,
+    require_overlap,
+    validate_on_last_days,
+)
 
 _N_STEPS, _N_WEATHER_STEPS = 11, 3
 _OF_READING = ("timezone", "stamps", "start", "end", "kind")
@@ -177,15 +184,16 @@ def run_mapping(
     with progress_bar(None, "Mapping", progress, n_steps) as bar, sharing():
         journal = Journal(bar, inputs)
         with journal.step("Reading the files", READING):
-            polygons = check_files(arguments, problems)
+            polygons, files = check_files(arguments, problems), None
             with problems:
                 files = source.temperature(journal)
             with problems:
                 outside = open_weather(weather, weather_options)
+                if outside is not None and files is not None:
+                    require_overlap(outside, files.data)
             problems.raise_any()
+            assert files is not None
             raw = keep_study_period(files.data, source.period, journal)
-            if outside is not None:
-                require_overlap(outside, raw)
             offsets = offsets_in_box(files.devices, raw, journal)
             if synthetic:
                 raw.attrs["source"] = "synthetic"
@@ -215,6 +223,7 @@ def run_mapping(
             model.fit(sound)
         if outside is not None:  # before the long steps, since it may refuse the weather
             with journal.step("Learning from the weather", WEATHER):
+                outside = on_clock_of_place(outside, heat.timezone)
                 downscaler = fit_weather(model, outside, sound)
         with journal.step("Filling gaps", GAPS):
             record = fill_record(model, sound, checked, journal)

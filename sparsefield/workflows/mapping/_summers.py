@@ -91,8 +91,8 @@ class SummerMaker:
             maps = maps.copy(False, {name: v.values / len(spans) for name, v in maps.items()})
         what = layer.meaning.rpartition(", o")[0]  # without "out of" or "over" so many days
         meaning = (
-            f"{what}, in a usual summer ({self.calendar.months}): the mean of {len(spans)}, "
-            "estimated from the weather."
+            f"{what}, in a usual summer ({self.calendar.months}): the mean of {len(spans)} "
+            "summers, estimated from the weather."
         )
         label = f"Usual {layer.label.lower()}"
         return Layer(f"usual_{layer.name}", label, meaning, layer.kind, layer.unit, maps, True)

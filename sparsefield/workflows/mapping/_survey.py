@@ -13,7 +13,15 @@ from ..._utils import Problems, counted, listed, muted, parts_of, progress_bar
 from ..._utils.time import StatedPeriod, is_daily, nearest_zone, seem_utc, timeline_of
 from ...covariates import open_counts
 from ...domain import Domain, expand_layers, inside
-from ...io import FilesRead, Inventory, Options, choices_of, describe_data, take_inventory
+from ...io import (
+    FilesRead,
+    Inventory,
+    Options,
+    choices_of,
+    describe_data,
+    read_weather,
+    take_inventory,
+)
 from ._areas import Polygons
 from ._inputs import check_files
 from ._journal import Journal
@@ -76,13 +84,15 @@ def survey_folder(folder: Path, given: dict[str, Any]) -> Survey:
     """Settings that are `given` stay as they are."""
     survey = Survey(dict(given))
     files = take_inventory(folder, Options(**arguments_of(given).get("read_options", {})))
+    weather = _offer_weather(survey, files)
+    files.readings = [path for path in files.readings if path not in weather]
     if "readings" not in given:
         if not files.readings:
             others = listed([path.name for path in files.others], 8) or "nothing else"
             cure = "Name the files here and, if they are not understood, state their layout."
             survey.ask("readings", "loggers", f"No readings were found, only {others}. {cure}")
             return survey
-        survey.settle("readings", _patterns(folder, files.readings, files.idle))
+        survey.settle("readings", _patterns(folder, files.readings, files.idle + weather))
     if "locations" not in given and files.locations:
         survey.settle("locations", files.locations)
         for path in files.rivals:
@@ -114,6 +124,29 @@ def survey_folder(folder: Path, given: dict[str, Any]) -> Survey:
         ]
         survey.facts["Not used"] = listed([path.name for path in unused], 8) or "no table or shapes"
     return survey
+
+
+def _offer_weather(survey: Survey, files: Inventory) -> list[Path]:
+    """The tables of one station with wind or radiation, which few loggers measure."""
+    if "weather" in survey.settings:
+        named = np.ravel(np.array(survey.settings["weather"], object))
+        return [p for p in files.unplaced if p.resolve() in {Path(x).resolve() for x in named}]
+    found = []
+    for path in sorted(files.unplaced, key=lambda path: -path.stat().st_size)[:_MOST_TRIED]:
+        with Problems(), muted():
+            weather = read_weather(path)
+            if {"wind_speed", "radiation"} & set(weather) and "station" not in weather.dims:
+                found.append(path)
+    # Without locations no table is placed, and several such may well be the network itself.
+    if not found or set(files.readings) <= set(found) or (len(found) > 1 and not files.locations):
+        return []
+    survey.ask(
+        "weather",
+        found[0],
+        f"With wind or radiation and no location, {listed(path.name for path in found)} is not "
+        "taken for a logger. Is it the weather? That would add a usual summer and the worst.",
+    )
+    return found
 
 
 def _patterns(folder: Path, files: list[Path], unwanted: list[Path]) -> list[Path]:

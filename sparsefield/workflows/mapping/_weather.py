@@ -1,9 +1,9 @@
 """Read a run's weather, learn the campaign's ties to it, and test them on days held out."""
 
 import copy
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,16 @@ import xarray as xr
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
-from ..._utils import LEVEL, REACH, caught, counted, muted, option, warn
-from ..._utils.time import timeline_of, zone_of
+from ..._utils import LEVEL, REACH, muted, option, options_spelled, warn
+from ..._utils.time import (
+    is_daily,
+    parse_zone,
+    timeline_of,
+    usual_step,
+    with_zone,
+    zone_name,
+    zone_of,
+)
 from ...domain import Domain, Features
 from ...io import read_weather
 from ...reconstructors import BaseReconstructor
@@ -27,26 +35,9 @@ from ._layers import Heat
 _HELD_OUT = 0.25  # of the campaign's days; the rest must still teach the model
 _FEWEST_HELD_OUT = 2  # days; one tells of its own weather alone
 _OWN, _OFFSET, _AS_IT_IS = "This model", "Weather plus an offset", "Weather as it is"
-_OWN_OPTIONS = {"timezone": "stamps", "stamps": "stamps", "units": "units", "value": "value"}
-
-
-@contextmanager
-def naming_weather_options(prefix: str = "") -> Iterator[None]:
-    """In what is said of the weather, `--units` is the loggers' option and the wrong cure."""
-
-    def reworded(message: Exception) -> str:
-        flags = rf"--({'|'.join(_OWN_OPTIONS)})\b"
-        return prefix + re.sub(flags, lambda m: f"--weather-{_OWN_OPTIONS[m[1]]}", str(message))
-
-    found: list[Warning] = []
-    try:
-        with caught(found.append):
-            yield
-    except ValueError as error:
-        raise ValueError(reworded(error)) from error
-    finally:
-        for one in found:
-            warn(reworded(one), type(one), kind=getattr(one, "kind", ""))
+_OWN_OPTIONS = {"timezone": "stamps", "variables": "value"} | {
+    x: x for x in ("stamps", "units", "value")
+}
 
 
 def open_weather(source: Any, options: Mapping[str, Any] | None) -> xr.Dataset | None:
@@ -55,8 +46,23 @@ def open_weather(source: Any, options: Mapping[str, Any] | None) -> xr.Dataset |
         if stated:
             raise ValueError(f"The weather's options need a {option('weather')} to apply to.")
         return None
-    with naming_weather_options("The weather: "):
-        return read_weather(source, **stated)
+    with _naming_own_options():
+        try:
+            return read_weather(source, **stated)
+        except ValueError as error:
+            raise ValueError(f"The weather cannot be read. {error}") from error
+
+
+def _naming_own_options() -> AbstractContextManager[None]:
+    """On the command line, `--units` and its like are the loggers', and so the wrong cure."""
+    outer = copy_context()
+
+    def spell(name: str) -> str:
+        plain = outer.run(option, name)
+        is_own = plain != name and name in _OWN_OPTIONS
+        return outer.run(option, f"weather_{_OWN_OPTIONS[name]}") if is_own else plain
+
+    return options_spelled(spell)
 
 
 def require_overlap(weather: xr.Dataset, readings: xr.DataArray) -> None:
@@ -73,12 +79,25 @@ def require_overlap(weather: xr.Dataset, readings: xr.DataArray) -> None:
         )
 
 
+def on_clock_of_place(weather: xr.Dataset, timezone: Any) -> xr.Dataset:
+    """Daily readings have no zone, so the weather's hours would be cut into the days of UTC."""
+    if not timezone or not zone_of(weather) or is_daily(usual_step(timeline_of(weather))):
+        return weather
+    return with_zone(weather, zone_name(parse_zone(timezone)))
+
+
 def fit_weather(
     model: BaseReconstructor, weather: xr.Dataset, readings: xr.DataArray
 ) -> Downscaler:
-    """With the map's own model to carry the sites to the streets."""
-    with naming_weather_options() if zone_of(weather) is None else nullcontext():
-        return Downscaler(FrozenEstimator(model)).fit(weather, readings)
+    """With a model that is fitted on these readings to carry the sites to the streets."""
+    with _naming_own_options() if zone_of(weather) is None else nullcontext():
+        fitted = Downscaler(FrozenEstimator(model)).fit(weather, readings)
+    if fitted.campaign.has_hours and zone_of(weather) == "UTC" and zone_of(readings) is None:
+        warn(
+            "The weather is in UTC and the readings state no zone, so they are paired as if both "
+            f"were UTC. If the loggers kept local time, set {option('timezone')}."
+        )
+    return fitted
 
 
 def validate_on_last_days(
@@ -120,9 +139,8 @@ def validate_on_last_days(
     table = pd.DataFrame(scores, columns=["estimator", "rmse", "coverage_90"])
     return Validation(
         table.assign(n_readings=known.sum()),
-        f"The model was fitted again without the last {count} of the campaign's "
-        f"{counted(len(days), 'day')}. The loggers' readings on those days were then predicted "
-        "from the weather alone.",
+        f"The model was fitted again without the last {count} of the {len(days):,} days that it "
+        "learns from. The loggers' readings on those days were predicted from the weather alone.",
     )
 
 
@@ -140,5 +158,6 @@ def pack_kit(
         pd.DataFrame({"name": polygons.names}), polygons.shapes, polygons.source
     )
     daily = None if model.campaign.has_hours else heat.daily or "mean"
+    zone = zone_name(parse_zone(heat.timezone)) if heat.timezone else model.timezone_
     thresholds = float(heat.night_above), float(heat.day_above)
-    return Kit(model, title, *thresholds, daily, model.timezone_, areas, people)
+    return Kit(model, title, *thresholds, daily, zone, areas, people)
