@@ -19,6 +19,7 @@ from ...io import (
     Options,
     choices_of,
     describe_data,
+    is_forecast,
     read_weather,
     take_inventory,
 )
@@ -135,7 +136,8 @@ def _offer_weather(survey: Survey, files: Inventory) -> list[Path]:
     for path in sorted(files.unplaced, key=lambda path: -path.stat().st_size)[:_MOST_TRIED]:
         with Problems(), muted():
             weather = read_weather(path)
-            if {"wind_speed", "radiation"} & set(weather) and "station" not in weather.dims:
+            is_record = "station" not in weather.dims and not is_forecast(weather)
+            if is_record and {"wind_speed", "radiation"} & set(weather):
                 found.append(path)
     # Without locations no table is placed, and several such may well be the network itself.
     if not found or set(files.readings) <= set(found) or (len(found) > 1 and not files.locations):
@@ -143,8 +145,8 @@ def _offer_weather(survey: Survey, files: Inventory) -> list[Path]:
     survey.ask(
         "weather",
         found[0],
-        f"With wind or radiation and no location, {listed(path.name for path in found)} is not "
-        "taken for a logger. Is it the weather? That would add a usual summer and the worst.",
+        f"With wind or radiation and no location, {listed(path.name for path in found)} may be the "
+        "weather, and so no logger. Should it add a usual summer and the worst to the map?",
     )
     return found
 
