@@ -9,6 +9,7 @@ from typer import Argument, BadParameter, Option, echo
 import sparsefield as sf
 
 from ..workflows import DEFAULT_METHODS, METHODS, PLACEMENTS
+from ._forecast import show_forecast
 from ._inputs import InputOptions, parse_list, with_input_options
 from ._map import show_result
 
@@ -28,14 +29,16 @@ def demo(
     ] = False,
     jobs: Jobs = 2,
 ) -> None:
-    """Map a synthetic city from its loggers, and run the paper's protocol on it."""
+    """Map a synthetic city from its loggers, forecast its nights, and run the paper's protocol on it."""
     from ..datasets import make_city
-    from ..workflows import map_demo_city
+    from ..workflows import FORECAST_PAGE, forecast_demo_city, map_demo_city
 
     echo("This city is synthetic: its figures say nothing of real data.")
-    echo("\n1. A heat map from a folder of loggers")
+    echo("\n1. A heat map from a folder of loggers and an airport's record")
     show_result(map_demo_city(out / "city", out / "map", quick), out / "map")
-    echo("\n2. Methods and placements, compared as the paper does\n")
+    echo("\n2. The coming days and nights, from a forecast\n")
+    show_forecast(forecast_demo_city(out / "city", out / "map", out / "forecast"), out / "forecast")
+    echo("\n3. Methods and placements, compared as the paper does\n")
     city = make_city()
     options: dict[str, Any] = {"threshold": 32.5, "n_seeds": 2, "n_jobs": jobs}
     if quick:
@@ -50,6 +53,7 @@ def demo(
         options |= {"estimators": estimators, "budgets": (10, 30), "n_seeds": 1}
     _run(city, out, "A synthetic city, mapped from a few sensors", options)
     echo(f"The heat map is {out / 'map' / 'map.html'}, made from the files in {out / 'city'}.")
+    echo(f"The forecast is {out / 'forecast' / FORECAST_PAGE}.")
 
 
 @with_input_options

@@ -11,6 +11,7 @@ import typer
 from .._utils import options_spelled, parts_of
 from .._version import __version__
 from ._benchmark import benchmark, demo
+from ._forecast import forecast
 from ._map import init, map_city
 from ._models import fit, predict
 from ._place import place
@@ -19,7 +20,7 @@ from ._records import check, fill, read
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command()(init)
 app.command("map")(map_city)
-for command in (demo, benchmark, read, fit, place, predict, check, fill):
+for command in (forecast, demo, benchmark, read, fit, place, predict, check, fill):
     app.command()(command)
 
 

@@ -1,5 +1,10 @@
 from ._page import write_report as write_report
 from ._page import write_results as write_results
+from .forecast._answer import Bulletin as Bulletin
+from .forecast._page import render_forecast as render_forecast
+from .forecast._result import CityForecast as CityForecast
+from .forecast._result import Slot as Slot
+from .forecast._result import SlotForecast as SlotForecast
 from .mapping._answer import find_answer as find_answer
 from .mapping._geometry import lie_far as lie_far
 from .mapping._geometry import off_plane as off_plane

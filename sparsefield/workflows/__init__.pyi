@@ -1,4 +1,5 @@
 from ._benchmark import run_benchmark as run_benchmark
+from ._demo import forecast_demo_city as forecast_demo_city
 from ._demo import map_demo_city as map_demo_city
 from ._grids import box_around as box_around
 from ._grids import choose_grid as choose_grid
@@ -7,6 +8,8 @@ from ._models import DEFAULT_METHODS as DEFAULT_METHODS
 from ._models import METHODS as METHODS
 from ._models import PLACEMENTS as PLACEMENTS
 from ._models import build_model as build_model
+from .forecast._output import FORECAST_PAGE as FORECAST_PAGE
+from .forecast._run import run_forecast as run_forecast
 from .mapping._init import init_project as init_project
 from .mapping._journal import FAULTS as FAULTS
 from .mapping._journal import PERIOD as PERIOD

@@ -1,10 +1,14 @@
-"""The demo's heat map of the synthetic city."""
+"""The demo's heat map of the synthetic city, and its forecast."""
 
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from ..datasets import TIMEZONE, write_city_project
-from ..io import claim_folder, owned_folder
-from ..report import MappingResult
+from ..io import RUN, claim_folder, owned_folder, read_weather
+from ..report import CityForecast, MappingResult
+from .forecast._run import run_forecast
 from .mapping._run import run_mapping
 
 
@@ -12,7 +16,8 @@ def map_demo_city(project: Path, out: Path, quick: bool) -> MappingResult:
     """Write the city's files to `project`, and map them as a user would."""
     claim_folder(out)
     with owned_folder(project) as folder:
-        write_city_project(folder, days=5 if quick else 28, n_loggers=20 if quick else 60)
+        size: dict[str, Any] = {"days": 5, "n_loggers": 20, "years": 3} if quick else {}
+        write_city_project(folder, **size)
     return run_mapping(
         project / "loggers",
         project / "sites.csv",
@@ -20,8 +25,16 @@ def map_demo_city(project: Path, out: Path, quick: bool) -> MappingResult:
         covariates=project / "rasters",
         areas=project / "districts.gpkg",
         population=project / "population.tif",
+        weather=project / "airport.csv",
         timezone=TIMEZONE,
         resolution=0.5 if quick else None,
         title="Heat in a synthetic city",
         synthetic=True,
     )
+
+
+def forecast_demo_city(project: Path, results: Path, out: Path) -> CityForecast:
+    """As on the morning after the campaign, when the city's forecast was new."""
+    path = project / "forecast.nc"
+    run = pd.Timestamp(read_weather(path)[RUN].values[()], tz="UTC")
+    return run_forecast(results, path, out, now=run + pd.Timedelta(hours=6))

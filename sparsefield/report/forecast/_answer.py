@@ -1,0 +1,169 @@
+"""A forecast in plain words, for the page, the summary and the terminal alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..._utils import counted, listed
+from ..._utils.time import DAY, HOUR
+from ..mapping._words import roughly, tenths
+from ._result import CityForecast, Slot, SlotForecast
+
+_LIKELY, _POSSIBLE = 0.5, 0.1  # chances from which an area is named
+_MOST_NAMED = 4
+VALUES = {"min": "lowest", "max": "highest", "mean": "daily value"}
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """What is to be known before all else, then the answer, then its limits."""
+
+    alerts: list[str]
+    headline: str
+    parts: list[tuple[str, str]]
+    limits: list[str]
+
+    @classmethod
+    def of(cls, result: CityForecast) -> "Bulletin":
+        lead, *others = leading(result)
+        if (first := result.found.get(lead)) is None:
+            headline, parts = f"{result.name_of(lead)}: the forecast does not cover it.", []
+        else:
+            headline = f"{result.name_of(lead)}: {_verdict(first)}{_marked(result, first)}."
+            parts = [("Where", _where(first)), ("How many", _how_many(first))]
+        for slot in others:
+            parts.append((result.name_of(slot), _in_short(result, slot)))
+        later = [one for one in result.found.values() if one.slot.kind == lead.kind]
+        worst = max(later, key=lambda one: one.table.share_above.iloc[-1], default=None)
+        if worst and worst.slot != lead and worst.table.chance.max() >= _POSSIBLE:
+            topic = f"{result.name_of(worst.slot)} is the warmest"
+            parts.append((topic, _in_short(result, worst.slot)))
+        return cls(_alerts(result), headline, parts, _limits(result))
+
+    def __str__(self) -> str:
+        parts = (f"{topic}: {words}" for topic, words in self.parts)
+        return "\n".join([*self.alerts, self.headline, *parts, *self.limits])
+
+
+def leading(result: CityForecast) -> list[Slot]:
+    return [slot for kind in ("night", "day") if (slot := result.next_of(kind))]
+
+
+def percent(chance: float) -> str:
+    """Never a certainty, which no such model can give."""
+    return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def stamp(time: pd.Timestamp) -> str:
+    return f"{time.day} {time:%b %Y, %H:%M}"
+
+
+def span(row: Any) -> str:
+    return f"{tenths(row.low)} to {tenths(row.high)}"
+
+
+def concerned(row: Any) -> tuple[str, str]:
+    """The people beyond the threshold, or else the share of the area, and its range."""
+    ends = ("", "_low", "_high")
+    if hasattr(row, "people_above"):
+        middle, low, high = (roughly(getattr(row, f"people_above{end}")) for end in ends)
+        return f"{middle} {'person' if middle == '1' else 'people'}", f"{low} to {high}"
+    middle, low, high = (f"{getattr(row, f'share_above{end}'):.0%}" for end in ends)
+    return f"{middle} of the area", f"{low} to {high}"
+
+
+def marks(result: CityForecast, one: SlotForecast) -> list[str]:
+    part = [] if one.part is None else ["from {:%H:%M} to {:%H:%M} only".format(*one.part)]
+    part = [words.replace("to 00:00", "to 24:00") for words in part]
+    under_way = ["under way"] * result.is_under_way(one.slot)
+    return under_way + part + ["unlike the campaign"] * one.is_unseen
+
+
+def event(one: SlotForecast) -> str:
+    verb = {"min": "staying above", "max": "passing", "mean": "a daily value above"}[one.slot.of]
+    return f"{verb} {one.above:g}\xa0{one.unit}".replace("-", "−").strip()
+
+
+def _marked(result: CityForecast, one: SlotForecast) -> str:
+    return f" ({'; '.join(found)})" if (found := marks(result, one)) else ""
+
+
+def _verdict(one: SlotForecast) -> str:
+    chances, what = one.table.chance.iloc[:-1].dropna(), event(one)
+    if chances.empty:
+        return f"the chance of {what} is {percent(one.table.chance.iloc[-1])} for the map's mean"
+    for word, least in (("likely", _LIKELY), ("possible", _POSSIBLE)):
+        if count := int((chances >= least).sum()):
+            return f"{what} is {word} in {count} of {counted(len(chances), 'area')}"
+    return f"{what} is unlikely in every area"
+
+
+def _where(one: SlotForecast) -> str:
+    areas, value = one.table.iloc[:-1].dropna(subset="chance"), VALUES[one.slot.of]
+    whole = one.table.iloc[-1]
+    words = f"Over the whole map the {value} is {tenths(whole.temperature)}\xa0{one.unit} ({span(whole)})."
+    if areas.empty:
+        return (
+            f"{words} The likeliest spot has a chance of {percent(float(one.maps.chance.max()))}."
+        )
+    areas = areas.sort_values(["chance", "temperature"], ascending=False)
+    named = areas[areas.chance >= _POSSIBLE]
+    if named.empty:
+        top = areas.iloc[0]
+        return f"The chance is highest in {top['name']} ({percent(top.chance)}). {words}"
+    names = [f"{row.name} ({percent(row.chance)})" for row in named.itertuples()]
+    return f"{listed(names, _MOST_NAMED)}. {words}"
+
+
+def _how_many(one: SlotForecast) -> str:
+    whole = one.table.iloc[-1]
+    middle, ends = concerned(whole)
+    if "population" not in whole:
+        return f"About {middle} ({ends})."
+    if round(whole.people_above_high) == 0:
+        return "Next to nobody is concerned."
+    return f"About {middle} ({ends}), of {roughly(whole.population)} on the map."
+
+
+def _in_short(result: CityForecast, slot: Slot) -> str:
+    if (one := result.found.get(slot)) is None:
+        return "The forecast does not cover it."
+    words = f"{_verdict(one)}{_marked(result, one)}. {_how_many(one)}"
+    return words[0].upper() + words[1:]
+
+
+def _alerts(result: CityForecast) -> list[str]:
+    alerts = []
+    if result.is_replay:
+        alerts.append(
+            f"STALE: {result.source} ends on {stamp(result.last)}, and tells no coming night or "
+            "day. This is a replay of its last days, and no warning for now."
+        )
+    elif result.is_stale:
+        age = result.now - result.issued
+        old = counted(age // DAY, "day") if age > 3 * DAY else counted(round(age / HOUR), "hour")
+        alerts.append(
+            f"STALE: the forecast's {'run' if result.has_run else 'file'} is {old} old, from "
+            f"{stamp(result.issued)}. Fetch a newer one before you act on this."
+        )
+    return (
+        alerts + ["These data are synthetic, and say nothing of a real city."] * result.is_synthetic
+    )
+
+
+def _limits(result: CityForecast) -> list[str]:
+    limits = [
+        f"Ranges hold 90%. The forecast's own error is {result.own_error}."
+        if result.own_error
+        else "The forecast's own error is left out, since no members or earlier runs show it. "
+        "Chances and 90% ranges hold only if the forecast comes true."
+    ]
+    if unseen := sum(one.is_unseen for one in result.found.values()):
+        limits.append(
+            f"The weather or season is unlike the campaign's on {unseen} of the {len(result.found)} "
+            "nights and days. Their ranges are wider, and less sure."
+        )
+    if lacking := [result.name_of(slot) for slot in result.slots if slot not in result.found]:
+        limits.append(f"The forecast lacks the hours that would tell: {listed(lacking)}.")
+    return limits
