@@ -15,6 +15,7 @@ nav:
       - Covariates: covariates.md
       - Maps between the stations: street-maps.md
       - Heat: heat.md
+      - A forecast for tonight: forecast.md
       - New loggers: new-loggers.md
   - Guide:
       - Choosing a method: choosing.md

@@ -29,7 +29,7 @@ def demo(
     ] = False,
     jobs: Jobs = 2,
 ) -> None:
-    """Map a synthetic city from its loggers, forecast its nights, and run the paper's protocol on it."""
+    """Map a synthetic city, forecast its nights, and run the paper's protocol on it."""
     from ..datasets import make_city
     from ..workflows import FORECAST_PAGE, forecast_demo_city, map_demo_city
 

@@ -12,7 +12,7 @@ from ._result import CityForecast, Slot, SlotForecast
 
 _LIKELY, _POSSIBLE = 0.5, 0.1  # chances from which an area is named
 _MOST_NAMED = 4
-VALUES = {"min": "lowest", "max": "highest", "mean": "daily value"}
+VALUES = {"min": "low", "max": "high", "mean": "daily value"}
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ def concerned(row: Any) -> tuple[str, str]:
 
 
 def marks(result: CityForecast, one: SlotForecast) -> list[str]:
-    part = [] if one.part is None else ["from {:%H:%M} to {:%H:%M} only".format(*one.part)]
-    part = [words.replace("to 00:00", "to 24:00") for words in part]
+    hours = one.part and "from {:%H:%M} to {:%H:%M} only".format(*one.part)
+    part = [hours.replace("to 00:00", "to 24:00")] if hours else []
     under_way = ["under way"] * result.is_under_way(one.slot)
     return under_way + part + ["unlike the campaign"] * one.is_unseen
 
@@ -102,11 +102,10 @@ def _verdict(one: SlotForecast) -> str:
 def _where(one: SlotForecast) -> str:
     areas, value = one.table.iloc[:-1].dropna(subset="chance"), VALUES[one.slot.of]
     whole = one.table.iloc[-1]
-    words = f"Over the whole map the {value} is {tenths(whole.temperature)}\xa0{one.unit} ({span(whole)})."
+    level = f"{tenths(whole.temperature)}\xa0{one.unit} ({span(whole)})"
+    words = f"Over the whole map the {value} averages {level}."
     if areas.empty:
-        return (
-            f"{words} The likeliest spot has a chance of {percent(float(one.maps.chance.max()))}."
-        )
+        return f"{words} The highest chance of any spot is {percent(one.maps.chance.max().item())}."
     areas = areas.sort_values(["chance", "temperature"], ascending=False)
     named = areas[areas.chance >= _POSSIBLE]
     if named.empty:
@@ -161,9 +160,9 @@ def _limits(result: CityForecast) -> list[str]:
     ]
     if unseen := sum(one.is_unseen for one in result.found.values()):
         limits.append(
-            f"The weather or season is unlike the campaign's on {unseen} of the {len(result.found)} "
-            "nights and days. Their ranges are wider, and less sure."
+            f"The weather or season is unlike the campaign's on {unseen} of {len(result.found)} "
+            "nights and days. Their figures are less sure."
         )
     if lacking := [result.name_of(slot) for slot in result.slots if slot not in result.found]:
-        limits.append(f"The forecast lacks the hours that would tell: {listed(lacking)}.")
+        limits.append(f"The forecast has too few hours for these: {listed(lacking)}.")
     return limits

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import time
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,6 @@ def render_forecast(result: CityForecast) -> str:
         for title, kind in (("Nights", "night"), ("Days", "day"))
         if (found := [one for one in result.found.values() if one.slot.kind == kind])
     }
-    made = result.now.tz_localize(result.zone, True, "shift_forward")
     edges = [round(100 * edge) for edge in _EDGES]
     page = templates_of(__package__).get_template("forecast.html")
     return page.render(
@@ -52,7 +52,7 @@ def render_forecast(result: CityForecast) -> str:
         rows=_rows,
         pictures=pictures,
         size=size.round(1).tolist(),
-        made=made.isoformat(timespec="seconds"),
+        made=round(1000 * time.time()),
         late_hours=_LATE // HOUR,
         version=__version__,
         **_outlines(result, lattice, size),

@@ -34,7 +34,7 @@ class AreaSummary:
     @classmethod
     def of(cls, kit: Kit, grid: Domain) -> "AreaSummary":
         own = kit.areas
-        names, shapes = ([], []) if own is None else (own.table["name"], own.geometry)
+        names, shapes = ([], []) if own is None else (own.table["name"], list(own.geometry))
         polygons = np.array([*shapes, shapely.box(*box_around(grid))])
         areas = Features(pd.DataFrame({"name": [*names, _WHOLE]}), polygons, "The areas")
         amounts = np.ones(grid.n_nodes) if kit.people is None else np.nan_to_num(kit.people)
@@ -85,8 +85,7 @@ def _thinned(amounts: np.ndarray, owners: np.ndarray) -> np.ndarray:
     for name in names:
         if len(cells := np.flatnonzero((owners == name) & (amounts > 0))) > count:
             totals = np.cumsum(amounts[cells])
-            picks = np.searchsorted(
-                totals / totals[-1], (np.arange(count) + rng.random(count)) / count
-            )
+            marks = (np.arange(count) + rng.random(count)) / count
+            picks = np.searchsorted(totals / totals[-1], marks)
             thinned[cells] = np.bincount(picks, minlength=len(cells)) * totals[-1] / count
     return thinned

@@ -34,8 +34,8 @@ class IssuedForecast:
     def read(cls, files: list[Path], kit: Kit, now: Any, **options: Any) -> "IssuedForecast":
         weather, zone = _on_clock(files, kit, options)
         now = _local(pd.Timestamp.now("UTC").floor("min") if now is None else _moment(now), zone)
-        runs = np.ravel(weather[RUN]) if RUN in weather.coords else []
-        runs = pd.DatetimeIndex(Timeline(pd.DatetimeIndex(runs), zone_of(weather)).local)
+        stated: Any = np.ravel(weather[RUN]) if RUN in weather.coords else []
+        runs = pd.DatetimeIndex(Timeline(pd.DatetimeIndex(stated), zone_of(weather)).local)
         if RUN in weather.dims and (is_out := runs <= now).any():  # a replay knows no later run
             weather, runs = weather.isel({RUN: is_out}), runs[is_out]
         if (air := weather["temperature"]).size <= _SEARCHED:
@@ -73,7 +73,7 @@ class IssuedForecast:
             return first <= needed[0] and needed[1] <= end
 
         coming = [s for s in _slots(kit, today - DAY, days + 1) if s.end > self.now]
-        if any(map(is_told, coming)):
+        if end > self.now and any(map(is_told, coming)):
             # Tonight stays even if it is not told, so that this can be said.
             return [s for s in coming if s.start < end or s.start.normalize() <= today], False
         if first > self.now:
