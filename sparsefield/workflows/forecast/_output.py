@@ -11,6 +11,7 @@ from ...report import Bulletin, CityForecast, Slot, render_forecast
 from ...weather import LEFT_OUT
 
 FORECAST_PAGE = "forecast.html"
+_STAMP = "%Y-%m-%d %H:%M"
 
 
 def write_forecast(result: CityForecast, folder: Path) -> None:
@@ -19,7 +20,7 @@ def write_forecast(result: CityForecast, folder: Path) -> None:
         name = f"{slot.kind}_{slot.start:%Y-%m-%d}.tif"
         write_maps(_labelled(result, slot), folder / "maps" / name)
     write_table(pd.concat(_rows(result, slot) for slot in result.found), folder / "forecast.csv")
-    made = f"{result.title}: made for {result.now:%Y-%m-%d %H:%M} from {result.source}."
+    made = f"{result.title}: made for {result.now:{_STAMP}} from {result.source}."
     lines = [str(Bulletin.of(result)), "", made, *result.notes]
     write_text(folder / "summary.txt", "\n".join(lines) + "\n")
     write_text(folder / FORECAST_PAGE, render_forecast(result))
@@ -36,7 +37,7 @@ def _labelled(result: CityForecast, slot: Slot) -> xr.Dataset:
         f"the forecast's own error is {LEFT_OUT}": not result.own_error,
     }
     said = [words for words, applies in caveats.items() if applies]
-    said.append(f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}")
+    said.append(f"{start:{_STAMP}} to {end:{_STAMP}}")
     bands = {
         name: band.assign_attrs(long_name="; ".join([*said, band.long_name]))
         for name, band in one.maps.items()
@@ -63,13 +64,13 @@ def _rows(result: CityForecast, slot: Slot) -> pd.DataFrame:
         "unit": one.unit,
     }
     caveats = {
-        "start": start,
-        "end": end,
+        "start": f"{start:{_STAMP}}",
+        "end": f"{end:{_STAMP}}",
         "partial": one.part is not None,
         "under_way": result.is_under_way(slot),
         "unseen": one.is_unseen,
         "forecast_error": result.own_error or LEFT_OUT,
-        "run": result.issued if result.has_run else None,
-        "made": result.now,
+        "run": f"{result.issued:{_STAMP}}" if result.has_run else None,
+        "made": f"{result.now:{_STAMP}}",
     } | ({"data": "synthetic"} if result.is_synthetic else {})
     return pd.DataFrame(what | dict(figures.items()) | caveats)
