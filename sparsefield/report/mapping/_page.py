@@ -49,7 +49,7 @@ def render_page(result: MappingResult, files: dict[str, str], tiles: str | None 
         record_note=_record_note(result),
         scores=_scores(result.validation, result.unit),
         summers=show_summers(result),
-        weather_scores=_scores(result.summers and result.summers.validation, result.unit),
+        weather_scores=_scores(result.summers.validation if result.summers else None, result.unit),
         unfamiliar=_unfamiliar(result),
         effects=effects,
         effects_note=effects_note,

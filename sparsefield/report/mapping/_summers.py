@@ -122,7 +122,7 @@ def _trust(summers: Summers, unit: str) -> str:
     plain = "the weather plus each site's usual offset"
     verdict = (
         f"against {offset.rmse:.2f} {unit} for {plain}"
-        if own.rmse < _CLEARLY_BETTER * offset.rmse
+        if round(own.rmse, 2) < _CLEARLY_BETTER * round(offset.rmse, 2)  # as they are printed
         else f"which is no better than {plain} ({offset.rmse:.2f} {unit})"
     )
     return (

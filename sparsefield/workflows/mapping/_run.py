@@ -284,7 +284,9 @@ def run_mapping(
         )
         if folder is not None:
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
-                kit = summers and pack_kit(downscaler, grid, result.title, heat, polygons, people)
+                kit = None
+                if summers is not None:
+                    kit = pack_kit(summers.model, grid, result.title, heat, polygons, people)
                 write_result(result, scratch, tiles, used_settings(arguments, folder), offsets, kit)
     return result
 

@@ -80,8 +80,8 @@ class SummerMaker:
         options |= {"target": self.grid, "timezone": self.heat.timezone}
         with muted("clock"), muted("incomplete"):  # both are noted once, elsewhere
             if layer.kind == "count":
-                night = {"night": hours} if attrs["of"] == "min" else {}
-                return count_days(model, weather, attrs["above"], attrs["of"], **night, **options)
+                options |= {"night": hours} if attrs["of"] == "min" else {}
+                return count_days(model, weather, attrs["above"], attrs["of"], **options)
             return mean_temperature(model, weather, hours, **options)
 
     def _usual(self, layer: Layer, spans: list[Span]) -> Layer:
@@ -112,7 +112,7 @@ class SummerMaker:
     def _by_area(
         self, measures: list[Layer], each: list[xr.Dataset], years: list[int]
     ) -> pd.DataFrame:
-        areas, columns = with_whole_map(self.polygons, self.grid), {}
+        areas, columns = with_whole_map(self.polygons, self.grid), dict[str, Any]()
         for layer, maps in zip(measures, each, strict=True):
             maps = maps.isel(time=np.isin(maps.year, years))
             with muted():

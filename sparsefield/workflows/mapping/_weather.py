@@ -154,9 +154,9 @@ def pack_kit(
 ) -> Kit:
     model = copy.copy(model)
     model.target_ = grid
-    areas = polygons and Features(
-        pd.DataFrame({"name": polygons.names}), polygons.shapes, polygons.source
-    )
+    areas = None
+    if polygons is not None:
+        areas = Features(pd.DataFrame({"name": polygons.names}), polygons.shapes, polygons.source)
     daily = None if model.campaign.has_hours else heat.daily or "mean"
     zone = zone_name(parse_zone(heat.timezone)) if heat.timezone else model.timezone_
     thresholds = float(heat.night_above), float(heat.day_above)
