@@ -31,7 +31,7 @@ def forecast(
         float, Option(min=0, help="The age in hours from which a forecast is stale.")
     ] = 24,
     stamps: Annotated[
-        str | None, Option(help="The zone of bare stamps, if not the city's, such as UTC.")
+        str | None, Option(help="The zone of stamps that state none, such as UTC.")
     ] = None,
     units: Annotated[str | None, Option(help="The forecast's true unit, such as degF.")] = None,
     variable: Annotated[

@@ -10,7 +10,7 @@ from ..._utils.time import DAY, HOUR
 from ..mapping._words import roughly, tenths
 from ._result import CityForecast, Slot, SlotForecast
 
-_LIKELY, _POSSIBLE = 0.5, 0.1  # chances from which an area is named
+_LIKELY, POSSIBLE = 0.5, 0.1  # chances from which an area is named
 _MOST_NAMED = 4
 VALUES = {"min": "low", "max": "high", "mean": "daily value"}
 
@@ -34,11 +34,14 @@ class Bulletin:
             parts = [("Where", _where(first)), ("How many", _how_many(first))]
         for slot in others:
             parts.append((result.name_of(slot), _in_short(result, slot)))
-        later = [one for one in result.found.values() if one.slot.kind == lead.kind]
-        worst = max(later, key=lambda one: one.table.share_above.iloc[-1], default=None)
-        if worst and worst.slot != lead and worst.table.chance.max() >= _POSSIBLE:
-            topic = f"{result.name_of(worst.slot)} is the warmest"
-            parts.append((topic, _in_short(result, worst.slot)))
+        for slot in (lead, *others):
+            alike = [one for one in result.found.values() if one.slot.kind == slot.kind]
+            worst = max(alike, key=lambda one: one.table.temperature.iloc[-1], default=None)
+            if worst and worst.slot != slot and worst.table.chance.max() >= POSSIBLE:
+                topic = f"{result.name_of(worst.slot)} is the warmest" + " day" * (
+                    slot.kind == "day"
+                )
+                parts.append((topic, _in_short(result, worst.slot)))
         return cls(_alerts(result), headline, parts, _limits(result))
 
     def __str__(self) -> str:
@@ -73,6 +76,11 @@ def concerned(row: Any) -> tuple[str, str]:
     return f"{middle} of the area", f"{low} to {high}"
 
 
+def is_concerned(row: Any) -> bool:
+    """Whether even the high end of that range is printed as more than nothing."""
+    return round(getattr(row, "people_above_high", 100 * row.share_above_high)) > 0
+
+
 def marks(result: CityForecast, one: SlotForecast) -> list[str]:
     hours = one.part and "from {:%H:%M} to {:%H:%M} only".format(*one.part)
     part = [hours.replace("to 00:00", "to 24:00")] if hours else []
@@ -93,7 +101,7 @@ def _verdict(one: SlotForecast) -> str:
     chances, what = one.table.chance.iloc[:-1].dropna(), event(one)
     if chances.empty:
         return f"the chance of {what} is {percent(one.table.chance.iloc[-1])} for the map's mean"
-    for word, least in (("likely", _LIKELY), ("possible", _POSSIBLE)):
+    for word, least in (("likely", _LIKELY), ("possible", POSSIBLE)):
         if count := int((chances >= least).sum()):
             return f"{what} is {word} in {count} of {counted(len(chances), 'area')}"
     return f"{what} is unlikely in every area"
@@ -107,10 +115,10 @@ def _where(one: SlotForecast) -> str:
     if areas.empty:
         return f"{words} The highest chance of any spot is {percent(one.maps.chance.max().item())}."
     areas = areas.sort_values(["chance", "temperature"], ascending=False)
-    named = areas[areas.chance >= _POSSIBLE]
+    named = areas[areas.chance >= POSSIBLE]
     if named.empty:
-        top = areas.iloc[0]
-        return f"The chance is highest in {top['name']} ({percent(top.chance)}). {words}"
+        top = areas.loc[areas.temperature.idxmax()]
+        return f"The warmest is {top['name']}, with a chance of {percent(top.chance)}. {words}"
     names = [f"{row.name} ({percent(row.chance)})" for row in named.itertuples()]
     return f"{listed(names, _MOST_NAMED)}. {words}"
 
@@ -118,10 +126,10 @@ def _where(one: SlotForecast) -> str:
 def _how_many(one: SlotForecast) -> str:
     whole = one.table.iloc[-1]
     middle, ends = concerned(whole)
+    if not is_concerned(whole):
+        return f"Next to {'nobody' if 'population' in whole else 'no spot'} is concerned."
     if "population" not in whole:
         return f"About {middle} ({ends})."
-    if round(whole.people_above_high) == 0:
-        return "Next to nobody is concerned."
     return f"About {middle} ({ends}), of {roughly(whole.population)} on the map."
 
 
@@ -164,5 +172,5 @@ def _limits(result: CityForecast) -> list[str]:
             "nights and days. Their figures are less sure."
         )
     if lacking := [result.name_of(slot) for slot in result.slots if slot not in result.found]:
-        limits.append(f"The forecast has too few hours for these: {listed(lacking)}.")
+        limits.append(f"The forecast has too few hours for these: {'; '.join(lacking)}.")
     return limits

@@ -3,10 +3,12 @@
 import base64
 import io
 import time
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
+import xarray as xr
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
@@ -20,8 +22,9 @@ from ._result import CityForecast, SlotForecast
 
 _EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)  # between the colours of a chance
 _COLOURS = ["#e9edf0", *ramp("YlOrRd", 0.12, 0.85, len(_EDGES))]
+_MILD = ramp("GnBu", 0.8, 0.05, 7)  # which nobody takes for a warning
 _WIDTH = 600  # of a map's own coordinates, and about the most pixels that it has
-_MOST_LABELS = 16
+_LEAST_LABELLED = 0.015  # of the map; a smaller area has no room for its name
 _LATE = 3 * HOUR  # after which a page that is made each hour has missed some runs
 
 
@@ -31,13 +34,16 @@ def render_forecast(result: CityForecast) -> str:
     lattice = find_lattice(one_map(lead.maps))
     height, width = np.multiply(lattice.shape, lattice.cell_km)
     size = np.array([_WIDTH, _WIDTH * height / width]) * min(1, width / height)
-    pictures = {slot: _picture(one, lattice) for slot, one in result.found.items()}
+    pictures = {
+        slot: _picture(one.maps.chance, lattice, _EDGES, _COLOURS)
+        for slot, one in result.found.items()
+    }
     kinds = {
         title: found
         for title, kind in (("Nights", "night"), ("Days", "day"))
         if (found := [one for one in result.found.values() if one.slot.kind == kind])
     }
-    edges = [round(100 * edge) for edge in _EDGES]
+    classes = [f"{100 * low:.0f}–{high:.0%}" for low, high in pairwise((0, *_EDGES, 1))]
     page = templates_of(__package__).get_template("forecast.html")
     return page.render(
         style=templates_of("sparsefield.report.mapping").get_template("map.css").render(),
@@ -46,8 +52,9 @@ def render_forecast(result: CityForecast) -> str:
         words=words,
         tenths=tenths,
         colour=lambda chance: _COLOURS[np.digitize(chance, _EDGES)],
-        legend=list(zip(_COLOURS, [0, *edges], [*edges, 100], strict=True)),
+        legend=list(zip(_COLOURS, classes, strict=True)),
         lead=lead,
+        warmth=_warmth(lead, lattice),
         kinds=kinds,
         rows=_rows,
         pictures=pictures,
@@ -59,12 +66,21 @@ def render_forecast(result: CityForecast) -> str:
     )
 
 
-def _picture(one: SlotForecast, lattice: Lattice) -> str:
-    """The chance as a PNG, which is clear off the map."""
+def _warmth(one: SlotForecast, lattice: Lattice) -> dict[str, Any] | None:
+    """The expected temperature, where a map of the chance would be blank."""
+    if one.maps.chance.max() >= _EDGES[0]:
+        return None
+    steps = np.linspace(*np.nanquantile(one.maps.temperature, [0.01, 0.99]), len(_MILD))
+    picture = _picture(one.maps.temperature, lattice, (steps[1:] + steps[:-1]) / 2, _MILD)
+    return {"picture": picture, "legend": list(zip(_MILD, map(tenths, steps), strict=True))}
+
+
+def _picture(values: xr.DataArray, lattice: Lattice, edges: Any, colours: list[str]) -> str:
+    """A PNG, which is clear off the map."""
     stride = max(1, max(lattice.shape) // _WIDTH)
-    chance = lattice.place(one.maps.chance)[::stride, ::stride]
-    pixels = to_rgba_array(_COLOURS)[np.digitize(chance, _EDGES)]
-    pixels[np.isnan(chance)] = 0
+    cells = lattice.place(values)[::stride, ::stride]
+    pixels = to_rgba_array(colours)[np.digitize(cells, edges)]
+    pixels[np.isnan(cells)] = 0
     imsave(file := io.BytesIO(), pixels, format="png")
     return base64.b64encode(file.getvalue()).decode()
 
@@ -84,9 +100,9 @@ def _outlines(result: CityForecast, lattice: Lattice, size: np.ndarray) -> dict[
     labels = [
         (name, *np.round(shape.point_on_surface().coords[0]))
         for name, shape in zip(result.areas.table["name"], shapes, strict=True)
-        if shape.area
+        if shape.area > _LEAST_LABELLED * size.prod()
     ]
-    return {"outlines": "".join(paths), "labels": labels * (len(labels) <= _MOST_LABELS)}
+    return {"outlines": "".join(paths), "labels": labels}
 
 
 def _rows(found: list[SlotForecast]) -> list[list[Any]]:

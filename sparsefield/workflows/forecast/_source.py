@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import option, warn
+from ..._utils import muted, option, warn
 from ..._utils.time import DAY, HOUR, Timeline, is_daily, usual_step, with_zone, zone_of
 from ...io import FORECAST, RUN, file_kind, read_weather
 from ...report import Slot
@@ -118,11 +118,14 @@ def _on_clock(
         zone = own if zone in (None, "UTC") else zone
         return with_zone(weather, zone), zone
     if zone is not None:
+        with muted():
+            clock = kit.model.project(weather).describer.clock
+        stamps = (clock.bare_weather if clock else None) or zone
         warn(
-            f"The forecast's stamps state no time zone, so they are taken to be in {zone}. If they "
-            f"are in another, such as UTC, give it as {option('stamps')}."
+            f"The forecast's stamps state no time zone, so they are taken to be in {stamps}. If "
+            f"they are in another, give it as {option('stamps')}."
         )
-        weather = read_weather(weather, timezone=zone)
+        weather = read_weather(weather, timezone=zone, stamps=stamps)
     return weather, zone
 
 
