@@ -102,10 +102,10 @@ def test_the_figures_follow_the_citys_known_warmth(run, kit, tmp_path):
     assert "own error is left out" in summary and set(table.forecast_error) == {"left out"}
     assert table.under_way.tolist() == [True] * 3 + [False] * 9
     with rasterio.open(tmp_path / "out" / "maps" / "night_2024-07-01.tif") as file:
-        mean, low, high, chance = (band[::-1].ravel() for band in file.read())
+        mean, low, high, chance = (band.ravel() for band in file.read())
         assert "left out" in file.tags(4)["long_name"]
     assert chance == pytest.approx(norm.sf(20, mean, (high - low) / 2 / norm.ppf(0.95)), abs=1e-3)
-    assert whole.people_above == pytest.approx(chance @ kit.people, rel=1e-3)
+    assert whole.people_above == pytest.approx(chance @ kit.people, abs=1)
 
 
 def test_ranges_from_a_sample_are_those_from_all_cells(run, kit, monkeypatch):
@@ -173,6 +173,8 @@ def test_bare_stamps_are_the_citys_unless_stated(results, tmp_path):
     assert local.last.hour == 12 and f"taken to be in {ZONE}" in local.notes[0]
     utc = run_forecast(results, path, tmp_path / "out", now=NOON, days=1, stamps="UTC")
     assert utc.last.hour == 14
+    air[::6].to_csv(path, index_label="time")
+    assert "6 hours apart" in run_forecast(results, path, tmp_path / "out", now=NOON).notes[-1]
 
 
 @pytest.mark.parametrize(("daily", "period", "level"), [("min", "night", 20), ("max", "day", 30)])

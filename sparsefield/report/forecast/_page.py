@@ -70,7 +70,8 @@ def _warmth(one: SlotForecast, lattice: Lattice) -> dict[str, Any] | None:
     """The expected temperature, where a map of the chance would be blank."""
     if one.maps.chance.max() >= _EDGES[0]:
         return None
-    steps = np.linspace(*np.nanquantile(one.maps.temperature, [0.01, 0.99]), len(_MILD))
+    low, high = np.nanquantile(one.maps.temperature, [0.01, 0.99])
+    steps = np.linspace(low, high, len(_MILD))
     picture = _picture(one.maps.temperature, lattice, (steps[1:] + steps[:-1]) / 2, _MILD)
     return {"picture": picture, "legend": list(zip(_MILD, map(tenths, steps), strict=True))}
 

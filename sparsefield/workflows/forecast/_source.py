@@ -10,13 +10,23 @@ import pandas as pd
 import xarray as xr
 
 from ..._utils import muted, option, warn
-from ..._utils.time import DAY, HOUR, Timeline, is_daily, usual_step, with_zone, zone_of
+from ..._utils.time import (
+    DAY,
+    HOUR,
+    Timeline,
+    duration_in_words,
+    is_daily,
+    usual_step,
+    with_zone,
+    zone_of,
+)
 from ...io import FORECAST, RUN, file_kind, read_weather
 from ...report import Slot
 from .._kit import NIGHT, Kit
 
 _CONTEXT = 8 * DAY  # around the days that are shown: as far as the model looks back or ahead
 _EARLIER_RUNS = 14 * DAY  # which show a forecast's error; more would be mapped in vain
+_COARSE = 3 * HOUR  # with a longer step, the extremes fall between the values
 _SEARCHED = 10**7  # values; a larger grid is not read whole to look for empty times
 
 
@@ -43,6 +53,11 @@ class IssuedForecast:
             if not len(known):
                 raise ValueError(f"{files[0]} holds no temperature. Fetch it again.")
             weather = weather.isel(time=slice(known[0], known[-1] + 1))
+        if _COARSE < (step := usual_step(Timeline(weather.indexes["time"])) or HOUR) < DAY / 2:
+            warn(
+                f"The forecast's values are {duration_in_words(step)} apart, which can miss a "
+                "night's low or a day's high. Nights may be too warm here, and days too cool."
+            )
         if has_run := bool(runs.notna().any()):
             issued = runs.max()
         else:  # a forecast is at least as old as its file
