@@ -84,7 +84,7 @@ def write_city_forecast(
             variable.setncatts(attrs)
             variable[...] = values
 
-        file.setncattr("source", "synthetic")
+        file.setncatts({"source": "synthetic", "Conventions": "CF-1.8"})
         file.createDimension("time", len(_LEADS))
         file.createDimension(MEMBER, _MEMBERS)
         add("time", ("time",), _LEADS, units=since, standard_name="time")

@@ -11,7 +11,7 @@ from .._utils import mean
 from .._utils.time import DAY, HOUR, duration_in_words, timeline_of, usual_step
 from ..gaps import Runs, bridged
 from ..io import MEMBER, RUN, WEATHER_UNITS
-from ._clock import LONGEST_STEP, SharedClock, between, on_axis
+from ._clock import LONGEST_STEP, SharedClock, between, interpolation_variance, on_axis
 from ._forecast import freshest
 from ._input import Sampling
 from ._kinds import EXTREMES, kind_of_days, kind_of_hours, variable_of
@@ -33,7 +33,7 @@ class Background:
     temperature: np.ndarray  # (T, sites), or (T, 1) for all
     kind: pd.DataFrame
     doubt: np.ndarray  # (T,), the variance of a temperature that was filled in
-    spread: np.ndarray  # (T,), the variance among a forecast's members
+    spread: np.ndarray  # (T,), the variance among a forecast's members, and between its steps
     is_missing: np.ndarray  # (T,), in a hole that is too long to bridge
 
     @classmethod
@@ -188,11 +188,14 @@ class Describer:
         temperature, others = self._values(rows)
         unit = DAY if step > DAY / 2 else HOUR
         axis = pd.date_range(times[0].floor(unit) - unit, times[-1].ceil(unit) + unit, freq=unit)
+        coarse = interpolation_variance(times, temperature.mean(axis=1), axis)
         temperature = on_axis(times, temperature, step, axis)
         table = on_axis(times, others.to_numpy(), step, axis) if others.size else None
         others = pd.DataFrame(table, axis, others.columns)
         if unit == HOUR:
             others[:] = bridged(others.to_numpy(float, copy=True), HOUR)
+        if coarse.any():
+            others[_SPREAD] = coarse + (others[_SPREAD].ffill() if _SPREAD in others else 0)
         temperature, doubt, lengths = _filled(
             temperature, DAY // unit, _LONGEST_HOLE * HOUR // unit
         )

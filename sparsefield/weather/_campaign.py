@@ -46,7 +46,7 @@ class PairedCampaign(Remembering):
     kind: pd.DataFrame
     has_hours: bool
     lead: float | None  # hours, the longest usual one if the weather was a forecast; NaN if unknown
-    member_variance: float  # of the weather, if it had members
+    member_variance: float  # of the weather, if it had members or long steps
     main: SiteModel | None = None  # with all variables
 
     @property

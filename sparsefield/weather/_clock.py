@@ -12,6 +12,7 @@ from .._utils.time import DAY, HOUR, Timeline, nanoseconds, resample
 LONGEST_STEP = 6 * HOUR  # of weather that still shows a day's course
 FINER = 0.75  # of the axis's step, below which values are averaged and not interpolated
 _NEXT = 1.5  # of a series' own steps, from which one is missing between two values
+_HIDDEN_BEND = 2.0  # hourly records, thinned to 2-6 hours, err by twice what their bends show
 
 
 @storable
@@ -105,6 +106,22 @@ def on_axis(
             series = curve((wanted[inside].clip(given[0], given[-1]) - given[0]) / unit.value)
         result[np.ix_(inside, columns)] = series
     return result
+
+
+def interpolation_variance(
+    times: pd.DatetimeIndex, level: np.ndarray, axis: pd.DatetimeIndex
+) -> np.ndarray:
+    """On an hourly axis, the error between values that are hours apart, from how they bend."""
+    given, first = np.unique((times - axis[0])[~np.isnan(level)] / HOUR, return_index=True)
+    gaps, level = np.diff(given), level[~np.isnan(level)][first]
+    is_coarse = (gaps > _NEXT) & (gaps <= LONGEST_STEP / HOUR)
+    if not (pairs := is_coarse[1:] & is_coarse[:-1]).any():
+        return np.zeros(len(axis))
+    bends = (np.diff(np.diff(level) / gaps) / (gaps[1:] + gaps[:-1]))[pairs]
+    hours = np.arange(len(axis))
+    before = (np.searchsorted(given, hours, "right") - 1).clip(0, len(gaps) - 1)
+    reach = np.maximum((hours - given[before]) * (given[before + 1] - hours), 0)
+    return is_coarse[before] * (_HIDDEN_BEND * reach) ** 2 * np.mean(bends**2)
 
 
 def between(axis: pd.DatetimeIndex, table: np.ndarray, times: pd.DatetimeIndex) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..weather import Downscaler
 KIT = "downscaler"  # the folder within the results
 _MODEL, _ABOUT, _AREAS, _PEOPLE = "model.sparsefield", "about.json", "areas.geojson", "people.npy"
 _FORMAT = 1
-NIGHT = (20, 8)  # the hours through which a tropical night stays warm
+LONG_NIGHT = (20, 8)  # the hours through which a tropical night stays warm
 
 
 @dataclass(frozen=True, eq=False)

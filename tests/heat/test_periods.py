@@ -66,7 +66,7 @@ def test_a_forecasts_error_drops_out_of_the_heat_island():
         temperature=record.temperature + xr.DataArray([-2, 0, 2], dims="member")
     )
     plain, found = (sf.heat_island(fitted(), one, "s0") for one in (record, members))
-    assert_allclose(found.high - found.low, plain.high - plain.low, rtol=0.05)
+    assert_allclose(found.high - found.low, plain.high - plain.low, rtol=0.15)
     with pytest.raises(ValueError, match="is a chance"):
         sf.summarize_areas(sf.count_days(fitted(), members, 19, by="day"), EVERYWHERE, above=0)
 

@@ -303,3 +303,12 @@ def test_sites_with_few_readings_are_less_sure():
 def test_weather_that_does_not_fit_is_refused(record, message):
     with pytest.raises(ValueError, match=message):
         cheap(record)
+
+
+def test_lows_from_six_hourly_weather_have_intervals_that_allow_for_the_hours_between():
+    coarse = LATER.isel(time=slice(5, None, 6))  # the lowest, at 02:00, falls between two values
+    times = LATER.indexes["time"][5:-6]
+    mean, std = (getattr(fitted().project(coarse).outlook(times), n) for n in ("mean", "std"))
+    inside = abs(mean - TRUTH.values[5:-6]) < 1.645 * std
+    assert inside[times.hour == 2].mean() > 0.85
+    assert std[times.hour == 5].mean() < 0.7 * std[times.hour == 2].mean()

@@ -18,9 +18,8 @@ from sparsefield.domain import Features
 from sparsefield.heat import map_days
 from sparsefield.io import owned_folder
 from sparsefield.workflows import run_forecast
-from sparsefield.workflows._kit import NIGHT, Kit
+from sparsefield.workflows._kit import LONG_NIGHT, Kit
 from sparsefield.workflows.forecast import _figures, _output
-from sparsefield.workflows.mapping._layers import _LONG_NIGHT
 from tests.report.test_report import HOSTILE, launch
 
 pytestmark = pytest.mark.xdist_group("forecast")
@@ -92,7 +91,6 @@ def contents(folder):
 
 def test_the_figures_follow_the_citys_known_warmth(run, kit, tmp_path):
     table, summary = run()
-    assert NIGHT == _LONG_NIGHT
     assert len(table) == 4 * 3 and not table.stale.any() and not table.partial.any()
     west, east, whole = table[(table.period == "night") & (table.date == "2024-07-01")].itertuples()
     assert [west.temperature, east.temperature] == pytest.approx([18.4, 21.6], abs=0.35)
@@ -112,7 +110,7 @@ def test_ranges_from_a_sample_are_those_from_all_cells(run, kit, monkeypatch):
     monkeypatch.setattr(_figures, "_SAMPLED", 300)
     table = run(night_above=21.5)[0].query("period == 'night' and date == '2024-07-01'")
     weather = airport("2024-07-01", "2024-07-03 12:00")
-    maps = map_days(kit.model, weather, "min", NIGHT, kit.model.target_)["2024-07-01"]
+    maps = map_days(kit.model, weather, "min", LONG_NIGHT, kit.model.target_)["2024-07-01"]
     full, own = sf.summarize_areas(maps, kit.areas, kit.people, above=21.5), table[:2]
     assert (own.high - own.low).values == pytest.approx((full.high - full.low).values, rel=0.15)
     for name in ("share_above_low", "share_above", "share_above_high"):

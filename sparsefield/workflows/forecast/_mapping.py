@@ -10,7 +10,7 @@ from ..._utils.time import HOUR
 from ...domain import Domain
 from ...heat import NoWholeDay, map_days
 from ...report import Slot, SlotForecast
-from .._kit import NIGHT, Kit
+from .._kit import LONG_NIGHT, Kit
 from ._figures import AreaSummary, chance_above
 from ._source import IssuedForecast, date_of
 
@@ -52,7 +52,7 @@ def _maps(
 
     found: dict[Slot, tuple[xr.Dataset, Part]] = {}
     for slot in slots:
-        hours = NIGHT if slot.kind == "night" and not kit.daily else None
+        hours = LONG_NIGHT if slot.kind == "night" and not kit.daily else None
         part = max(slot.start, first), min(slot.end, end)
         if (maps := on(date_of(slot, kit), slot.of, hours)) is not None:
             found[slot] = maps, None

@@ -22,7 +22,7 @@ from ..._utils.time import (
 )
 from ...io import FORECAST, RUN, file_kind, read_weather
 from ...report import Slot
-from .._kit import NIGHT, Kit
+from .._kit import LONG_NIGHT, Kit
 
 _CONTEXT = 8 * DAY  # around the days that are shown: as far as the model looks back or ahead
 _EARLIER_RUNS = 14 * DAY  # which show a forecast's error; more would be mapped in vain
@@ -117,7 +117,8 @@ def _slots(kit: Kit, first: pd.Timestamp, days: int) -> list[Slot]:
         if kit.daily != "min":
             slots.append(Slot("day", kit.daily or "max", date, date + DAY))
         if kit.daily in (None, "min"):
-            slots.append(Slot("night", "min", date + NIGHT[0] * HOUR, date + DAY + NIGHT[1] * HOUR))
+            evening, morning = (date + hour * HOUR for hour in LONG_NIGHT)
+            slots.append(Slot("night", "min", evening, morning + DAY))
     return slots
 
 

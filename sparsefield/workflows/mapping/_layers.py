@@ -34,11 +34,12 @@ from ...heat import (
 from ...quality import check_network, drop_flagged
 from ...reconstructors import BaseReconstructor
 from ...report import Layer, moment
+from .._kit import LONG_NIGHT
 from ._journal import FAULTS, Journal
 from ._reading import FEWEST_LOGGERS, Source, reporting, step_of
 
 Hours = tuple[int, int]
-_NIGHT, _DAY, _LONG_NIGHT, _WHOLE_DAY = (22, 6), (10, 18), (20, 8), (0, 24)
+_NIGHT, _DAY, _WHOLE_DAY = (22, 6), (10, 18), (0, 24)
 _TELLING_NIGHTS = 1.5  # between the coolest and the warmest places; fewer draw no pattern
 # The name and label of the mean of daily values, by what they are.
 _DAILY_MEANS = {
@@ -96,8 +97,8 @@ class LayerMaker:
     def _of_hours(self) -> Iterator[Layer]:
         if self.heat.daily:
             self.journal.note(f"The readings are not daily, so {option('daily')} was not used.")
-        with self._if_whole("Tropical nights", _LONG_NIGHT):
-            yield self._tropical_nights(f" from {_between(_LONG_NIGHT)}")
+        with self._if_whole("Tropical nights", LONG_NIGHT):
+            yield self._tropical_nights(f" from {_between(LONG_NIGHT)}")
         with self._if_whole("Hot days", _WHOLE_DAY):
             yield (hot := self._hot_days())
             if hot.is_blank:
@@ -160,7 +161,7 @@ class LayerMaker:
         return self._count("hot_days", "Hot days", self.heat.day_above, "max", "a high")
 
     def _count(self, name: str, label: str, above: float, of: str, value: str) -> Layer:
-        self._note_incomplete(label, maps := self._map(count_days, above, of, night=_LONG_NIGHT))
+        self._note_incomplete(label, maps := self._map(count_days, above, of, night=LONG_NIGHT))
         meaning = _out_of(f"Days with {value} above {above:g} {self._unit}", maps)
         return Layer(name, label, meaning, "count", "days", maps)
 
@@ -223,7 +224,7 @@ def first_mean(layers: dict[str, Layer]) -> Layer:
 
 def hours_of(layer: Layer) -> Hours:
     """Those of each day that a mean or a count is made from."""
-    parts = {"mean_night": _NIGHT, "mean_day": _DAY, "tropical_nights": _LONG_NIGHT}
+    parts = {"mean_night": _NIGHT, "mean_day": _DAY, "tropical_nights": LONG_NIGHT}
     return parts.get(layer.name, _WHOLE_DAY)
 
 

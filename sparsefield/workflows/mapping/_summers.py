@@ -18,9 +18,7 @@ from ._layers import Heat, first_mean, hours_of
 
 _FEWEST_YEARS = 3  # of which one can be the middle
 _ENOUGH_YEARS = 10  # with fewer, one hot summer moves the mean by a tenth of its excess or more
-_LONGEST_CAMPAIGN = (
-    366  # days; a longer one would share dates with the years that it is set against
-)
+_LONGEST_CAMPAIGN = 366  # days; a longer one shares dates with the years that it is set against
 
 
 @dataclass(frozen=True)
