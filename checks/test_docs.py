@@ -39,6 +39,7 @@ def folder(tmp_path, project):
     stations[-20:].to_pandas().to_csv(tmp_path / "new.csv")
     stations[0].to_dataframe("t")[["lon", "lat"]].to_csv(tmp_path / "locations.csv")
     sensors = as_stations(field[-20:], slice(0, None, 12)) + np.linspace(-1, 1, 12)
+    sensors = sensors.assign_coords(station=[f"mast{number}" for number in range(12)])
     sensors.to_pandas().to_csv(tmp_path / "sensors.csv")
     sensors[0].to_dataframe("t")[["lon", "lat"]].to_csv(tmp_path / "sensor_sites.csv")
     return tmp_path

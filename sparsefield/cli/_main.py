@@ -63,6 +63,7 @@ def _as_option(argument: str) -> str:
     """What the library's messages call an argument, in the command line's words."""
     others = {
         "to_celsius": "--celsius",
+        "variables": "--variable",
         "check_sensors": "`sparsefield check`",
         "adapt": "`sparsefield fit --readings`",
     }

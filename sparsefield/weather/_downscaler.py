@@ -42,7 +42,7 @@ from ._campaign import PairedCampaign
 from ._carrying import Carrier, weight_of_detail
 from ._clock import FINER
 from ._filling import fill_from_weather
-from ._input import Sampling, as_weather, position_of
+from ._input import Sampling, as_weather, doubt_place, position_of
 from ._kinds import EXTREMES
 from ._outlook import Outlook
 from ._pairing import in_hours, pair
@@ -398,6 +398,8 @@ class Downscaler(Versioned, BaseEstimator):
         if self._source is not None and not sampling.is_one_place:
             # A city's own warmth in a fine grid would count twice, so the station's place is used.
             sampling = Sampling.near(weather, self._source) or sampling
+        elif sampling.is_one_place:
+            doubt_place(weather, self._source or self.domain_)
         projection = Projection(self.campaign, self._describer(weather, sampling))
         projection.doubt()
         return projection

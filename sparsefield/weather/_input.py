@@ -9,13 +9,14 @@ import xarray as xr
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
-from .._utils import counted, k_nearest, listed, require_memory
+from .._utils import counted, k_nearest, listed, require_memory, warn
 from .._utils.time import Timeline, time_dim, timeline_of, with_zone, zone_of
 from ..domain import Domain, arc_length, one_map
 from ..io import MEMBER, RUN, as_array, only_counts
 
 _NEIGHBOURS = 4
 _FARTHEST_KM = 150.0  # from the sites; beyond it, the weather is that of another place
+_AWAY_KM = 50.0  # farther than a city from its airport
 
 
 def as_weather(weather: Any, n_sites: int, sites: np.ndarray | None) -> xr.Dataset:
@@ -194,6 +195,18 @@ def position_of(weather: xr.Dataset) -> Domain | None:
     if not {"lon", "lat"} <= set(weather.coords) or not np.isfinite(weather["lon"]).all():
         return None
     return Domain.from_lonlat(weather["lon"].values.ravel(), weather["lat"].values.ravel())
+
+
+def doubt_place(weather: xr.Dataset, learned_at: Domain) -> None:
+    if (place := position_of(weather)) is None or learned_at.lon is None:
+        return
+    if (
+        gap := float(arc_length(KDTree(learned_at.points).query(place.points)[0]).min())
+    ) > _AWAY_KM:
+        warn(
+            f"The weather is that of a place {gap:,.0f} km from where the model learned it. Check "
+            "that it is this city's."
+        )
 
 
 def _check_near(sources: Domain | None, places: Domain) -> None:

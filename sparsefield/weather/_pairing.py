@@ -177,13 +177,16 @@ def _check_enough(background: Background, weather: xr.Dataset, history: History)
         ]
         when = [" to ".join(span.strftime("%Y-%m-%d")) for span in spans]
         raise ValueError(
-            f"The weather and the readings share {counted(count, 'time')}, too few to learn from. "
+            f"The weather and the readings share {counted(count, 'time')}"
+            + f" on {counted(n_days, 'day')}" * (times is not None)
+            + ", too few to learn from. "
             + (
                 f"The readings run from {when[0]}, and the weather from {when[1]}. "
                 if len(when) == 2
                 else ""
             )
-            + f"It takes {_LEAST_ROWS} times on {_LEAST_DAYS} days at least."
+            + f"It takes {_LEAST_ROWS} times on {_LEAST_DAYS} days at least. Give longer records, "
+            "or map from the readings alone."
         )
     if n_days < _ENOUGH_DAYS:
         warn(

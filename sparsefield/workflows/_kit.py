@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import write_text
+from .._utils.time import HOUR
 from ..domain import Features, read_features
 from ..io import load, save, write_areas
 from ..weather import Downscaler
@@ -16,6 +17,7 @@ KIT = "downscaler"  # the folder within the results
 _MODEL, _ABOUT, _AREAS, _PEOPLE = "model.sparsefield", "about.json", "areas.geojson", "people.npy"
 _FORMAT = 1
 LONG_NIGHT = (20, 8)  # the hours through which a tropical night stays warm
+COARSE_STEP = 3 * HOUR  # of the weather; with a longer one, the extremes fall between its values
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,12 @@ class Kit:
     timezone: str | None
     areas: Features | None  # in degrees, with the column `name`
     people: np.ndarray | None  # in each cell of the grid, NaN where unknown
+    weather_units: str | None = None  # of the weather's temperature, where the user stated them
 
     def write(self, results: Path) -> None:
         folder = results / KIT
         save(self.model, folder / _MODEL)
-        names = ("title", "night_above", "day_above", "daily", "timezone")
+        names = ("title", "night_above", "day_above", "daily", "timezone", "weather_units")
         about = {"format": _FORMAT} | {name: getattr(self, name) for name in names}
         write_text(folder / _ABOUT, json.dumps(about, indent=1))
         if self.areas is not None:

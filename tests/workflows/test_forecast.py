@@ -181,7 +181,7 @@ def test_daily_readings_in_fahrenheit_without_areas_or_people(run, tmp_path, dai
     table, summary = run(last="2024-07-03 23:00", city=written(bare, tmp_path / "bare"))
     assert table.period.tolist() == [period] * 2 and table.date[0] == "2024-07-01"
     assert table.temperature.values == pytest.approx(1.8 * level + 32, abs=0.7)
-    assert "°F" in summary and "of the area" in summary and "people_above" not in table
+    assert "°F" in summary and "of the whole map" in summary and "people_above" not in table
 
 
 def test_the_folder_is_replaced_whole_or_not_at_all(run, results, tmp_path, monkeypatch):
@@ -226,3 +226,41 @@ def test_the_page_fits_a_phone_and_notices_its_own_age(run, tmp_path):
         assert page.locator("figure image").count() == 5 and page.is_hidden("#late")
         page.clock.fast_forward("04:00:00")
         assert page.is_visible("#late") and not problems
+
+
+def told(results, table, tmp_path, **options):
+    table.to_csv(path := tmp_path / "given.csv", index_label="time")
+    return run_forecast(results, path, tmp_path / "out", now=NOON, days=2, **options)
+
+
+def test_a_new_run_that_breaks_off_does_not_make_an_old_one_fresh(results, tmp_path):
+    def issued(run, last):
+        air = airport(run, last).rename("temperature (°C)").to_frame()
+        return air.assign(run=air.index[0])
+
+    old = issued("2024-06-27", "2024-07-04")
+    for last, is_stale in (("2024-07-01 14:00", True), ("2024-07-04", False)):
+        table = pd.concat([old, issued("2024-07-01 08:00", last)])
+        assert told(results, table, tmp_path).is_stale == is_stale
+
+
+def test_a_cut_value_long_steps_and_a_far_place_are_named(results, tmp_path):
+    air = airport("2024-07-01", "2024-07-02 07:00").rename("temperature (°C)")
+    air.iloc[-1] = 1
+    result = told(results, air, tmp_path)
+    night = result.found[result.next_of("night")]
+    assert night.table.temperature.min() > 17 and "cut short" in " ".join(result.notes)
+    air = airport("2024-07-01", "2024-07-04").rename("temperature (°C)")
+    mixed = pd.concat([air[:30], air[35::6]]).to_frame().assign(lon=8.5, lat=47.4)
+    notes = " ".join(told(results, mixed, tmp_path).notes)
+    assert "From 2024-07-02 05:00" in notes and "km from where the model learned" in notes
+
+
+def test_a_forecast_without_a_unit_is_refused_where_the_map_had_fahrenheit(kit, tmp_path):
+    city, cold = (
+        written(replace(kit, weather_units="F"), tmp_path / "city"),
+        airport(NOON, "2024-07-03"),
+    )
+    with pytest.raises(ValueError, match="states no unit, and the map was made from data in F"):
+        told(city, cold, tmp_path)
+    assert told(city, cold, tmp_path, units="degC").found

@@ -177,3 +177,12 @@ def test_fill_bridges_an_outage_of_all_loggers_with_the_weather(tmp_path, monkey
     assert not status_of("fill loggers.csv --freq 1h --weather airport.csv -o filled.nc")
     filled = sf.read_stations("filled.nc").to_pandas()
     assert (filled - table).loc[outage].abs().mean(axis=None, skipna=False) < 0.5
+
+
+def test_a_coarse_summer_is_left_out_and_a_short_one_is_named(tmp_path):
+    air = airport("2020-05-01")
+    air = air[(air.index.year != 2020) | (air.index.hour % 6 == 0)].drop(air[WAVE].index)
+    result = run(*campaign(air), air, out=tmp_path / "out")
+    assert sorted(set(result.summers.years.year)) == [2021, 2022, 2023]
+    assert "too cool days, and were left out: 2020" in " ".join(result.notes["The weather"])
+    assert "The weather has holes: 2022 lacks" in (tmp_path / "out/map.html").read_text("utf-8")

@@ -14,10 +14,12 @@ from ..._utils import (
     WETTEST,
     Notes,
     convert_temperature,
+    counted,
     option,
     split_scale,
     temperature_unit,
     unknown_key,
+    warn,
 )
 from ._form import WEATHER_UNITS
 
@@ -59,6 +61,7 @@ _LIMITS = {
 INGREDIENTS = tuple(_LIMITS)
 # The most that the mean of two days or more can be, at any place on earth.
 _HIGHEST_MEANS = {"wind_speed": 30.0, "radiation": 550.0, "precipitation": 25.0}
+_SPIKE, _SPIKE_PER_HOUR = 8.0, 2.0  # °C; a front can do that, but does not undo it at once
 _TWO_DAYS = 48  # hours
 _MOST_AS_FRACTION = 1.5  # a share that never passes this is not in percent
 _EXAMPLES = {"wind_speed": "km/h", "radiation": "W/m2", "cloud": "okta", "precipitation": "mm"}
@@ -189,9 +192,26 @@ def _is_bare(given: str, scale: float) -> bool:
 
 
 def _cure(name: str) -> str:
+    if name in AIR:
+        return f"Set {option('units')}, such as degF, or name another in {option('variables')}."
     usual = "%" if name == "humidity" else "m/s" if "wind" in name else "degF"
     example = {name: _EXAMPLES.get(name, usual)}
     return f"Set {option('units')}, as in {example}, or name another in {option('variables')}."
+
+
+def without_spikes(air: xr.DataArray) -> xr.DataArray:
+    """With NaN for a value far off all those beside it, as where a download broke off in it."""
+    hours = (air["time"].diff("time") / np.timedelta64(1, "h")).reindex(time=air["time"])
+    rise = (air - air.shift(time=1)) / (_SPIKE + _SPIKE_PER_HOUR * hours)
+    sides = xr.concat([rise, -rise.shift(time=-1)], "side")
+    is_spike = (sides.min("side") > 1) | (sides.max("side") < -1)
+    if count := int(is_spike.sum()):
+        when = air.indexes["time"][is_spike.any(set(air.dims) - {"time"}).values][0]
+        warn(
+            f"Left out of the weather: {counted(count, 'temperature')} over {_SPIKE:g} °C off the "
+            f"values beside it, first on {when:%Y-%m-%d}. A file that was cut short can end so."
+        )
+    return air.where(~is_spike) if count else air
 
 
 def derive(found: xr.Dataset, is_daily: bool) -> xr.Dataset:

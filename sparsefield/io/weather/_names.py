@@ -138,7 +138,7 @@ def lacking_air(source: str, held: str, wishes: Wishes) -> str:
     """The message where none do."""
     asked = wishes.variables.get("temperature")
     lack = f"{asked!r} for temperature" if asked else "mean temperature, nor both extremes,"
-    cure = f"Name the right one in {option('variables')}, as in {{'temperature': 'T'}}."
+    cure = f"Name the right one in {option('variables')}."
     return f"{source}: there is no {lack} among {held or 'the fields near the ground'}. {cure}"
 
 

@@ -31,7 +31,7 @@ from ..tables.stations._labelled import is_labelled
 from ..tables.times._zones import to_utc
 from ._form import RUN
 from ._grids import read_grids
-from ._measures import Wishes, derive
+from ._measures import Wishes, derive, without_spikes
 from ._tables import read_tables
 
 _NOT_FOR_WEATHER = ("quantity", "kind", "is_for_map")
@@ -111,6 +111,8 @@ def read_weather(
         found = _on_clock(read_grids(source, region, wishes, not stamps), stated)
     else:
         found = read_tables(source, locations, stated, wishes)
+        if "temperature" in found and found.sizes["time"] > 2:
+            found["temperature"] = without_spikes(found["temperature"])
     zone = zone_of(found)
     step = usual_step(Timeline.of(found.indexes["time"], zone))
     weather = _within(derive(found, step is None or is_daily(step)), stated, zone)

@@ -66,14 +66,14 @@ def span(row: Any) -> str:
     return f"{tenths(row.low)} to {tenths(row.high)}"
 
 
-def concerned(row: Any) -> tuple[str, str]:
+def concerned(row: Any, ground: str = "area") -> tuple[str, str]:
     """The people beyond the threshold, or else the share of the area, and its range."""
     ends = ("", "_low", "_high")
     if hasattr(row, "people_above"):
         middle, low, high = (roughly(getattr(row, f"people_above{end}")) for end in ends)
         return f"{middle} {'person' if middle == '1' else 'people'}", f"{low} to {high}"
-    middle, low, high = (f"{getattr(row, f'share_above{end}'):.0%}" for end in ends)
-    return f"{middle} of the area", f"{low} to {high}"
+    middle, low, high = (percent(getattr(row, f"share_above{end}")) for end in ends)
+    return f"{middle} of the {ground}", f"{low} to {high}"
 
 
 def is_concerned(row: Any) -> bool:
@@ -115,7 +115,7 @@ def _where(one: SlotForecast) -> str:
     if areas.empty:
         return f"{words} The highest chance of any spot is {percent(one.maps.chance.max().item())}."
     areas = areas.sort_values(["chance", "temperature"], ascending=False)
-    named = areas[areas.chance >= POSSIBLE]
+    named = areas[areas.chance >= (_LIKELY if areas.chance.max() >= _LIKELY else POSSIBLE)]
     if named.empty:
         top = areas.loc[areas.temperature.idxmax()]
         return f"The warmest is {top['name']}, with a chance of {percent(top.chance)}. {words}"
@@ -125,11 +125,11 @@ def _where(one: SlotForecast) -> str:
 
 def _how_many(one: SlotForecast) -> str:
     whole = one.table.iloc[-1]
-    middle, ends = concerned(whole)
+    middle, ends = concerned(whole, "whole map")
     if not is_concerned(whole):
         return f"Next to {'nobody' if 'population' in whole else 'no spot'} is concerned."
     if "population" not in whole:
-        return f"About {middle} ({ends})."
+        return f"That is {middle} ({ends})."
     return f"About {middle} ({ends}), of {roughly(whole.population)} on the map."
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from ..._utils import counted
+from ..._utils import counted, listed
 from .._html import ramp
 from ._result import Layer, MappingResult, Summers
 from ._words import dates_in_words, doubt_ranges, tenths
@@ -46,6 +46,7 @@ def show_summers(result: MappingResult) -> dict[str, Any] | None:
         if result.areas is not None:
             first = next(x for x in measures if x.kind != "count" or _is_telling(x, whole))
             shown["table"] = _table(result, summers.years, first)
+        shown["short"] = _short(whole, measures)
     return shown | {"comparison": _comparison(summers, result.unit), "unseen": _unseen(summers)}
 
 
@@ -53,6 +54,13 @@ def _measures(result: MappingResult) -> list[Layer]:
     """The campaign's layers that other summers have too, with the counts first."""
     found = [x for x in result.layers.values() if f"usual_{x.name}" in result.layers]
     return sorted(found, key=lambda layer: layer.kind != "count")
+
+
+def _short(whole: pd.DataFrame, measures: list[Layer]) -> str:
+    days = whole[[f"{layer.name}_n_days" for layer in measures]].min(axis=1)
+    lacking = (days.max() - days).loc[lambda count: count > 1]  # a leap day makes one
+    told = [f"{year} lacks {count:.0f} days" for year, count in lacking.items()]
+    return f"{listed(told, 8)}, which may have been the hottest." if told else ""
 
 
 def _is_blank(layer: Layer, whole: pd.DataFrame) -> bool:

@@ -48,6 +48,8 @@ def run_forecast(
         source = IssuedForecast.read(files, kit, now, **options)
         slots, is_replay = source.schedule(kit, days)
         found = forecast_slots(kit, source, slots)
+        if found:
+            source.doubt_steps(slots)
     first, last = source.timeline.local[[0, -1]]
     if not found:
         raise ValueError(

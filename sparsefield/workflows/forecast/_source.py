@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import muted, option, warn
+from ..._utils import caught, muted, option, same_unit, warn
 from ..._utils.time import (
     DAY,
     HOUR,
@@ -22,11 +23,10 @@ from ..._utils.time import (
 )
 from ...io import FORECAST, RUN, file_kind, read_weather
 from ...report import Slot
-from .._kit import LONG_NIGHT, Kit
+from .._kit import COARSE_STEP, LONG_NIGHT, Kit
 
 _CONTEXT = 8 * DAY  # around the days that are shown: as far as the model looks back or ahead
 _EARLIER_RUNS = 14 * DAY  # which show a forecast's error; more would be mapped in vain
-_COARSE = 3 * HOUR  # with a longer step, the extremes fall between the values
 _SEARCHED = 10**7  # values; a larger grid is not read whole to look for empty times
 
 
@@ -53,13 +53,8 @@ class IssuedForecast:
             if not len(known):
                 raise ValueError(f"{files[0]} holds no temperature. Fetch it again.")
             weather = weather.isel(time=slice(known[0], known[-1] + 1))
-        if _COARSE < (step := usual_step(Timeline(weather.indexes["time"])) or HOUR) < DAY / 2:
-            warn(
-                f"The forecast's values are {duration_in_words(step)} apart, which can miss a "
-                "night's low or a day's high. Nights may be too warm here, and days too cool."
-            )
         if has_run := bool(runs.notna().any()):
-            issued = runs.max()
+            issued = _oldest_in_use(weather, runs, now)
         else:  # a forecast is at least as old as its file
             changed = max(file.stat().st_mtime for file in files)
             issued = _local(pd.Timestamp(changed, unit="s", tz="UTC").floor("min"), zone)
@@ -99,6 +94,17 @@ class IssuedForecast:
         past = [s for s in _slots(kit, end.normalize() - (days + 1) * DAY, days + 2) if is_told(s)]
         return past[-days * len({slot.kind for slot in past}) :], True
 
+    def doubt_steps(self, slots: list[Slot]) -> None:
+        times = pd.DatetimeIndex(self.timeline.local)
+        steps = times.diff()
+        is_coarse = (steps > COARSE_STEP) & (steps < DAY / 2) & (times > slots[0].start)
+        if (is_coarse := is_coarse & (times - steps < slots[-1].end)).any():
+            warn(
+                f"From {(times - steps)[is_coarse][0]:%Y-%m-%d %H:%M} the forecast has values that "
+                f"are {duration_in_words(steps[is_coarse][0])} apart, which can miss a night's low "
+                "or a day's high. Nights may be too warm there, and days too cool."
+            )
+
     def around(self, slots: list[Slot]) -> xr.Dataset:
         """Only the weather that these need, of a record that may hold years."""
         before, local = _EARLIER_RUNS if RUN in self.weather.dims else _CONTEXT, self.timeline.local
@@ -109,6 +115,16 @@ class IssuedForecast:
 def date_of(slot: Slot, kit: Kit) -> pd.Timestamp:
     """The date of its value. A daily minimum has that of the morning."""
     return (slot.decisive[0] if kit.daily else slot.start).normalize()
+
+
+def _oldest_in_use(weather: xr.Dataset, runs: pd.DatetimeIndex, now: pd.Timestamp) -> pd.Timestamp:
+    """The run behind the next 24 hours. A newer one that breaks off before does not count."""
+    local = Timeline(weather.indexes["time"], zone_of(weather)).local
+    air = weather["temperature"].isel(time=(local >= now) & (local <= now + DAY))
+    if RUN not in air.dims or not air.size:
+        return runs.max()
+    is_known = air.notnull().any(set(air.dims) - {RUN, "time"}).transpose("time", RUN).values
+    return min((runs[row].max() for row in is_known if row.any()), default=runs.max())
 
 
 def _slots(kit: Kit, first: pd.Timestamp, days: int) -> list[Slot]:
@@ -128,7 +144,8 @@ def _on_clock(
     zone = kit.timezone or kit.model.timezone_
     # Without the city's zone, the reader shows whether the stamps state one of their own.
     is_settled = kit.daily or options.get("stamps")
-    weather = read_weather(files, timezone=zone if is_settled else None, **options)
+    with caught(partial(_doubt_unit, kit), "assumed unit"):
+        weather = read_weather(files, timezone=zone if is_settled else None, **options)
     is_grid = file_kind(files[0]) == "grid" and not kit.daily  # whose times are UTC, as CF has it
     if own := zone_of(weather) or ("UTC" if is_grid and zone else None):
         zone = own if zone in (None, "UTC") else zone
@@ -143,6 +160,17 @@ def _on_clock(
         )
         weather = read_weather(weather, timezone=zone, stamps=stamps)
     return weather, zone
+
+
+def _doubt_unit(kit: Kit, assumption: Warning) -> None:
+    """A cold day in °F passes for a hot one in °C."""
+    for unit in filter(None, (kit.weather_units, kit.model.units_)):
+        if not same_unit(unit, "degC"):
+            raise ValueError(
+                f"The forecast states no unit, and the map was made from data in {unit}. Give its "
+                f"{option('units')}."
+            )
+    warn(str(assumption))
 
 
 def _moment(now: Any) -> pd.Timestamp:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..._utils.time import DAY, HOUR, Timeline, timeline_of
 from ...weather import Downscaler
+from .._kit import COARSE_STEP
 
 Span = tuple[pd.Timestamp, pd.Timestamp]  # the first and the last date
 COMPLETE = 0.9  # of a span's days, as for the library's totals
@@ -76,6 +77,17 @@ class Calendar:
         counts = days.count()
         usual = counts[counts > 0].groupby(lambda date: date.year).transform("median")
         return days.mean().where(counts >= _WHOLE_DAY * usual.reindex(counts.index))
+
+    @cached_property
+    def coarse(self) -> list[int]:
+        """The summers that miss the extremes which the campaign's weather shows."""
+
+        def is_coarse(span: Span) -> bool:
+            return self.local[self._within([span])].sort_values().diff().median() > COARSE_STEP
+
+        if is_coarse(self.campaign):
+            return []
+        return [year for year, span in self.summers.items() if is_coarse(span)]
 
     def complete(self, spans: dict[int, Span]) -> dict[int, Span]:
         return {

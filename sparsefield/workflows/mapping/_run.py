@@ -286,7 +286,9 @@ def run_mapping(
             with journal.step("Writing the results", MAP), owned_folder(folder) as scratch:
                 kit = None
                 if summers is not None:
-                    kit = pack_kit(summers.model, grid, result.title, heat, polygons, people)
+                    kit = pack_kit(
+                        summers.model, grid, result.title, heat, polygons, people, weather_options
+                    )
                 write_result(result, scratch, tiles, used_settings(arguments, folder), offsets, kit)
     return result
 

@@ -40,6 +40,11 @@ class SummerMaker:
         measures = [*(layer for layer in own.values() if layer.kind == "count"), mean]
         with muted():
             spans = calendar.complete(calendar.summers)
+        if coarse := [year for year in calendar.coarse if spans.pop(year, None)]:
+            self.journal.note(
+                "Summers whose values are over three hours apart would have too warm nights and "
+                f"too cool days, and were left out: {listed(coarse, 8)}."
+            )
         if len(spans) >= _FEWEST_YEARS:
             each = [self._total(layer, list(spans.values()), by="summer") for layer in measures]
             # The totals are stricter about holes than the mean by which these were chosen.
@@ -147,12 +152,12 @@ class SummerMaker:
             "city is taken to be as it is today in all of them, and the weather's record to be "
             "free of breaks, such as a station that was moved."
         )
-        if left := sorted(calendar.summers.keys() - spans.keys()):
+        if left := sorted(calendar.summers.keys() - {*spans, *calendar.coarse}):
             note(f"Summers that lack over a tenth of their days were left out: {listed(left, 8)}.")
         if n_lacking := sum(map(length_of, spans.values())) - found.n_days:
             note(
                 f"The summers that were counted lack {counted(n_lacking, 'day')} in all, for holes "
-                "in the weather. The counts are not scaled up."
+                "in the weather. The counts are not scaled up, and years.csv gives each one's days."
             )
         if len(spans) < _ENOUGH_YEARS:
             note(f"{len(spans)} summers give only a rough idea of the usual one, and of the worst.")

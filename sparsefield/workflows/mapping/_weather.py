@@ -151,6 +151,7 @@ def pack_kit(
     heat: Heat,
     polygons: Polygons | None,
     people: np.ndarray | None,
+    options: Mapping[str, Any] | None,
 ) -> Kit:
     model = copy.copy(model)
     model.target_ = grid
@@ -160,4 +161,6 @@ def pack_kit(
     daily = None if model.campaign.has_hours else heat.daily or "mean"
     zone = zone_name(parse_zone(heat.timezone)) if heat.timezone else model.timezone_
     thresholds = float(heat.night_above), float(heat.day_above)
-    return Kit(model, title, *thresholds, daily, zone, areas, people)
+    units = (options or {}).get("units")
+    units = units.get("temperature") if isinstance(units, Mapping) else units
+    return Kit(model, title, *thresholds, daily, zone, areas, people, units)
