@@ -81,28 +81,29 @@ def covariates() -> list[dict[str, Any]]:
 
 
 def baselines() -> list[dict[str, Any]]:
-    """RMSE at left-out stations beside other methods, with the same folds and covariates."""
-    rows = []
-    for name in NETWORKS:
-        values, domain, folds = load_network(name)
-        # Kilometres east and north are good enough at these sizes.
-        xy = 111.2 * np.column_stack(
-            [domain.lon * np.cos(np.radians(domain.lat.mean())), domain.lat]
-        )
-        table = np.column_stack(list(domain.covariates.values()))
-        row = {"network": name, "EmpiricalGaussian": rmse(values, left_out(name)["all"][0])}
-        for label, method in BASELINES.items():
-            mean = np.empty(values.shape)
-            for fold in np.unique(folds):
-                kept, left = folds != fold, folds == fold
-                split = Split(values[:, kept], xy[kept], table[kept], xy[left], table[left])
-                # Too few readings for a regression fall back on IDW.
-                enough = np.isfinite(split.values).sum(axis=1) >= _LEAST_READINGS
-                mean[:, left] = idw(split)
-                mean[np.ix_(enough, left)] = method(replace(split, values=split.values[enough]))
-            row[label] = rmse(values, mean)
-        rows.append(row)
-    return rows
+    """Other methods' RMSE at left-out stations, with the same folds and covariates."""
+    networks = {name: load_network(name) for name in NETWORKS}
+    return [
+        {"network": name}
+        | {label: rmse(data[0], by_baseline(method, *data)) for label, method in BASELINES.items()}
+        for name, data in networks.items()
+    ]
+
+
+def by_baseline(method: Any, values: np.ndarray, domain: sf.Domain, folds: Any) -> np.ndarray:
+    # Kilometres east and north are good enough at these sizes.
+    xy = 111.2 * np.column_stack([domain.lon * np.cos(np.radians(domain.lat.mean())), domain.lat])
+    table = np.reshape(list(domain.covariates.values()), (-1, domain.n_nodes)).T
+    table = np.where(np.isnan(table), np.nanmean(table, axis=0), table)
+    mean = np.empty(values.shape)
+    for fold in np.unique(folds):
+        kept, left = folds != fold, folds == fold
+        split = Split(values[:, kept], xy[kept], table[kept], xy[left], table[left])
+        # Too few readings for a regression fall back on IDW.
+        enough = np.isfinite(split.values).sum(axis=1) >= _LEAST_READINGS
+        mean[:, left] = idw(split)
+        mean[np.ix_(enough, left)] = method(replace(split, values=split.values[enough]))
+    return mean
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from ..._utils import chunks
-from ._kernel import ROUGH_RANGES, SMOOTH_RANGES, Kernel
+from ._kernel import BROAD, N_SHAPES, ROUGH_RANGES, SMOOTH_RANGES, Kernel
 from ._patch_kriging import PatchKriger
 from ._surroundings import PlaceFeatures
 
@@ -20,17 +20,22 @@ class _Waves:
         self, kernel: Kernel, nodes: PlaceFeatures, count: int, rng: np.random.Generator
     ) -> None:
         self._kernel = kernel
-        self._origin = self._coordinates(nodes).mean(axis=0)
-        n_axes, n_space = len(self._origin), nodes.points.shape[1]
-        shapes = [(1, r) for r in ROUGH_RANGES] + [(3, r) for r in SMOOTH_RANGES] + [(1, None)]
+        spaces = self._spaces(nodes)
+        self._origin, ends = np.hstack(spaces).mean(axis=0), np.cumsum([s.shape[1] for s in spaces])
+        ground, *others = map(slice, [0, *ends], ends)
+        shapes = [(1, r, ground) for r in ROUGH_RANGES] + [(3, r, ground) for r in SMOOTH_RANGES]
+        shapes += [(1, 1.0, axes) for axes in others]
+        if kernel.metric is not None:  # the slopes that vary are broad waves times the covariates
+            shapes.append(shapes[BROAD])
+            count = count * N_SHAPES // len(shapes)
+            self._signs = rng.choice(np.array([-1, 1], "f4"), (len(kernel.relevance), count))
         frequencies, amplitudes = [], []
-        for (freedom, reach), variance in zip(shapes, kernel.variances[0], strict=True):
+        for (freedom, reach, axes), variance in zip(shapes, kernel.variances[0], strict=True):
             # A Matérn spectrum is Student's t. Kriging leaves the short waves, so draw more.
             strata = (np.arange(count) + rng.uniform(0.01, 1, count)) / count
             stretch = np.sqrt(freedom / chi2.ppf(strata**2 * (1 - 1e-9), freedom))
-            directions = np.zeros((n_axes, count))
-            axes = slice(n_space, None) if reach is None else slice(n_space)
-            directions[axes] = rng.standard_normal(directions[axes].shape) / (reach or 1.0)
+            directions = np.zeros((ends[-1], count))
+            directions[axes] = rng.standard_normal(directions[axes].shape) / reach
             frequencies.append(directions * stretch)
             amplitudes.append(np.sqrt(2 * variance * strata / strata.sum()))
         self._frequencies = np.hstack(frequencies).astype(np.float32)
@@ -38,16 +43,23 @@ class _Waves:
         self._phases = rng.uniform(0, 2 * np.pi, len(self._amplitudes)).astype(np.float32)
 
     def __call__(self, sites: PlaceFeatures) -> np.ndarray:
-        angles = (self._coordinates(sites) - self._origin).astype(np.float32) @ self._frequencies
+        places = np.hstack(self._spaces(sites)) - self._origin
+        angles = places.astype(np.float32) @ self._frequencies
         angles += self._phases
         np.cos(angles, out=angles)
         angles *= self._amplitudes
+        if (metric := self._kernel.metric) is not None:
+            mixtures = metric.straight(sites).astype(np.float32) @ self._signs
+            angles[:, -mixtures.shape[1] :] *= mixtures
         slopes = self._kernel.slopes[0]
         straight = sites.features[:, slopes > 0] * np.sqrt(slopes[slopes > 0])
         return np.hstack([angles, straight.astype(np.float32)])
 
-    def _coordinates(self, sites: PlaceFeatures) -> np.ndarray:
-        return np.hstack([sites.points / self._kernel.length, self._kernel.likeness(sites)])
+    def _spaces(self, sites: PlaceFeatures) -> list[np.ndarray]:
+        """Each set of coordinates in which some shape measures its distances."""
+        kernel = self._kernel
+        spaces = [sites.points / kernel.length, kernel.likeness(sites)]
+        return spaces if kernel.metric is None else [*spaces, kernel.metric.coordinates(sites)]
 
 
 def draw_errors(

@@ -17,6 +17,8 @@ SMOOTH_RANGES = (0.3, 1.5)  # Matérn 3/2
 ALIKE_RANGE = 2.0  # exponential in distance and in the covariates' ranks together
 ALIKE_RANK_RANGE = 3.0
 N_SHAPES = len(ROUGH_RANGES) + len(SMOOTH_RANGES) + 1
+BROAD, ALIKE = N_SHAPES - 2, N_SHAPES - 1
+METRIC, VARYING = N_SHAPES, N_SHAPES + 1  # two more shapes, where a kernel has a metric
 
 
 @storable
@@ -68,29 +70,53 @@ class Bands:
 
 @storable
 @dataclass(frozen=True, eq=False)
+class Metric:
+    """How far a step counts in each direction and covariate, and how steep the slopes may be."""
+
+    axes: np.ndarray  # (d, a), which turn a position into coordinates
+    steps: np.ndarray  # (p,), the length of one standard deviation
+    slopes: np.ndarray  # (p,), relative variances
+
+    def coordinates(self, sites: PlaceFeatures) -> np.ndarray:
+        covariates = sites.features[:, : len(self.steps)]
+        return np.hstack([sites.points @ self.axes, covariates * self.steps])
+
+    def straight(self, sites: PlaceFeatures) -> np.ndarray:
+        return sites.features[:, : len(self.slopes)] * np.sqrt(self.slopes)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
 class Kernel:
     """A covariance for each of B bands of the history.
 
     Each is a sum of fixed shapes in distance, a shape that also asks for like surroundings,
-    random slopes on the covariates' features, and a nugget.
+    random slopes on the covariates' features, and a nugget. A metric adds a shape in its own
+    coordinates, and slopes that vary across the map.
     """
 
     length: float  # a typical distance between the nodes that are kriged together
-    variances: np.ndarray  # (B, N_SHAPES)
+    variances: np.ndarray  # (B, shapes)
     nuggets: np.ndarray  # (B,)
     slopes: np.ndarray  # (B, features), the variance of each slope
     relevance: np.ndarray  # (p,), each covariate's weight in likeness; the squares sum to 1 or 0
+    metric: Metric | None = None  # grids, and models of earlier formats, have none
 
     def shapes(self, first: PlaceFeatures, second: PlaceFeatures) -> np.ndarray:
-        """The correlations that `variances` weigh, of shape (N_SHAPES, a, b)."""
+        """The correlations that `variances` weigh, of shape (shapes, a, b)."""
         distance = cdist(first.points, second.points) / self.length
-        shapes = np.empty((N_SHAPES, *distance.shape))
+        shapes = np.empty((self.variances.shape[1], *distance.shape))
         for index, reach in enumerate(ROUGH_RANGES):
             np.exp(distance * (-1 / reach), out=shapes[index])
         for index, reach in enumerate(SMOOTH_RANGES, len(ROUGH_RANGES)):
             scaled = distance * (-np.sqrt(3) / reach)
             np.multiply(1 - scaled, np.exp(scaled), out=shapes[index])
-        np.exp(-cdist(self.likeness(first), self.likeness(second)), out=shapes[-1])
+        np.exp(-cdist(self.likeness(first), self.likeness(second)), out=shapes[ALIKE])
+        if (metric := self.metric) is not None:
+            gaps = cdist(metric.coordinates(first), metric.coordinates(second))
+            np.exp(-gaps, out=shapes[METRIC])
+            linear = metric.straight(first) @ metric.straight(second).T
+            np.multiply(linear, shapes[BROAD], out=shapes[VARYING])
         return shapes
 
     def likeness(self, sites: PlaceFeatures) -> np.ndarray:
@@ -112,7 +138,8 @@ class Kernel:
 
     def shared_variance(self, sites: PlaceFeatures) -> np.ndarray:
         """The diagonal of `shared`, of shape (B, n)."""
-        return self.variances.sum(axis=1, keepdims=True) + self.slopes @ (sites.features**2).T
+        level = self.variances[:, :VARYING].sum(axis=1, keepdims=True)
+        return level + self._all_slopes @ (sites.features**2).T
 
     def own_variance(self, sites: PlaceFeatures, oddness: np.ndarray | float = 1.0) -> np.ndarray:
         """What no other place tells of a place, of shape (B, n).
@@ -120,7 +147,7 @@ class Kernel:
         It is the nugget, plus the doubt about covariates that are missing or out of range.
         """
         count = len(self.relevance)
-        doubt = self.slopes[:, :count] @ (sites.beyond**2).T
+        doubt = self._all_slopes[:, :count] @ (sites.beyond**2).T
         doubt += 2 * self.by_covariate() @ sites.unknown.T  # a borrowed value is a second draw
         return self.nuggets[:, None] * oddness + doubt
 
@@ -129,7 +156,28 @@ class Kernel:
         count = len(self.relevance)
         owners = feature_owners(count)
         weights = np.where(np.arange(len(owners)) < count, 1.0, count / max(len(owners) - count, 1))
-        return (self.slopes * weights) @ (owners[:, None] == np.arange(count))
+        carried = (self._all_slopes * weights) @ (owners[:, None] == np.arange(count))
+        if self.metric is not None:
+            carried -= self.variances[:, [METRIC]] * np.expm1(-(self.metric.steps**2))
+        return carried
+
+    @property
+    def _all_slopes(self) -> np.ndarray:
+        """At any one place, a slope that varies is just a slope."""
+        slopes = self.slopes.copy()
+        if self.metric is not None:
+            slopes[:, : len(self.relevance)] += self.variances[:, [VARYING]] * self.metric.slopes
+        return slopes
+
+    def towards(self, other: "Kernel", share: float) -> "Kernel":
+        """The weighted mean with a kernel that has a metric, and is otherwise of the same make."""
+        variances = np.pad(self.variances, ((0, 0), (0, VARYING + 1 - N_SHAPES)))
+        return replace(
+            other,
+            variances=variances + share * (other.variances - variances),
+            nuggets=self.nuggets + share * (other.nuggets - self.nuggets),
+            slopes=self.slopes + share * (other.slopes - self.slopes),
+        )
 
     def mixed(self, weights: np.ndarray) -> "Kernel":
         """One band that is a weighted sum of these."""

@@ -45,7 +45,7 @@ class PlaceModel:
         coverage = counts / len(history)
         # A product's cells have no quirks of their own: where they stand out, the ground does.
         loggers = len(domain.layout.shape) == 1 and domain.n_nodes <= _MAX_LOGGERS
-        kernel, oddness, chances = estimate_kernel(sites, bands, rest, coverage, robust=loggers)
+        kernel, oddness, chances = estimate_kernel(sites, bands, rest, coverage, loggers)
         # A node with next to no record only echoes its neighbours.
         echo = 50 * (1 - coverage) / (1 + counts) ** 2
         model = cls(scales, chances, bands, kernel, oddness + echo)

@@ -37,13 +37,8 @@ class BandSystem:
     ) -> None:
         self.kernel, self.sites, self.noise = kernel, sites, noise
         covariance = kernel.shared(sites, sites, shapes)
-        diagonal = np.einsum("bmm->bm", covariance)
-        diagonal += noise + 1e-9 * diagonal.max(axis=1, keepdims=True)
-        inverse = np.array([_inverse(band) for band in covariance])
-        pull = inverse.sum(axis=2)
-        self.level_variance = 1 / pull.sum(axis=1, keepdims=True)
-        self.level_weights = pull * self.level_variance
-        self.precision = inverse - pull[:, :, None] * self.level_weights[:, None]
+        np.einsum("bmm->bm", covariance)[:] += noise
+        self.precision, self.level_weights, self.level_variance, _ = free_level(covariance)
 
     def weights(self, targets: PlaceFeatures) -> tuple[np.ndarray, np.ndarray]:
         """The weights (B, n, m) and the variances of the errors (B, n) at other places."""
@@ -67,12 +62,24 @@ class BandSystem:
         return self.precision[:, :count] * known[..., None], known, new
 
 
-def _inverse(matrix: np.ndarray) -> np.ndarray:
+def free_level(covariance: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of B covariances: the precision of contrasts, the level's weights and variance, log |.|."""
+    diagonal = np.einsum("bmm->bm", covariance)
+    diagonal += 1e-9 * diagonal.max(axis=1, keepdims=True)
+    inverse, logdets = map(np.array, zip(*map(_inverse, covariance), strict=True))
+    pull = inverse.sum(axis=2)
+    variance = 1 / pull.sum(axis=1, keepdims=True)
+    weights = pull * variance
+    precision = inverse - pull[:, :, None] * weights[:, None]
+    return precision, weights, variance, logdets - np.log(np.abs(variance[:, 0]))
+
+
+def _inverse(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     factor, failed = dpotrf(matrix, lower=1)
     if failed:
-        return np.linalg.pinv(matrix, hermitian=True)
+        return np.linalg.pinv(matrix, hermitian=True), np.linalg.slogdet(matrix)[1]
     lower = dpotri(factor, lower=1)[0]
-    return lower + np.tril(lower, -1).T
+    return lower + np.tril(lower, -1).T, 2 * np.log(factor.diagonal()).sum()
 
 
 class Patches(Tiling):
