@@ -1,15 +1,16 @@
 """Fill a record from the steps before and after, by a vector autoregression of nearby stations.
 
 Its precision links only values that are a few steps apart. So all the gaps are filled together,
-and exactly, by one banded solve the size of the gaps.
+and exactly, by one block-tridiagonal solve the size of the gaps.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.blas import dtrsm, dtrsv
+from scipy.linalg.lapack import dpotrf
 
-from .._utils import Tiling, chunks, progress_bar
+from .._utils import Tiling, progress_bar
 from ._record import RegularRecord, Runs
 
 ORDER = 3
@@ -17,7 +18,8 @@ _MOST_PATTERNS = 10
 _ROWS_PER_PATTERN = 60
 _RIDGE = 0.1  # in rows, on the patterns
 _MOST_ROWS = 10_000  # to learn from
-_BAND_VALUES = 2**23
+_BAND_VALUES = 2**23  # bounds the factors that one solve holds
+_LEAST_BLOCK = 24  # gaps; smaller blocks cost more in calls than they save in arithmetic
 _OVERLAP = 100  # steps
 _STRONG_SKEW = 1.0
 _LEAST_ROWS = 24  # for an autoregression
@@ -84,23 +86,12 @@ class Autoregression:
         padded = np.pad(anomalies, ((ORDER, ORDER), (0, 0)), constant_values=np.nan)
         steps, stations = np.nonzero(np.isnan(padded))
         padded[steps, stations] = 0.0
-        links, n_stations = self._links(), padded.shape[1]
+        links = self._links()
         pull = padded @ links[0]
         for lag in range(1, ORDER + 1):
             pull[:-lag] += padded[lag:] @ links[lag].T
             pull[lag:] += padded[:-lag] @ links[lag]
-        order = np.arange(len(steps))
-        width = int((np.searchsorted(steps, steps + ORDER, "right") - order).max())
-        band, table = np.empty((len(steps), width)), np.append(links.ravel(), 0.0)
-        later = np.pad(steps * n_stations**2 + stations, (0, width), constant_values=2**60)
-        windows = np.lib.stride_tricks.sliding_window_view(later, width)
-        for part in chunks(len(steps), width):
-            own = stations[part] * n_stations - steps[part] * n_stations**2
-            band[part] = table.take(windows[part] + own[:, None], mode="clip")
-        band[:, 0] *= 1 + 1e-9
-        padded[steps, stations] = solveh_banded(
-            band.T, -pull[steps, stations], overwrite_ab=True, lower=True, check_finite=False
-        )
+        padded[steps, stations] = _solve_linked(links, steps, stations, -pull[steps, stations])
         return padded[ORDER:-ORDER]
 
     def _links(self) -> np.ndarray:
@@ -112,6 +103,39 @@ class Autoregression:
                 for lag in range(ORDER + 1)
             ]
         )
+
+
+def _solve_linked(
+    links: np.ndarray, steps: np.ndarray, stations: np.ndarray, pull: np.ndarray
+) -> np.ndarray:
+    """Cholesky's method on blocks of gaps, each of which is linked to the next alone.
+
+    A band would be as wide all along as a blackout needs.
+    """
+    table, size = np.append(links.ravel(), 0.0), links.shape[1]
+    reach = np.searchsorted(steps, steps + ORDER, "right")
+    later, own = steps * size**2 + stations, stations * size - steps * size**2
+    edges = [0, min(_LEAST_BLOCK, len(steps))]
+    while (edge := edges[-1]) < len(steps):
+        edges.append(min(max(reach[edge - 1], edge + _LEAST_BLOCK), len(steps)))
+    factors, onward, pull = [], np.zeros((edges[1], 0)), pull.copy()
+    for start, stop, end in zip(edges, edges[1:], [*edges[2:], edges[-1]], strict=False):
+        # A block's own lower triangle, and under it the links to the next block.
+        columns = table.take(own[start:stop, None] + later[start:end], mode="clip").T
+        block = columns[: stop - start]
+        np.einsum("gg->g", block)[:] *= 1 + 1e-9
+        factor, failed = dpotrf(block - onward @ onward.T, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError("The autoregression's precision is not positive definite.")
+        below = np.vstack([columns[stop - start :], pull[start:stop]])
+        below = dtrsm(1.0, factor, below, side=1, lower=1, trans_a=1)
+        onward, pull[start:stop] = below[:-1], below[-1]
+        pull[stop:end] -= onward @ pull[start:stop]
+        factors.append((start, stop, end, factor, onward))
+    for start, stop, end, factor, onward in reversed(factors):
+        rest = pull[start:stop] - pull[stop:end] @ onward
+        pull[start:stop] = dtrsv(factor, rest, lower=1, trans=1)
+    return pull
 
 
 def _covariance(shocks: np.ndarray, usable: np.ndarray, weights: np.ndarray) -> np.ndarray:

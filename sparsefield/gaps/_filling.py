@@ -181,7 +181,9 @@ def _gate_design(guesses: Guesses) -> np.ndarray:
 
 
 def _shares(logits: np.ndarray, lacking: np.ndarray) -> np.ndarray:
-    return softmax(np.where(lacking, -np.inf, logits), axis=1)
+    """A softmax over the guesses, which NumPy reduces far faster along the first axis."""
+    logits = np.ascontiguousarray(np.where(lacking, -np.inf, logits).T)
+    return softmax(logits, axis=0).T
 
 
 def _fit_gate(

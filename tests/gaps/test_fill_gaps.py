@@ -39,8 +39,9 @@ def idw(whole):
 
 
 @pytest.mark.parametrize("band_values", [2**23, 300])
-def test_the_banded_solve_is_the_conditional_mean(band_values, monkeypatch):
+def test_the_solve_by_blocks_is_the_conditional_mean(band_values, monkeypatch):
     monkeypatch.setattr(_autoregression, "_BAND_VALUES", band_values)
+    monkeypatch.setattr(_autoregression, "_LEAST_BLOCK", 4)  # so that the links set some blocks
     anomalies = make_record(260, 3).values - 20
     model = _autoregression.Autoregression.fit(anomalies, np.ones(anomalies.shape, dtype=bool))
     missing = np.random.default_rng(0).random(anomalies.shape) < 0.3
