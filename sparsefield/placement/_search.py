@@ -4,10 +4,11 @@ A large domain is searched through samples of its sites and targets.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dger
 
 from .._utils import chunks, k_nearest, progress_bar, spaced
 from ._constraints import Plan
@@ -43,6 +44,7 @@ class Search:
         self.cross = np.empty((len(sites), len(targets)))
         for part in chunks(*self.cross.shape, budget=2**19):
             self.cross[part] = prior.covariance(sites[part], targets)[0] * np.sqrt(weights)
+        self._scratch = np.empty_like(self.cross)
         self._rows: dict[int, np.ndarray] = {}
 
     def remaining(self, sensors: list[int]) -> float:
@@ -52,15 +54,15 @@ class Search:
     def grow(self, plan: Plan, by_cost: bool = False) -> None:
         """Add whichever site removes the most variance (for its cost), while any fits."""
         _, gains, effects = self._condition(plan.sensors)
-        cross, variance = self.cross - gains.T @ effects, self.variance - (gains**2).sum(axis=0)
+        cross, variance = self._left(gains, effects)
         prices = plan.costs[self.sites] + 1e-6 * plan.max_cost + 1e-300 if by_cost else 1.0
         while plan.is_open and (free := plan.free[self.sites]).any():
             merit = np.einsum("st,st->s", cross, cross) / self._floored(variance) / prices
             slot = int(np.where(free, merit, -np.inf).argmax())
             plan.add(self.sites[slot])
             root = np.sqrt(self._floored(variance)[slot])
-            gain = (self._row(slot) - gains[:, slot] @ gains) / root
-            cross -= np.outer(gain, cross[slot] / root)
+            gain = (self._rows_of([slot])[0] - gains[:, slot] @ gains) / root
+            cross = dger(-1 / root, cross[slot].copy(), gain, a=cross.T, overwrite_a=True).T
             gains, variance = np.vstack([gains, gain]), variance - gain**2
 
     def swap(self, plan: Plan) -> Plan:
@@ -86,7 +88,7 @@ class Search:
     def _swap_gains(self, sensors: list[int]) -> tuple[np.ndarray, float]:
         """The variance removed by moving each sensor to each site, and what remains now."""
         whitener, gains, effects = self._condition(sensors)
-        cross, variance = self.cross - gains.T @ effects, self.variance - (gains**2).sum(axis=0)
+        cross, variance = self._left(gains, effects)
         # Taking a sensor away adds one rank-one term back to the posterior.
         away = whitener.T / np.linalg.norm(whitener, axis=0)[:, None]
         at_sites, at_targets = away @ gains, away @ effects
@@ -96,19 +98,25 @@ class Search:
         remaining = self.total - float((effects**2).sum())
         return won / self._floored(variance + at_sites**2) - lost, remaining
 
+    def _left(self, gains: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sites' covariance with the targets, until the next call, and their variance."""
+        np.subtract(self.cross, np.matmul(gains.T, effects, out=self._scratch), out=self._scratch)
+        return self._scratch, self.variance - (gains**2).sum(axis=0)
+
     def _condition(self, sensors: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The sensors' whitener, and how each whitened reading moves the sites and targets."""
         slots = np.searchsorted(self.sites, sensors).astype(int)
-        rows = np.array([self._row(slot) for slot in slots]).reshape(len(slots), len(self.sites))
+        rows = self._rows_of(slots)
         factor = np.linalg.cholesky(rows[:, slots])
         whitener = solve_triangular(factor, np.eye(len(slots)), lower=True)
         return whitener, whitener @ rows, whitener @ self.cross[slots]
 
-    def _row(self, slot: int) -> np.ndarray:
-        if slot not in self._rows:
-            self._rows[slot] = self.prior.covariance(self.sites[[slot]], self.sites)[0, 0]
-            self._rows[slot][slot] += self.noise[slot]
-        return self._rows[slot]
+    def _rows_of(self, slots: Any) -> np.ndarray:
+        if new := [slot for slot in slots if slot not in self._rows]:
+            rows = self.prior.covariance(self.sites[new], self.sites)[0]
+            rows[np.arange(len(new)), new] += self.noise[new]
+            self._rows.update(zip(new, rows, strict=True))
+        return np.array([self._rows[slot] for slot in slots]).reshape(len(slots), len(self.sites))
 
     def _floored(self, variance: np.ndarray) -> np.ndarray:
         return np.maximum(variance, 1e-13 * self.variance)
@@ -121,6 +129,7 @@ class Optimiser:
     prior: Prior
     weights: np.ndarray
     noise_variance: np.ndarray
+    n_sites: int = _SITES  # that are tried at once
 
     def remaining(self, sensors: np.ndarray) -> float:
         """The weighted mean variance that sorted sensors leave at the other nodes."""
@@ -128,7 +137,7 @@ class Optimiser:
 
     def optimise(self, plan: Plan) -> Plan:
         free = np.flatnonzero(plan.free)
-        sites = free[spaced(len(free), max(_SITES, 2 * plan.size), jitter=True)]
+        sites = free[spaced(len(free), max(self.n_sites, 2 * plan.size), jitter=True)]
         search = self._search(np.union1d(sites, plan.sensors).astype(int))
         attempts = [_improve(search, plan.with_sensors(plan.sensors))]
         if plan.max_cost < np.inf:
@@ -139,9 +148,9 @@ class Optimiser:
         while len(sites) < len(free):
             # Only a sample of the sites was tried, so look around the chosen ones, and in any gap.
             points, left = plan.domain.points, np.flatnonzero(plan.free)
-            count = 1 + _SITES // len(plan.sensors)
+            count = 1 + self.n_sites // len(plan.sensors)
             near = free[k_nearest(points[free], points[plan.sensors], count)]
-            sites = np.r_[near.ravel(), left[spaced(len(left), _SITES // 3)], plan.sensors]
+            sites = np.r_[near.ravel(), left[spaced(len(left), self.n_sites // 3)], plan.sensors]
             plan = _improve(self._search(np.unique(sites)), plan)
             if not plan.is_open:
                 break

@@ -45,6 +45,7 @@ from ._search import Optimiser, Search
 _SNAPSHOTS = 100
 _ADAPTED_ON = 30  # of those
 _OFFSET_DRAWS = 8  # the offsets' mean is most of the error, so the draws span its range
+_NEW_SITES = 1500  # tried at once among stations; on Bern, twice as many leave 0.2% less error
 _MOST_SEARCHED = 512  # new sensors; an error that needs more counts as out of reach
 
 
@@ -404,4 +405,6 @@ class VarianceReduction(BaseSelector):
     def _optimiser(self) -> Optimiser:
         kept = self._prior
         prior = kept.for_search() if isinstance(kept, NewPlaces | AssumedField) else kept
+        if isinstance(kept, NewPlaces):
+            return Optimiser(prior, self._weights, self._noise_variance, _NEW_SITES)
         return Optimiser(prior, self._weights, self._noise_variance)
