@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import shapely
 import xarray as xr
-from scipy.signal import oaconvolve
 
 from .._utils import PathLike, progress_bar, require_memory, warn
 from ..domain import (
@@ -335,6 +334,8 @@ def mean_within(values: np.ndarray, cell_km: tuple[float, float], radius: float)
     known = ~np.isnan(values)
     if not known.any():
         return values
+    from scipy.signal import oaconvolve  # slow to load, and seldom needed
+
     disc, low = _disc(cell_km, radius), np.nanmin(values)
     total = oaconvolve(np.where(known, values - low, 0), disc, "same")
     weight = oaconvolve(known.astype(float), disc, "same")

@@ -1,13 +1,13 @@
 """Coordinate reference systems, units of length, and positions on the globe."""
 
 import warnings
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pyproj
 
-from .._utils import split_scale
+from .._utils import shared, split_scale
 
 FARTHEST_KM = 70_000  # no projected coordinate is larger, even with a zone's number in front
 _KM_PER_UNIT = {
@@ -86,8 +86,10 @@ def check_lonlat(
 
 def lonlat_of(xy_km: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     """Projected kilometres as longitude and latitude."""
-    native = xy_km / km_per_crs_unit(crs)
-    return np.column_stack(lonlat_transformer(crs.to_wkt()).transform(*native.T))
+    native, system = xy_km / km_per_crs_unit(crs), crs.to_wkt()
+    transform = partial(lonlat_transformer(system).transform, *native.T)
+    # Each layer of a map asks for the same cells.
+    return np.column_stack(shared("positions", lambda: (system, native.tobytes()), transform))
 
 
 def local_crs(lon: float, lat: float) -> pyproj.CRS:

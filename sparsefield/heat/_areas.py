@@ -22,6 +22,7 @@ from .._utils import (
     counted,
     listed,
     progress_bar,
+    shared,
     warn,
 )
 from .._utils.time import Timeline, timeline_of, with_zone, zone_of
@@ -46,6 +47,8 @@ Interval = tuple[np.ndarray, np.ndarray, np.ndarray]  # the estimate, its low en
 _QUANTILES = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)
 _UNCOUNTED = 0.05  # of an area; less is no more than a ragged edge
 _SLIVER = 1e-4  # of a cell, which reprojecting an edge along the cells' own can leave
+_SYMMETRIC = 1e-5  # two sides of an interval that differ by less do so by rounding
+_DRAWS_AT_ONCE = 2**19
 
 
 def summarize_areas(
@@ -119,7 +122,11 @@ def summarize_areas(
     if shapely.is_empty(polygons).all():
         raise ValueError(f"{features.source} holds no polygon. Areas must enclose something.")
     names = names_of(features.table, name, features.source)
-    overlap = Overlap.of(polygons, layers.domain, layers.template)
+    overlap = shared(
+        f"overlap with {layers.domain.n_nodes} cells",  # a forecast has two grids in turn
+        lambda: (shapely.to_wkb(polygons).tolist(), layers.domain.points.tobytes()),
+        lambda: Overlap.of(polygons, layers.domain, layers.template),
+    )
     _report_off_map(overlap, names, features.source)
     people = None if weights is None else _people(weights, layers.domain)
     if people is not None:
@@ -135,7 +142,7 @@ def summarize_areas(
             "How these maps' errors go together is unknown, so the areas' intervals are the "
             "cautious, widest ones. Pass as model the Gaussian or GNN that made the maps."
         )
-    described = {"area_km2": list(map(area_km2, polygons)), "covered": overlap.covered}
+    described = {"area_km2": overlap.km2, "covered": overlap.covered}
     tables = []
     for step, when in enumerate(progress_bar(_times(layers), "Summarising")):
         cells = layers.cells(step)
@@ -160,20 +167,22 @@ class Overlap:
     shares: csr_array
     cell_sizes: np.ndarray  # relative to each other
     covered: np.ndarray  # the share of each polygon that is mapped, NaN off a regular grid
+    km2: list[float]  # of each whole polygon
 
     @classmethod
     def of(cls, polygons: np.ndarray, domain: Domain, template: xr.DataArray) -> "Overlap":
         """For polygons in degrees. `template` has the coordinates of the domain's cells."""
         lon, lat = domain.require_lonlat("Summarising areas")
+        km2 = list(map(area_km2, polygons))
         try:
             lattice = find_lattice(template)
         except IrregularGrid:
             unknown = np.full(len(polygons), np.nan)
-            return cls(_by_centres(polygons, domain), np.ones(len(lon)), unknown)
+            return cls(_by_centres(polygons, domain), np.ones(len(lon)), unknown, km2)
         shares, n_cells = _by_outlines(polygons, domain, lattice)
         sizes = np.cos(np.radians(lat)) if lattice.crs.is_geographic else np.ones(len(lat))
         covered = shares.sum(axis=1) / np.where(n_cells > 0, n_cells, 1.0)
-        return cls(shares, sizes, np.minimum(covered, 1).round(3))
+        return cls(shares, sizes, np.minimum(covered, 1).round(3), km2)
 
 
 @dataclass(frozen=True)
@@ -200,11 +209,13 @@ class Averages:
             low, high = (weights @ (cells.median + REACH * s) for s in (-cells.down, cells.up))
             return self._interval(expected, low, high)
         # A cell's departure is u times its mean slope, plus |u| times half their difference.
-        odd = weights.multiply((cells.up + cells.down) / 2).tocsr().astype(np.float32)
-        even = weights.multiply((cells.up - cells.down) / 2).tocsr().astype(np.float32)
-        even.eliminate_zeros()
+        odd = weights.multiply((cells.up + cells.down) / 2).tocsc().astype(np.float32)
+        even = weights.multiply((cells.up - cells.down) / 2).tocsc().astype(np.float32)
         straight = odd @ self.draws
-        bent = even @ np.abs(self.draws) if even.nnz else 0 * straight
+        bent = np.zeros_like(straight)
+        if not np.allclose(cells.up, cells.down, _SYMMETRIC, 0, equal_nan=True):
+            for part in chunks(len(self.draws), self.draws.shape[1], _DRAWS_AT_ONCE):
+                bent += even[:, part] @ np.abs(self.draws[part])
         # The first part is Gaussian, and its σ is surer than the draws' quantiles are.
         sampled = np.quantile(np.abs(straight), LEVEL, axis=1, keepdims=True)
         exact = REACH * np.sqrt(np.mean(straight**2, axis=1, keepdims=True))
@@ -223,12 +234,12 @@ class Averages:
             low = np.minimum(self.weights @ (crossing < -REACH), expected - apart)
             high = np.maximum(self.weights @ (crossing < REACH), expected + apart)
         else:
-            shares = [
-                self.weights @ (sign * self.draws[:, part] > crossing[:, None])
-                for part in chunks(self.draws.shape[1], len(crossing), 2**22)
-                for sign in (1, -1)
-            ]
-            low, high = np.quantile(np.hstack(shares), _QUANTILES, axis=1)
+            weights, level = self.weights.tocsc(), crossing[:, None]
+            shares = np.zeros((2, len(expected), self.draws.shape[1]))
+            for part in chunks(len(self.draws), self.draws.shape[1], _DRAWS_AT_ONCE):
+                shares[0] += weights[:, part] @ (self.draws[part] > level[part])
+                shares[1] += weights[:, part] @ (self.draws[part] < -level[part])
+            low, high = np.quantile(shares, _QUANTILES, axis=(0, 2))
         return self._interval(*(np.clip(share, 0, 1) for share in (expected, low, high)))
 
     def _interval(self, expected: np.ndarray, low: np.ndarray, high: np.ndarray) -> Interval:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._utils import check_choice, check_count, check_number, display_unit
 from ..domain import Domain
-from ._days import STATISTICS
+from ._days import STATISTICS, Tally
 from ._periods import Periods
 from ._sources import Model, tally_days
 from ._spells import in_spells
@@ -90,6 +90,19 @@ def count_days(
     tally = tally_days(
         model, readings, of, night if of == "min" else None, target, timezone, units, drop_outside
     )
+    return count_of(model, tally, above, of, target, by, run)
+
+
+def count_of(
+    model: Model,
+    tally: Tally,
+    above: float,
+    of: str,
+    target: Domain | None,
+    by: str | None = None,
+    run: int = 1,
+) -> xr.Dataset:
+    """What `count_days` gives, from days that are cut already."""
     periods = Periods.of(tally, by, model.domain_.lat)
     series = periods.tally.series
     long_name = f"{_WORDS[of]} above {above:g} {display_unit(model.units_)}".strip()

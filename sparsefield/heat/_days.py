@@ -92,6 +92,11 @@ class Tally:
     def take(self, rows: Any) -> "Tally":
         return replace(self, series=self.series.take(rows), dates=self.dates[rows])
 
+    def on(self, dates: Any) -> "Tally":
+        """As if the record had only these dates."""
+        touched = np.intersect1d(self.touched, dates)
+        return replace(self.take(np.isin(self.dates, dates)), touched=touched)
+
 
 @dataclass(frozen=True)
 class Days:

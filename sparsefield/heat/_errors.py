@@ -1,6 +1,7 @@
 """What any reconstructor can tell of its errors: at left-out stations, and across the map."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -49,7 +50,10 @@ class Coherence(Protocol):
     def domain(self) -> Domain: ...
 
     def draw(self, seed: int) -> np.ndarray:
-        """Draws (n, M) of the error, with unit variance at each cell that has any."""
+        """Draws (M, n) of the error, with unit variance at each cell that has any.
+
+        They are in single precision, and may be shared, so they must not be changed.
+        """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,10 +66,10 @@ class BetweenNodes:
     def draw(self, seed: int) -> np.ndarray:
         def make() -> np.ndarray:
             rng = np.random.default_rng(seed)
-            return self.places.error_draws(self.domain, _n_draws(self.domain), rng).astype("f4")
+            return self.places.error_draws(self.domain, _n_draws(self.domain), rng).T
 
-        # The layers of one map all ask for the same draws, which are made in single precision.
-        return shared("error draws", lambda: (self.places, self.domain, seed), make).astype(float)
+        # The layers of one map all ask for the same draws.
+        return shared("error draws", lambda: (self.places, self.domain, seed), make)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +93,7 @@ class FromSamples:
         exact = std[0] == 0
         draws[:, exact] = rng.standard_normal((len(draws), 1))
         draws /= np.where(exact, 1.0, std[0])
-        return draws
+        return draws.T.astype(np.float32, order="C")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,13 +108,16 @@ class WithPatterns:
     def draw(self, seed: int) -> np.ndarray:
         rng = np.random.default_rng([seed, 2])
         own = (
-            rng.standard_normal((_n_draws(self.domain), 1))
+            rng.standard_normal((1, _n_draws(self.domain)))
             if self.errors is None
             else self.errors.draw(seed)
         )
-        draws = own * self.std
-        draws += rng.standard_normal((len(draws), len(self.patterns))) @ self.patterns
-        draws /= np.sqrt(self.std**2 + (self.patterns**2).sum(axis=0) + 1e-300)
+        amounts = rng.standard_normal((own.shape[1], len(self.patterns))).astype(np.float32)
+        total = np.sqrt(self.std**2 + (self.patterns**2).sum(axis=0) + 1e-300)
+        draws = (self.patterns / total).T.astype(np.float32) @ amounts.T
+        own, share = np.broadcast_to(own, draws.shape), (self.std / total).astype(np.float32)
+        for part in chunks(*draws.shape):
+            draws[part] += own[part] * share[part, None]
         return draws
 
 
@@ -130,7 +137,8 @@ class FromWeather:
 
     def draw(self, seed: int) -> np.ndarray:
         estimator, target = self.model.estimator_, self.target
-        patterns = Carrier(estimator, target).error_patterns(self.model.campaign)
+        make = partial(Carrier(estimator, target).error_patterns, self.model.campaign)
+        patterns = shared("error patterns", lambda: (self.model, target), make)
         patterns = np.vstack([patterns * np.sqrt(self.from_sites), np.sqrt(self.common)])
         errors = BetweenNodes(estimator.places, target) if estimator.places and target else None
         return WithPatterns(self.domain, errors, np.sqrt(self.between), patterns).draw(seed)

@@ -23,18 +23,31 @@ _DETAIL_TIMES = 100
 
 
 def tally_weather(
-    model: Downscaler, weather: Any, of: str | None, hours: Hours, timezone: Any, target: Any
-) -> Tally:
-    """Each whole day's statistic, or with None each of its steps."""
+    model: Downscaler,
+    weather: Any,
+    statistics: list[tuple[str | None, Hours]],
+    timezone: Any,
+    target: Any,
+) -> list[Tally]:
+    """Each whole day's statistic, or with None each of its steps. All share one outlook."""
+    for of, _ in statistics:
+        model.check_statistic(of)
     projection = model.project(weather)
     if (clock := projection.describer.clock) is None:
         raise ValueError("Days need dates, which the weather and readings of this model lacked.")
     own = zone_of(projection.describer.weather)
     if timezone is None and not clock.is_daily and clock.zone == "UTC" != own:
         timezone = own
-    cutter = _Cutter(model, projection, of, hours, timezone)
-    steps = projection.describer.all_steps()
-    parts = [cutter.piece(*span) for span in progress_bar(list(_spans(steps)), "Counting days")]
+    cutters = [_Cutter(model, projection, of, hours, timezone) for of, hours in statistics]
+    steps, found = projection.describer.all_steps(), []
+    for times, start, end in progress_bar(list(_spans(steps)), "Counting days"):
+        outlook = projection.outlook(times)
+        found.append([cutter.piece(outlook, start, end) for cutter in cutters])
+    return [_joined(cutter, [one[n] for one in found], target) for n, cutter in enumerate(cutters)]
+
+
+def _joined(cutter: "_Cutter", parts: list[tuple["_Cut | None", np.ndarray]], target: Any) -> Tally:
+    model, projection, of = cutter.model, cutter.projection, cutter.of
     touched = np.concatenate([dates for _, dates in parts])
     if not (whole := [part for part, _ in parts if part is not None and len(part.outlook.mean)]):
         raise NoWholeDay(
@@ -100,7 +113,7 @@ class _Cutter:
     timezone: Any
 
     def piece(
-        self, times: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp
+        self, outlook: Outlook, start: pd.Timestamp, end: pd.Timestamp
     ) -> tuple[_Cut | None, np.ndarray]:
         """The whole days from one date up to another, and all the dates that it touches."""
 
@@ -108,9 +121,9 @@ class _Cutter:
             return (np.array(dates, "M8[D]") >= start) & (np.array(dates, "M8[D]") < end)
 
         try:
-            cut = self._cut(self.projection.outlook(times))
+            cut = self._cut(outlook)
         except NoWholeDay:
-            dates = np.unique(times.strftime("%Y-%m-%d"))
+            dates = np.unique(pd.DatetimeIndex(outlook.times).strftime("%Y-%m-%d"))
             return None, dates[are_own(dates)]
         rows, touched = are_own(cut.dates), np.array(cut.days.touched)
         return replace(cut, outlook=cut.outlook.take(rows), dates=cut.dates[rows]), touched[

@@ -15,6 +15,7 @@ from ._periods import Periods
 from ._sources import Model, tally_days
 from ._totals import TotalMap, average
 
+_MEAN = "mean_temperature", "mean air temperature"
 _COOLEST_SHARE = 0.05  # of the map, which stands for the countryside where no station does
 
 
@@ -62,18 +63,19 @@ def mean_temperature(
     >>> day["mean_temperature"].values.tolist()
     [23.5, 21.5]
     """
-    words = "mean_temperature", "mean air temperature", getattr(model, "units_", None)
     if hours is None and by is None and not isinstance(model, Downscaler):
         series = Snapshots.of(load_readings(model, readings, units, drop_outside))
-        return average(model, series, target)[0].as_dataset(*words, n_snapshots=len(series.times))
+        mean = average(model, series, target)[0]
+        return mean.as_dataset(*_MEAN, model.units_, n_snapshots=len(series.times))
     days = tally_days(model, readings, "mean", hours, target, timezone, units, drop_outside)
+    return mean_of(model, days, target, by)
+
+
+def mean_of(model: Model, days: Tally, target: Domain | None, by: str | None = None) -> xr.Dataset:
+    """What `mean_temperature` gives, from days that are cut already."""
     periods = Periods.of(days, by, model.domain_.lat)
-    return periods.gather(
-        [
-            mean.as_dataset(*words)
-            for mean in average(model, periods.tally.series, target, periods.rows)
-        ]
-    )
+    means = average(model, periods.tally.series, target, periods.rows)
+    return periods.gather([mean.as_dataset(*_MEAN, model.units_) for mean in means])
 
 
 def map_days(
@@ -177,7 +179,7 @@ def _island(
         std = std + level_std  # the most that a difference can have
     else:
         coherence = _Contrast(coherence, std, cells, level_std)
-        std = _spread(coherence.differences(0))
+        std = coherence.spread(0)
     island = warmth.expected - level
     low, high = island - REACH * std, island + REACH * std
     total = replace(warmth, expected=island, low=low, high=high, coherence=coherence)
@@ -198,26 +200,31 @@ class _Contrast:
     def domain(self) -> Domain:
         return self.errors.domain
 
-    def differences(self, seed: int) -> np.ndarray:
-        draws = self.errors.draw(seed)
-        # Exact spreads leave the noise of sampling only in the part that the reference adds.
-        draws *= self.std / _spread(draws)
-        if self.cells is None:
-            draws -= self.level_std * np.random.default_rng([seed, 1]).standard_normal(
-                (len(draws), 1)
-            )
-        else:
-            draws -= draws[:, self.cells].mean(axis=1, keepdims=True)
-        return draws
+    def spread(self, seed: int) -> np.ndarray:
+        return self._parts(seed)[-1]
 
     def draw(self, seed: int) -> np.ndarray:
-        draws = self.differences(seed)
-        draws /= np.maximum(_spread(draws), 1e-300)
+        draws, scales, level, spread = self._parts(seed)
+        draws = draws * scales[:, None]
+        draws -= level
+        draws /= np.where(spread > 0, spread, 1).astype(np.float32)[:, None]
         return draws
 
-
-def _spread(draws: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("dm,dm->m", draws, draws) / len(draws))
+    def _parts(self, seed: int) -> tuple[np.ndarray, ...]:
+        """The map's draws, their scales, the reference's errors, and the σ of the difference."""
+        draws = self.errors.draw(seed)
+        count = draws.shape[1]
+        # Exact spreads leave the noise of sampling only in the part that the reference adds.
+        scales = (self.std / np.sqrt(np.vecdot(draws, draws) / count)).astype(np.float32)
+        if self.cells is None:
+            level = np.random.default_rng([seed, 1]).normal(0, self.level_std, count)
+        else:
+            level = scales[self.cells] @ draws[self.cells] / len(self.cells)
+        level = level.astype(np.float32)
+        variance = self.std**2 + (level @ level - 2 * scales * (draws @ level)) / count
+        if self.cells is not None and len(self.cells) == 1:
+            variance[self.cells] = 0  # the reference itself, which rounding would give an error
+        return draws, scales, level, np.sqrt(np.maximum(variance, 0))
 
 
 def _columns_of(reference: Any, names: np.ndarray) -> np.ndarray:

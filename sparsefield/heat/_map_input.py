@@ -113,7 +113,8 @@ class MapInput:
             coherence = self._coherence_from(model, target)
         if coherence is None or (nodes := self._nodes_in(coherence.domain)) is None:
             return None
-        return coherence.draw(seed).T.astype(np.float32)[nodes]
+        draws = coherence.draw(seed)
+        return draws if np.array_equal(nodes, np.arange(len(draws))) else draws[nodes]
 
     def _coherence_from(self, model: Model, target: Domain | None) -> Coherence | None:
         if target is not None and self._nodes_in(target) is None:
@@ -150,6 +151,8 @@ class MapInput:
         """Each cell's node in another domain, if all have one. Maps may be cut or reordered."""
         if other.lon is None:
             return None
+        if np.array_equal(other.points, self.domain.points):
+            return np.arange(other.n_nodes)
         nodes, gaps, _ = other.nearest(*self.domain.require_lonlat("Summarising areas"))
         return nodes if gaps.max() < _SAME_CELL_KM else None
 

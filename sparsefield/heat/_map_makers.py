@@ -1,5 +1,6 @@
 """The maps of a series, each with the σ that lasts and the σ that passes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -42,11 +43,15 @@ class ReadingMaps:
         )
         self._moves = moves_by_offsets(model, series.readings, target)
 
-    def maps(self, rows: np.ndarray) -> Parts:
-        mean, std = self.model.estimate(self.series.take(rows).readings, self.target)
-        rest = np.maximum(std**2 - (self._moves**2).sum(axis=0), 0)
-        passing = (1 - self.loadings[rows, None] ** 2) * rest
-        return mean, np.sqrt(std**2 - passing), np.sqrt(passing)
+    def maps(self, rows: np.ndarray) -> Iterator[Parts]:
+        found = self.model.estimate(self.series.take(rows).readings, self.target)
+        from_offsets = (self._moves**2).sum(axis=0)
+        for mean, std, loading in zip(*found, self.loadings[rows], strict=True):
+            if not len(self._moves):
+                yield mean, loading * std, np.sqrt(1 - loading**2) * std
+                continue
+            passing = (1 - loading**2) * np.maximum(std**2 - from_offsets, 0)
+            yield mean, np.sqrt(std**2 - passing), np.sqrt(passing)
 
     def coherence(self, rows: np.ndarray) -> Coherence | None:
         readings = replace(self.series.take(rows).readings, unweighed=None)
@@ -77,16 +82,14 @@ class WeatherMaps:
             self.loadings = between.loadings
             self.attrs["persistence"] += f", and between the sites {between.attrs['persistence']}"
 
-    def maps(self, rows: np.ndarray) -> Parts:
+    def maps(self, rows: np.ndarray) -> Iterator[Parts]:
         outlook = self._weather.outlook.take(rows)
-        mean, between, from_sites = self._carrier.parts(outlook.mean, outlook.std)
-        shares = (
-            self.loadings[rows, None] ** 2,
-            np.minimum(outlook.lasting + outlook.common, 1)[:, None],
-        )
-        lasting = shares[0] * between + shares[1] * from_sites
-        passing = (1 - shares[0]) * between + (1 - shares[1]) * from_sites
-        return mean + self._weather.detail, np.sqrt(lasting), np.sqrt(passing)
+        found = self._carrier.parts(outlook.mean, outlook.std)
+        shares = self.loadings[rows] ** 2, np.minimum(outlook.lasting + outlook.common, 1)
+        for mean, between, from_sites, of_between, of_sites in zip(*found, *shares, strict=True):
+            lasting = of_between * between + of_sites * from_sites
+            passing = (1 - of_between) * between + (1 - of_sites) * from_sites
+            yield mean + self._weather.detail, np.sqrt(lasting), np.sqrt(passing)
 
     def coherence(self, rows: np.ndarray) -> Coherence:
         """That of the mean of some maps."""

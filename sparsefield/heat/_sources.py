@@ -31,8 +31,7 @@ def tally_days(
             raise ValueError(
                 f"{option('units')} is for readings. Give the weather's to read_weather."
             )
-        model.check_statistic(of)
-        return tally_weather(model, data, of, hours, timezone, target)
+        return tally_weather(model, data, [(of, hours)], timezone, target)[0]
     labelled = load_readings(model, data, units, drop_outside)
     if of in ("min", "max") and labelled.are_daily_means:
         raise ValueError(

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 
 from .._utils import chunks
 from ..reconstructors import BaseReconstructor
@@ -31,6 +30,8 @@ def in_spells(model: Model, series: Snapshots, length: int) -> Snapshots:
         levels = _kept_up(_completed(model, series), in_a_row, length)
         levels = np.where(np.isnan(values) | ~possible[:, None], values, levels)
     else:
+        from scipy.signal import lfilter  # slow to load, and seldom needed
+
         outlook, rng = weather.outlook, np.random.default_rng(0)
         lasting = (outlook.lasting + outlook.common)[:, None]
         passing, draws = outlook.std * np.sqrt(1 - lasting), np.zeros((2, *values.shape))

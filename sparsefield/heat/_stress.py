@@ -82,6 +82,20 @@ def map_heat_stress(
         temperature_model.match_readings(temperature, units=units, drop_outside=drop_outside),
         humidity_model.match_readings(humidity, drop_outside=drop_outside),
     )
+    return map_stress(temperature_model, humidity_model, warm, moist, index, target, threshold)
+
+
+def map_stress(
+    temperature_model: BaseReconstructor,
+    humidity_model: BaseReconstructor,
+    warm: LabelledReadings,
+    moist: LabelledReadings,
+    index: str,
+    target: Domain | None,
+    threshold: float | None = None,
+    only: np.ndarray | None = None,
+) -> xr.Dataset:
+    """From readings at the same times. It learns from all of them, and maps `only` some rows."""
     domain = target or temperature_model.domain_
     same_nodes = np.array_equal(temperature_model.domain_.points, humidity_model.domain_.points)
     moist_target = None if same_nodes and target is None else domain
@@ -104,7 +118,7 @@ def map_heat_stress(
         offsets=None,
     )
     maps = MapMaker(domain, stress.predict, unit, source_of(temperature_model)).draw(
-        both, threshold
+        both if only is None else both.take(only), threshold
     )
     maps["mean"].attrs["long_name"] = index.replace("_", " ")
     maps.attrs |= {"index": index, "error_correlation": correlation}

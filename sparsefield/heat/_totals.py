@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar, Protocol
 from uuid import uuid4
 
@@ -18,7 +19,8 @@ from ._days import Snapshots
 from ._errors import COHERENCE, Coherence
 from ._map_makers import ReadingMaps, WeatherMaps
 
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE = (2**21, 2**24)  # at the least and at the most
+_MAPS_AT_ONCE = 16  # with fewer, fetching the weights costs more than using them
 _SUMS_AT_ONCE = 2**26
 _FORGOTTEN_DAYS = 30.0  # between two snapshots, after which a passing error has passed
 _PIECE_DAYS = 800.0  # of a record without a break; fewer would lose some memory at each cut
@@ -29,6 +31,10 @@ class Term(Protocol):
     """What one snapshot adds to a total."""
 
     linearity: ClassVar[float]  # the share of two errors' correlation that their terms keep
+
+    @property
+    def threshold(self) -> float:
+        """Up to this value the term is zero."""
 
     def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The term's own mean and standard deviation, for a Gaussian value."""
@@ -79,6 +85,7 @@ class Excess:
 class Value:
     """The value itself."""
 
+    threshold = -np.inf
     linearity: ClassVar[float] = 1.0
 
     def moments(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -195,8 +202,9 @@ def _sum_piece(
     report: Callable[[int], Any] = int,
 ) -> "Sums":
     def maps() -> Iterator[tuple[np.ndarray, ...]]:
-        for part in chunks(len(rows), maker.n_places, _VALUES_AT_ONCE):
-            yield from zip(*maker.maps(rows[part]), strict=True)
+        budget = int(np.clip(_MAPS_AT_ONCE * maker.n_places, *_VALUES_AT_ONCE))
+        for part in chunks(len(rows), maker.n_places, budget):
+            yield from maker.maps(rows[part])
             report(part.stop - part.start)
 
     return sum_maps(maps(), maker.series.weights[rows], term, maker.memory[rows])
@@ -206,13 +214,22 @@ def sum_maps(
     maps: Iterator[tuple[np.ndarray, ...]], weights: np.ndarray, term: Term, memory: np.ndarray
 ) -> "Sums":
     """Sum a term over maps of μ, of the σ that lasts, and of the σ that passes."""
-    expected = centre = np.zeros(1)
-    cold, warm = _RunningSum(term.linearity), _RunningSum(term.linearity)
-    for (mean, lasting, passing), weight, kept in zip(maps, weights, memory, strict=True):
-        expected = expected + weight * term.moments(mean, np.sqrt(lasting**2 + passing**2))[0]
-        centre = centre + weight * term.moments(mean, passing)[0]
-        cold.add(*term.moments(mean - REACH * lasting, passing), weight, kept)
-        warm.add(*term.moments(mean + REACH * lasting, passing), weight, kept)
+    first = next(maps)
+    expected, centre = np.zeros((2, len(first[0])))
+    cold, warm = (_RunningSum(term.linearity, len(centre)) for _ in range(2))
+    for (mean, lasting, passing), weight, kept in zip(
+        chain([first], maps), weights, memory, strict=True
+    ):
+        std = np.sqrt(lasting**2 + passing**2)
+        # In most snapshots, most cells are far too cool to add anything.
+        is_zero = mean + np.hypot(REACH, _OUT_OF_REACH) * std < term.threshold
+        is_sparse = 2 * np.count_nonzero(is_zero) > len(std)
+        cells = np.flatnonzero(~is_zero) if is_sparse else slice(None)
+        mean, reach, passing = mean[cells], REACH * lasting[cells], passing[cells]
+        expected[cells] += weight * term.moments(mean, std[cells])[0]
+        centre[cells] += weight * term.moments(mean, passing)[0]
+        cold.add(cells, *term.moments(mean - reach, passing), weight, kept)
+        warm.add(cells, *term.moments(mean + reach, passing), weight, kept)
     return Sums(
         expected, centre, np.array([cold.mean, warm.mean]), np.array([cold.variance, warm.variance])
     )
@@ -241,15 +258,19 @@ class Sums:
 class _RunningSum:
     """The mean and variance of a sum of terms whose correlation fades step by step."""
 
-    def __init__(self, linearity: float) -> None:
+    def __init__(self, linearity: float, n_cells: int) -> None:
         self.linearity = linearity
-        self.mean = self.variance = self.carried = np.zeros(1)
+        self.mean, self.variance, self.carried = np.zeros((3, n_cells))
 
-    def add(self, mean: np.ndarray, std: np.ndarray, weight: float, memory: float) -> None:
-        spread, carried = weight * std, memory * self.carried
-        self.mean = self.mean + weight * mean
-        self.variance = self.variance + spread * (spread + 2 * self.linearity * carried)
-        self.carried = carried + spread
+    def add(
+        self, cells: Any, mean: np.ndarray, std: np.ndarray, weight: float, memory: float
+    ) -> None:
+        """A term that is zero but for these cells."""
+        spread = weight * std
+        self.carried *= memory
+        self.mean[cells] += weight * mean
+        self.variance[cells] += spread * (spread + 2 * self.linearity * self.carried[cells])
+        self.carried[cells] += spread
 
 
 def _in_spreads(values: np.ndarray, threshold: float) -> np.ndarray:

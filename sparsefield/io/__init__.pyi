@@ -51,6 +51,7 @@ from .tables.sites._matching import read_sites as read_sites
 from .tables.sites._placing import site_names as site_names
 from .tables.stations._study_days import quorum_of as quorum_of
 from .tables.text._cells import parse_numbers as parse_numbers
+from .tables.text._loading import LoadedTables as LoadedTables
 from .tables.text._loading import read_table as read_table
 from .tables.text._loading import require_header as require_header
 from .tables.text._table import NoReadings as NoReadings

@@ -102,7 +102,7 @@ class Carrier:
     def _draw_between(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if (places := self.estimator.places) is None:
             return rng.standard_normal((count, self.domain.n_nodes))
-        return places.error_draws(self.domain, count, rng)
+        return places.error_draws(self.domain, count, rng).astype(float, order="C")
 
     def error_patterns(self, campaign: PairedCampaign) -> np.ndarray:
         """Patterns (k, M) of the sites' errors on the map, with unit variance at each place."""

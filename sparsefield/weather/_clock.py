@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from .._utils import option, storable, warn
+from .._utils import option, rows_by_outage, storable, warn
 from .._utils.time import DAY, HOUR, Timeline, nanoseconds, resample
 
 LONGEST_STEP = 6 * HOUR  # of weather that still shows a day's course
@@ -82,11 +82,8 @@ def on_axis(
         return pd.DataFrame(means, timeline.stamps).reindex(axis).to_numpy()
     result, wanted = np.full((len(axis), values.shape[1]), np.nan), nanoseconds(axis)
     known = ~np.isnan(values)
-    patterns, owners = np.unique(known, axis=1, return_inverse=True)
-    for index, rows in enumerate(patterns.T):
-        if not rows.any():
-            continue
-        columns = np.flatnonzero(owners.ravel() == index)
+    for columns in rows_by_outage(known.T, np.flatnonzero(known.any(axis=0))):
+        rows = known[:, columns[0]]
         given, first = np.unique(nanoseconds(times[rows]), return_index=True)
         series = values[np.ix_(np.flatnonzero(rows)[first], columns)]
         after = np.searchsorted(given, wanted).clip(max=len(given) - 1)

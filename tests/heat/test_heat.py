@@ -126,6 +126,17 @@ def total_of(mean, std, weights, term, persistence):
     return SimpleNamespace(expected=expected, low=low, high=high)
 
 
+@pytest.mark.parametrize("term", [Exceeds(30), Excess(30)])
+def test_leaving_out_the_cells_that_are_far_too_cool_changes_no_total(term):
+    rng = np.random.default_rng(0)
+    mean, std = rng.normal(24, 3, (40, 1)) + rng.normal(0, 2, (40, 50)), rng.uniform(0, 1, (40, 50))
+    persistence = Persistence(rng.uniform(0, 0.9, 40), np.full(40, 0.7), 1)
+    weights = rng.uniform(1, 2, 40)
+    everywhere = SimpleNamespace(threshold=-np.inf, moments=term.moments, linearity=term.linearity)
+    found, whole = (total_of(mean, std, weights, t, persistence) for t in (term, everywhere))
+    np.testing.assert_allclose(list(vars(found).values()), list(vars(whole).values()), atol=1e-12)
+
+
 def sampled(steps, term):
     rows, chances = sample_steps(steps.readings.values, term, 300)
     return replace(steps.take(rows), weights=steps.weights[rows] / chances)

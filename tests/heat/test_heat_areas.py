@@ -1,6 +1,7 @@
 """Tables of areas."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from sparsefield.covariance import Places
 from sparsefield.domain import names_of
 from sparsefield.heat import count_days, heat_island, summarize_areas
 from sparsefield.heat._areas import Averages
+from sparsefield.heat._island import _Contrast
 from sparsefield.heat._map_input import Cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:How these maps")
@@ -246,6 +248,19 @@ def test_maps_on_a_models_own_grid_follow_its_samples(fitted, domain, truth):
     row = summarize_areas(model.reconstruct(now), everywhere, model=model).iloc[0]
     spread = model.sample(truth[0, nodes], nodes, 2000).mean(axis=1).std()
     assert row["high"] - row["low"] == pytest.approx(2 * 1.645 * spread, rel=0.12)
+
+
+@pytest.mark.parametrize("cells", [None, np.array([3]), np.arange(5)])
+def test_a_contrast_has_the_spread_of_its_differences(cells):
+    rng = np.random.default_rng(0)
+    draws = (rng.normal(size=(30, 500)) + rng.normal(size=500)).astype(np.float32)
+    draws.flags.writeable, std = False, rng.uniform(0.5, 2, 30)
+    contrast = _Contrast(SimpleNamespace(draw=lambda seed: draws), std, cells, 0.0)
+    errors = draws * (std / np.sqrt(np.mean(draws**2, axis=1)))[:, None]
+    errors -= 0 if cells is None else errors[cells].mean(axis=0)
+    spread = np.sqrt(np.mean(errors**2, axis=1))
+    np.testing.assert_allclose(contrast.spread(0), spread, atol=1e-5)
+    np.testing.assert_allclose(contrast.draw(0) * spread[:, None], errors, atol=1e-4)
 
 
 def test_the_layers_of_a_map_share_their_draws_and_give_the_same_tables(city, monkeypatch):

@@ -58,7 +58,10 @@ def draw_errors(
     n_draws: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Draws (n_draws, M) of a field less its kriging from the nodes, scaled to unit variance."""
+    """Draws (n_draws, M) of a field less its kriging from the nodes, scaled to unit variance.
+
+    They are in single precision, and each cell's lie side by side in memory.
+    """
     kernel = kernel.mixed(1 / (kernel.variances.sum(axis=1) + kernel.nuggets))  # for float32
     count = int(np.clip(_WAVE_BUDGET // (len(targets) + len(nodes)), *_WAVES_PER_SHAPE))
     waves, noise = _Waves(kernel, nodes, count, rng), kernel.own_variance(nodes, oddness)
@@ -67,14 +70,14 @@ def draw_errors(
     width = at_nodes.shape[1]
     at_nodes += np.sqrt(noise.T / width) * rng.standard_normal(at_nodes.shape, dtype=np.float32)
     amounts = rng.standard_normal((n_draws, width), dtype=np.float32)
-    draws = np.empty((n_draws, len(targets)))
+    draws = np.empty((len(targets), n_draws), dtype=np.float32)
     for part in chunks(len(targets), 1, _CELLS_PER_STEP):
         sites = targets.take(part)
         left = waves(sites)
         for tile in kriger.tiles(sites):
             left[tile.cells] -= tile.weights[:-1].T.astype(np.float32) @ at_nodes[tile.nodes]
         own = kernel.own_variance(sites)[0].astype(np.float32)
-        fields = amounts @ left.T
-        fields += np.sqrt(own) * rng.standard_normal(fields.shape, dtype=np.float32)
-        draws[:, part] = fields / np.sqrt(np.einsum("mf,mf->m", left, left) + own)
-    return draws
+        fields = np.matmul(left, amounts.T, out=draws[part])
+        fields += (np.sqrt(own) * rng.standard_normal(fields.T.shape, dtype=np.float32)).T
+        fields /= np.sqrt(np.einsum("mf,mf->m", left, left) + own)[:, None]
+    return draws.T

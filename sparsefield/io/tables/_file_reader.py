@@ -26,7 +26,7 @@ from .stations._series import TableRecord
 from .text._cells import parse_number
 from .text._files import Budget, File, find_files
 from .text._header import find_dated_rows
-from .text._loading import first_lines, read_table, require_header
+from .text._loading import LoadedTables, first_lines, read_table, require_header
 from .text._table import NoReadings, NotMeasured, Table, Unsure, choices_of, with_choices
 from .times._date_order import OpenOrder
 from .times._stamps import looks_like_date
@@ -65,8 +65,14 @@ def find_sources(readings: Any, locations: list[Any]) -> list[Any]:
 class FileReader:
     """Reads file after file. An error in one is kept for the end, so that all are reported."""
 
-    def __init__(self, options: Options, locations: Locations | None, notes: Notes) -> None:
-        self.options, self.locations, self.notes = options, locations, notes
+    def __init__(
+        self,
+        options: Options,
+        locations: Locations | None,
+        notes: Notes,
+        loaded: LoadedTables | None = None,
+    ) -> None:
+        self.options, self.locations, self.notes, self.loaded = options, locations, notes, loaded
         self.skipped: dict[str, str] = {}
         self.strays: dict[str, ValueError] = {}
         self.failed: dict[str, ValueError] = {}
@@ -144,7 +150,12 @@ class FileReader:
         notes, stated = Notes(), self._layout_of(source)
         options = stated.applied_to(options)
         top = table_top if stated.header_row is None else stated
-        table = read_table(source, notes, options.encoding, options.sheet, _has_readings, top)
+
+        def load(notes: Notes) -> Table:
+            return read_table(source, notes, options.encoding, options.sheet, _has_readings, top)
+
+        loaded = self.loaded if isinstance(source, File) else None
+        table = load(notes) if loaded is None else loaded.get(source, load, notes)
         return self.record_of(table, stated, options, notes, hint, is_alone)
 
     def record_of(

@@ -26,6 +26,7 @@ from .stations._plausibility import doubt_values
 from .stations._positions import one_position_each, to_degrees
 from .stations._series import SideBySide, StationSeries, TableRecord, settle_units
 from .stations._study_days import drop_stray_days, drop_unset_clocks, within
+from .text._loading import LoadedTables
 
 _DEGREES = {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}}
 
@@ -56,16 +57,18 @@ class Campaign:
     clock: tzinfo | None
 
 
-def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
+def read_network(
+    readings: Any, locations: Any, options: Options, loaded: LoadedTables | None = None
+) -> FilesRead:
     """The work of `read_stations`."""
     notes = Notes()
-    campaign = read_campaign(readings, locations, options, notes)
+    campaign = read_campaign(readings, locations, options, notes, loaded)
     records, unit, clock = campaign.records, campaign.unit, campaign.clock
     is_mapped = options.is_for_map and records[0].is_timed
     for table in campaign.locations.offsets if campaign.locations else ():
         if options.quantity == "temperature":
             take_off_offsets(campaign.devices, table, unit, notes)
-    devices = _side_by_side(campaign) if is_mapped else None
+    devices = _side_by_side(campaign) if is_mapped and options.quantity == "temperature" else None
     series, places = _at_sites(campaign, is_mapped, options, notes)
     if options.start is not None or options.end is not None:
         series = within(series, *options.period.in_nanoseconds(clock))
@@ -84,7 +87,13 @@ def read_network(readings: Any, locations: Any, options: Options) -> FilesRead:
     )
 
 
-def read_campaign(readings: Any, locations: Any, options: Options, notes: Notes) -> Campaign:
+def read_campaign(
+    readings: Any,
+    locations: Any,
+    options: Options,
+    notes: Notes,
+    loaded: LoadedTables | None = None,
+) -> Campaign:
     """It goes on past an error as far as it can, and then raises all that it has found."""
     problems, sheets, files, sources = Problems(), None, [], []
     with problems:
@@ -94,7 +103,7 @@ def read_campaign(readings: Any, locations: Any, options: Options, notes: Notes)
     with problems:
         sheets = Locations.read(files, options, notes) if files else None
     placing = sheets if sheets and sheets.sheets else None
-    reader = FileReader(options, placing, notes)
+    reader = FileReader(options, placing, notes, loaded)
     if not sources or not (records := reader.read_all(sources, problems)):
         problems.raise_any()
     clock = Counter(record.clock for record in records).most_common(1)[0][0]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils.time import DAY, HOUR, Timeline, timeline_of
+from ..._utils.time import DAY, Timeline, timeline_of
 from ...weather import Downscaler
 from .._kit import COARSE_STEP
 
@@ -16,8 +16,6 @@ COMPLETE = 0.9  # of a span's days, as for the library's totals
 SPELL_DAYS = 7
 _WHOLE_DAY = 0.8  # of the values that a day usually has
 _CONTEXT = 8 * DAY  # as far as the model looks back or ahead
-# A total counts each whole day that it is given, so it gets only parts of those around a span.
-_BEFORE, _AFTER = 17 * HOUR, 4 * HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +102,9 @@ class Calendar:
             return None
         return means.idxmax() - (SPELL_DAYS - 1) * DAY, means.idxmax()
 
-    def cut(self, spans: list[Span], hour: int) -> xr.Dataset:
-        """The weather of just these dates' days or nights, which start at this hour."""
-        if not self.model.campaign.has_hours:
-            return self.weather.isel(time=self._within(spans))
-        start = hour * HOUR
-        return self.weather.isel(time=self._within(spans, _BEFORE - start, _AFTER + start))
+    def around(self, spans: list[Span]) -> xr.Dataset:
+        """The weather that these dates' days and nights are predicted from."""
+        return self.weather.isel(time=self._within(spans, _CONTEXT, _CONTEXT))
 
     @property
     def _years(self) -> range:
@@ -129,6 +124,10 @@ class Calendar:
 
 def length_of(span: Span) -> int:
     return (span[1] - span[0]).days + 1
+
+
+def dates_of(spans: list[Span]) -> list[str]:
+    return [date for span in spans for date in pd.date_range(*span).strftime("%Y-%m-%d")]
 
 
 def _year(year: int) -> Span:

@@ -28,7 +28,7 @@ from ...heat import (
     count_days,
     degree_hours,
     heat_island,
-    map_heat_stress,
+    map_stress,
     mean_temperature,
 )
 from ...quality import check_network, drop_flagged
@@ -49,7 +49,7 @@ _DAILY_MEANS = {
 _MOST_FRAMES, _FEWEST_FRAMES, _DAILY_FRAMES = 48, 6, 7
 _MOST_VALUES = 5_000_000
 _FELT_FROM = 26.7  # °C, below which the heat index tells nothing that the temperature does not
-_HUMID_SNAPSHOTS = 300
+_HUMID_SNAPSHOTS, _WARMEST_SNAPSHOTS = 300, 48
 
 
 @dataclass(frozen=True)
@@ -280,10 +280,10 @@ def map_felt_heat(
     rows = np.union1d(spaced(len(readings), _HUMID_SNAPSHOTS, jitter=True), [peak])
     with muted():
         humid_model = clone(model.gaussian or model).fit(humidity[rows])
-    count = int(np.clip(_MOST_VALUES // grid.n_nodes, 1, _MOST_FRAMES))
-    rows = np.sort(np.argsort(-level, kind="stable")[:count])
-    felt = map_heat_stress(model, humid_model, readings[rows], humidity[rows], target=grid)
-    return _as_layer(felt.isel(time=int(np.searchsorted(rows, peak))), readings[[peak]])
+    rows = np.argsort(-level, kind="stable")[:_WARMEST_SNAPSHOTS]  # the peak comes first
+    both = model.match_readings(readings[rows]), humid_model.match_readings(humidity[rows])
+    felt = map_stress(model, humid_model, *both, "heat_index", grid, only=np.array([0]))
+    return _as_layer(felt.isel(time=0), readings[[peak]])
 
 
 def _as_layer(felt: xr.Dataset, snapshot: xr.DataArray) -> Layer:

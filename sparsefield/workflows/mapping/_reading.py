@@ -1,6 +1,6 @@
 """Read temperature and humidity onto one step, one unit and the local clock."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -26,7 +26,7 @@ from ..._utils.time import (
     without_zone,
     zone_of,
 )
-from ...io import FilesRead, NoReadings, Options, as_stations, read_network
+from ...io import FilesRead, LoadedTables, NoReadings, Options, as_stations, read_network
 from ._journal import Journal
 
 FEWEST_LOGGERS = 3
@@ -40,6 +40,7 @@ class Source:
     readings: Any
     locations: Any
     options: dict[str, Any]
+    loaded: LoadedTables = field(default_factory=LoadedTables)
 
     @property
     def period(self) -> StatedPeriod:
@@ -94,7 +95,7 @@ class Source:
             if zone_of(given.array) is None and not options.get("stamps"):
                 options["timezone"] = None
         chosen = Options(**options, is_for_map=True)
-        return read_network(self.readings, self.locations, chosen)
+        return read_network(self.readings, self.locations, chosen, self.loaded)
 
     def _on_local_clock(self, data: xr.DataArray, journal: Journal) -> xr.DataArray:
         """Labelled with the clock that the library would count their days on."""

@@ -1,6 +1,7 @@
 """The steps from files to a heat map, in order."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,19 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
-from ..._utils import PathLike, Problems, convert_temperature, listed, progress_bar, sharing
+from ..._utils import (
+    PathLike,
+    Problems,
+    convert_temperature,
+    listed,
+    one_thread,
+    progress_bar,
+    sharing,
+)
 from ...covariates import add_covariates
 from ...domain import Domain
 from ...io import claim_folder, owned_folder, site_names
-from ...reconstructors import BaseReconstructor
+from ...reconstructors import BaseReconstructor, GNNReconstructor
 from ...report import MappingResult
 from .._models import METHODS, build_model
 from ._areas import read_people, suggest_sites, summarize_layers
@@ -181,7 +190,9 @@ def run_mapping(
     source = Source(readings, locations, {**(read_options or {}), **own})
 
     n_steps = _N_STEPS + _N_WEATHER_STEPS * (weather is not None)
-    with progress_bar(None, "Mapping", progress, n_steps) as bar, sharing():
+    # Only the training of a GNN gains by more threads.
+    threads = nullcontext() if isinstance(model, GNNReconstructor) else one_thread()
+    with progress_bar(None, "Mapping", progress, n_steps) as bar, sharing(), threads:
         journal = Journal(bar, inputs)
         with journal.step("Reading the files", READING):
             polygons, files = check_files(arguments, problems), None
@@ -231,6 +242,7 @@ def run_mapping(
             spell = map_spell(model, sound, grid)
             unfamiliar = spell.get("unfamiliar")
             felt = map_felt_heat(model, sound, source, grid, journal)
+            source.loaded.clear()
         with journal.step("Counting days and nights", HEAT):
             layers = LayerMaker(model, sound, grid, heat, journal).layers()
             lead, is_hatched = choose_lead(layers), unfamiliar is not None and unfamiliar.any()

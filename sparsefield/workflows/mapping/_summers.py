@@ -9,10 +9,10 @@ import xarray as xr
 
 from ..._utils import counted, listed, muted
 from ...domain import Domain
-from ...heat import count_days, mean_temperature, summarize_areas
+from ...heat import Tally, count_of, mean_of, summarize_areas, tally_weather
 from ...report import Layer, Summers, dates_in_words
 from ._areas import Polygons, with_whole_map
-from ._calendar import COMPLETE, SPELL_DAYS, Calendar, Span, length_of
+from ._calendar import COMPLETE, SPELL_DAYS, Calendar, Span, dates_of, length_of
 from ._journal import Journal
 from ._layers import Heat, first_mean, hours_of
 
@@ -46,7 +46,10 @@ class SummerMaker:
                 f"too cool days, and were left out: {listed(coarse, 8)}."
             )
         if len(spans) >= _FEWEST_YEARS:
-            each = [self._total(layer, list(spans.values()), by="summer") for layer in measures]
+            tallies = self._tallies(measures, list(spans.values()))
+            each = [
+                self._total(x, days, "summer") for x, days in zip(measures, tallies, strict=True)
+            ]
             # The totals are stricter about holes than the mean by which these were chosen.
             n_days = pd.concat([one.n_days.to_series().set_axis(one.year.values) for one in each])
             fewest = n_days.groupby(level=0).min()
@@ -58,7 +61,9 @@ class SummerMaker:
                 f"and has {counted(len(spans), 'whole summer')} ({calendar.months}). It takes "
                 f"{_FEWEST_YEARS} or more.",
             )
-        layers = [self._usual(layer, list(spans.values())) for layer in measures]
+        layers = [
+            self._usual(*pair, list(spans.values())) for pair in zip(measures, tallies, strict=True)
+        ]
         attrs = layers[0].maps.attrs
         found = replace(
             found,
@@ -76,20 +81,25 @@ class SummerMaker:
         self.journal.skip("A usual summer, each year and the worst week", why[0].lower() + why[1:])
         return replace(found, lacking=why), []
 
-    def _total(self, layer: Layer, spans: list[Span], **options: Any) -> xr.Dataset:
-        """What one of the campaign's layers is over other dates."""
-        model, hours, attrs = self.calendar.model, hours_of(layer), layer.maps.attrs
-        weather = self.calendar.cut(spans, hours[0] if hours[0] > hours[1] else 0)
-        options |= {"target": self.grid, "timezone": self.heat.timezone}
-        with muted("clock"), muted("incomplete"):  # both are noted once, elsewhere
-            if layer.kind == "count":
-                options |= {"night": hours} if attrs["of"] == "min" else {}
-                return count_days(model, weather, attrs["above"], attrs["of"], **options)
-            return mean_temperature(model, weather, hours, **options)
+    def _tallies(self, layers: list[Layer], spans: list[Span]) -> list[Tally]:
+        """The sites' days or nights on other dates, as each of the campaign's layers has them."""
+        model, weather = self.calendar.model, self.calendar.around(spans)
+        statistics: list = [(x.maps.attrs.get("of", "mean"), hours_of(x)) for x in layers]
+        with muted("clock"):  # which is noted once, elsewhere
+            tallies = tally_weather(model, weather, statistics, self.heat.timezone, self.grid)
+        return [tally.on(dates_of(spans)) for tally in tallies]
 
-    def _usual(self, layer: Layer, spans: list[Span]) -> Layer:
+    def _total(self, layer: Layer, days: Tally, by: str | None = None) -> xr.Dataset:
+        """What one of the campaign's layers is over those days."""
+        model, attrs = self.calendar.model, layer.maps.attrs
+        with muted("incomplete"):  # which is noted once, elsewhere
+            if layer.kind == "count":
+                return count_of(model, days, attrs["above"], attrs["of"], self.grid, by)
+            return mean_of(model, days, self.grid, by)
+
+    def _usual(self, layer: Layer, days: Tally, spans: list[Span]) -> Layer:
         """One total over all summers, since errors that last are shared between them."""
-        maps = self._total(layer, spans)
+        maps = self._total(layer, days.on(dates_of(spans)))
         if layer.kind == "count":
             maps = maps.copy(False, {name: v.values / len(spans) for name, v in maps.items()})
         what = layer.meaning.rpartition(", o")[0]  # without "out of" or "over" so many days
@@ -101,7 +111,7 @@ class SummerMaker:
         return Layer(f"usual_{layer.name}", label, meaning, layer.kind, layer.unit, maps, True)
 
     def _worst(self, mean: Layer, span: Span) -> Layer:
-        maps = self._total(mean, [span])
+        maps = self._total(mean, self._tallies([mean], [span])[0])
         meaning = (
             f"The {mean.label.lower()} from {dates_in_words(*span)}, the warmest {SPELL_DAYS} "
             "summer days in a row on record, estimated from the weather."

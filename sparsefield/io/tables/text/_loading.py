@@ -23,6 +23,29 @@ from ._table import Habits, NoReadings, Table
 from ._typed import Rows, cell_text, frame_columns, read_parquet, read_sheet, read_time_series
 
 TopFinder = Callable[[Rows], Top]
+_MOST_KEPT_CELLS = 20_000_000  # which take about 200 MB
+
+
+class LoadedTables:
+    """Files' tables, kept so that a second quantity can be read without loading them again."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self._kept: dict[File, tuple[Table, Notes]] = {}
+        self._n_cells = 0
+
+    def get(self, file: File, load: Callable[[Notes], Table], notes: Notes) -> Table:
+        if file in self._kept:
+            table, said = self._kept[file]
+        else:
+            table = load(said := Notes())
+            self._n_cells += len(table.lines) * len(table.columns)
+            if self._n_cells <= _MOST_KEPT_CELLS:
+                self._kept[file] = table, said
+        notes.extend(said)
+        return table
 
 
 def read_table(
