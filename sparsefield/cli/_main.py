@@ -1,5 +1,7 @@
 """The entry point: commands, and errors and warnings as single lines."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -16,6 +18,8 @@ from ._map import init, map_city
 from ._models import fit, predict
 from ._place import place
 from ._records import check, fill, read
+
+_OBJECTS_PER_COLLECTION = 50_000
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command()(init)
@@ -37,6 +41,9 @@ def overview(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0, 1 for a failure, or 2 for a wrong command line."""
+    # The libraries' million objects live to the end, and searching them for garbage takes a second.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     said: set[str] = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

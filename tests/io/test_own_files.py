@@ -108,3 +108,12 @@ def test_stamps_within_a_second_survive_netcdf(tmp_path):
     time = (readings().indexes["time"] + pd.Timedelta("250ms")).as_unit("ms")
     sf.write_readings(readings().assign_coords(time=time), tmp_path / "a.nc")
     assert (xr.load_dataset(tmp_path / "a.nc").indexes["time"] == time).all()
+
+
+def test_a_table_spells_each_number_in_full(tmp_path):
+    data, odd = readings(), [np.nan, -0.0, 0.0, 1e-7, 1e22, 0.1 + 0.2]
+    data[0] = odd
+    sf.write_readings(data, tmp_path / "a.csv")
+    cells = pd.read_csv(tmp_path / "a.csv", dtype=str, na_filter=False)["temperature (degC)"]
+    assert list(cells[:6]) == ["", "-0.0", "0.0", "1e-07", "1e+22", "0.30000000000000004"]
+    assert list(map(float, cells[6:])) == list(data.values[1:].ravel())

@@ -35,7 +35,9 @@ def own_step(times: np.ndarray) -> int | None:
     gaps = gaps[gaps > 0]
     if not len(gaps):
         return None
-    steps, counts = np.unique(_rounded(gaps), return_counts=True)
+    distinct, repeats = np.unique(gaps, return_counts=True)  # most gaps are alike
+    steps, which = np.unique(_rounded(distinct), return_inverse=True)
+    counts = np.bincount(which, repeats)
     if counts.max() >= _STEADY_SHARE * len(gaps):
         return int(steps[counts.argmax()])
     return int(_rounded(np.array([np.median(gaps)]))[0])

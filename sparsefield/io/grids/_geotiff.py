@@ -25,6 +25,7 @@ NUMBER_TAGS = ("threshold", "n_days")  # what heat's maps need to be summarised
 _NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 # Reading values makes GDAL open masks and overviews beside the file, with any driver.
 _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
+_UNPLACED = {"GDAL_GEOREF_SOURCES": "NONE"}  # looking up the system takes longer than a small read
 
 
 def is_tiff(path: Path) -> bool:
@@ -68,7 +69,7 @@ class Tiff:
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
         """A window of some bands, counted from 0, as floats (bands, rows, columns) with NaN."""
         window = rows.indices(self.shape[0])[:2], columns.indices(self.shape[1])[:2]
-        with self._open(**_ALONE) as file:
+        with self._open(**_ALONE, **_UNPLACED) as file:
             if file.tags(ns="OVERVIEWS"):
                 raise ValueError(f"{self.path} points to another file. Export it as a whole.")
             stored = file.read([band + 1 for band in bands], window=window)

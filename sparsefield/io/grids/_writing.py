@@ -108,7 +108,7 @@ def _write_geotiff(maps: xr.Dataset, path: Path) -> None:
         "dtype": "float32",
         "nodata": np.nan,
     }
-    options = {"compress": "deflate", "interleave": "band", "BIGTIFF": "IF_SAFER"}
+    options = {"compress": "deflate", "zlevel": 1, "interleave": "band", "BIGTIFF": "IF_SAFER"}
     # What does not fit in the file must not go to a second one, which would be left behind.
     with (
         rasterio.Env(GDAL_PAM_ENABLED="NO"),

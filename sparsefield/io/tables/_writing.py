@@ -143,6 +143,10 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
                 texts = [guard(cell) for cell in distinct]
             is_ascii &= all(str(text).isascii() for text in texts)
             frame[name] = np.array(texts, dtype=object)[codes]
+        elif column.dtype == float:  # readings and positions repeat, and are spelled once each
+            codes, bits = pd.factorize(column.to_numpy().view(np.int64))
+            texts = ["" if x != x else repr(x) for x in bits.view(float).tolist()]
+            frame[name] = np.array(texts, dtype=object)[codes]
     # Excel reads accents only after a byte-order mark.
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     frame.rename(columns=guard).to_csv(path, index=False, lineterminator="\n", encoding=encoding)

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.spatial import KDTree
+from scipy.special import stdtr, stdtrit
 
 from ..._utils import LEVEL
 from ...domain import on_sphere
@@ -50,6 +50,10 @@ class Link:
 
 def find_links(result: MappingResult) -> dict[str, list[Link]]:
     """For each column that describes the sites, a link to each mean. The plainest come first."""
+    return result.remembered("links", lambda: _find_links(result))
+
+
+def _find_links(result: MappingResult) -> dict[str, list[Link]]:
     if result.sheet is None:
         return {}
     record, tries = result.record, []
@@ -130,5 +134,6 @@ def _slope(xs: pd.Series, ys: pd.Series, places: pd.DataFrame) -> tuple[float, f
     neighbour = np.where(pair[:, 0] == np.arange(n), pair[:, 1], pair[:, 0])
     alike = np.prod([np.clip(v @ v[neighbour] / (v @ v or 1), 0, 0.95) for v in (x, rest)])
     inflation = (1 + alike) / (1 - alike)
-    error, law = max(np.sqrt(variance * inflation), 1e-12), stats.t(max(n / inflation - 2, 1))
-    return slope, law.ppf(0.5 + LEVEL / 2) * error, 2 * law.sf(abs(slope) / error)
+    error, freedom = max(np.sqrt(variance * inflation), 1e-12), max(n / inflation - 2, 1)
+    reach = stdtrit(freedom, 0.5 + LEVEL / 2) * error  # by Student's t
+    return slope, reach, 2 * stdtr(freedom, -abs(slope) / error)

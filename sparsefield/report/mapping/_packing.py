@@ -14,7 +14,9 @@ def pack(integers: np.ndarray) -> str:
     steps: np.ndarray = np.diff(np.ravel(integers).astype(np.int32), prepend=np.int32(0))
     folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")  # small either side of zero
     planes = folded.view(np.uint8).reshape(-1, 4).T
-    return base64.b64encode(zlib.compress(planes.tobytes())).decode()
+    # Noise repeats nothing but runs, so a search for more is six times slower and gains nothing.
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    return base64.b64encode(packer.compress(planes.tobytes()) + packer.flush()).decode()
 
 
 def pack_range(value: np.ndarray, low: np.ndarray, high: np.ndarray, step: float) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._utils import display_unit
+from ..._utils import Remembering, display_unit
 from ..._utils.time import Timeline, timeline_of, with_zone, zone_of
 from ...domain import Domain
 from ...reconstructors import BaseReconstructor
@@ -103,7 +103,7 @@ class Summers:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MappingResult:
+class MappingResult(Remembering):
     """All that `run_mapping` found.
 
     Attributes
