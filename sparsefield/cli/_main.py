@@ -41,9 +41,10 @@ def overview(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0, 1 for a failure, or 2 for a wrong command line."""
-    # The libraries' million objects live to the end, and searching them for garbage takes a second.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
+    if arguments is None:  # the process is the command's own
+        # The libraries' objects live to the end, and searching them for garbage takes a second.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     said: set[str] = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -216,11 +216,12 @@ class _Contrast:
         count = draws.shape[1]
         # Exact spreads leave the noise of sampling only in the part that the reference adds.
         scales = (self.std / np.sqrt(np.vecdot(draws, draws) / count)).astype(np.float32)
+        level: Any
         if self.cells is None:
             level = np.random.default_rng([seed, 1]).normal(0, self.level_std, count)
         else:
             level = scales[self.cells] @ draws[self.cells] / len(self.cells)
-        level = level.astype(np.float32)
+        level = np.asarray(level, dtype=np.float32)
         variance = self.std**2 + (level @ level - 2 * scales * (draws @ level)) / count
         if self.cells is not None and len(self.cells) == 1:
             variance[self.cells] = 0  # the reference itself, which rounding would give an error
