@@ -25,6 +25,9 @@ from .sensors._evidence import AROUND, Departures, FieldAtSensors, memory_of
 from .sensors._pooling import SensorErrors, pool
 from .variogram._drift import with_drift
 from .variogram._kriging_system import KrigingSystem
+from .variogram._large import LargeField
+from .variogram._nested import NestedVariogram, seen_from
+from .variogram._nested_fit import fit_nested
 from .variogram._variogram import (
     MODELS,
     SAME_PLACE,
@@ -34,4 +37,4 @@ from .variogram._variogram import (
     fit_snapshot,
     given_variogram,
 )
-from .variogram._window import Neighbours, Weigher, Window
+from .variogram._window import Neighbours, Rings, Weigher, Window

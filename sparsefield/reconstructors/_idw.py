@@ -61,9 +61,10 @@ class IDW(Interpolator):
         raw = (distances / distances.min(axis=0)) ** -self.power
         return raw / raw.sum(axis=0)
 
-    def _moments(self, system: KrigingSystem, distances: np.ndarray) -> Prediction:
+    def _moments(self, system: KrigingSystem, places: np.ndarray, points: np.ndarray) -> Prediction:
+        distances = self.domain_.between(places, points)
         raw = (np.maximum(distances, SAME_PLACE) / (distances.max() + SAME_PLACE)) ** -self.power
-        to_targets = system.variogram(distances)
+        to_targets = self.variogram_(distances)
         present = system.observed if system.outages else system.observed[:1]
         total = present @ raw
         mean = system.level + (system.anomalies * system.observed) @ raw / total

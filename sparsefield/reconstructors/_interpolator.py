@@ -36,19 +36,21 @@ _MOST_WITHOUT_WINDOW = 10_000  # readings in a snapshot
 _DEFAULT_NEIGHBOURS = 32
 
 
-def _is_dense(values: np.ndarray) -> np.ndarray:
+def is_dense(values: np.ndarray) -> np.ndarray:
+    """Which snapshots have too many readings for one system."""
     if values.shape[1] <= _MOST_WITHOUT_WINDOW:
         return np.zeros(len(values), dtype=bool)
     return np.array([np.count_nonzero(~np.isnan(row)) > _MOST_WITHOUT_WINDOW for row in values])
 
 
-@stores("variogram_", "_calibration", "_close_variogram")
+@stores("variogram_", "_calibration", "_close_variogram", "_n_unwidened")
 class Interpolator(BaseReconstructor):
     """A reconstructor whose weights depend on distances alone."""
 
     variogram_: Variogram
     _calibration: Calibration | None
     _close_variogram: Variogram | None = None  # for snapshots of over 10,000 readings
+    _n_unwidened: int | None = None  # snapshots, where the calibration is yet to allow for few
     n_neighbors: int | None = None
 
     def _needs_window(self, readings: Readings) -> np.ndarray:
@@ -64,7 +66,7 @@ class Interpolator(BaseReconstructor):
         others = np.flatnonzero(~windowed)
         for rows, columns in readings.take(others, slice(None)).groups(joint=True):
             yield others[rows], columns
-        dense = _is_dense(readings.values)
+        dense = is_dense(readings.values)
         for chosen in (windowed & dense, windowed & ~dense):
             if chosen.any():
                 used = np.flatnonzero(readings.observed[chosen].any(axis=0))
@@ -84,7 +86,7 @@ class Interpolator(BaseReconstructor):
     def _window(self, batch: Readings) -> Window:
         count = self.n_neighbors or _DEFAULT_NEIGHBOURS
         neighbours = Neighbours(self.domain_, batch.sensors, count)
-        close = self._close_variogram if _is_dense(batch.values).all() else None
+        close = self._close_variogram if is_dense(batch.values).all() else None
         return Window(neighbours, close or self.variogram_, batch.noise_variance)
 
     def _require_system(self, count: int) -> None:
@@ -96,8 +98,14 @@ class Interpolator(BaseReconstructor):
 
     def _system(self, batch: Readings) -> KrigingSystem:
         self._require_system(len(batch.sensors))
-        distances = self.domain_.distances(batch.sensors, batch.sensors)
-        return KrigingSystem(self.variogram_, distances, batch.values, batch.noise_variance)
+        places = self.domain_.points[batch.sensors]
+        return KrigingSystem(self._semivariance(places, places), batch.values, batch.noise_variance)
+
+    def _semivariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return self.variogram_(self.domain_.between(first, second))
+
+    def _refine_variogram(self, Y: np.ndarray, sample: np.ndarray, part: Domain) -> None:
+        """Learn more than one round shape, from the history or a complete sample of it."""
 
     def _learn_variogram(self, Y: np.ndarray, model: str, calibrate: bool) -> None:
         """Pool a variogram over a sample of the history, and calibrate σ on hidden nodes."""
@@ -109,8 +117,9 @@ class Interpolator(BaseReconstructor):
         part = self.domain_.subset(nodes)
         filled = complete_history(sample, part.points)
         self.variogram_ = fit_pooled(model, filled, part)
-        self._close_variogram = fit_close(model, Y, self.domain_) if _is_dense(Y).any() else None
-        self._calibration = Calibration()
+        self._close_variogram = fit_close(model, Y, self.domain_) if is_dense(Y).any() else None
+        self._refine_variogram(Y, filled, part)
+        self._calibration, self._n_unwidened = Calibration(), None
         if not calibrate:
             return
 
@@ -119,17 +128,24 @@ class Interpolator(BaseReconstructor):
         ) -> TrialPrediction:
             batch = Readings(values, nodes[sensors], noise_variance).merged(self.domain_.points)[0]
             system = self._system(batch)
-            distances = self.domain_.distances(batch.sensors, nodes[targets])
-            return *self._moments(system, distances), system.evidence()
+            places = self.domain_.points[batch.sensors]
+            return *self._moments(system, places, part.points[targets]), system.evidence()
 
         draw = partial(draw_sensors, leading_modes(filled, filled.mean(axis=0), _MODES).basis)
         rng = np.random.default_rng(0)
         outcomes = [o for _ in range(3) for o in run_trials(predict, sample, draw, rng)]
-        self._calibration = widen_if_short(fit_calibration(outcomes), len(rows))
+        self._calibration = fit_calibration(outcomes)
+        if self._close_variogram is None:
+            self._calibration = widen_if_short(self._calibration, len(rows))
+        else:  # large snapshots need no history, so the warning waits for a smaller one
+            self._n_unwidened = len(rows)
 
-    def _moments(self, system: KrigingSystem, distances: np.ndarray) -> Prediction:
-        """The mean and unscaled variance at targets this far from the sensors."""
-        return system.moments(distances)
+    def _widened(self, calibration: Calibration) -> Calibration:
+        return widen_if_short(calibration, self._n_unwidened) if self._n_unwidened else calibration
+
+    def _moments(self, system: KrigingSystem, places: np.ndarray, points: np.ndarray) -> Prediction:
+        """The mean and unscaled variance at some points, from the sensors at `places`."""
+        return system.moments(self._semivariance(places, points))
 
     def _interpolate(self, batch: Readings, points: np.ndarray) -> Prediction:
         system = self._system(batch)
@@ -138,23 +154,22 @@ class Interpolator(BaseReconstructor):
         places = self.domain_.points[batch.sensors]
         per_target = len(places) + len(mean)
         for part in chunks(len(points), per_target, budget=2**20):
-            mean[:, part], variance = self._moments(
-                system, self.domain_.between(places, points[part])
-            )
+            mean[:, part], variance = self._moments(system, places, points[part])
             np.multiply(scale, np.sqrt(variance), out=std[:, part])
         return mean, std
 
     def _factor(self, system: KrigingSystem) -> np.ndarray:
         if self._calibration is None:
             return np.ones(len(system.observed))
-        return self._calibration.factor(system.evidence())
+        return self._widened(self._calibration).factor(system.evidence())
 
     def _window_factor(self, window: Window, values: np.ndarray) -> np.ndarray:
         if self._calibration is None:
             return np.ones(len(values))
-        calibration = self._calibration
-        if window.variogram is self._close_variogram:  # the trials were of the other variogram
+        if self._close_variogram and is_dense(values).all():  # the trials were of another variogram
             calibration = Calibration()
+        else:
+            calibration = self._widened(self._calibration)
         return calibration.factor(replace(window, weigh=None).evidence(values))
 
     def _in_window(
@@ -187,6 +202,7 @@ class Interpolator(BaseReconstructor):
         # A trace of noise lets two sensors share a place.
         trace = 1e-9 * float(self._climate.std.mean()) ** 2
         readings = replace(readings, noise_variance=np.maximum(readings.noise_variance, trace))
+        places = self.domain_.points[readings.sensors]
         for rows, used in self._groups(readings):
             batch = readings.take(rows, used)
             if self._needs_window(batch).any():
@@ -196,8 +212,8 @@ class Interpolator(BaseReconstructor):
             mean, variance = (np.empty((len(batch.values), len(readings.sensors))) for _ in "mv")
             unused = np.setdiff1d(np.arange(len(readings.sensors)), used)
             for part in chunks(len(unused), len(used)):
-                distances = self.domain_.distances(batch.sensors, readings.sensors[unused[part]])
-                mean[:, unused[part]], variance[:, unused[part]] = system.moments(distances)
+                gamma = self._semivariance(places[used], places[unused[part]])
+                mean[:, unused[part]], variance[:, unused[part]] = system.moments(gamma)
             variance[:, unused] += readings.noise_variance[unused]
             mean[:, used], variance[:, used] = system.from_others()
             result.put(rows, CrossPrediction(mean, variance, self._factor(system)[:, None]))

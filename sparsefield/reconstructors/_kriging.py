@@ -4,18 +4,31 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._utils import check_choice, chunks, progress_bar, spaced, storable, stores
-from ..covariance import MODELS, KrigingSystem, Variogram, fit_snapshot, given_variogram
+from ..covariance import (
+    MODELS,
+    KrigingSystem,
+    LargeField,
+    NestedVariogram,
+    Rings,
+    Variogram,
+    Window,
+    fit_nested,
+    fit_snapshot,
+    given_variogram,
+    seen_from,
+)
 from ..domain import Domain
-from ._interpolator import Interpolator
+from ._interpolator import Interpolator, is_dense
 from ._readings import Prediction, Readings
 
 _VARIOGRAM_READINGS = 2000  # in a window; PyKrige's fit looks at every pair
 
 
 @storable
-@stores("_per_snapshot")
+@stores("_per_snapshot", "_nested", "_centre", "_large")
 class OrdinaryKriging(Interpolator):
     """Ordinary kriging with PyKrige's variogram models.
 
@@ -44,7 +57,16 @@ class OrdinaryKriging(Interpolator):
     ----------
     variogram_ : Variogram
         Its `model` and `parameters`, which start with the partial sill.
+        It is the best single range that is the same in all directions.
+    nested_variogram_ : NestedVariogram or None
+        What takes its place where the history clearly shows a direction or several ranges: a
+        `nugget`, and `structures` that each have a `model`, `sill`, `range`, `ratio` and `angle`.
+        Only the pooled exponential model looks for one.
     """
+
+    _nested: NestedVariogram | None = None
+    _centre: np.ndarray | None = None  # whose east and north hold for a whole system
+    _large: LargeField | None = None  # for snapshots of over 10,000 readings
 
     def __init__(
         self,
@@ -69,17 +91,44 @@ class OrdinaryKriging(Interpolator):
     def _weighs_noise(self) -> bool:
         return True
 
+    @property
+    def nested_variogram_(self) -> NestedVariogram | None:
+        check_is_fitted(self)
+        if self._close_variogram is None:
+            return self._nested
+        return self._large.variogram if self._large else None
+
     def _fit(self, Y: np.ndarray) -> None:
         check_choice("variogram", self.variogram, ("pooled", "snapshot"))
         check_choice("variogram_model", self.variogram_model, MODELS)
         self._check_window()
         self._per_snapshot = self.variogram == "snapshot" and self.variogram_parameters is None
+        self._nested = self._centre = self._large = None
         if self.variogram_parameters is None:
             calibrate = self.calibrate and not self._per_snapshot
             self._learn_variogram(Y, self.variogram_model, calibrate)
         else:
             self.variogram_ = given_variogram(self.variogram_model, self.variogram_parameters)
             self._calibration = self._close_variogram = None
+
+    def _refine_variogram(self, Y: np.ndarray, sample: np.ndarray, part: Domain) -> None:
+        if self._per_snapshot or self.variogram_model != "exponential":
+            return
+        self._centre = part.points.mean(axis=0)
+        self._nested = fit_nested(sample, part, self._centre)
+        if self._close_variogram is not None:
+            self._large = LargeField.fit(Y, np.flatnonzero(is_dense(Y)), self.domain_)
+
+    def _semivariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        if self._nested is None or self._centre is None:
+            return super()._semivariance(first, second)
+        return self._nested.between(seen_from(self._centre, first), seen_from(self._centre, second))
+
+    def _window(self, batch: Readings) -> Window:
+        window, nested = super()._window(batch), self._nested
+        if window.variogram is self._close_variogram:
+            nested = self._large.variogram if self._large else None
+        return replace(window, variogram=nested or window.variogram)
 
     def _fit_snapshot(
         self, places: np.ndarray, values: np.ndarray, noise: np.ndarray
@@ -93,6 +142,11 @@ class OrdinaryKriging(Interpolator):
     def _in_window(
         self, batch: Readings, points: np.ndarray, known: np.ndarray | None
     ) -> Prediction:
+        if self._large is not None and is_dense(batch.values).all():
+            window = self._window(batch)
+            if self.n_neighbors is None:
+                window = replace(window, neighbours=Rings(self.domain_, batch.sensors))
+            return self._large.predict(window, batch.values, points, known)
         if not self._per_snapshot:
             return super()._in_window(batch, points, known)
         pooled, places = self._window(batch), self.domain_.points[batch.sensors]
@@ -121,13 +175,12 @@ class OrdinaryKriging(Interpolator):
                 up = ~np.isnan(row)
                 noise = batch.noise_variance[up]
                 variogram = self._fit_snapshot(places[up], row[up], noise)
-                system = KrigingSystem(
-                    variogram or self.variogram_, between[np.ix_(up, up)], row[None, up], noise
-                )
-                systems.append((up, system, 1.0 if variogram else self._factor(system)))
+                shape = variogram or self.variogram_
+                system = KrigingSystem(shape(between[np.ix_(up, up)]), row[None, up], noise)
+                systems.append((up, shape, system, 1.0 if variogram else self._factor(system)))
             for part in chunks(len(points), len(places), budget=2**17):
                 distances = self.domain_.between(places, points[part])
-                for index, (up, system, factor) in enumerate(systems, rows.start):
-                    mean[index, part], variance = system.moments(distances[up])
+                for index, (up, shape, system, factor) in enumerate(systems, rows.start):
+                    mean[index, part], variance = system.moments(shape(distances[up]))
                     std[index, part] = np.sqrt(factor * variance)
         return mean, std

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._utils import chunks, rows_by_count
 from .._calibration import Evidence
-from ._variogram import Variogram
 
 
 def bordered(semivariance: np.ndarray, noise_variance: np.ndarray | float) -> np.ndarray:
@@ -26,16 +25,11 @@ class KrigingSystem:
     """
 
     def __init__(
-        self,
-        variogram: Variogram,
-        distances: np.ndarray,
-        readings: np.ndarray,
-        noise_variance: np.ndarray,
+        self, semivariance: np.ndarray, readings: np.ndarray, noise_variance: np.ndarray
     ) -> None:
-        semivariance = variogram(distances)
         # Entries near one keep the matrix well conditioned beside its border of ones.
-        self.unit = float(semivariance.max()) or float(variogram(np.ones(1))[0])
-        self.variogram, self.semivariance = variogram, semivariance
+        self.unit = float(semivariance.max()) or float(noise_variance.max()) or 1.0
+        self.semivariance = semivariance
         self.noise_variance = noise_variance
         self.inverse = np.linalg.inv(bordered(semivariance / self.unit, noise_variance / self.unit))
         self.precision = self.inverse[:-1, :-1]
@@ -52,13 +46,13 @@ class KrigingSystem:
                 self.anomalies[rows[:, None], down] = -(local @ pull[..., None])[..., 0]
                 self.outages.append((rows, down, local))
 
-    def moments(self, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Mean and variance at targets this far from the sensors.
+    def moments(self, semivariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and variance at targets with this semivariance (m, b) to the sensors.
 
         The variance has a single row where no sensor is down.
         """
-        right = np.ones((len(distances) + 1, distances.shape[1]))
-        np.multiply(self.variogram(distances), -1 / self.unit, out=right[:-1])
+        right = np.ones((len(semivariance) + 1, semivariance.shape[1]))
+        np.multiply(semivariance, -1 / self.unit, out=right[:-1])
         weights = self.inverse @ right
         variance = -self.unit * np.einsum("mb,mb->b", weights, right)[None]
         if self.outages:

@@ -106,7 +106,7 @@ def fit_pooled(model: str, values: np.ndarray, domain: Domain, local: bool = Fal
     It maximises the restricted likelihood of small sets of nodes: scattered like sensors, or,
     with `local`, each a node's nearest neighbours.
     """
-    subsets = _subsets(domain, local)
+    subsets = node_sets(domain, local)
     distances = np.array([domain.distances(nodes, nodes) for nodes in subsets])
     length = float(distances.mean()) or 1.0
     if subsets.shape[1] < 2:
@@ -148,10 +148,14 @@ def _shape(model: str, x: np.ndarray) -> Variogram:
     return Variogram(model, (1 / rise, *middle, np.exp(x[1])))
 
 
-def _subsets(domain: Domain, local: bool) -> np.ndarray:
+def distinct_nodes(domain: Domain) -> np.ndarray:
+    """Twins at one place would be merged as sensors, so only one of them takes part in a fit."""
+    return np.sort(np.unique(domain.points.round(9), axis=0, return_index=True)[1])
+
+
+def node_sets(domain: Domain, local: bool) -> np.ndarray:
     rng = np.random.default_rng(0)
-    # Twins at one place would be merged as sensors, so only one of them takes part.
-    distinct = np.sort(np.unique(domain.points.round(9), axis=0, return_index=True)[1])
+    distinct = distinct_nodes(domain)
     size = min(_SUBSET_NODES, len(distinct))
     if not local:
         return np.array([rng.choice(distinct, size, replace=False) for _ in range(_SUBSETS)])

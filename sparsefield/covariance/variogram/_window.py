@@ -1,6 +1,6 @@
 """A moving window: each place is predicted from its nearest readings, by a solve of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +10,13 @@ from scipy.spatial import KDTree
 from ..._utils import chunks, progress_bar, require_memory, rows_by_outage, spaced
 from ...domain import Domain, arc_length
 from .._calibration import Evidence
+from ._nested import NestedVariogram, pair_distances, seen_from
 from ._variogram import Variogram
 
 _EVIDENCE_READINGS = 1000
 _RIDGE = 1e-13  # keeps two exact sensors at one place solvable
 _LEAST_SHARE_UP = 0.5  # below it, a tree of the sensors that are up beats a wider search
+_RINGS = (16, 6, 6, 6, 6, 6, 6)  # twice as many readings gain about 1%
 
 Weigher = Callable[[np.ndarray], np.ndarray]
 
@@ -38,18 +40,20 @@ class Neighbours:
     grid fall the same way whichever other sensors there are.
     """
 
+    outages_are_local = True  # a window changes only if one of its own sensors is down
+
     def __init__(self, domain: Domain, sensors: np.ndarray, count: int) -> None:
         self.count, self.places = count, domain.points[sensors]
-        self.on_sphere = domain.lon is not None
+        self.network, self.on_sphere = (domain, sensors), domain.lon is not None
         angles = np.outer(sensors + 1.0, np.sqrt([2.0, 3.0, 5.0])[: self.places.shape[1]])
-        self._nudged = self.places + 1e-11 * np.abs(domain.points).max() * np.sin(angles**2 % 1e3)
+        self.nudged = self.places + 1e-11 * np.abs(domain.points).max() * np.sin(angles**2 % 1e3)
 
     def find(self, points: np.ndarray, up: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
         """The sensors (b, k) nearest to each point, other than its `own`."""
         share = up.mean()
         if share < _LEAST_SHARE_UP:
             members, share = np.flatnonzero(up), 1.0
-            tree = KDTree(self._nudged[members], balanced_tree=False)
+            tree = KDTree(self.nudged[members], balanced_tree=False)
         else:
             members, tree = np.arange(len(up)), self._tree
         near = np.empty((len(points), self.count), dtype=np.intp)
@@ -74,17 +78,58 @@ class Neighbours:
     def distances(self, points: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From each point to its sensors (k, b), and between each pair of them (pairs, b)."""
         offsets = np.ascontiguousarray((self.places[near] - points[:, None]).T)
-        between, start = np.empty((self.count * (self.count - 1) // 2, len(points))), 0
-        for first in range(self.count - 1):
-            steps = offsets[:, first + 1 :] - offsets[:, first, None]
-            np.einsum("dkb,dkb->kb", steps, steps, out=between[start : start + steps.shape[1]])
-            start += steps.shape[1]
-        chords = np.sqrt(np.einsum("dkb,dkb->kb", offsets, offsets)), np.sqrt(between, out=between)
+        chords = np.sqrt(np.einsum("dkb,dkb->kb", offsets, offsets)), pair_distances(offsets)
         return (arc_length(chords[0]), arc_length(chords[1])) if self.on_sphere else chords
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self._nudged, balanced_tree=False)
+        return KDTree(self.nudged, balanced_tree=False)
+
+
+class Rings(Neighbours):
+    """Finds the nearest sensors, and then those beyond them from ever thinner sets.
+
+    Within a wide gap the nearest all lie on one edge. Each set keeps one sensor in a cell twice
+    as wide as the last set's, so that the outer rings reach the other edges, and any islands.
+    """
+
+    outages_are_local = False
+
+    def __init__(
+        self, domain: Domain, sensors: np.ndarray, sizes: tuple[int, ...] = _RINGS
+    ) -> None:
+        super().__init__(domain, sensors, sum(sizes))
+        self.sizes = sizes
+
+    def find(self, points: np.ndarray, up: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
+        if own is not None:  # a sensor that is left out leaves no gap
+            return super().find(points, up, own)
+        rings, radius = [], np.zeros(len(points))
+        for size, (members, tree) in zip(self.sizes, self._thinned(up), strict=False):
+            inside = np.zeros(len(points), dtype=int)
+            if rings:
+                inside = tree.query_ball_point(points, radius * (1 + 1e-12), return_length=True)
+            rings.append(np.empty((len(points), size), dtype=np.intp))
+            for taken in np.unique(inside):
+                rows = np.flatnonzero(inside == taken)
+                distances, found = tree.query(points[rows], np.arange(size) + taken + 1)
+                rings[-1][rows], radius[rows] = members[found], distances[:, -1]
+        return np.hstack(rings)
+
+    def _thinned(self, up: np.ndarray) -> Iterator[tuple[np.ndarray, KDTree]]:
+        """Ever thinner sets and their trees. The last that can fill a window is repeated."""
+        members = np.flatnonzero(up)
+        tree = KDTree(self.nudged[members], balanced_tree=False)
+        width = np.median(tree.query(tree.data[spaced(len(members), 1000, True)], [5])[0])
+        while True:
+            yield members, tree
+            width *= 2
+            cells, within = np.divmod(tree.data / width, 1.0)
+            order = np.lexsort([((within - 0.5) ** 2).sum(axis=1), *cells.T])
+            central = order[np.diff(cells[order], axis=0, prepend=np.inf).any(axis=1)]
+            if len(central) >= 2 * self.count:
+                members = members[central]
+                tree = KDTree(self.nudged[members], balanced_tree=False)
 
 
 @dataclass(frozen=True)
@@ -95,7 +140,7 @@ class Window:
     """
 
     neighbours: Neighbours
-    variogram: Variogram
+    variogram: Variogram | NestedVariogram
     noise_variance: np.ndarray
     weigh: Weigher | None = None  # from distances (k, b) to weights that sum to one
 
@@ -117,6 +162,7 @@ class Window:
         everyone = np.ones(readings.shape[1], dtype=bool)
         # Sharing pays where most windows of several patterns are whole.
         shares = sum((1 - up.mean()) * count < 1 for _, up in patterns) > 1
+        shares &= self.neighbours.outages_are_local
         for part in progress_bar(list(chunks(len(points), count)), "Moving the window"):
             numbers = np.arange(part.start, part.stop)
             shared = numbers if known is None else numbers[known[part] < 0]
@@ -138,17 +184,30 @@ class Window:
         """What calibration needs, from leaving out a sample of each snapshot's readings."""
         counts = (~np.isnan(readings)).sum(axis=1)
         surprise, noise_share = np.empty(len(readings)), np.empty(len(readings))
-        everyone = np.arange(readings.shape[1])
         for rows, up in _patterns(readings):
-            sample = everyone[up][spaced(int(up.sum()), _EVIDENCE_READINGS, jitter=True)]
-            stencil = self._stencil(self.neighbours.places, sample, up, everyone)
-            noise = self.noise_variance[sample]
-            spread = np.maximum(stencil.variance + noise, 1e-12 * stencil.variance.max() + 1e-300)
-            noise_share[rows] = np.mean(noise / spread)
+            sample, stencil, spread = self._leaving_out(up, _EVIDENCE_READINGS)
+            noise_share[rows] = np.mean(self.noise_variance[sample] / spread)
             for row in rows:
                 residual = readings[row, sample] - stencil.apply(readings[row])
                 surprise[row] = counts[row] * np.mean(residual**2 / spread)
         return Evidence(counts, surprise, surprise, noise_share)
+
+    def left_out(self, readings: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """A sample of the sensors, and how many σ each is from what the others say, (n, s).
+
+        The same sensors must be up in all snapshots.
+        """
+        sample, stencil, spread = self._leaving_out(~np.isnan(readings[0]), count)
+        residuals = np.array([row[sample] - stencil.apply(row) for row in readings])
+        return sample, np.abs(residuals) / np.sqrt(spread)
+
+    def _leaving_out(self, up: np.ndarray, count: int) -> tuple[np.ndarray, Stencil, np.ndarray]:
+        """A sample of sensors, each one's stencil of the others, and its reading's variance."""
+        everyone = np.arange(len(up))
+        sample = everyone[up][spaced(int(up.sum()), count, jitter=True)]
+        stencil = self._stencil(self.neighbours.places, sample, up, everyone)
+        spread = stencil.variance + self.noise_variance[sample]
+        return sample, stencil, np.maximum(spread, 1e-12 * stencil.variance.max() + 1e-300)
 
     def _stencil(
         self, points: np.ndarray, chosen: np.ndarray, up: np.ndarray, own: np.ndarray | None
@@ -165,13 +224,19 @@ class Window:
 
     def _solve(self, points: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = self.neighbours.count
-        distances, pairs = self.neighbours.distances(points, near)
-        to_point, between = self.variogram(distances), self.variogram(pairs)
         first, second = self._pairs
-        if self.weigh is not None:
-            weights = self.weigh(distances)
-            within = np.einsum("pb,pb,pb->b", weights[first], weights[second], between)
-            return weights.T, 2 * (np.einsum("kb,kb->b", weights, to_point) - within)
+        if isinstance(self.variogram, NestedVariogram):
+            places = np.hstack([points[:, None], self.neighbours.places[near]])
+            to_point, between = np.split(
+                self.variogram.within(seen_from(points, places).T), [count]
+            )
+        else:
+            distances, pairs = self.neighbours.distances(points, near)
+            to_point, between = self.variogram(distances), self.variogram(pairs)
+            if self.weigh is not None:
+                weights = self.weigh(distances)
+                within = np.einsum("pb,pb,pb->b", weights[first], weights[second], between)
+                return weights.T, 2 * (np.einsum("kb,kb->b", weights, to_point) - within)
         # The border is as large as the other entries, which keeps the matrix well conditioned.
         unit = to_point.max(axis=0)
         unit[unit == 0] = 1.0
