@@ -26,8 +26,8 @@ from .sensors._pooling import SensorErrors, pool
 from .variogram._drift import with_drift
 from .variogram._kriging_system import KrigingSystem
 from .variogram._large import LargeField
-from .variogram._nested import NestedVariogram, seen_from
-from .variogram._nested_fit import fit_nested
+from .variogram._nested import NestedVariogram
+from .variogram._nested_fit import fit_direction
 from .variogram._variogram import (
     MODELS,
     SAME_PLACE,

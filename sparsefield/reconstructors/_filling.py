@@ -29,6 +29,7 @@ class FromMaps:
 
     estimate: Callable[[Readings], Prediction]
     n_nodes: int
+    needs_no_blend: bool = False  # whose trials, on a patch over time, say nothing of a wide gap
 
     def at_sensors(self, readings: Readings) -> Prediction:
         """μ and σ of shape (n, m), NaN where there is no answer."""
@@ -106,7 +107,13 @@ class GapFiller:
             return self.model.in_trial(part) if in_trial else self.model.at_sensors(part)
 
         points = self.points[readings.sensors]
-        mean, std = fill_record(clock.values - offsets, filled, points, clock.day_phase, expect)
+        values = clock.values - offsets
+        direct = filled & readings.observed.any(axis=1, keepdims=True)
+        direct &= isinstance(self.model, FromMaps) and self.model.needs_no_blend
+        mean, std = fill_record(values, filled & ~direct, points, clock.day_phase, expect)
+        if direct.any():
+            found = expect(values, np.arange(len(points)), False)
+            mean[direct], std[direct] = (field[direct] for field in found)
         mean = np.where(
             readings.observed, clock.values, mean + offsets
         )  # as each sensor would read

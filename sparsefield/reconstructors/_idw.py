@@ -50,7 +50,7 @@ class IDW(Interpolator):
 
     def _fit(self, Y: np.ndarray) -> None:
         check_number("power", self.power, 0.0, 12.0)
-        self._check_window()
+        self._set_window()
         self._learn_variogram(Y, "exponential", calibrate=True)
 
     def _weigher(self) -> Weigher:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._utils import check_count, chunks, leading_modes, require_memory, spaced, stores
 from ..covariance import (
+    MIN_SNAPSHOTS,
     Calibration,
     KrigingSystem,
     Neighbours,
@@ -27,35 +28,47 @@ from ..covariance import (
 )
 from ..domain import Domain
 from ._base import BaseReconstructor
+from ._filling import FromMaps
 from ._readings import CrossPrediction, Prediction, Readings
 
 _SAMPLE_SNAPSHOTS = 240
 _SAMPLE_NODES = 1000
 _MODES = 100
 _MOST_WITHOUT_WINDOW = 10_000  # readings in a snapshot
+_SELF_SUFFICIENT = 2000  # readings, with which a snapshot shows its own variogram and σ
 _DEFAULT_NEIGHBOURS = 32
 
 
-def is_dense(values: np.ndarray) -> np.ndarray:
-    """Which snapshots have too many readings for one system."""
-    if values.shape[1] <= _MOST_WITHOUT_WINDOW:
+def _have_over(values: np.ndarray, count: int) -> np.ndarray:
+    if values.shape[1] <= count:
         return np.zeros(len(values), dtype=bool)
-    return np.array([np.count_nonzero(~np.isnan(row)) > _MOST_WITHOUT_WINDOW for row in values])
+    return np.array([np.count_nonzero(~np.isnan(row)) > count for row in values])
 
 
-@stores("variogram_", "_calibration", "_close_variogram", "_n_unwidened")
+def are_few_and_large(values: np.ndarray) -> bool:
+    """Whether snapshots are too few to learn from over time, yet one says enough by itself."""
+    has_large = _have_over(values, _SELF_SUFFICIENT).any()
+    return bool(has_large and _have_over(values, 0).sum() < MIN_SNAPSHOTS)
+
+
+@stores("variogram_", "_calibration", "_close_variogram", "_n_unwidened", "_most_in_system")
 class Interpolator(BaseReconstructor):
     """A reconstructor whose weights depend on distances alone."""
 
     variogram_: Variogram
     _calibration: Calibration | None
-    _close_variogram: Variogram | None = None  # for snapshots of over 10,000 readings
+    _close_variogram: Variogram | None = None  # for dense snapshots
+    _most_in_system: int = _MOST_WITHOUT_WINDOW
     _n_unwidened: int | None = None  # snapshots, where the calibration is yet to allow for few
     n_neighbors: int | None = None
 
+    def is_dense(self, values: np.ndarray) -> np.ndarray:
+        """Which snapshots get a window unasked. This is not in the public reference."""
+        return _have_over(values, self._most_in_system)
+
     def _needs_window(self, readings: Readings) -> np.ndarray:
         """Which snapshots have more readings than one system takes."""
-        return readings.observed.sum(axis=1) > (self.n_neighbors or _MOST_WITHOUT_WINDOW)
+        return readings.observed.sum(axis=1) > (self.n_neighbors or self._most_in_system)
 
     def _groups(self, readings: Readings) -> Iterator[tuple[Any, np.ndarray]]:
         """Rows that are all solved in the same way, and the columns that they use."""
@@ -66,7 +79,7 @@ class Interpolator(BaseReconstructor):
         others = np.flatnonzero(~windowed)
         for rows, columns in readings.take(others, slice(None)).groups(joint=True):
             yield others[rows], columns
-        dense = is_dense(readings.values)
+        dense = self.is_dense(readings.values)
         for chosen in (windowed & dense, windowed & ~dense):
             if chosen.any():
                 used = np.flatnonzero(readings.observed[chosen].any(axis=0))
@@ -75,7 +88,8 @@ class Interpolator(BaseReconstructor):
     def _batches(self, readings: Readings) -> Iterator[tuple[Any, Readings]]:
         return ((rows, readings.take(rows, columns)) for rows, columns in self._groups(readings))
 
-    def _check_window(self) -> None:
+    def _set_window(self, early: bool = False) -> None:
+        self._most_in_system = _SELF_SUFFICIENT if early else _MOST_WITHOUT_WINDOW
         if self.n_neighbors is not None:
             check_count("n_neighbors", self.n_neighbors)
 
@@ -86,7 +100,7 @@ class Interpolator(BaseReconstructor):
     def _window(self, batch: Readings) -> Window:
         count = self.n_neighbors or _DEFAULT_NEIGHBOURS
         neighbours = Neighbours(self.domain_, batch.sensors, count)
-        close = self._close_variogram if is_dense(batch.values).all() else None
+        close = self._close_variogram if self.is_dense(batch.values).all() else None
         return Window(neighbours, close or self.variogram_, batch.noise_variance)
 
     def _require_system(self, count: int) -> None:
@@ -117,7 +131,9 @@ class Interpolator(BaseReconstructor):
         part = self.domain_.subset(nodes)
         filled = complete_history(sample, part.points)
         self.variogram_ = fit_pooled(model, filled, part)
-        self._close_variogram = fit_close(model, Y, self.domain_) if is_dense(Y).any() else None
+        self._close_variogram = (
+            fit_close(model, Y, self.domain_) if self.is_dense(Y).any() else None
+        )
         self._refine_variogram(Y, filled, part)
         self._calibration, self._n_unwidened = Calibration(), None
         if not calibrate:
@@ -166,8 +182,8 @@ class Interpolator(BaseReconstructor):
     def _window_factor(self, window: Window, values: np.ndarray) -> np.ndarray:
         if self._calibration is None:
             return np.ones(len(values))
-        if self._close_variogram and is_dense(values).all():  # the trials were of another variogram
-            calibration = Calibration()
+        if self._close_variogram and self.is_dense(values).all():
+            calibration = Calibration()  # the trials were of the other variogram
         else:
             calibration = self._widened(self._calibration)
         return calibration.factor(replace(window, weigh=None).evidence(values))
@@ -196,6 +212,9 @@ class Interpolator(BaseReconstructor):
             return self._interpolate(residuals, target.points)
 
         return with_drift(interpolate, batch.values, batch.sensors, self.domain_, target)
+
+    def _expectation(self, readings: Readings) -> FromMaps:
+        return FromMaps(self.estimate, self.domain_.n_nodes, are_few_and_large(readings.values))
 
     def _cross_predict(self, readings: Readings) -> CrossPrediction:
         result = CrossPrediction.empty(readings.values.shape)

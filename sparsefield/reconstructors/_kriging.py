@@ -15,13 +15,12 @@ from ..covariance import (
     Rings,
     Variogram,
     Window,
-    fit_nested,
+    fit_direction,
     fit_snapshot,
     given_variogram,
-    seen_from,
 )
 from ..domain import Domain
-from ._interpolator import Interpolator, is_dense
+from ._interpolator import Interpolator, are_few_and_large
 from ._readings import Prediction, Readings
 
 _VARIOGRAM_READINGS = 2000  # in a window; PyKrige's fit looks at every pair
@@ -48,8 +47,8 @@ class OrdinaryKriging(Interpolator):
     calibrate : bool, default True
         Scale the pooled σ by the errors made on hidden nodes of the history.
     n_neighbors : int, optional
-        Predict each place from this many nearest readings. By default all are used, or the
-        nearest 32 in a snapshot of over 10,000.
+        Predict each place from this many nearest readings. By default all are used, or a
+        window in a snapshot of over 10,000 (over 2,000 after fewer than 20 such snapshots).
     domain : Domain, optional
         The geometry of a history that is a plain table.
 
@@ -66,7 +65,7 @@ class OrdinaryKriging(Interpolator):
 
     _nested: NestedVariogram | None = None
     _centre: np.ndarray | None = None  # whose east and north hold for a whole system
-    _large: LargeField | None = None  # for snapshots of over 10,000 readings
+    _large: LargeField | None = None  # for dense snapshots
 
     def __init__(
         self,
@@ -101,11 +100,12 @@ class OrdinaryKriging(Interpolator):
     def _fit(self, Y: np.ndarray) -> None:
         check_choice("variogram", self.variogram, ("pooled", "snapshot"))
         check_choice("variogram_model", self.variogram_model, MODELS)
-        self._check_window()
         self._per_snapshot = self.variogram == "snapshot" and self.variogram_parameters is None
         self._nested = self._centre = self._large = None
+        is_pooled = self.variogram == "pooled" and self.variogram_parameters is None
+        self._set_window(early=is_pooled and are_few_and_large(Y))
         if self.variogram_parameters is None:
-            calibrate = self.calibrate and not self._per_snapshot
+            calibrate = self.calibrate and is_pooled
             self._learn_variogram(Y, self.variogram_model, calibrate)
         else:
             self.variogram_ = given_variogram(self.variogram_model, self.variogram_parameters)
@@ -115,14 +115,14 @@ class OrdinaryKriging(Interpolator):
         if self._per_snapshot or self.variogram_model != "exponential":
             return
         self._centre = part.points.mean(axis=0)
-        self._nested = fit_nested(sample, part, self._centre)
+        self._nested = fit_direction(sample, part, self._centre)
         if self._close_variogram is not None:
-            self._large = LargeField.fit(Y, np.flatnonzero(is_dense(Y)), self.domain_)
+            self._large = LargeField.fit(Y, np.flatnonzero(self.is_dense(Y)), self.domain_)
 
     def _semivariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if self._nested is None or self._centre is None:
             return super()._semivariance(first, second)
-        return self._nested.between(seen_from(self._centre, first), seen_from(self._centre, second))
+        return self._nested.between(first, second, self._centre)
 
     def _window(self, batch: Readings) -> Window:
         window, nested = super()._window(batch), self._nested
@@ -142,7 +142,7 @@ class OrdinaryKriging(Interpolator):
     def _in_window(
         self, batch: Readings, points: np.ndarray, known: np.ndarray | None
     ) -> Prediction:
-        if self._large is not None and is_dense(batch.values).all():
+        if self._large is not None and self.is_dense(batch.values).all():
             window = self._window(batch)
             if self.n_neighbors is None:
                 window = replace(window, neighbours=Rings(self.domain_, batch.sensors))

@@ -9,12 +9,12 @@ from ..._utils import chunks, rows_by_outage, spaced, storable
 from ...domain import Domain
 from .._calibration import LEAST_SCALE
 from ._nested import NestedVariogram, seen_from
-from ._nested_fit import Candidate, SmallSets, has_directions
+from ._nested_fit import DIRECTED, Candidate, SmallSets, has_directions
 from ._variogram import distinct_nodes
 from ._window import Neighbours, Rings, Window
 
 _CANDIDATES: list[Candidate] = [
-    (("exponential",), True),
+    DIRECTED,
     (("matern", "exponential"), False),
     (("matern", "exponential"), True),
     (("matern", "exponential", "exponential"), True),
@@ -23,7 +23,7 @@ _SNAPSHOTS, _SETS = 6, 300
 _RINGS_OF_SETS = (8, 4, 4, 4, 4, 4, 4)
 _PROBES, _PROBE_WINDOW = 12_000, 8  # readings that are left out in turn, and what predicts each
 _PROBES_AROUND = 48  # whose mean error is then known to a tenth
-_ROUGHNESS_POWER = 0.75  # on σ; under 1, since the ground in a gap is only partly like its rim
+_ROUGHNESS_POWER = 0.5  # on σ; under 1, since the ground in a gap is only partly like its rim
 _LEAST_ROUGHNESS = 0.15  # of the snapshot's; a gap in flat ground may still hide something
 
 

@@ -42,26 +42,30 @@ class NestedVariogram:
     nugget: float
     structures: tuple[Structure, ...]
 
-    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The semivariance (a, b) of two sets of points, whose axes are east, north and up."""
-        return self._total(lambda matrix: cdist(first @ matrix.T, second @ matrix.T), len(first.T))
+    def between(self, first: np.ndarray, second: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The semivariance (a, b) of two sets of points, with the east and north of `centre`."""
+        axes = _local_axes(centre)
+        return self._total(lambda m: cdist(first @ (axes @ m.T), second @ (axes @ m.T)), len(axes))
 
     def within(self, offsets: np.ndarray) -> np.ndarray:
-        """The semivariance (pairs, b) within each of b sets of such points (d, k, b)."""
+        """The semivariance (pairs, b) within b sets of offsets (d, k, b) to east, north and up."""
         return self._total(lambda m: pair_distances(np.tensordot(m, offsets, 1)), len(offsets))
 
     def _total(self, measure: Callable[[np.ndarray], np.ndarray], n_axes: int) -> np.ndarray:
         total = np.array(self.nugget + sum(structure.sill for structure in self.structures))
         for structure in self.structures:
-            lags = measure(structure.stretch(n_axes))
-            apart = lags > SAME_PLACE
-            lags *= LENGTHS_IN_RANGE / structure.range
-            total = total - structure.sill * correlation(structure.model, lags)
-        return total * apart
+            scale = LENGTHS_IN_RANGE / structure.range
+            lags = measure(scale * structure.stretch(n_axes))
+            shared = correlation(structure.model, lags)
+            shared *= structure.sill
+            total = np.subtract(total, shared, out=shared)
+        total[lags <= scale * SAME_PLACE] = 0.0
+        return total
 
 
 def correlation(model: str, lags: np.ndarray) -> np.ndarray:
-    decay = np.exp(-lags)
+    decay = np.negative(lags)
+    np.exp(decay, out=decay)
     return decay if model == "exponential" else decay * (1 + lags)
 
 
@@ -78,11 +82,16 @@ def pair_distances(offsets: np.ndarray) -> np.ndarray:
 
 def seen_from(origins: np.ndarray, points: np.ndarray) -> np.ndarray:
     """How far points (..., k, d) lie east, north and, on the globe, up from origins (..., d)."""
-    offsets = points - origins[..., None, :]
-    if points.shape[-1] == 2:
-        return offsets
-    x, y, z = np.moveaxis(origins, -1, 0)
+    return (points - origins[..., None, :]) @ _local_axes(origins)
+
+
+def _local_axes(origins: np.ndarray) -> np.ndarray:
+    """East, north and, on the globe, up, as the columns of (..., d, d)."""
+    if origins.shape[-1] == 2:
+        return np.eye(2)
+    x, y, z = origins.T
     lon, lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-    east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=-1)
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-    return offsets @ np.stack([east, np.cross(up, east), up], axis=-1)
+    east = [-np.sin(lon), np.cos(lon), 0 * lon]
+    north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
+    up = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return np.array([east, north, up]).T

@@ -15,12 +15,7 @@ from ._variogram import node_sets
 Candidate = tuple[tuple[str, ...], bool]
 
 _PLAIN: Candidate = (("exponential",), False)
-# A smooth term would magnify the errors of a few real sensors on a gridded history.
-_FOR_FEW_READINGS: list[Candidate] = [
-    (("exponential",), True),
-    (("exponential", "exponential"), False),
-    (("exponential", "exponential"), True),
-]
+DIRECTED: Candidate = (("exponential",), True)
 _LEAST_NODES = 20  # fewer have too few pairs in each direction
 _LEAST_GAIN = 0.004  # for each reading and parameter; where sets overlap, chance gives half
 _LEAST_SCALE = 1e-3  # of the mean; a flat snapshot must not decide the shape
@@ -33,15 +28,18 @@ def has_directions(domain: Domain) -> bool:
     return domain.lon is not None or domain.points.shape[1] == 2
 
 
-def fit_nested(values: np.ndarray, domain: Domain, centre: np.ndarray) -> NestedVariogram | None:
-    """From a complete history, with the directions of the domain's `centre`."""
+def fit_direction(values: np.ndarray, domain: Domain, centre: np.ndarray) -> NestedVariogram | None:
+    """One exponential with a direction as seen from `centre`, if a complete history shows one.
+
+    Sets that are scattered like sensors cannot tell two ranges apart.
+    """
     sets = node_sets(domain, local=False)
     n_nodes = len(np.unique(sets))
     if not has_directions(domain) or n_nodes < _LEAST_NODES:
         return None
     offsets = seen_from(centre, domain.points)[sets]
     sample = SmallSets(offsets[:, None], values[:, sets].transpose(1, 2, 0)[:, None], n_nodes)
-    return sample.choose(_FOR_FEW_READINGS)
+    return sample.choose([DIRECTED])
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ class SmallSets:
         )
         deviance, _, scale = self.deviance(found.x, models)
         terms = zip(models, found.x[1:].reshape(-1, 4), strict=True)
-        structures = tuple(_structure(model, scale, *x) for model, x in terms)
+        structures = tuple(_structure(model, scale, x) for model, x in terms)
         variogram = NestedVariogram(float(scale * np.exp(found.x[0])), structures)
         return deviance, len(models) * (4 if directed else 2), variogram
 
@@ -144,10 +142,10 @@ class SmallSets:
         return np.reshape([(steps**2).sum(axis=-1), east**2 - north**2, 2 * east * north], (3, -1))
 
 
-def _structure(
-    model: str, scale: float, log_sill: float, log_length: float, *skew: float
-) -> Structure:
-    ratio = np.hypot(*skew) + np.hypot(1, np.hypot(*skew))
-    angle = np.degrees(np.arctan2(-skew[1], -skew[0]) / 2) % 180 if any(skew) else 0.0
+def _structure(model: str, scale: float, x: np.ndarray) -> Structure:
+    log_sill, log_length, *skew = x
+    size = np.linalg.norm(skew)
+    ratio = size + np.hypot(1, size)
+    angle = np.degrees(np.arctan2(-skew[1], -skew[0]) / 2) % 180 if size else 0.0
     reach = LENGTHS_IN_RANGE * np.exp(log_length) * np.sqrt(ratio)
     return Structure(model, *map(float, (scale * np.exp(log_sill), reach, ratio, angle)))

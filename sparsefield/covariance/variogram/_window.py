@@ -104,7 +104,8 @@ class Rings(Neighbours):
     def find(self, points: np.ndarray, up: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
         if own is not None:  # a sensor that is left out leaves no gap
             return super().find(points, up, own)
-        rings, radius = [], np.zeros(len(points))
+        rings: list[np.ndarray] = []
+        radius = np.zeros(len(points))
         for size, (members, tree) in zip(self.sizes, self._thinned(up), strict=False):
             inside = np.zeros(len(points), dtype=int)
             if rings:
