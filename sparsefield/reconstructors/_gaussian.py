@@ -21,14 +21,14 @@ from ..covariance import (
 )
 from ..domain import Domain
 from ..io import History
+from ._kriging_fallback import KrigingFallback
 from ._prior import NodePrior
 from ._readings import CrossPrediction, Prediction, Readings
-from ._sampler import Sampler
 
 
 @storable
 @stores("nodes_", "_extension", "n_regimes_", "settings_")
-class EmpiricalGaussian(Sampler):
+class EmpiricalGaussian(KrigingFallback):
     """Condition the history's own mean and covariance on the readings.
 
     The covariance is regularised by blocked cross-validation in time, and split into weather
@@ -105,6 +105,7 @@ class EmpiricalGaussian(Sampler):
         if self.n_regimes is not None:
             check_count("n_regimes", self.n_regimes)
         self._adopt(learn(Y, self.domain_.points, self.n_regimes), Y)
+        self._fit_fallback(Y)
 
     def _adopt(self, learned: Learned, Y: np.ndarray) -> None:
         filled = learned.completed(Y)
