@@ -50,7 +50,7 @@ class IDW(Interpolator):
 
     def _fit(self, Y: np.ndarray) -> None:
         check_number("power", self.power, 0.0, 12.0)
-        self._check_window()
+        self._set_window()
         self._learn_variogram(Y, "exponential", calibrate=True)
 
     def _weigher(self) -> Weigher:
@@ -61,9 +61,10 @@ class IDW(Interpolator):
         raw = (distances / distances.min(axis=0)) ** -self.power
         return raw / raw.sum(axis=0)
 
-    def _moments(self, system: KrigingSystem, distances: np.ndarray) -> Prediction:
+    def _moments(self, system: KrigingSystem, places: np.ndarray, points: np.ndarray) -> Prediction:
+        distances = self.domain_.between(places, points)
         raw = (np.maximum(distances, SAME_PLACE) / (distances.max() + SAME_PLACE)) ** -self.power
-        to_targets = system.variogram(distances)
+        to_targets = self.variogram_(distances)
         present = system.observed if system.outages else system.observed[:1]
         total = present @ raw
         mean = system.level + (system.anomalies * system.observed) @ raw / total
