@@ -55,6 +55,7 @@ from .stored import forwarder as forwarder
 from .stored import storable as storable
 from .stored import stored_names as stored_names
 from .stored import stores as stores
+from .threads import one_thread as one_thread
 from .units import AIR_LIMITS as AIR_LIMITS
 from .units import MOST_TOO_HOT as MOST_TOO_HOT
 from .units import WETTEST as WETTEST

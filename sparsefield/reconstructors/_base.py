@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -13,7 +14,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils import check_number, k_nearest, mean_crps, stores
+from .._utils import check_number, k_nearest, mean_crps, one_thread, stores
 from .._utils.time import Timeline, timeline_of, usual_step
 from ..covariance import AROUND, Mixture, Places
 from ..domain import Domain
@@ -41,6 +42,7 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
     ``_fit(self, Y)`` learns from a (T, N) array, NaN where a value is missing, and may use
     ``self.domain_``. ``_predict(self, readings, sensors)`` takes (n, m) readings without NaN at
     m distinct nodes, and returns μ and σ, each of shape (n, N) or broadcastable to it.
+    `_fit` has one thread for BLAS and OpenMP, unless the class sets ``_keeps_threads = True``.
 
     Parameters
     ----------
@@ -77,6 +79,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
     target_: Domain | None = None
     _examples: Examples | None = None
 
+    _keeps_threads = False
+
     def __init__(self, *, domain: Domain | None = None) -> None:
         self.domain = domain
 
@@ -96,7 +100,8 @@ class BaseReconstructor(OneToOneFeatureMixin, TransformerMixin, ReadingTaker):
         """
         history = self._take_history(X)
         self._describe(history)
-        self._fit(history.values)
+        with nullcontext() if self._keeps_threads else one_thread():
+            self._fit(history.values)
         if self.gaussian is None:
             self._examples = Examples.of(history.values, self._usual_mean)
         columns = X.columns if isinstance(X, pd.DataFrame) else []

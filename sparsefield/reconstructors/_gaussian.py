@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils import check_count, storable, stores
+from .._utils import check_count, one_thread, storable, stores
 from ..covariance import (
     Extension,
     Learned,
@@ -65,6 +65,7 @@ class EmpiricalGaussian(Sampler):
     """
 
     _extension: Places | Extension  # the second in models of format 1
+    _keeps_threads = True  # for the modes of a large history
 
     def __init__(
         self,
@@ -106,6 +107,7 @@ class EmpiricalGaussian(Sampler):
             check_count("n_regimes", self.n_regimes)
         self._adopt(learn(Y, self.domain_.points, self.n_regimes), Y)
 
+    @one_thread()
     def _adopt(self, learned: Learned, Y: np.ndarray) -> None:
         filled = learned.completed(Y)
         calibration = widen_if_short(learned.calibration, len(filled)) if self.calibrate else None

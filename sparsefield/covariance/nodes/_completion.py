@@ -3,7 +3,15 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._utils import chunks, k_nearest, progress_bar, rows_by_count, spaced, spatial_blocks
+from ..._utils import (
+    chunks,
+    k_nearest,
+    one_thread,
+    progress_bar,
+    rows_by_count,
+    spaced,
+    spatial_blocks,
+)
 
 _BLOCK_NODES = 128
 _ITERATIONS = 8
@@ -13,6 +21,7 @@ _PRIOR_VALUES = 8  # a record this long halves the doubt about a node
 _LACK_POWER = 4  # a few gaps in a record leave no doubt to speak of
 
 
+@one_thread()
 def complete_history(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """A complete copy of the history, or the history itself if it has no gap.
 

@@ -1,12 +1,13 @@
 """Learn a calibrated prior from a history: fill, cross-validate, fit, calibrate."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from ..._utils import fingerprint, progress_bar, require_memory, shared, spaced
+from ..._utils import fingerprint, one_thread, progress_bar, require_memory, shared, spaced
 from .._calibration import (
     Calibration,
     Outcome,
@@ -25,6 +26,7 @@ _TUNING_NODES = 1000
 _MAX_REGIMES = 8
 _SNAPSHOTS_PER_REGIME = 12  # a regime needs a sample of its own for its covariance
 _LEAST_TO_VALIDATE = 2 * N_FOLDS  # snapshots, so that each held-out block has two
+_WORTH_THREADS = 2**23  # values in a history; the modes of fewer take under a second on one core
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Learned:
     filled: np.ndarray | None  # the history with its gaps filled, if it had any
 
     @cached_property
+    @one_thread()
     def calibration(self) -> Calibration:
         settings = self.mixture.settings
         calibration = fit_calibration(_outcomes(self.folds, settings))
@@ -84,13 +87,15 @@ def _learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None) -> Lea
         bar.update()
         if not mixed:
             folds = [replace(fold, moments=fold.moments.pooled()) for fold in folds]
-        history = decompose(filled, doubt)
-        mixture = Mixture(fit_moments(history, points, count if mixed else 1), settings)
+        with nullcontext() if filled.size > _WORTH_THREADS else one_thread():
+            history = decompose(filled, doubt)
+            mixture = Mixture(fit_moments(history, points, count if mixed else 1), settings)
         bar.update()
     kept = None if filled is values else filled
     return Learned(mixture, history, folds[:N_FOLDS], folds[N_FOLDS:], nodes, kept)
 
 
+@one_thread()
 def learn_with(
     settings: Regularisation, values: np.ndarray, points: np.ndarray, n_regimes: int = 1
 ) -> Mixture:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._utils import pivot_rows, spaced
+from ..._utils import one_thread, pivot_rows, spaced
 from ._mixture import CovarianceParts, Mixture, Regularisation
 from ._moments import Decomposition, Moments, decompose, fit_moments
 from ._posterior import Posterior
@@ -56,6 +56,7 @@ def draw_sensors(
     return sites[pivot_rows(basis[sites, :count], count)]
 
 
+@one_thread()
 def make_folds(
     values: np.ndarray,
     filled: np.ndarray,
@@ -90,6 +91,7 @@ class _TuningTrial:
     truth: np.ndarray
 
 
+@one_thread()
 def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     """The best settings, and whether they use the regimes."""
     pooled_trials = _trials([replace(fold, moments=fold.moments.pooled()) for fold in folds])

@@ -81,6 +81,7 @@ class GNNReconstructor(Sampler):
     """
 
     _trained: TrainedEnsemble | None
+    _keeps_threads = True  # for torch
 
     def __init__(
         self,

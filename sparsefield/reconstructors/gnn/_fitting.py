@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._utils import spaced
+from ..._utils import one_thread, spaced
 from ...covariance import (
     Calibration,
     Learned,
@@ -109,6 +109,7 @@ def fit_networks(
     return ensemble, gain, log
 
 
+@one_thread()
 def _out_of_fold(learned: Learned, calibrate: bool) -> list[Period]:
     periods = []
     for fold in learned.folds:
