@@ -1,7 +1,9 @@
 """Scale each snapshot's variance so that intervals hold what they claim on held-out data."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,11 @@ from ..exceptions import CalibrationWarning
 
 MIN_SNAPSHOTS = 20  # fewer leave too little to hold out, so the intervals are widened by rule
 LEAST_SCALE = 0.05  # on σ: held-out errors of zero must not make an interval vanish
-_BUDGETS = (1, 3, 6, 10, 18, 30, 55, 100)
+_BUDGETS, _MOST_SENSORS = (1, 3, 6, 10, 18, 30, 55), 100
+_APART = 1.25  # a budget any nearer to the largest would only repeat its trials
 _TARGETS = 48
 _SNAPSHOTS = 48
+_LAYOUTS = 4  # for each budget, informed and random by turns
 _CHANCE = 1.1  # the factor on σ that luck and a shorter history can explain
 
 
@@ -87,20 +91,26 @@ def run_trials(
     held_out: np.ndarray,
     draw_sensors: Callable[[int, bool, np.random.Generator], np.ndarray],
     rng: np.random.Generator,
+    filled: np.ndarray | None = None,
+    n_noisy: int = _LAYOUTS,
 ) -> Iterable[Outcome]:
-    """Hide all but a few nodes of held-out snapshots, for every budget, with and without noise."""
+    """Hide all but a few nodes of held-out snapshots, for every budget, with and without noise.
+
+    With `filled`, sensors read that table, which saves their outages. Only real values are scored.
+    """
     n_nodes = held_out.shape[1]
-    for budget in sorted({min(budget, n_nodes * 3 // 4) for budget in _BUDGETS} - {0}):
-        for informed in (True, False, True, False):
-            sensors = draw_sensors(budget, informed, rng)
-            targets = rng.permutation(np.setdiff1d(np.arange(n_nodes), sensors))[:_TARGETS]
-            snapshots = held_out[rng.permutation(len(held_out))[:_SNAPSHOTS]]
-            known = np.isfinite(snapshots)
-            snapshots = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]
-            if not len(snapshots):
+    most = min(_MOST_SENSORS, n_nodes * 3 // 4)
+    for budget in sorted({most, *(b for b in _BUDGETS if _APART * b <= most)} - {0}):
+        for layout in range(_LAYOUTS):
+            sensors = draw_sensors(budget, layout % 2 == 0, rng)
+            targets = rng.permutation(np.delete(np.arange(n_nodes), sensors))[:_TARGETS]
+            rows = rng.permutation(len(held_out))[:_SNAPSHOTS, None]
+            rows = rows[usable_rows(held_out[rows, sensors], held_out[rows, targets])]
+            if not len(rows):
                 continue
-            readings, truth, noise = snapshots[:, sensors], snapshots[:, targets], 0.0
-            for noisy in (False, True)[: 1 + (budget > 3)]:
+            readings = (held_out if filled is None else filled)[rows, sensors]
+            truth, noise = held_out[rows, targets], 0.0
+            for noisy in (False, True)[: 1 + (budget > 3 and layout < n_noisy)]:
                 readings = readings + noise * rng.standard_normal(readings.shape)
                 mean, variance, evidence = predict(
                     readings, sensors, np.full(budget, noise**2), targets
@@ -108,6 +118,11 @@ def run_trials(
                 spread = np.sqrt(np.where(variance > 0, variance, np.nan))
                 yield Outcome(budget, np.abs(mean - truth) / spread, evidence, noisy)
                 noise = np.sqrt(np.nanmean((mean - truth) ** 2)) * np.exp(rng.uniform(-1, 2))
+
+
+def usable_rows(readings: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Which snapshots of a trial have both a reading and a value to score."""
+    return np.isfinite(readings).any(axis=1) & np.isfinite(truth).any(axis=1)
 
 
 def fit_calibration(outcomes: Iterable[Outcome]) -> Calibration:
@@ -124,12 +139,16 @@ def fit_calibration(outcomes: Iterable[Outcome]) -> Calibration:
     )
     if noisy:
         errors, evidence = _stack(noisy)
-        slopes = np.linspace(-3, 3, 25)
-        misses = [
-            _log_factor(replace(calibration, noise_slope=s), errors, evidence) for s in slopes
-        ]
-        best = np.argmin(np.abs(misses) + 1e-3 * np.abs(slopes))
-        calibration = replace(calibration, noise_slope=float(slopes[best]))
+
+        @cache
+        def excess(slope: float) -> float:
+            return -_log_factor(replace(calibration, noise_slope=slope), errors, evidence)
+
+        slopes = np.linspace(-3, 3, 25).tolist()
+        above = bisect(slopes, 0.0, 1, len(slopes) - 1, key=excess)
+        near = slopes[above - 1], slopes[above], 0.0
+        best = min(near, key=lambda slope: abs(excess(slope)) + 1e-3 * abs(slope))
+        calibration = replace(calibration, noise_slope=best)
     return calibration
 
 
@@ -189,7 +208,7 @@ def _by_budget(outcomes: Iterable[Outcome]) -> tuple[list[Any], list[Outcome]]:
 def _stack(outcomes: list[Outcome]) -> tuple[np.ndarray, Evidence]:
     width = max(outcome.errors.shape[1] for outcome in outcomes)
     padded = [
-        np.pad(o.errors, ((0, 0), (0, width - o.errors.shape[1])), constant_values=np.nan)
+        np.hstack([o.errors, np.full((len(o.errors), width - o.errors.shape[1]), np.nan)])
         for o in outcomes
     ]
     return np.vstack(padded), Evidence.join([outcome.evidence for outcome in outcomes])

@@ -20,7 +20,7 @@ _MOST_SNAPSHOTS = 10_000  # in a longer history, no one snapshot weighs enough t
 _PROBES = 16
 _LEAST_MATCHES = 5  # fewer equal readings could be chance
 _TRIAL_NODES = 160
-_TRIAL_SNAPSHOTS = 300
+_TRIAL_VALUES = 50_000
 _HIDDEN_SHARE = 0.04
 _RUN = 6  # half of the hidden values come in runs, as real gaps do
 _LEAST_HIDDEN = 30  # fewer errors cannot place the edge of an interval, so σ is left as it is
@@ -109,7 +109,7 @@ def _errors_in_new_gaps(
     runs = rng.random((1 + len(truth) // _RUN, len(nodes))).repeat(_RUN, axis=0)[: len(truth)]
     left = np.where(np.minimum(rng.random(truth.shape), runs) < _HIDDEN_SHARE / 2, np.nan, truth)
     reporting = np.flatnonzero(~np.isnan(left).all(axis=1))
-    rows = reporting[spaced(len(reporting), _TRIAL_SNAPSHOTS, jitter=True)]
+    rows = reporting[spaced(len(reporting), _TRIAL_VALUES // len(nodes), jitter=True)]
     hidden = (np.isnan(left) & ~np.isnan(truth))[rows]
     if not hidden.any():
         return np.empty(0)

@@ -44,8 +44,8 @@ class Learned:
     @one_thread()
     def calibration(self) -> Calibration:
         settings = self.mixture.settings
-        calibration = fit_calibration(_outcomes(self.folds, settings))
-        return widen_for_drift(calibration, _outcomes(self.ends * 2, settings))
+        calibration = fit_calibration(_outcomes(self.folds, settings, n_noisy=2))
+        return widen_for_drift(calibration, _outcomes(self.ends * 2, settings, n_noisy=0))
 
     def completed(self, values: np.ndarray) -> np.ndarray:
         """The history that this was learned from, without gaps or empty snapshots."""
@@ -106,13 +106,12 @@ def learn_with(
     return Mixture(fit_moments(history, points, n_regimes), settings)
 
 
-def _outcomes(folds: list[Fold], settings: Regularisation) -> Iterator[Outcome]:
+def _outcomes(folds: list[Fold], settings: Regularisation, n_noisy: int) -> Iterator[Outcome]:
     rng = np.random.default_rng(0)
     for fold in folds:
         predict = partial(_predict, Mixture(fold.moments, settings))
-        yield from run_trials(
-            predict, fold.held_out, partial(draw_sensors, fold.moments.basis), rng
-        )
+        draw = partial(draw_sensors, fold.moments.basis)
+        yield from run_trials(predict, fold.held_out, draw, rng, fold.filled, n_noisy)
 
 
 def _predict(
@@ -122,5 +121,6 @@ def _predict(
     noise_variance: np.ndarray,
     targets: np.ndarray,
 ) -> TrialPrediction:
-    posterior = Posterior(mixture, readings, sensors, noise_variance)
-    return *posterior.moments(targets), posterior.evidence()
+    among, cross = np.split(mixture.covariance(sensors, np.r_[sensors, targets]), [len(sensors)], 2)
+    posterior = Posterior(mixture, readings, sensors, noise_variance, among)
+    return *posterior.moments(targets, cross), posterior.evidence()

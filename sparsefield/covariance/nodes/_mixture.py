@@ -1,11 +1,12 @@
 """The prior over fields: a mixture of regularised covariances, evaluated block by block."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._utils import storable
+from ..._utils import Remembering, storable
 from ._moments import Moments
 
 Nodes = np.ndarray | slice
@@ -29,7 +30,7 @@ class Regularisation:
 
 
 @dataclass(frozen=True)
-class CovarianceParts:
+class CovarianceParts(Remembering):
     """What the covariance between two lists of nodes takes from the history."""
 
     empirical: np.ndarray  # (K, a, b)
@@ -40,10 +41,18 @@ class CovarianceParts:
     rows: np.ndarray
     same: tuple[np.ndarray, ...]  # where a row and a column are one node
 
+    def layers(self, taper_range: float, kernel_range: float, contrast_range: float) -> np.ndarray:
+        """Each group's tapered covariance, and then the kernel, (K + 1, a, b)."""
+        layers = np.empty((len(self.empirical) + 1, *self.distance.shape))
+        np.multiply(self.empirical, _matern(self.distance / taper_range), layers[:-1])
+        squared = (self.distance / kernel_range) ** 2 + (self.contrast / contrast_range) ** 2
+        layers[-1] = _matern(np.sqrt(squared))
+        return layers
+
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class Mixture(Remembering):
     """Gaussian components, one for each regime, or a single one without regimes.
 
     Each is the regime's sample covariance, shrunk towards the whole history's and tapered by
@@ -56,6 +65,9 @@ class Mixture:
     @property
     def blend(self) -> np.ndarray:
         """How much of each group of snapshots goes into each component, (components, K)."""
+        return self.remembered("blend", self._blend)
+
+    def _blend(self) -> np.ndarray:
         counts = self.moments.counts[1:]
         if not len(counts):
             return np.ones((1, 1))
@@ -114,23 +126,19 @@ class Mixture:
 
     def assemble(self, block: CovarianceParts) -> np.ndarray:
         settings, blend = self.settings, self.blend
-        reach = np.sqrt(
-            (block.distance / settings.kernel_range) ** 2
-            + (block.contrast / settings.contrast_range) ** 2
-        )
         n_groups, n_rows, n_columns = block.empirical.shape
-        layers = np.empty((n_groups + 1, n_rows, n_columns))
-        np.multiply(block.empirical, _matern(block.distance / settings.taper_range), layers[:-1])
-        layers[-1] = _matern(reach)
-        if len(block.same[0]):
-            layers[:-1, block.same[0], block.same[1]] += self._nuggets(block.rows[block.same[0]])
+        ranges = settings.taper_range, settings.kernel_range, settings.contrast_range
+        layers = block.remembered("layers", partial(block.layers, *ranges), ranges)
         amounts = np.column_stack([blend, settings.kernel_share * blend @ self.moments.scales])
         result = (amounts @ layers.reshape(n_groups + 1, -1)).reshape(-1, n_columns)
         # The trends and the level are of low rank, so one product adds them all.
         trends = (blend[:, None] * block.row_trends.T).reshape(-1, n_groups)
         left = np.column_stack([trends, np.full(len(trends), self._level_variance)])
         result += left @ np.vstack([block.column_trends, np.ones(n_columns)])
-        return result.reshape(len(blend), n_rows, n_columns)
+        result = result.reshape(len(blend), n_rows, n_columns)
+        if len(block.same[0]):
+            result[:, *block.same] += blend @ self._nuggets(block.rows[block.same[0]])
+        return result
 
     @property
     def _level_variance(self) -> float:

@@ -1,19 +1,17 @@
 """The history's mean and covariance in low rank, overall and for each weather regime."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils import Modes, chunks, leading_modes, storable
 
 MAX_RANK = 200
 _REGIME_MODES = 10
 _SMOOTH_MODES = 5
+_CANDIDATES, _ROUNDS = 8, 12  # of k-means; the regimes are soft, so it need not converge
 
 
 @storable
@@ -118,11 +116,25 @@ def _memberships(modes: Modes, level: np.ndarray, n_regimes: int) -> np.ndarray:
     patterns = modes.scores[:, :_REGIME_MODES] / modes.strengths[:_REGIME_MODES]
     patterns *= np.sqrt(len(level) / patterns.shape[1])
     features = np.column_stack([patterns, 0.5 * level / (level.std() or 1.0)])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # repeated snapshots are harmless
-        clusters = KMeans(min(n_regimes, len(level)), n_init=2, random_state=0).fit(features)
-    squared = cdist(clusters.cluster_centers_, features, "sqeuclidean")
+    squared = _k_means(features, min(n_regimes, len(level)))
     return softmax(-squared / (0.7 * squared.min(axis=0).mean() + 1e-6), axis=0) + 1e-9
+
+
+def _k_means(features: np.ndarray, count: int) -> np.ndarray:
+    """Squared distances (count, T) from the centres that Lloyd's method finds."""
+    rng = np.random.default_rng(0)
+    centres, nearest = np.empty((count, features.shape[1])), np.full(len(features), 1e99)
+    for index in range(count):  # the start is greedy k-means++
+        chances = np.cumsum(nearest)
+        drawn = features[np.searchsorted(chances, chances[-1] * rng.random(_CANDIDATES))]
+        left = np.minimum(nearest, cdist(drawn, features, "sqeuclidean"))
+        best = left.sum(axis=1).argmin()
+        centres[index], nearest = drawn[best], left[best]
+    for _ in range(_ROUNDS):
+        members = cdist(centres, features, "sqeuclidean").argmin(0) == np.arange(count)[:, None]
+        sizes = members.sum(axis=1, keepdims=True)
+        np.divide(members @ features, sizes, out=centres, where=sizes > 0)
+    return cdist(centres, features, "sqeuclidean")
 
 
 def _group_moments(

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf, dtrtri
-from scipy.special import softmax
 
 from ..._utils import chunks, rows_by_count, spaced
 from .._calibration import Evidence
@@ -46,7 +45,8 @@ class Posterior:
         self.whitener = _invert_lower(factor)
         self.observed = ~np.isnan(readings)
         self.counts = self.observed.sum(axis=1)
-        anomalies = np.where(self.observed, readings - mixture.means(sensors)[:, None], 0.0)
+        anomalies = readings - mixture.means(sensors)[:, None]
+        anomalies[:, ~self.observed] = 0.0
         self.whitened = anomalies @ self.whitener.mT
         half_logdet = np.log(np.einsum("kmm->km", factor)).sum(axis=1)
         self.half_logdet = np.repeat(half_logdet[:, None], len(readings), axis=1)
@@ -92,8 +92,9 @@ class Posterior:
     def evidence(self) -> Evidence:
         """What calibration knows of each snapshot."""
         pull, precision = self._leave_one_out_terms
-        surprise = (pull**2 / precision).sum(axis=2)
-        noise_share = (precision * self.observed) @ self.noise_variance / np.maximum(self.counts, 1)
+        surprise = np.einsum("knm,knm->kn", pull / precision, pull)
+        noisy = self.observed * self.noise_variance
+        noise_share = np.einsum("knm,nm->kn", precision, noisy) / np.maximum(self.counts, 1)
         averaged = [
             (self.weights * v).sum(axis=0) for v in (self.mahalanobis, surprise, noise_share)
         ]
@@ -175,24 +176,28 @@ class Posterior:
     @cached_property
     def _leave_one_out_terms(self) -> tuple[np.ndarray, np.ndarray]:
         full = np.einsum("kjm,kjm->km", self.whitener, self.whitener)[:, None]
+        if self._pulls is None:
+            return self.whitened @ self.whitener, full
         precision = np.repeat(full, len(self.counts), axis=1)
         for outage in self.outages:
             precision[:, outage.rows] -= outage.energy(self._precision)
         precision = np.where(self.observed, np.maximum(precision, 1e-14 * full), 1.0)
-        pulls = self.whitened @ self.whitener if self._pulls is None else self._pulls
-        return pulls * self.observed, precision
+        return self._pulls * self.observed, precision
 
     def _weigh(
         self, distance: np.ndarray, half_logdet: np.ndarray, counts: np.ndarray
     ) -> np.ndarray:
         """Regime probabilities from a Student-t likelihood, tempered since no regime is exact."""
+        if len(distance) == 1:
+            return np.ones(distance.shape)
         settings = self.mixture.settings
         likelihood = -half_logdet - 0.5 * (settings.tail + counts) * np.log1p(
             distance / settings.tail
         )
         temper = settings.sharpness * np.sqrt(20 / np.maximum(counts, 5))
-        priors = self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
-        return softmax(temper * likelihood + priors, axis=0)
+        logs = temper * likelihood + self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
+        weights = np.exp(logs - logs.max(axis=0))
+        return weights / weights.sum(axis=0)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """Choose the regularisation by how well each block of time is predicted from the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
 from ..._utils import one_thread, pivot_rows, spaced
+from .._calibration import usable_rows
 from ._mixture import CovarianceParts, Mixture, Regularisation
 from ._moments import Decomposition, Moments, decompose, fit_moments
 from ._posterior import Posterior
@@ -17,9 +19,10 @@ _TARGETS = 96
 _SNAPSHOTS = 60
 _REGIME_GAIN = 0.005  # in log loss: regimes cost a solve each, so they must gain half a percent
 _STEP_GAIN = 3e-4  # and a step of the search must gain more than rounding could
+_SURE = 2.2  # standard errors, beyond which a step is judged without its remaining trials
 _POOLED_BOUNDS = {
     "kernel_share": (1e-5, 30.0),
-    "nugget": (1e-7, 10.0),
+    "nugget": (1e-5, 10.0),  # less gains next to nothing, and later years punish it
     "kernel_range": (0.02, 5.0),
     "taper_range": (0.05, 300.0),
     "contrast_range": (0.3, 100.0),
@@ -83,12 +86,35 @@ def make_folds(
 
 @dataclass(frozen=True)
 class _TuningTrial:
+    """One layout on one fold. Its sensors read the filled block, and real values are scored."""
+
     moments: Moments
     sensors: np.ndarray
     targets: np.ndarray
     block: CovarianceParts
     readings: np.ndarray
     truth: np.ndarray
+    losses: dict[Regularisation, float] = field(default_factory=dict)
+
+    def loss(self, settings: Regularisation) -> float:
+        """Log error plus the log width that calibrated intervals would have."""
+        if settings in self.losses:
+            return self.losses[settings]
+        mixture, count = Mixture(self.moments, settings), len(self.sensors)
+        covariance = mixture.assemble(self.block)
+        posterior = Posterior(
+            mixture, self.readings, self.sensors, np.zeros(count), covariance[..., :count]
+        )
+        mean, variance = posterior.moments(self.targets, covariance[..., count:])
+        known = np.isfinite(self.truth)
+        floor = 1e-12 * self.moments.scales[0]
+        squared = np.where(known, mean - self.truth, 0.0) ** 2 + floor
+        variance += floor
+        per_snapshot = known.sum(axis=1)
+        error = np.sqrt(squared.sum(axis=1) / per_snapshot).mean()
+        spread = np.sqrt((squared / variance).sum(axis=1) / per_snapshot)
+        width = 0.5 * np.log(variance).mean() + np.log(spread).mean()
+        return self.losses.setdefault(settings, 0.75 * np.log(error) + 0.25 * width)
 
 
 @one_thread()
@@ -97,79 +123,64 @@ def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     pooled_trials = _trials([replace(fold, moments=fold.moments.pooled()) for fold in folds])
     if not pooled_trials:
         return Regularisation(), False
-    pooled, pooled_loss = _search(pooled_trials, Regularisation(), _POOLED_BOUNDS, (6.0, 2.5, 1.6))
+    pooled = _search(pooled_trials, Regularisation(), _POOLED_BOUNDS, (6.0, 2.5, 1.6))
     if len(folds[0].moments.counts) == 1:
         return pooled, False
-    mixed, mixed_loss = _search(
-        _trials(folds), replace(pooled, counts_regime_spread=True), _REGIME_BOUNDS, (3.0, 1.7)
-    )
-    has_regimes = keep_regimes or mixed_loss < pooled_loss - _REGIME_GAIN
+    trials = _trials(folds)
+    mixed = _search(trials, replace(pooled, counts_regime_spread=True), _REGIME_BOUNDS, (3.0, 1.7))
+    gains = [a.loss(pooled) - b.loss(mixed) for a, b in zip(pooled_trials, trials, strict=True)]
+    has_regimes = keep_regimes or bool(np.mean(gains) > _REGIME_GAIN)
     return (mixed if has_regimes else pooled), has_regimes
 
 
 def _trials(folds: list[Fold]) -> list[_TuningTrial]:
+    """Each kind of layout on each fold, in an order in which any few are a fair sample."""
     rng = np.random.default_rng(0)
     n_nodes = folds[0].held_out.shape[1]
-    trials = []
-    for fold in folds:
-        snapshots = fold.held_out[spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)]
-        for count in sorted({min(budget, max(1, n_nodes * 2 // 3)) for budget in _BUDGETS}):
-            for informed in (True, False):
-                sensors = draw_sensors(fold.moments.basis, count, informed, rng)
-                targets = rng.permutation(np.setdiff1d(np.arange(n_nodes), sensors))[:_TARGETS]
-                known = np.isfinite(snapshots)
-                rows = snapshots[known[:, sensors].any(axis=1) & known[:, targets].any(axis=1)]
-                if len(rows):
-                    block = Mixture(fold.moments, Regularisation()).block(
-                        sensors, np.r_[sensors, targets]
-                    )
-                    readings, truth = rows[:, sensors], rows[:, targets]
-                    trials.append(
-                        _TuningTrial(fold.moments, sensors, targets, block, readings, truth)
-                    )
-    return trials
-
-
-def _loss(trials: list[_TuningTrial], settings: Regularisation) -> float:
-    """Log error plus the log width that calibrated intervals would have, averaged."""
-    total = 0.0
-    for trial in trials:
-        mixture, count = Mixture(trial.moments, settings), len(trial.sensors)
-        covariance = mixture.assemble(trial.block)
-        posterior = Posterior(
-            mixture, trial.readings, trial.sensors, np.zeros(count), covariance[..., :count]
-        )
-        mean, variance = posterior.moments(trial.targets, covariance[..., count:])
-        known = np.isfinite(trial.truth)
-        floor = 1e-12 * trial.moments.scales[0]
-        squared = np.where(known, mean - trial.truth, 0.0) ** 2 + floor
-        variance += floor
-        per_snapshot = known.sum(axis=1)
-        error = np.sqrt(squared.sum(axis=1) / per_snapshot).mean()
-        spread = np.sqrt((squared / variance).sum(axis=1) / per_snapshot)
-        width = 0.5 * np.log(variance).mean() + np.log(spread).mean()
-        total += 0.75 * np.log(error) + 0.25 * width
-    return total / len(trials)
+    counts = sorted({min(budget, max(1, n_nodes * 2 // 3)) for budget in _BUDGETS})
+    kinds = list(product(counts, (True, False)))
+    trials = {}
+    for (number, fold), (kind, (count, informed)) in product(enumerate(folds), enumerate(kinds)):
+        sensors = draw_sensors(fold.moments.basis, count, informed, rng)
+        targets = rng.permutation(np.delete(np.arange(n_nodes), sensors))[:_TARGETS]
+        rows = spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)[:, None]
+        rows = rows[usable_rows(fold.held_out[rows, sensors], fold.held_out[rows, targets])]
+        if len(rows):
+            block = Mixture(fold.moments, Regularisation()).block(sensors, np.r_[sensors, targets])
+            readings, truth = fold.filled[rows, sensors], fold.held_out[rows, targets]
+            trial = _TuningTrial(fold.moments, sensors, targets, block, readings, truth)
+            trials[(kind - number) % len(kinds), number] = trial
+    return [trials[turn] for turn in sorted(trials)]
 
 
 def _search(
     trials: list[_TuningTrial],
-    start: Regularisation,
+    best: Regularisation,
     bounds: dict[str, tuple[float, float]],
     steps: tuple[float, ...],
-) -> tuple[Regularisation, float]:
+) -> Regularisation:
     """Coordinate descent on a ladder, which rounding errors in the data cannot sway."""
-    best, best_loss = start, _loss(trials, start)
-    for step in steps:
-        for name, (low, high) in bounds.items():
-            before = best
-            for factor in (step, 1 / step):
-                while low <= (value := getattr(best, name) * factor) <= high:
-                    candidate = replace(best, **{name: value})
-                    loss = _loss(trials, candidate)
-                    if not loss < best_loss - _STEP_GAIN:
-                        break
-                    best, best_loss = candidate, loss
-                if best is not before:
+    for step, (name, (low, high)) in product(steps, bounds.items()):
+        before = best
+        for factor in (step, 1 / step):
+            while low <= (value := getattr(best, name) * factor) <= high:
+                candidate = replace(best, **{name: value})
+                if not _is_better(trials, candidate, best):
                     break
-    return best, best_loss
+                best = candidate
+            if best is not before:
+                break
+    return best
+
+
+def _is_better(trials: list[_TuningTrial], candidate: Regularisation, best: Regularisation) -> bool:
+    """Whether the mean loss is lower, judged as soon as the other trials could hardly change it."""
+    total = squares = 0.0
+    for count, trial in enumerate(trials, 1):
+        gain = trial.loss(best) - trial.loss(candidate) - _STEP_GAIN
+        total, squares = total + gain, squares + gain**2
+        if count >= N_FOLDS:
+            variance = (squares - total**2 / count) / (count - 1)
+            if total**2 > _SURE**2 * variance * count * (1 - count / len(trials)):
+                break
+    return total > 0
