@@ -56,6 +56,7 @@ from .stored import storable as storable
 from .stored import stored_names as stored_names
 from .stored import stores as stores
 from .threads import one_thread as one_thread
+from .threads import side_by_side as side_by_side
 from .units import AIR_LIMITS as AIR_LIMITS
 from .units import MOST_TOO_HOT as MOST_TOO_HOT
 from .units import WETTEST as WETTEST

@@ -5,13 +5,16 @@ Those threads gain nothing there, and spin while they wait, so two jobs side by 
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
+from typing import Any
 
 import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be found
 from threadpoolctl import ThreadpoolController
 
+_MOST_THREADS = 8  # more would wait for the interpreter's lock
 _owns_blas = threading.RLock()
 
 
@@ -29,6 +32,18 @@ def one_thread() -> Iterator[None]:
             stack.callback(_owns_blas.release)
             stack.enter_context(blas.limit(limits=1))
         yield
+
+
+def side_by_side(work: Callable[[Any], None], parts: list[Any]) -> None:
+    """Work on independent parts, with the threads that BLAS would have had for each in turn."""
+    pools = _pools(len(sys.modules))[0].info() if len(parts) > 1 else []
+    n_threads = min([len(parts) // 2, _MOST_THREADS, *(pool["num_threads"] for pool in pools)])
+    if n_threads < 2 or threading.current_thread() is not threading.main_thread():
+        for part in parts:
+            work(part)
+        return
+    with one_thread(), ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(work, parts))
 
 
 @lru_cache(maxsize=1)

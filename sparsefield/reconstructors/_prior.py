@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils import Tiling, chunks, progress_bar, require_memory, storable
+from .._utils import Tiling, chunks, progress_bar, require_memory, side_by_side, storable
 from ..covariance import Calibration, Mixture, Posterior, SeenSnapshots
 from ._readings import CrossPrediction, Prediction, Readings
 
@@ -89,8 +89,10 @@ class NodePrior:
         posterior = self.posterior(batch)
         factor = self.factor(posterior)[:, None]
         per_node = len(posterior.weights) * len(batch.sensors) + len(factor)
-        for nodes in chunks(self.n_nodes, per_node, budget=2**20):
-            posterior.write(nodes, factor, mean[:, nodes], std[:, nodes])
+        side_by_side(
+            lambda nodes: posterior.write(nodes, factor, mean[:, nodes], std[:, nodes]),
+            list(chunks(self.n_nodes, per_node, budget=2**20)),
+        )
         return mean, std
 
     def _pieces(

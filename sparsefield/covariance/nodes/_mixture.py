@@ -1,15 +1,16 @@
 """The prior over fields: a mixture of regularised covariances, evaluated block by block."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._utils import Remembering, storable
+from ..._utils import Remembering, chunks, storable
 from ._moments import Moments
 
 Nodes = np.ndarray | slice
+
+_IN_CACHE = 2**15  # values
 
 
 @storable
@@ -27,13 +28,14 @@ class Regularisation:
     sharpness: float = 0.5
     tail: float = 4.0
     counts_regime_spread: bool = False  # models of format 1 were calibrated without it
+    spread_ends: int | None = None  # readings; that spread fades from half as many
 
 
 @dataclass(frozen=True)
 class CovarianceParts(Remembering):
-    """What the covariance between two lists of nodes takes from the history."""
+    """What the covariance between two lists of nodes takes from the history, at one `pooling`."""
 
-    empirical: np.ndarray  # (K, a, b)
+    empirical: np.ndarray  # (components, a, b)
     row_trends: np.ndarray  # (K, a)
     column_trends: np.ndarray  # (K, b)
     distance: np.ndarray  # (a, b)
@@ -41,13 +43,15 @@ class CovarianceParts(Remembering):
     rows: np.ndarray
     same: tuple[np.ndarray, ...]  # where a row and a column are one node
 
-    def layers(self, taper_range: float, kernel_range: float, contrast_range: float) -> np.ndarray:
-        """Each group's tapered covariance, and then the kernel, (K + 1, a, b)."""
-        layers = np.empty((len(self.empirical) + 1, *self.distance.shape))
-        np.multiply(self.empirical, _matern(self.distance / taper_range), layers[:-1])
-        squared = (self.distance / kernel_range) ** 2 + (self.contrast / contrast_range) ** 2
-        layers[-1] = _matern(np.sqrt(squared))
-        return layers
+    def taper_and_kernel(self, settings: Regularisation) -> tuple[np.ndarray, np.ndarray]:
+        """Both are of shape (a, b), and are kept for as long as their ranges stay."""
+        ranges = settings.taper_range, settings.kernel_range, settings.contrast_range
+
+        def compute() -> tuple[np.ndarray, np.ndarray]:
+            reach = np.sqrt((self.distance / ranges[1]) ** 2 + (self.contrast / ranges[2]) ** 2)
+            return _matern(self.distance / ranges[0]), _matern(reach)
+
+        return self.remembered("shapes", compute, ranges)
 
 
 @storable
@@ -98,24 +102,28 @@ class Mixture(Remembering):
         groups = moments.variances[:, nodes] + moments.trends[:, nodes] ** 2 + shared
         return self.blend @ (groups + self._nuggets(nodes))
 
-    def covariance(self, rows: np.ndarray, columns: Nodes) -> np.ndarray:
+    def covariance(
+        self, rows: np.ndarray, columns: Nodes, projected: np.ndarray | None = None
+    ) -> np.ndarray:
         """Each component's covariance between two lists of nodes, (components, a, b)."""
-        return self.assemble(self.block(rows, columns))
+        block = self.block(rows, columns, projected)
+        return self.assemble(block, out=block.empirical)
 
     def project(self, rows: np.ndarray) -> np.ndarray:
-        """The part of `block` that depends on its rows alone, (K × a, rank)."""
-        n_groups, rank = self.moments.cores.shape[:2]
-        return (self.moments.basis[rows] @ self.moments.cores).reshape(n_groups * len(rows), rank)
+        """The part of `block` that depends on its rows alone, (components × a, rank)."""
+        groups = self.moments.basis[rows] @ self.moments.cores
+        blended = self.blend @ groups.reshape(len(groups), -1)
+        return blended.reshape(len(blended) * len(rows), groups.shape[2])
 
     def block(
         self, rows: np.ndarray, columns: Nodes, projected: np.ndarray | None = None
     ) -> CovarianceParts:
-        moments, n_groups = self.moments, len(self.moments.cores)
+        moments, count = self.moments, len(self.blend)
         if projected is None:
             projected = self.project(rows)
         indices = np.arange(len(moments.basis))[columns] if isinstance(columns, slice) else columns
         return CovarianceParts(
-            empirical=(projected @ moments.basis[columns].T).reshape(n_groups, len(rows), -1),
+            empirical=(projected @ moments.basis[columns].T).reshape(count, len(rows), -1),
             row_trends=moments.trends[:, rows],
             column_trends=moments.trends[:, columns],
             distance=cdist(moments.points[rows], moments.points[columns]),
@@ -124,18 +132,18 @@ class Mixture(Remembering):
             same=np.nonzero(rows[:, None] == indices),
         )
 
-    def assemble(self, block: CovarianceParts) -> np.ndarray:
-        settings, blend = self.settings, self.blend
-        n_groups, n_rows, n_columns = block.empirical.shape
-        ranges = settings.taper_range, settings.kernel_range, settings.contrast_range
-        layers = block.remembered("layers", partial(block.layers, *ranges), ranges)
-        amounts = np.column_stack([blend, settings.kernel_share * blend @ self.moments.scales])
-        result = (amounts @ layers.reshape(n_groups + 1, -1)).reshape(-1, n_columns)
+    def assemble(self, block: CovarianceParts, out: np.ndarray | None = None) -> np.ndarray:
+        blend, (taper, kernel) = self.blend, block.taper_and_kernel(self.settings)
+        amounts = self.settings.kernel_share * blend @ self.moments.scales
         # The trends and the level are of low rank, so one product adds them all.
-        trends = (blend[:, None] * block.row_trends.T).reshape(-1, n_groups)
-        left = np.column_stack([trends, np.full(len(trends), self._level_variance)])
-        result += left @ np.vstack([block.column_trends, np.ones(n_columns)])
-        result = result.reshape(len(blend), n_rows, n_columns)
+        left = np.full((len(blend), len(kernel), 1 + blend.shape[1]), self._level_variance)
+        left[..., 1:] = blend[:, None] * block.row_trends.T
+        right = np.vstack([np.ones(kernel.shape[1]), block.column_trends])
+        result = np.empty(block.empirical.shape) if out is None else out
+        for some in chunks(len(blend), kernel.size, _IN_CACHE):
+            part = np.multiply(block.empirical[some], taper, out=result[some])
+            part += amounts[some, None, None] * kernel
+            part += left[some] @ right
         if len(block.same[0]):
             result[:, *block.same] += blend @ self._nuggets(block.rows[block.same[0]])
         return result

@@ -40,7 +40,7 @@ class Posterior:
     ) -> None:
         self.mixture, self.sensors, self.noise_variance = mixture, sensors, noise_variance
         if sensor_covariance is None:
-            sensor_covariance = mixture.assemble(self.block(sensors))
+            sensor_covariance = mixture.covariance(sensors, sensors, self._projected)
         factor = np.linalg.cholesky(sensor_covariance + np.diag(noise_variance))
         self.whitener = _invert_lower(factor)
         self.observed = ~np.isnan(readings)
@@ -63,36 +63,34 @@ class Posterior:
         self, nodes: Nodes, cross: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the unscaled variance at some nodes, each of shape (n, nodes)."""
-        gain = self.gain(nodes, cross)
-        mean, variance = (np.empty((len(self.counts), gain.shape[2])) for _ in range(2))
-        self._write_moments(nodes, gain, mean, variance)
+        effects = self._effects(nodes, cross)
+        mean, variance = (np.empty((len(self.counts), effects.shape[2])) for _ in range(2))
+        self._write_moments(nodes, effects, mean, variance)
         return mean, variance
 
     def write(self, nodes: Nodes, factor: np.ndarray, mean: np.ndarray, std: np.ndarray) -> None:
         """μ and σ straight into their arrays, with a factor (n, 1) on the variance."""
-        gain = self.gain(nodes)
-        if len(gain) == 1 and not self.outages:
-            self._write_mean(nodes, gain, mean)
-            np.multiply(np.sqrt(factor), np.sqrt(self._left(nodes, gain)), out=std)
+        effects = self._effects(nodes)
+        if self.outages or self._spread_share.any():
+            self._write_moments(nodes, effects, mean, std)
+            std *= factor
+            np.sqrt(std, out=std)
             return
-        self._write_moments(nodes, gain, mean, std)
-        std *= factor
-        np.sqrt(std, out=std)
+        self._write_mean(effects, mean)
+        left = self._left(nodes, effects)
+        if len(left) == 1:
+            np.multiply(np.sqrt(factor), np.sqrt(left), out=std)
+        else:
+            np.sqrt(np.matmul(factor * self.weights.T, left, out=std), out=std)
 
     def block(self, nodes: Nodes) -> CovarianceParts:
         """The parts of the covariance between the sensors and some nodes."""
         return self.mixture.block(self.sensors, nodes, self._projected)
 
-    def gain(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
-        """How each whitened reading moves each node, (components, m, nodes)."""
-        if cross is None:
-            cross = self.mixture.assemble(self.block(nodes))
-        return self.whitener @ cross
-
     def evidence(self) -> Evidence:
         """What calibration knows of each snapshot."""
         pull, precision = self._leave_one_out_terms
-        surprise = np.einsum("knm,knm->kn", pull / precision, pull)
+        surprise = np.einsum("knm,knm,knm->kn", pull, pull, 1 / precision)
         noisy = self.observed * self.noise_variance
         noise_share = np.einsum("knm,nm->kn", precision, noisy) / np.maximum(self.counts, 1)
         averaged = [
@@ -110,38 +108,54 @@ class Posterior:
         )
         return (weights * pull / precision).sum(axis=0), (weights / precision).sum(axis=0)
 
+    def _effects(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
+        """How each whitened reading moves each node, and last the node's mean, (K, m + 1, b)."""
+        if cross is None:
+            cross = self.mixture.covariance(self.sensors, nodes, self._projected)
+        effects = np.empty((len(cross), len(self.sensors) + 1, cross.shape[2]))
+        np.matmul(self.whitener, cross, out=effects[:, :-1])
+        effects[:, -1] = self.mixture.means(nodes)
+        return effects
+
     def _write_moments(
-        self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
+        self, nodes: Nodes, effects: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> None:
-        np.matmul(self.weights.T, self._left(nodes, gain), out=variance)
-        if len(gain) > 1 and self.mixture.settings.counts_regime_spread:
-            self._write_mean_and_spread(nodes, gain, mean, variance)
+        np.matmul(self.weights.T, self._left(nodes, effects), out=variance)
+        if self._spread_share.any():
+            self._write_mean_and_spread(effects, mean, variance)
         else:
-            self._write_mean(nodes, gain, mean)
+            self._write_mean(effects, mean)
         if self.outages:
-            by_sensor = self.whitener.mT @ gain
+            by_sensor = self.whitener.mT @ effects[:, :-1]
             for outage in self.outages:
                 weights = self.weights[:, outage.rows]
-                for part in chunks(gain.shape[2], weights.size, budget=2**19):
+                for part in chunks(effects.shape[2], weights.size, budget=2**19):
                     each = outage.energy(by_sensor[..., part])
                     variance[outage.rows, part] += np.einsum("kn,knb->nb", weights, each)
 
-    def _write_mean(self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray) -> None:
-        stacked = np.vstack([gain.reshape(-1, gain.shape[2]), self.mixture.means(nodes)])
-        np.matmul(self._coefficients, stacked, out=mean)
+    def _write_mean(self, effects: np.ndarray, mean: np.ndarray) -> None:
+        np.matmul(self._coefficients, effects.reshape(-1, effects.shape[2]), out=mean)
 
     def _write_mean_and_spread(
-        self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
+        self, effects: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> None:
         """Regimes that the readings cannot tell apart may still disagree at a node."""
-        stacked = np.concatenate([gain, self.mixture.means(nodes)[:, None]], axis=1)
         coefficients, mixing = self._by_regime
-        for columns in chunks(gain.shape[2], 1, _COLUMNS):
-            for rows in chunks(len(mean), len(gain) * _COLUMNS, _IN_CACHE):
-                each = coefficients[:, rows] @ stacked[..., columns]
+        for columns in chunks(effects.shape[2], 1, _COLUMNS):
+            for rows in chunks(len(mean), len(effects) * _COLUMNS, _IN_CACHE):
+                each = coefficients[:, rows] @ effects[..., columns]
                 mixed = mixing[rows] @ each.swapaxes(0, 1)
                 mean[rows, columns], gaps = mixed[:, 0], mixed[:, 1:]
                 variance[rows, columns] += np.einsum("nkb,nkb->nb", gaps, gaps)
+
+    @cached_property
+    def _spread_share(self) -> np.ndarray:
+        """How much of the regimes' disagreement counts in each snapshot."""
+        settings = self.mixture.settings
+        share = np.full(len(self.counts), settings.counts_regime_spread and len(self.weights) > 1)
+        if settings.spread_ends is None:
+            return share
+        return share * np.clip(2 - 2 * self.counts / settings.spread_ends, 0, 1)
 
     @cached_property
     def _by_regime(self) -> tuple[np.ndarray, np.ndarray]:
@@ -152,12 +166,14 @@ class Posterior:
         weights = self.weights.T[:, None]
         # A regime's share fades to nothing at the cut, so that rounding cannot matter.
         shares = np.minimum(weights - _NEGLIGIBLE, (1 - weights) / _NEGLIGIBLE - 1).clip(0)
+        shares *= self._spread_share[:, None, None]
         gaps = np.sqrt(shares.mT) * (np.eye(len(self.weights)) - weights)
         coefficients = np.concatenate([self.whitened, np.ones_like(self.weights[..., None])], 2)
         return coefficients, np.concatenate([weights, gaps], axis=1)
 
-    def _left(self, nodes: Nodes, gain: np.ndarray) -> np.ndarray:
+    def _left(self, nodes: Nodes, effects: np.ndarray) -> np.ndarray:
         """Each component's variance when every sensor is up."""
+        gain = effects[:, :-1]
         return np.maximum(self.mixture.variances(nodes) - np.einsum("kmb,kmb->kb", gain, gain), 0.0)
 
     @cached_property
@@ -170,8 +186,12 @@ class Posterior:
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
-        weighted = (self.whitened * self.weights[..., None]).transpose(1, 0, 2)
-        return np.hstack([weighted.reshape(len(self.counts), -1), self.weights.T])
+        """Those (n, K × (m + 1)) of `_effects` in the mixture's mean."""
+        n_regimes, n_snapshots, n_sensors = self.whitened.shape
+        result = np.empty((n_snapshots, n_regimes, n_sensors + 1))
+        np.multiply(self.whitened, self.weights[..., None], out=result[..., :-1].swapaxes(0, 1))
+        result[..., -1] = self.weights.T
+        return result.reshape(n_snapshots, -1)
 
     @cached_property
     def _leave_one_out_terms(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,14 @@
 """Choose the regularisation by how well each block of time is predicted from the others."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 
-from ..._utils import one_thread, pivot_rows, spaced
+from ..._utils import Remembering, one_thread, pivot_rows, spaced
 from .._calibration import usable_rows
-from ._mixture import CovarianceParts, Mixture, Regularisation
+from ._mixture import Mixture, Regularisation
 from ._moments import Decomposition, Moments, decompose, fit_moments
 from ._posterior import Posterior
 
@@ -20,6 +21,8 @@ _SNAPSHOTS = 60
 _REGIME_GAIN = 0.005  # in log loss: regimes cost a solve each, so they must gain half a percent
 _STEP_GAIN = 3e-4  # and a step of the search must gain more than rounding could
 _SURE = 2.2  # standard errors, beyond which a step is judged without its remaining trials
+# With so many readings the regimes' disagreement, which is half of a map's cost, no longer helps σ.
+_SPREAD_ENDS = 20
 _POOLED_BOUNDS = {
     "kernel_share": (1e-5, 30.0),
     "nugget": (1e-5, 10.0),  # less gains next to nothing, and later years punish it
@@ -85,13 +88,12 @@ def make_folds(
 
 
 @dataclass(frozen=True)
-class _TuningTrial:
+class _TuningTrial(Remembering):
     """One layout on one fold. Its sensors read the filled block, and real values are scored."""
 
     moments: Moments
     sensors: np.ndarray
     targets: np.ndarray
-    block: CovarianceParts
     readings: np.ndarray
     truth: np.ndarray
     losses: dict[Regularisation, float] = field(default_factory=dict)
@@ -101,7 +103,8 @@ class _TuningTrial:
         if settings in self.losses:
             return self.losses[settings]
         mixture, count = Mixture(self.moments, settings), len(self.sensors)
-        covariance = mixture.assemble(self.block)
+        block = partial(mixture.block, self.sensors, np.concatenate([self.sensors, self.targets]))
+        covariance = mixture.assemble(self.remembered("block", block, settings.pooling))
         posterior = Posterior(
             mixture, self.readings, self.sensors, np.zeros(count), covariance[..., :count]
         )
@@ -127,7 +130,8 @@ def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     if len(folds[0].moments.counts) == 1:
         return pooled, False
     trials = _trials(folds)
-    mixed = _search(trials, replace(pooled, counts_regime_spread=True), _REGIME_BOUNDS, (3.0, 1.7))
+    start = replace(pooled, counts_regime_spread=True, spread_ends=_SPREAD_ENDS)
+    mixed = _search(trials, start, _REGIME_BOUNDS, (3.0, 1.7))
     gains = [a.loss(pooled) - b.loss(mixed) for a, b in zip(pooled_trials, trials, strict=True)]
     has_regimes = keep_regimes or bool(np.mean(gains) > _REGIME_GAIN)
     return (mixed if has_regimes else pooled), has_regimes
@@ -146,9 +150,8 @@ def _trials(folds: list[Fold]) -> list[_TuningTrial]:
         rows = spaced(len(fold.held_out), _SNAPSHOTS, jitter=True)[:, None]
         rows = rows[usable_rows(fold.held_out[rows, sensors], fold.held_out[rows, targets])]
         if len(rows):
-            block = Mixture(fold.moments, Regularisation()).block(sensors, np.r_[sensors, targets])
             readings, truth = fold.filled[rows, sensors], fold.held_out[rows, targets]
-            trial = _TuningTrial(fold.moments, sensors, targets, block, readings, truth)
+            trial = _TuningTrial(fold.moments, sensors, targets, readings, truth)
             trials[(kind - number) % len(kinds), number] = trial
     return [trials[turn] for turn in sorted(trials)]
 
