@@ -4,7 +4,7 @@ from .._utils import forwarder
 from ._assembly import check_target
 from ._base import BaseReconstructor
 from ._filling import BYTES_PER_VALUE
-from ._gaussian import EmpiricalGaussian
+from ._gaussian import EmpiricalGaussian, PretunedGaussian
 from ._idw import IDW
 from ._interpolator import Interpolator
 from ._kriging import OrdinaryKriging

@@ -1,7 +1,7 @@
 """Gaussian conditioning on a covariance learned from the history."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,13 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils import check_count, one_thread, storable, stores
 from ..covariance import (
+    Calibration,
     Extension,
     Learned,
     Places,
     Posterior,
+    Regularisation,
     SeenSnapshots,
+    complete_history,
     fit_places,
     learn,
+    learn_with,
+    unit_points,
     widen_if_short,
 )
 from ..domain import Domain
@@ -133,3 +138,40 @@ class EmpiricalGaussian(Sampler):
 
     def _cross_predict(self, batch: Readings) -> CrossPrediction:
         return self.nodes_.cross_predict(batch)
+
+
+class PretunedGaussian(EmpiricalGaussian):
+    """A cheap fit that maps its own history at other places, to test a model there.
+
+    The nodes' covariance then only fills the stations that are down, so one regime with the tested
+    model's settings and calibration will do. All else is learned from the history that it is given.
+    """
+
+    def __init__(
+        self,
+        *,
+        settings: Regularisation,
+        calibration: Calibration | None,
+        noise_std: Any = 0.0,
+        domain: Domain | None = None,
+    ) -> None:
+        super().__init__(noise_std=noise_std, domain=domain)
+        self.settings = settings
+        self.calibration = calibration
+
+    @classmethod
+    def like(cls, model: EmpiricalGaussian) -> Self:
+        calibration, seen = model.nodes_.calibration, model.nodes_.seen
+        if calibration is not None and seen is not None:  # it will have seen every snapshot
+            widening = calibration.log_widening + np.log(seen.variance_factor)
+            calibration = replace(calibration, log_widening=widening)
+        settings = model.nodes_.mixture.settings
+        return cls(settings=settings, calibration=calibration, noise_std=model.noise_std)
+
+    @one_thread()
+    def _fit(self, Y: np.ndarray) -> None:
+        points = self.domain_.points
+        filled = complete_history(Y, points)
+        mixture = learn_with(self.settings, Y, unit_points(points), filled=filled)
+        self.nodes_ = NodePrior(mixture, self.calibration)
+        self._extension = fit_places(Y, self.domain_, filled)

@@ -97,11 +97,16 @@ def _learn(values: np.ndarray, points: np.ndarray, n_regimes: int | None) -> Lea
 
 @one_thread()
 def learn_with(
-    settings: Regularisation, values: np.ndarray, points: np.ndarray, n_regimes: int = 1
+    settings: Regularisation,
+    values: np.ndarray,
+    points: np.ndarray,
+    n_regimes: int = 1,
+    filled: np.ndarray | None = None,
 ) -> Mixture:
     """A mixture at `unit_points` with given settings, and so without any validation."""
     values = values[~np.isnan(values).all(axis=1)]
-    filled = complete_history(values, points)
+    if filled is None:
+        filled = complete_history(values, points)
     history = decompose(filled, record_doubt(values, filled, points))
     return Mixture(fit_moments(history, points, n_regimes), settings)
 

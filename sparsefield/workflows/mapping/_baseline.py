@@ -1,5 +1,6 @@
-"""The network's plain mean, which a map has to beat, and the test of whether it does."""
+"""The plain methods that a map has to beat, and the test of whether it does."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,35 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 from ..._utils import LEVEL, REACH
+from ...domain import Domain
+from ...reconstructors import IDW
 from ...report import off_plane
 from ._reading import FEWEST_LOGGERS
 
 _LEAST_GAIN = 0.03  # of the mean's error; a large network makes a smaller one sure, but not useful
 _RISK = 0.05  # of calling a map better where it is not
 _LEAST_STD = 0.01  # degrees; loggers that round to the same value do not make a range of none
+
+
+class PlainIDW(BaseEstimator):
+    """One fit on all loggers, for any group of them. Only IDW's σ learns from a history."""
+
+    def __init__(self, fitted: IDW, domain: Domain | None = None) -> None:
+        self.fitted, self.domain = fitted, domain
+
+    def __sklearn_clone__(self) -> "PlainIDW":
+        return copy.copy(self)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {"domain": self.domain}
+
+    def fit(self, Y: np.ndarray) -> "PlainIDW":
+        assert self.domain is not None
+        self.nodes_ = pd.Index(self.fitted.domain_.names).get_indexer(self.domain.names)
+        return self
+
+    def predict(self, values: np.ndarray, sensors: Any, return_std: bool, target: Any) -> Any:
+        return self.fitted.predict(values, self.nodes_[sensors], return_std, target=target)
 
 
 class NetworkMean(BaseEstimator):

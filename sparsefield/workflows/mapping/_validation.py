@@ -5,13 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import clone
 
 from ..._utils import muted, spaced
 from ...evaluation import cross_validate_stations, pool_stations
-from ...reconstructors import IDW, BaseReconstructor
+from ...reconstructors import IDW, BaseReconstructor, EmpiricalGaussian, PretunedGaussian
 from ...report import Validation
-from ._baseline import NetworkMean, beats_mean
+from ._baseline import NetworkMean, PlainIDW, beats_mean
 from ._journal import MAP, Journal
 
 _FEWEST_LOGGERS, _LARGE_NETWORK = 5, 500
@@ -33,18 +32,21 @@ def validate(
     n_folds = _FOLDS if n_loggers <= _LARGE_NETWORK else _FEWER_FOLDS
     affordable = np.clip(_MOST_VALUES // n_loggers, _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS)
     rows = spaced(n_times, int(affordable), jitter=True)
-    method = clone(model.gaussian or model)
+    method = model.gaussian or model
+    if type(method) is EmpiricalGaussian:
+        method = PretunedGaussian.like(method)
     if model.gaussian not in (None, model):
         journal.note(
             "Between the loggers the GNN maps with its Gaussian prior, so that is what was tested.",
             MAP,
         )
     # Plain IDW knows nothing of the rasters, though the IDW of this package can use them.
-    bare = readings.assign_attrs(covariates="")
+    bare = readings.assign_attrs(covariates="").assign_coords(station=np.arange(n_loggers))
     test = partial(cross_validate_stations, cv=n_folds, on_error="raise", return_predictions=True)
     with muted():
         own_table, own = test({_OWN: method}, readings[rows])
-        plain_table, plain = test({_PLAIN: IDW(), _MEAN: NetworkMean()}, bare[rows])
+        idw = PlainIDW(IDW().fit(bare[rows]))
+        plain_table, plain = test({_PLAIN: idw, _MEAN: NetworkMean()}, bare[rows])
     scores = pd.concat(map(pool_stations, [own_table, plain_table]), ignore_index=True)
     guesses = own["mean"].sel(estimator=_OWN).values, plain["mean"].sel(estimator=_MEAN).values
     when = "" if len(rows) == n_times else f" at {len(rows):,} of the {n_times:,} times"
