@@ -219,7 +219,10 @@ def _log_factor(calibration: Calibration, errors: np.ndarray, evidence: Evidence
 
 
 def _fit_shape(pooled: list[tuple[np.ndarray, Evidence]]) -> Calibration:
-    summaries = [(np.nanmean(errors, axis=1) + 1e-6, evidence) for errors, evidence in pooled]
+    error = np.concatenate([np.nanmean(errors, axis=1) + 1e-6 for errors, _ in pooled])
+    evidence = Evidence.join([evidence for _, evidence in pooled])
+    sizes = [len(errors) for errors, _ in pooled]
+    average = np.repeat(np.eye(len(sizes)) / sizes, sizes, axis=1)  # over each budget
     start = np.array([np.log(4.0), 0.5, 1.0])
 
     def shape(x: np.ndarray) -> Calibration:
@@ -229,11 +232,9 @@ def _fit_shape(pooled: list[tuple[np.ndarray, Evidence]]) -> Calibration:
         )
 
     def loss(x: np.ndarray) -> float:
-        total = 0.0
-        for error, evidence in summaries:
-            spread = np.sqrt(shape(x).factor(evidence))
-            total += np.log(spread).mean() + np.log((error / spread).mean())
-        return total / len(summaries) + 2e-3 * float(((x - start) ** 2).sum())
+        spread = np.sqrt(shape(x).factor(evidence))
+        widths = average @ np.log(spread) + np.log(average @ (error / spread))
+        return widths.mean() + 2e-3 * float(((x - start) ** 2).sum())
 
     # The exponent's floor keeps σ responsive to weather that the history never saw.
     bounds = [(-1.0, 4.0), (0.0, 1.0), (0.5, 1.2)]

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_limits
 
 import sparsefield as sf
-from sparsefield._utils import sharing
+from sparsefield._utils import chunks, sharing
 from sparsefield.covariance import Posterior, complete_history
+from sparsefield.reconstructors import PretunedGaussian
 from tests.helpers import SENSORS, make_field
 
 S, NODES = SENSORS, np.arange(48)
@@ -106,6 +108,39 @@ def test_sigma_is_that_of_the_whole_mixture(fitted, truth):
     within = (weights * variances).sum(axis=0)
     assert between.max() > 0.01
     assert_allclose(posterior.moments(NODES)[1], within + between, atol=0.06 * between.max())
+
+
+def test_the_regimes_spread_fades_by_each_snapshots_own_readings(fitted, truth):
+    mixture, sensors = fitted("gaussian").nodes_.mixture, NODES[::2]
+    readings = np.tile(truth[0, sensors], (3, 1))
+    readings[0, 10:] = readings[1, 15:] = readings[2, 20:] = np.nan
+
+    def moments(rows=slice(None), **changes):
+        changed = replace(mixture, settings=replace(mixture.settings, sharpness=0.05, **changes))
+        return np.array(Posterior(changed, readings[rows], sensors, 0.0 * sensors).moments(NODES))
+
+    without, whole = moments(counts_regime_spread=False), moments(spread_ends=None)
+    assert (whole - without)[1].max(axis=1).min() > 1e-6
+    assert_allclose(moments(), without + [[1], [0.5], [0]] * (whole - without), atol=1e-10)
+    assert_allclose(moments([2]), moments()[:, [2]], atol=1e-10)
+
+
+def test_a_large_map_is_the_same_on_several_threads(fitted, truth, monkeypatch):
+    whole = fitted("gaussian").predict(truth[:, S], S, return_std=True)
+    monkeypatch.setattr(
+        "sparsefield.reconstructors._prior.chunks", lambda n, *_, **__: chunks(n, 1, 5)
+    )
+    with threadpool_limits(2):
+        assert_allclose(fitted("gaussian").predict(truth[:, S], S, True), whole, atol=1e-7)
+
+
+def test_a_pretuned_fit_scores_at_hidden_stations_as_a_whole_one_does(domain):
+    history = domain.flatten(make_field(80))
+    history[np.random.default_rng(0).random(history.shape) < 0.1] = np.nan
+    model = sf.EmpiricalGaussian(domain=domain).fit(history)
+    models = {"whole": model, "pretuned": PretunedGaussian.like(model)}
+    table = sf.cross_validate_stations(models, history, 2, scoring="crps", on_error="raise")
+    assert_allclose(*table.groupby("estimator").crps.mean(), rtol=0.02)
 
 
 def test_intervals_hold_at_nodes_with_a_short_record(domain):

@@ -45,7 +45,7 @@ class Learned:
     def calibration(self) -> Calibration:
         settings = self.mixture.settings
         calibration = fit_calibration(_outcomes(self.folds, settings, n_noisy=2))
-        return widen_for_drift(calibration, _outcomes(self.ends * 2, settings, n_noisy=0))
+        return widen_for_drift(calibration, _outcomes(self.ends, settings, n_noisy=0))
 
     def completed(self, values: np.ndarray) -> np.ndarray:
         """The history that this was learned from, without gaps or empty snapshots."""

@@ -46,12 +46,13 @@ class Posterior:
         self.observed = ~np.isnan(readings)
         self.counts = self.observed.sum(axis=1)
         anomalies = readings - mixture.means(sensors)[:, None]
-        anomalies[:, ~self.observed] = 0.0
+        if has_outages := not self.observed.all():
+            anomalies[:, ~self.observed] = 0.0
         self.whitened = anomalies @ self.whitener.mT
-        half_logdet = np.log(np.einsum("kmm->km", factor)).sum(axis=1)
+        half_logdet = np.log(factor.diagonal(0, 1, 2)).sum(axis=1)
         self.half_logdet = np.repeat(half_logdet[:, None], len(readings), axis=1)
         self.outages, self._pulls = [], None
-        if not self.observed.all():
+        if has_outages:
             self.outages = _find_outages(~self.observed, self.whitener, self._precision)
             self._pulls = _project_out(self.outages, self.whitened, self.whitener)
         for outage in self.outages:
@@ -293,8 +294,10 @@ def _invert_lower(factors: np.ndarray) -> np.ndarray:
             earlier = factors[..., row, None, :row] @ inverse[..., :row, :row]
             inverse[..., row, :row] = earlier[..., 0, :] * -scale[..., None]
         return inverse
-    flat = factors.reshape(-1, size, size)
-    return np.array([dtrtri(lower, lower=1)[0] for lower in flat]).reshape(factors.shape)
+    inverse = np.array(factors, order="C")
+    for upper in inverse.reshape(-1, size, size).mT:  # in LAPACK's order, so nothing is copied
+        upper[:] = dtrtri(upper, overwrite_c=True)[0]
+    return inverse
 
 
 def standard_draws(posterior: Posterior, n_draws: int, rng: np.random.Generator) -> np.ndarray:

@@ -130,8 +130,9 @@ def tune(folds: list[Fold], keep_regimes: bool) -> tuple[Regularisation, bool]:
     if len(folds[0].moments.counts) == 1:
         return pooled, False
     trials = _trials(folds)
-    start = replace(pooled, counts_regime_spread=True, spread_ends=_SPREAD_ENDS)
-    mixed = _search(trials, start, _REGIME_BOUNDS, (3.0, 1.7))
+    mixed = _search(trials, pooled, _REGIME_BOUNDS, (3.0, 1.7))
+    # The regimes' spread is dear and hardly moves the best settings, so the search goes without.
+    mixed = replace(mixed, counts_regime_spread=True, spread_ends=_SPREAD_ENDS)
     gains = [a.loss(pooled) - b.loss(mixed) for a, b in zip(pooled_trials, trials, strict=True)]
     has_regimes = keep_regimes or bool(np.mean(gains) > _REGIME_GAIN)
     return (mixed if has_regimes else pooled), has_regimes
