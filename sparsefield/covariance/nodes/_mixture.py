@@ -144,8 +144,9 @@ class Mixture(Remembering):
             part = np.multiply(block.empirical[some], taper, out=result[some])
             part += amounts[some, None, None] * kernel
             part += left[some] @ right
-        if len(block.same[0]):
-            result[:, *block.same] += blend @ self._nuggets(block.rows[block.same[0]])
+        rows, columns = block.same
+        if len(rows):
+            result[:, rows, columns] += blend @ self._nuggets(block.rows[rows])
         return result
 
     @property
