@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._utils import storable
+from ..._utils import Remembering, chunks, storable
 from ._moments import Moments
 
 Nodes = np.ndarray | slice
+
+_IN_CACHE = 2**15  # values
 
 
 @storable
@@ -26,13 +28,14 @@ class Regularisation:
     sharpness: float = 0.5
     tail: float = 4.0
     counts_regime_spread: bool = False  # models of format 1 were calibrated without it
+    spread_ends: int | None = None  # readings; that spread fades from half as many
 
 
 @dataclass(frozen=True)
-class CovarianceParts:
-    """What the covariance between two lists of nodes takes from the history."""
+class CovarianceParts(Remembering):
+    """What the covariance between two lists of nodes takes from the history, at one `pooling`."""
 
-    empirical: np.ndarray  # (K, a, b)
+    empirical: np.ndarray  # (components, a, b)
     row_trends: np.ndarray  # (K, a)
     column_trends: np.ndarray  # (K, b)
     distance: np.ndarray  # (a, b)
@@ -40,10 +43,20 @@ class CovarianceParts:
     rows: np.ndarray
     same: tuple[np.ndarray, ...]  # where a row and a column are one node
 
+    def taper_and_kernel(self, settings: Regularisation) -> tuple[np.ndarray, np.ndarray]:
+        """Both are of shape (a, b), and are kept for as long as their ranges stay."""
+        ranges = settings.taper_range, settings.kernel_range, settings.contrast_range
+
+        def compute() -> tuple[np.ndarray, np.ndarray]:
+            reach = np.sqrt((self.distance / ranges[1]) ** 2 + (self.contrast / ranges[2]) ** 2)
+            return _matern(self.distance / ranges[0]), _matern(reach)
+
+        return self.remembered("shapes", compute, ranges)
+
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class Mixture(Remembering):
     """Gaussian components, one for each regime, or a single one without regimes.
 
     Each is the regime's sample covariance, shrunk towards the whole history's and tapered by
@@ -56,6 +69,9 @@ class Mixture:
     @property
     def blend(self) -> np.ndarray:
         """How much of each group of snapshots goes into each component, (components, K)."""
+        return self.remembered("blend", self._blend)
+
+    def _blend(self) -> np.ndarray:
         counts = self.moments.counts[1:]
         if not len(counts):
             return np.ones((1, 1))
@@ -86,24 +102,28 @@ class Mixture:
         groups = moments.variances[:, nodes] + moments.trends[:, nodes] ** 2 + shared
         return self.blend @ (groups + self._nuggets(nodes))
 
-    def covariance(self, rows: np.ndarray, columns: Nodes) -> np.ndarray:
+    def covariance(
+        self, rows: np.ndarray, columns: Nodes, projected: np.ndarray | None = None
+    ) -> np.ndarray:
         """Each component's covariance between two lists of nodes, (components, a, b)."""
-        return self.assemble(self.block(rows, columns))
+        block = self.block(rows, columns, projected)
+        return self.assemble(block, out=block.empirical)
 
     def project(self, rows: np.ndarray) -> np.ndarray:
-        """The part of `block` that depends on its rows alone, (K × a, rank)."""
-        n_groups, rank = self.moments.cores.shape[:2]
-        return (self.moments.basis[rows] @ self.moments.cores).reshape(n_groups * len(rows), rank)
+        """The part of `block` that depends on its rows alone, (components × a, rank)."""
+        groups = self.moments.basis[rows] @ self.moments.cores
+        blended = self.blend @ groups.reshape(len(groups), -1)
+        return blended.reshape(len(blended) * len(rows), groups.shape[2])
 
     def block(
         self, rows: np.ndarray, columns: Nodes, projected: np.ndarray | None = None
     ) -> CovarianceParts:
-        moments, n_groups = self.moments, len(self.moments.cores)
+        moments, count = self.moments, len(self.blend)
         if projected is None:
             projected = self.project(rows)
         indices = np.arange(len(moments.basis))[columns] if isinstance(columns, slice) else columns
         return CovarianceParts(
-            empirical=(projected @ moments.basis[columns].T).reshape(n_groups, len(rows), -1),
+            empirical=(projected @ moments.basis[columns].T).reshape(count, len(rows), -1),
             row_trends=moments.trends[:, rows],
             column_trends=moments.trends[:, columns],
             distance=cdist(moments.points[rows], moments.points[columns]),
@@ -112,25 +132,22 @@ class Mixture:
             same=np.nonzero(rows[:, None] == indices),
         )
 
-    def assemble(self, block: CovarianceParts) -> np.ndarray:
-        settings, blend = self.settings, self.blend
-        reach = np.sqrt(
-            (block.distance / settings.kernel_range) ** 2
-            + (block.contrast / settings.contrast_range) ** 2
-        )
-        n_groups, n_rows, n_columns = block.empirical.shape
-        layers = np.empty((n_groups + 1, n_rows, n_columns))
-        np.multiply(block.empirical, _matern(block.distance / settings.taper_range), layers[:-1])
-        layers[-1] = _matern(reach)
-        if len(block.same[0]):
-            layers[:-1, block.same[0], block.same[1]] += self._nuggets(block.rows[block.same[0]])
-        amounts = np.column_stack([blend, settings.kernel_share * blend @ self.moments.scales])
-        result = (amounts @ layers.reshape(n_groups + 1, -1)).reshape(-1, n_columns)
+    def assemble(self, block: CovarianceParts, out: np.ndarray | None = None) -> np.ndarray:
+        blend, (taper, kernel) = self.blend, block.taper_and_kernel(self.settings)
+        amounts = self.settings.kernel_share * blend @ self.moments.scales
         # The trends and the level are of low rank, so one product adds them all.
-        trends = (blend[:, None] * block.row_trends.T).reshape(-1, n_groups)
-        left = np.column_stack([trends, np.full(len(trends), self._level_variance)])
-        result += left @ np.vstack([block.column_trends, np.ones(n_columns)])
-        return result.reshape(len(blend), n_rows, n_columns)
+        left = np.full((len(blend), len(kernel), 1 + blend.shape[1]), self._level_variance)
+        left[..., 1:] = blend[:, None] * block.row_trends.T
+        right = np.vstack([np.ones(kernel.shape[1]), block.column_trends])
+        result = np.empty(block.empirical.shape) if out is None else out
+        for some in chunks(len(blend), kernel.size, _IN_CACHE):
+            part = np.multiply(block.empirical[some], taper, out=result[some])
+            part += amounts[some, None, None] * kernel
+            part += left[some] @ right
+        rows, columns = block.same
+        if len(rows):
+            result[:, rows, columns] += blend @ self._nuggets(block.rows[rows])
+        return result
 
     @property
     def _level_variance(self) -> float:

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf, dtrtri
-from scipy.special import softmax
 
 from ..._utils import chunks, rows_by_count, spaced
 from .._calibration import Evidence
@@ -41,17 +40,19 @@ class Posterior:
     ) -> None:
         self.mixture, self.sensors, self.noise_variance = mixture, sensors, noise_variance
         if sensor_covariance is None:
-            sensor_covariance = mixture.assemble(self.block(sensors))
+            sensor_covariance = mixture.covariance(sensors, sensors, self._projected)
         factor = np.linalg.cholesky(sensor_covariance + np.diag(noise_variance))
         self.whitener = _invert_lower(factor)
         self.observed = ~np.isnan(readings)
         self.counts = self.observed.sum(axis=1)
-        anomalies = np.where(self.observed, readings - mixture.means(sensors)[:, None], 0.0)
+        anomalies = readings - mixture.means(sensors)[:, None]
+        if has_outages := not self.observed.all():
+            anomalies[:, ~self.observed] = 0.0
         self.whitened = anomalies @ self.whitener.mT
-        half_logdet = np.log(np.einsum("kmm->km", factor)).sum(axis=1)
+        half_logdet = np.log(factor.diagonal(0, 1, 2)).sum(axis=1)
         self.half_logdet = np.repeat(half_logdet[:, None], len(readings), axis=1)
         self.outages, self._pulls = [], None
-        if not self.observed.all():
+        if has_outages:
             self.outages = _find_outages(~self.observed, self.whitener, self._precision)
             self._pulls = _project_out(self.outages, self.whitened, self.whitener)
         for outage in self.outages:
@@ -63,37 +64,36 @@ class Posterior:
         self, nodes: Nodes, cross: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the unscaled variance at some nodes, each of shape (n, nodes)."""
-        gain = self.gain(nodes, cross)
-        mean, variance = (np.empty((len(self.counts), gain.shape[2])) for _ in range(2))
-        self._write_moments(nodes, gain, mean, variance)
+        effects = self._effects(nodes, cross)
+        mean, variance = (np.empty((len(self.counts), effects.shape[2])) for _ in range(2))
+        self._write_moments(nodes, effects, mean, variance)
         return mean, variance
 
     def write(self, nodes: Nodes, factor: np.ndarray, mean: np.ndarray, std: np.ndarray) -> None:
         """μ and σ straight into their arrays, with a factor (n, 1) on the variance."""
-        gain = self.gain(nodes)
-        if len(gain) == 1 and not self.outages:
-            self._write_mean(nodes, gain, mean)
-            np.multiply(np.sqrt(factor), np.sqrt(self._left(nodes, gain)), out=std)
+        effects = self._effects(nodes)
+        if self.outages or self._spread_share.any():
+            self._write_moments(nodes, effects, mean, std)
+            std *= factor
+            np.sqrt(std, out=std)
             return
-        self._write_moments(nodes, gain, mean, std)
-        std *= factor
-        np.sqrt(std, out=std)
+        self._write_mean(effects, mean)
+        left = self._left(nodes, effects)
+        if len(left) == 1:
+            np.multiply(np.sqrt(factor), np.sqrt(left), out=std)
+        else:
+            np.sqrt(np.matmul(factor * self.weights.T, left, out=std), out=std)
 
     def block(self, nodes: Nodes) -> CovarianceParts:
         """The parts of the covariance between the sensors and some nodes."""
         return self.mixture.block(self.sensors, nodes, self._projected)
 
-    def gain(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
-        """How each whitened reading moves each node, (components, m, nodes)."""
-        if cross is None:
-            cross = self.mixture.assemble(self.block(nodes))
-        return self.whitener @ cross
-
     def evidence(self) -> Evidence:
         """What calibration knows of each snapshot."""
         pull, precision = self._leave_one_out_terms
-        surprise = (pull**2 / precision).sum(axis=2)
-        noise_share = (precision * self.observed) @ self.noise_variance / np.maximum(self.counts, 1)
+        surprise = np.einsum("knm,knm,knm->kn", pull, pull, 1 / precision)
+        noisy = self.observed * self.noise_variance
+        noise_share = np.einsum("knm,nm->kn", precision, noisy) / np.maximum(self.counts, 1)
         averaged = [
             (self.weights * v).sum(axis=0) for v in (self.mahalanobis, surprise, noise_share)
         ]
@@ -109,38 +109,54 @@ class Posterior:
         )
         return (weights * pull / precision).sum(axis=0), (weights / precision).sum(axis=0)
 
+    def _effects(self, nodes: Nodes, cross: np.ndarray | None = None) -> np.ndarray:
+        """How each whitened reading moves each node, and last the node's mean, (K, m + 1, b)."""
+        if cross is None:
+            cross = self.mixture.covariance(self.sensors, nodes, self._projected)
+        effects = np.empty((len(cross), len(self.sensors) + 1, cross.shape[2]))
+        np.matmul(self.whitener, cross, out=effects[:, :-1])
+        effects[:, -1] = self.mixture.means(nodes)
+        return effects
+
     def _write_moments(
-        self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
+        self, nodes: Nodes, effects: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> None:
-        np.matmul(self.weights.T, self._left(nodes, gain), out=variance)
-        if len(gain) > 1 and self.mixture.settings.counts_regime_spread:
-            self._write_mean_and_spread(nodes, gain, mean, variance)
+        np.matmul(self.weights.T, self._left(nodes, effects), out=variance)
+        if self._spread_share.any():
+            self._write_mean_and_spread(effects, mean, variance)
         else:
-            self._write_mean(nodes, gain, mean)
+            self._write_mean(effects, mean)
         if self.outages:
-            by_sensor = self.whitener.mT @ gain
+            by_sensor = self.whitener.mT @ effects[:, :-1]
             for outage in self.outages:
                 weights = self.weights[:, outage.rows]
-                for part in chunks(gain.shape[2], weights.size, budget=2**19):
+                for part in chunks(effects.shape[2], weights.size, budget=2**19):
                     each = outage.energy(by_sensor[..., part])
                     variance[outage.rows, part] += np.einsum("kn,knb->nb", weights, each)
 
-    def _write_mean(self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray) -> None:
-        stacked = np.vstack([gain.reshape(-1, gain.shape[2]), self.mixture.means(nodes)])
-        np.matmul(self._coefficients, stacked, out=mean)
+    def _write_mean(self, effects: np.ndarray, mean: np.ndarray) -> None:
+        np.matmul(self._coefficients, effects.reshape(-1, effects.shape[2]), out=mean)
 
     def _write_mean_and_spread(
-        self, nodes: Nodes, gain: np.ndarray, mean: np.ndarray, variance: np.ndarray
+        self, effects: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> None:
         """Regimes that the readings cannot tell apart may still disagree at a node."""
-        stacked = np.concatenate([gain, self.mixture.means(nodes)[:, None]], axis=1)
         coefficients, mixing = self._by_regime
-        for columns in chunks(gain.shape[2], 1, _COLUMNS):
-            for rows in chunks(len(mean), len(gain) * _COLUMNS, _IN_CACHE):
-                each = coefficients[:, rows] @ stacked[..., columns]
+        for columns in chunks(effects.shape[2], 1, _COLUMNS):
+            for rows in chunks(len(mean), len(effects) * _COLUMNS, _IN_CACHE):
+                each = coefficients[:, rows] @ effects[..., columns]
                 mixed = mixing[rows] @ each.swapaxes(0, 1)
                 mean[rows, columns], gaps = mixed[:, 0], mixed[:, 1:]
                 variance[rows, columns] += np.einsum("nkb,nkb->nb", gaps, gaps)
+
+    @cached_property
+    def _spread_share(self) -> np.ndarray:
+        """How much of the regimes' disagreement counts in each snapshot."""
+        settings = self.mixture.settings
+        share = np.full(len(self.counts), settings.counts_regime_spread and len(self.weights) > 1)
+        if settings.spread_ends is None:
+            return share
+        return share * np.clip(2 - 2 * self.counts / settings.spread_ends, 0, 1)
 
     @cached_property
     def _by_regime(self) -> tuple[np.ndarray, np.ndarray]:
@@ -151,12 +167,14 @@ class Posterior:
         weights = self.weights.T[:, None]
         # A regime's share fades to nothing at the cut, so that rounding cannot matter.
         shares = np.minimum(weights - _NEGLIGIBLE, (1 - weights) / _NEGLIGIBLE - 1).clip(0)
+        shares *= self._spread_share[:, None, None]
         gaps = np.sqrt(shares.mT) * (np.eye(len(self.weights)) - weights)
         coefficients = np.concatenate([self.whitened, np.ones_like(self.weights[..., None])], 2)
         return coefficients, np.concatenate([weights, gaps], axis=1)
 
-    def _left(self, nodes: Nodes, gain: np.ndarray) -> np.ndarray:
+    def _left(self, nodes: Nodes, effects: np.ndarray) -> np.ndarray:
         """Each component's variance when every sensor is up."""
+        gain = effects[:, :-1]
         return np.maximum(self.mixture.variances(nodes) - np.einsum("kmb,kmb->kb", gain, gain), 0.0)
 
     @cached_property
@@ -169,30 +187,38 @@ class Posterior:
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
-        weighted = (self.whitened * self.weights[..., None]).transpose(1, 0, 2)
-        return np.hstack([weighted.reshape(len(self.counts), -1), self.weights.T])
+        """Those (n, K × (m + 1)) of `_effects` in the mixture's mean."""
+        n_regimes, n_snapshots, n_sensors = self.whitened.shape
+        result = np.empty((n_snapshots, n_regimes, n_sensors + 1))
+        np.multiply(self.whitened, self.weights[..., None], out=result[..., :-1].swapaxes(0, 1))
+        result[..., -1] = self.weights.T
+        return result.reshape(n_snapshots, -1)
 
     @cached_property
     def _leave_one_out_terms(self) -> tuple[np.ndarray, np.ndarray]:
         full = np.einsum("kjm,kjm->km", self.whitener, self.whitener)[:, None]
+        if self._pulls is None:
+            return self.whitened @ self.whitener, full
         precision = np.repeat(full, len(self.counts), axis=1)
         for outage in self.outages:
             precision[:, outage.rows] -= outage.energy(self._precision)
         precision = np.where(self.observed, np.maximum(precision, 1e-14 * full), 1.0)
-        pulls = self.whitened @ self.whitener if self._pulls is None else self._pulls
-        return pulls * self.observed, precision
+        return self._pulls * self.observed, precision
 
     def _weigh(
         self, distance: np.ndarray, half_logdet: np.ndarray, counts: np.ndarray
     ) -> np.ndarray:
         """Regime probabilities from a Student-t likelihood, tempered since no regime is exact."""
+        if len(distance) == 1:
+            return np.ones(distance.shape)
         settings = self.mixture.settings
         likelihood = -half_logdet - 0.5 * (settings.tail + counts) * np.log1p(
             distance / settings.tail
         )
         temper = settings.sharpness * np.sqrt(20 / np.maximum(counts, 5))
-        priors = self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
-        return softmax(temper * likelihood + priors, axis=0)
+        logs = temper * likelihood + self.mixture.log_priors.reshape(-1, *[1] * counts.ndim)
+        weights = np.exp(logs - logs.max(axis=0))
+        return weights / weights.sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -268,8 +294,10 @@ def _invert_lower(factors: np.ndarray) -> np.ndarray:
             earlier = factors[..., row, None, :row] @ inverse[..., :row, :row]
             inverse[..., row, :row] = earlier[..., 0, :] * -scale[..., None]
         return inverse
-    flat = factors.reshape(-1, size, size)
-    return np.array([dtrtri(lower, lower=1)[0] for lower in flat]).reshape(factors.shape)
+    inverse = np.array(factors, order="C")
+    for upper in inverse.reshape(-1, size, size).mT:  # in LAPACK's order, so nothing is copied
+        upper[:] = dtrtri(upper, overwrite_c=True)[0]
+    return inverse
 
 
 def standard_draws(posterior: Posterior, n_draws: int, rng: np.random.Generator) -> np.ndarray:
