@@ -1,6 +1,5 @@
 """One large snapshot with wide gaps: the satellite temperatures of Heaton et al. 2019."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -51,9 +50,7 @@ def _score(kind: Any, given: xr.DataArray, truth: xr.DataArray) -> dict[str, Any
 
 
 def _fill(model: Any, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*too little history")
-        return model.fit(values[None]).predict(values, return_std=True)
+    return model.fit(values[None]).predict(values, return_std=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Gaussian conditioning on a covariance learned from the history."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils import check_count, one_thread, storable, stores
+from .._utils import check_count, muted, one_thread, storable, stores
 from ..covariance import (
     Calibration,
     Extension,
@@ -110,8 +111,10 @@ class EmpiricalGaussian(KrigingFallback):
     def _fit(self, Y: np.ndarray) -> None:
         if self.n_regimes is not None:
             check_count("n_regimes", self.n_regimes)
-        self._adopt(learn(Y, self.domain_.points, self.n_regimes), Y)
         self._fit_fallback(Y)
+        # Kriged cells are not widened for a short history, so that warning would mislead.
+        with nullcontext() if self._kriging is None else muted():
+            self._adopt(learn(Y, self.domain_.points, self.n_regimes), Y)
 
     @one_thread()
     def _adopt(self, learned: Learned, Y: np.ndarray) -> None:
@@ -171,6 +174,7 @@ class PretunedGaussian(EmpiricalGaussian):
 
     @one_thread()
     def _fit(self, Y: np.ndarray) -> None:
+        self._fit_fallback(Y)
         points = self.domain_.points
         filled = complete_history(Y, points)
         mixture = learn_with(self.settings, Y, unit_points(points), filled=filled)

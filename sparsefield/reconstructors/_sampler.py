@@ -135,7 +135,8 @@ class Sampler(BaseReconstructor):
         n_carried = max(n, _LEAST_NODE_DRAWS)
         needed = 8.0 * target.n_nodes * (n * len(std) + 2 * n_carried)
         require_memory(needed, "Sampling", "Draw fewer at a time, or on fewer cells.")
-        draws = places.error_draws(target, n * len(std), rng).reshape(n, *std.shape)
+        draws = places.error_draws(target, n * len(std), rng).astype(float, order="C")
+        draws = draws.reshape(n, *std.shape)
         for row, node_std in enumerate(self.gaussian.estimate(readings)[1]):
             if not node_std.any():
                 draws[:, row] *= std[row]
@@ -144,9 +145,10 @@ class Sampler(BaseReconstructor):
             at_nodes = self._standard_draws(snapshot, n_carried, rng)[:, 0]
             at_nodes *= node_std / np.sqrt(np.mean(at_nodes**2, axis=0) + 1e-300)
             carried = places.weights_for(target).carry_departures(at_nodes)
-            own = std[row] ** 2 - np.einsum("dm,dm->m", carried, carried) / n_carried
-            draws[:, row] *= np.sqrt(np.maximum(own, 0))
-            draws[:, row] += carried[:n]
+            spread = np.sqrt(np.einsum("dm,dm->m", carried, carried) / n_carried)
+            kept = np.minimum(spread, std[row])  # weights of both signs can carry more than σ
+            draws[:, row] *= np.sqrt(std[row] ** 2 - kept**2)
+            draws[:, row] += carried[:n] * (kept / np.maximum(spread, 1e-300))
         return draws
 
     def _expectation(self, readings: Readings) -> FromMaps | FromPrior:

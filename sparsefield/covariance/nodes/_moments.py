@@ -121,7 +121,10 @@ def _memberships(modes: Modes, level: np.ndarray, n_regimes: int) -> np.ndarray:
 
 
 def _k_means(features: np.ndarray, count: int) -> np.ndarray:
-    """Squared distances (count, T) from the centres that Lloyd's method finds."""
+    """Squared distances (count, T) from the centres that Lloyd's method finds.
+
+    A fit needs eight small ones, and scikit-learn's takes longer to set up than this takes in all.
+    """
     rng = np.random.default_rng(0)
     centres, nearest = np.empty((count, features.shape[1])), np.full(len(features), 1e99)
     for index in range(count):  # the start is greedy k-means++

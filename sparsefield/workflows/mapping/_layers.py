@@ -32,7 +32,7 @@ from ...heat import (
     mean_temperature,
 )
 from ...quality import check_network, drop_flagged
-from ...reconstructors import BaseReconstructor
+from ...reconstructors import BaseReconstructor, EmpiricalGaussian, PretunedGaussian
 from ...report import Layer, moment
 from .._kit import LONG_NIGHT
 from ._journal import FAULTS, Journal
@@ -278,8 +278,11 @@ def map_felt_heat(
     peak = int(np.nanargmax(level))
     # A sample teaches the model, and the warmest snapshots show how the two errors go together.
     rows = np.union1d(spaced(len(readings), _HUMID_SNAPSHOTS, jitter=True), [peak])
+    method = model.gaussian or model
+    if type(method) is EmpiricalGaussian:  # the nodes only fill in the loggers that are down
+        method = PretunedGaussian.like(method)
     with muted():
-        humid_model = clone(model.gaussian or model).fit(humidity[rows])
+        humid_model = clone(method).fit(humidity[rows])
     rows = np.argsort(-level, kind="stable")[:_WARMEST_SNAPSHOTS]  # the peak comes first
     both = model.match_readings(readings[rows]), humid_model.match_readings(humidity[rows])
     felt = map_stress(model, humid_model, *both, "heat_index", grid, only=np.array([0]))
