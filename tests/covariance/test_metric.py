@@ -18,17 +18,17 @@ def test_the_posterior_is_the_density_of_the_contrasts_and_has_its_gradient():
     model, rng = fit_places(HISTORY, STATIONS).model, np.random.default_rng(0)
     sites, fields = model.sites(STATIONS), rng.standard_normal((3, len(KNOWN)))
     block = _metric.NodeBlock(sites, fields[:, :, None] * fields[:, None], np.ones(len(KNOWN)))
-    posterior = _metric._Posterior(model.kernel, [block], np.ones(3), model.chances)
-    x, contrasts = 0.3 * rng.standard_normal(posterior.start.shape), null_space([block.noise])
+    objective = _metric._Objective(model.kernel, [block], np.ones(3), model.chances)
+    x, contrasts = 0.3 * rng.standard_normal(objective.start.shape), null_space([block.noise])
 
     def by_scipy(x):
-        kernel = posterior.kernel(x)
+        kernel = objective.kernel(x)
         bands = kernel.shared(sites, sites) + kernel.nuggets[:, None, None] * np.diag(block.noise)
         pairs = zip(fields @ contrasts, contrasts.T @ bands @ contrasts, strict=True)
         return x @ x / 2 - sum(multivariate_normal.logpdf(y, cov=cov) for y, cov in pairs)
 
-    assert posterior(x)[0] - posterior(0 * x)[0] == pytest.approx(by_scipy(x) - by_scipy(0 * x))
-    assert_allclose(posterior(x)[1], approx_fprime(x, by_scipy, 1e-6), rtol=1e-3, atol=1e-2)
+    assert objective(x)[0] - objective(0 * x)[0] == pytest.approx(by_scipy(x) - by_scipy(0 * x))
+    assert_allclose(objective(x)[1], approx_fprime(x, by_scipy, 1e-6), rtol=1e-3, atol=1e-2)
 
 
 @pytest.mark.parametrize("kind", ["layers of air", "a direction"])

@@ -365,7 +365,7 @@ def test_a_model_of_format_1_says_to_refit_for_what_it_lacks():
             job()
 
 
-@pytest.mark.parametrize(("name", "most"), [("bern2022", 0.423), ("biel", 0.89)])
+@pytest.mark.parametrize(("name", "most"), [("bern2022", 0.421), ("biel", 0.89)])
 def test_left_out_stations_of_real_networks(data_dir, name, most):
     record = xr.load_dataset(data_dir / "networks" / f"{name}.nc").temperature
     values, domain = record.values.astype(float), sf.Domain.from_field(record.drop_vars("fold"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import pdist
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, logit
 
 from ..._utils import spaced, spatial_blocks
 from ..variogram._variogram import SAME_PLACE
@@ -22,8 +22,7 @@ _DROPPED_BELOW = 0.15  # a covariate with less chance of mattering would mostly 
 _STEPS = 16
 _DAMPING = 0.8
 _POOLING = 4.0  # stations' worth of belief that a band's shape is like the others'
-# Most stations are equally good, and a few go their own way by so many nuggets.
-_ODDNESS, _ODDNESS_CHANCES = np.array([1.0, 6.0, 50.0, 400.0]), np.array([0.9, 0.08, 0.015, 0.005])
+_TAIL = 2.5  # degrees of freedom of the stations' own departures
 _METRIC_SHARE = 0.75  # of the second estimate in the kernel
 _METRIC_BLOCKS = 3  # enough for its few numbers
 _BLOCK = 128
@@ -106,23 +105,25 @@ class _LikelihoodBlock:
     ) -> None:
         """A station unlike its neighbours in all bands says less of the places around it."""
         weights = np.sqrt(bands.energies * bands.replicates)
-        found, precision = (np.einsum("bmm->bm", matrix) for matrix in (found, expected))
-        nuggets, precision = kernel.nuggets[:, None], np.maximum(precision, 1e-9)
-        # Each node's error when it is left out, and its variance at each degree of oddness.
-        variances = np.maximum(1 / precision - nuggets * self.oddness, 1e-9)
-        variances = variances + nuggets * _ODDNESS[:, None, None]
-        surprise = weights / weights.max() @ (np.log(variances) + found / precision**2 / variances)
-        chances = softmax(np.log(_ODDNESS_CHANCES)[:, None] - surprise / 2, axis=0)
-        self.oddness *= (np.exp(np.log(_ODDNESS) @ chances) / self.oddness) ** _DAMPING
+        weights *= kernel.nuggets / weights.max()
+        found, expected = (
+            weights @ np.einsum("bmm->bm", m) * self.oddness for m in (found, expected)
+        )
+        self.oddness *= ((found + _TAIL / self.oddness) / (expected + _TAIL)) ** _DAMPING
 
 
 def estimate_kernel(
-    sites: PlaceFeatures, bands: Bands, rest: np.ndarray, coverage: np.ndarray, loggers: bool
+    sites: PlaceFeatures,
+    bands: Bands,
+    rest: np.ndarray,
+    coverage: np.ndarray,
+    robust: bool,
+    with_metric: bool,
 ) -> tuple[Kernel, np.ndarray, np.ndarray]:
     """The kernel, each node's oddness, and each covariate's chance of mattering.
 
     `rest` is the last band of the history, and `coverage` the share of it that each node saw.
-    Only where the nodes are `loggers` can one be odd, and is a metric learned.
+    Unless the fit is `robust`, no node is odd.
     """
     n_bands, n_covariates = len(bands.energies), sites.ranks.shape[1]
     groups = spatial_blocks(sites.points, _BLOCK, whole=ONE_PATCH)
@@ -147,12 +148,13 @@ def estimate_kernel(
     oddness = np.ones(len(sites))
     if not bands.replicates.any():
         return replace(kernel, slopes=0 * kernel.slopes), oddness, 0 * selection.chances
-    kernel = _iterate(kernel, blocks, bands, selection, loggers)
+    kernel = _iterate(kernel, blocks, bands, selection, robust)
     for block in blocks:
         oddness[block.nodes] = block.oddness
-    if loggers:
+    if robust:
         for index in np.setdiff1d(np.arange(len(groups)), chosen):
             oddness[groups[index]] = _oddness(block_of(groups[index]), kernel, bands)
+    if with_metric:
         some = [blocks[index] for index in spaced(len(blocks), _METRIC_BLOCKS)]
         weighed = [NodeBlock(one.sites, one.moments, one.oddness + one.filled_in) for one in some]
         second = fit_metric(kernel, weighed, bands.replicates, selection.chances)
@@ -161,11 +163,7 @@ def estimate_kernel(
 
 
 def _iterate(
-    kernel: Kernel,
-    blocks: list[_LikelihoodBlock],
-    bands: Bands,
-    selection: Selection,
-    loggers: bool,
+    kernel: Kernel, blocks: list[_LikelihoodBlock], bands: Bands, selection: Selection, robust: bool
 ) -> Kernel:
     """Multiply each variance by the ratio of what the data show of it to what it predicts."""
     shapes = [kernel.shapes(block.sites, block.sites) for block in blocks]
@@ -181,8 +179,11 @@ def _iterate(
                 traces[:, :-1] += np.tensordot(matrix, shapes[index], axes=((1, 2), (1, 2)))
                 traces[:, -1] += np.einsum("bmm->bm", matrix) @ (block.oddness + block.filled_in)
                 forms[index] = (matrix @ features * features).sum(axis=1)
-            if loggers:
+            if robust:
                 block.update_oddness(kernel, bands, *matrices)
+        usual = np.exp(np.mean([np.log(block.oddness).mean() for block in blocks]))
+        for block in blocks:
+            block.oddness /= usual
         parts = _rescaled(kernel, bands.replicates, np.maximum(expected, 0), np.maximum(found, 0))
         kernel = replace(kernel, variances=parts[:, :-1].copy(), nuggets=parts[:, -1].copy())
         if len(kernel.relevance):

@@ -47,13 +47,13 @@ def fit_metric(
     first: Kernel, blocks: list[NodeBlock], replicates: np.ndarray, chances: np.ndarray
 ) -> Kernel:
     """The likeliest such kernel, on the covariates that the `first` one kept."""
-    posterior = _Posterior(first, blocks, np.minimum(replicates, _MOST_REPLICATES), chances)
+    objective = _Objective(first, blocks, np.minimum(replicates, _MOST_REPLICATES), chances)
     options = {"maxiter": _ITERATIONS, "ftol": 1e-12}
-    found = minimize(posterior, posterior.start, jac=True, method="L-BFGS-B", options=options)
-    return posterior.kernel(found.x)
+    found = minimize(objective, objective.start, jac=True, method="L-BFGS-B", options=options)
+    return objective.kernel(found.x)
 
 
-class _Posterior:
+class _Objective:
     """The negative log posterior and its gradient, in units of the priors' deviations."""
 
     def __init__(

@@ -34,7 +34,12 @@ class PlaceModel:
 
     @classmethod
     def fit(
-        cls, history: np.ndarray, observed: np.ndarray, domain: Domain, names: Iterable[str]
+        cls,
+        history: np.ndarray,
+        observed: np.ndarray,
+        domain: Domain,
+        names: Iterable[str],
+        with_metric: bool = True,
     ) -> "PlaceModel":
         """From a history whose gaps are filled, and the mask of what was really `observed`."""
         fitted = (Scale.fit(name, domain.covariates[name]) for name in names)
@@ -45,7 +50,9 @@ class PlaceModel:
         coverage = counts / len(history)
         # A product's cells have no quirks of their own: where they stand out, the ground does.
         loggers = len(domain.layout.shape) == 1 and domain.n_nodes <= _MAX_LOGGERS
-        kernel, oddness, chances = estimate_kernel(sites, bands, rest, coverage, loggers)
+        kernel, oddness, chances = estimate_kernel(
+            sites, bands, rest, coverage, loggers, loggers and with_metric
+        )
         # A node with next to no record only echoes its neighbours.
         echo = 50 * (1 - coverage) / (1 + counts) ** 2
         model = cls(scales, chances, bands, kernel, oddness + echo)

@@ -121,7 +121,8 @@ class Places(Remembering):
         names = tuple(name for name in self._names(*domains) if name in usable)
         if len(names) == len(usable):
             return self.model
-        fit = partial(PlaceModel.fit, self.history, self.observed, self.domain, names)
+        with_metric = self.model.kernel.metric is not None  # a stored model answers as it did
+        fit = partial(PlaceModel.fit, self.history, self.observed, self.domain, names, with_metric)
         return self.remembered(names, fit)
 
 

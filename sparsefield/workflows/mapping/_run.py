@@ -191,7 +191,9 @@ def run_mapping(
 
     n_steps = _N_STEPS + _N_WEATHER_STEPS * (weather is not None)
     # Only the training of a GNN gains by more threads.
-    threads = nullcontext() if isinstance(model, GNNReconstructor) else one_thread()
+    threads = (
+        nullcontext() if method == "gnn" or isinstance(method, GNNReconstructor) else one_thread()
+    )
     with progress_bar(None, "Mapping", progress, n_steps) as bar, sharing(), threads:
         journal = Journal(bar, inputs)
         with journal.step("Reading the files", READING):
